@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: trees, models, likelihood, EM, information and simulation."""

@@ -1,0 +1,65 @@
+"""Relabelling of inner nodes, and the edges that an alignment cannot inform."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .models import UNKNOWN, Codes, Flags, Floats, Process
+from .tree import Tree
+
+
+def relabel(tree: Tree, process: Process) -> tuple[Process, list[int]]:
+    """From the leaves up, permute each inner node's bases to maximise its outgoing diagonals.
+
+    The likelihood is unchanged. Returns the nodes that were permuted. Under gamma rates a
+    permuted matrix is no longer exp(Q), so the labels are already identified.
+    """
+    orders = process.family.model.symmetries
+    if process.family.gamma_classes or len(orders) == 1:
+        return process, []
+    matrices, root, changed = process.matrices.copy(), process.root, []
+    for node in reversed(tree.preorder):
+        if children := tree.children[node]:
+            outgoing = matrices[children[0] - 1 : children[-1]]
+            diagonals = outgoing.sum(axis=0)[orders, np.arange(4)].sum(axis=1)
+            if diagonals.max() > diagonals[0] + 1e-9:
+                order = orders[diagonals.argmax()]
+                outgoing[:] = outgoing[:, order]
+                if node:
+                    matrices[node - 1] = matrices[node - 1][:, order]
+                else:
+                    root = root[order]
+                changed.append(node)
+    return replace(process, matrices=matrices, root=root), changed
+
+
+def diagonal_largest(matrices: Floats) -> Flags:
+    """Chang's condition for a unique labelling: each column's largest entry is on the diagonal."""
+    others = np.where(np.eye(4, dtype=bool), -1.0, matrices).max(axis=-2)
+    return np.asarray((np.einsum("...ii->...i", matrices) > others).all(axis=-1))
+
+
+def informed_edges(tree: Tree, codes: Codes) -> Flags:
+    """Whether any pattern has a base on both sides of each edge."""
+    if (codes != UNKNOWN).all(axis=0).any():
+        return np.ones(tree.n_edges, bool)
+    below = np.zeros((tree.n_nodes, -(-codes.shape[1] // 8)), np.uint8)
+    for leaf, row in zip(tree.leaves, codes, strict=True):
+        below[leaf] = np.packbits(row != UNKNOWN)
+    for node in range(tree.n_edges, 0, -1):
+        below[tree.parent[node]] |= below[node]
+    above = np.zeros_like(below)
+    for node in tree.preorder:
+        for siblings in (tree.children[node], tree.children[node][::-1]):
+            seen = above[node].copy()
+            for child in siblings:
+                above[child] |= seen
+                seen |= below[child]
+    return np.asarray((below & above)[1:].any(axis=1))
+
+
+def confounded_edges(tree: Tree, informed: Flags) -> Flags:
+    """Informed edges that meet only one other at a node: the data fix just the pair's product."""
+    ends = np.stack([tree.parent[1:], np.arange(1, tree.n_nodes)])
+    degree = np.bincount(ends[:, informed].ravel(), minlength=tree.n_nodes)
+    return np.asarray(informed & (degree[ends] == 2).any(axis=0))

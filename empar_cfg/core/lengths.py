@@ -1,0 +1,58 @@
+"""Branch lengths and base compositions."""
+
+import numpy as np
+
+from .models import Floats, Process
+from .rates import class_matrices
+from .tree import Tree
+
+
+def determinants(process: Process) -> Floats:
+    if process.family.gamma_classes:
+        return np.asarray(np.exp(np.einsum("eii->e", process.generators)))
+    return np.asarray(np.linalg.det(process.matrices))
+
+
+def _minus_quarter_log(values: Floats) -> Floats:
+    return np.asarray(-0.25 * np.log(np.where(values > 0, values, np.nan)) + 0.0)
+
+
+def branch_lengths(process: Process) -> Floats:
+    """-(1/4) log det, per site of the whole alignment; NaN where det <= 0."""
+    lengths = np.maximum(_minus_quarter_log(determinants(process)), 0.0)
+    return (1 - process.invariant_proportion) * lengths
+
+
+def length_gradients(process: Process) -> Floats:
+    """(edges, free): each branch length's derivatives in its edge's parameters."""
+    basis, usable = process.family.model.basis, determinants(process) > 0
+    inverses = np.where(usable[:, None, None], np.eye(4), np.nan)
+    if not process.family.gamma_classes:
+        inverses[usable] = np.linalg.inv(process.matrices[usable])
+    traces = np.einsum("eij,kji->ek", inverses, basis)
+    return np.asarray(-0.25 * (1 - process.invariant_proportion) * traces)
+
+
+def compositions(tree: Tree, matrices: Floats, root: Floats) -> Floats:
+    """(..., nodes, 4): the root distribution carried down by matrices (..., edges, 4, 4)."""
+    result = np.empty((*matrices.shape[:-3], tree.n_nodes, 1, 4))
+    result[..., 0, 0, :] = root
+    for edge, parent in enumerate(tree.parent[1:].tolist()):
+        result[..., edge + 1, :, :] = result[..., parent, :, :] @ matrices[..., edge, :, :]
+    return result[..., 0, :]
+
+
+def node_compositions(tree: Tree, process: Process) -> Floats:
+    """(nodes, 4), over all classes of sites."""
+    varying = compositions(tree, class_matrices(process), process.root).mean(axis=0)
+    share = process.invariant_proportion
+    return np.asarray((1 - share) * varying + share * process.invariant_distribution)
+
+
+def paralinear_lengths(tree: Tree, process: Process) -> Floats:
+    """-(1/4) log(det P sqrt(prod parent's composition / prod child's)): free of direction."""
+    products = compositions(tree, process.matrices, process.root).prod(axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        corrected = determinants(process) * np.sqrt(products[tree.parent[1:]] / products[1:])
+    lengths = _minus_quarter_log(np.where(np.isfinite(corrected), corrected, np.nan))
+    return np.asarray((1 - process.invariant_proportion) * np.maximum(lengths, 0.0))

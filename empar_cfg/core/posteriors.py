@@ -1,0 +1,94 @@
+"""Posterior bases at every node, pattern by pattern, for the information and for ancestors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .models import FLOOR, MEMBERS, Codes, Floats, Process
+from .patterns import Patterns
+from .rates import class_matrices
+from .tree import Tree
+
+_SAFE_DEGREE = 8  # a product of this many normalised messages cannot underflow
+_ONES = np.ones(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Posteriors:
+    """One rate class. Arrays are (nodes, patterns, 4); the root's parent is always base 0."""
+
+    partials: Floats  # P(data below | base), each row rescaled
+    messages: Floats  # matrix @ partials
+    ratios: Floats  # the parent's posterior / messages
+    bases: Floats  # the node's posterior
+    logs: Floats  # (patterns,): log P(pattern | class)
+
+
+def node_matrices(process: Process) -> Floats:
+    """(classes, nodes, 4, 4). Every row of the root's matrix is the root distribution."""
+    edges = class_matrices(process)
+    root = np.broadcast_to(process.root, (len(edges), 1, 4, 4))
+    return np.asarray(np.maximum(np.concatenate([root, edges], axis=1), FLOOR))
+
+
+def class_posteriors(tree: Tree, codes: Codes, matrices: Floats) -> Posteriors:
+    """`codes` is (taxa, patterns) and `matrices` is one class of `node_matrices`."""
+    partials, messages, ratios, bases = np.empty((4, tree.n_nodes, codes.shape[1], 4))
+    partials[tree.leaves] = MEMBERS.take(codes, axis=0)
+    logs = np.zeros(codes.shape[1])
+    for node in range(tree.n_edges, -1, -1):
+        if children := tree.children[node]:
+            incoming = messages[children[0] : children[-1] + 1]
+            if len(children) > _SAFE_DEGREE:
+                summed = np.log(incoming).sum(axis=0)
+                top = summed.max(axis=1)
+                product, logs = np.exp(summed - top[:, None]), logs + top
+            else:
+                product = incoming.prod(axis=0)
+            size = product @ _ONES
+            logs += np.log(size)
+            np.divide(product, size[:, None], out=partials[node])
+        np.matmul(partials[node], matrices[node].T, out=messages[node])
+    for node, parent in enumerate(tree.parent.tolist()):
+        np.divide(bases[parent] if node else MEMBERS[1], messages[node], out=ratios[node])
+        np.multiply(partials[node], ratios[node] @ matrices[node], out=bases[node])
+    return Posteriors(partials, messages, ratios, bases, logs + np.log(messages[0, :, 0]))
+
+
+def invariant_joint(process: Process, constant: Codes) -> Floats:
+    """(patterns, 4): P(pattern, invariant class, base)."""
+    prior = process.invariant_proportion * process.invariant_distribution
+    return np.asarray(MEMBERS[constant] * prior)
+
+
+def class_shares(process: Process, classes: list[Posteriors], constant: Codes) -> Floats:
+    """(classes + 1, patterns): P(class | pattern), with the invariant class last."""
+    prior = np.log(max(1 - process.invariant_proportion, FLOOR) / len(classes))
+    with np.errstate(divide="ignore"):
+        fixed = np.log(invariant_joint(process, constant).sum(axis=1))
+    logs = np.array([*(each.logs + prior for each in classes), fixed])
+    shares = np.exp(logs - logs.max(axis=0))
+    return np.asarray(shares / shares.sum(axis=0))
+
+
+def chunks(n_patterns: int, cells_per_pattern: int) -> list[slice]:
+    """Runs of patterns whose working arrays take a few megabytes."""
+    size = min(max(2**19 // cells_per_pattern, 128), 4096)
+    return [slice(start, start + size) for start in range(0, n_patterns, size)]
+
+
+def ancestral_posteriors(patterns: Patterns, process: Process) -> NDArray[np.float32]:
+    """(inner nodes, sites, 4): P(base | column), with the inner nodes in the tree's order."""
+    tree, matrices = patterns.tree, node_matrices(process)
+    inner = [node for node in range(tree.n_nodes) if tree.children[node]]
+    result = np.empty((len(inner), len(patterns.weights), 4), np.float32)
+    for chunk in chunks(len(patterns.weights), 4 * tree.n_nodes):
+        classes = [class_posteriors(tree, patterns.codes[:, chunk], each) for each in matrices]
+        shares = class_shares(process, classes, patterns.constant[chunk])[:, :, None]
+        fixed = invariant_joint(process, patterns.constant[chunk])
+        total = shares[-1] * fixed / np.maximum(fixed.sum(axis=1, keepdims=True), 1e-300)
+        for share, each in zip(shares, classes, strict=False):
+            total = total + share * each.bases[inner]
+        result[:, chunk] = total
+    return result.take(patterns.of_site, axis=1)

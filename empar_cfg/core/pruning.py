@@ -1,0 +1,159 @@
+"""The E-step's kernels: pruning up the tree, and posteriors back down, over one block.
+
+`theta` is (classes, nodes, 4, 4), with the matrix of the edge above each node. The root has no
+such edge: its row 0 holds the class's weight times the root distribution, and in class 0 its
+row 1 holds the same for the invariant class. `gradient` has the same shape, and
+`theta * gradient` are the expected counts.
+
+A node's `partial` is P(data below | its base), and its `message` is matrix @ partial. On the
+way down, a message's slot is reused for the summed posteriors of the parent's base.
+"""
+
+import math
+from typing import Any
+
+from . import vectors as v
+from .jit import kernel
+from .patterns import DEGREE, FIRST_CHILD, FIRST_LINK, FIRST_ROW, PREORDER, ROWS, SLOT
+
+# A node with a message below this is recomputed in logarithms. No message exceeds 1, so an
+# entry that underflows in a product which passes this test is too small to matter.
+_SMALL = 1e-70
+
+
+@kernel
+def upward(
+    nodes: Any,
+    spans: Any,
+    links: Any,
+    theta: Any,
+    root_slot: int,
+    partials: Any,
+    messages: Any,
+    shifts: Any,
+    shifted: Any,
+) -> bool:
+    """Prune one rate class. Where `shifted[node]`, its true messages are exp(shifts) as large."""
+    for step in range(len(nodes) - 1, -1, -1):
+        node = nodes[step, PREORDER]
+        degree, slot = nodes[node, DEGREE], nodes[node, SLOT] if node else root_slot
+        n_rows, first_row = spans[node, ROWS], spans[node, FIRST_ROW]
+        columns = v.transposed(v.load_matrix(theta, 4 * node))
+        shifted[node] = False
+        if degree == 0:
+            for row in range(n_rows):
+                v.store(messages, slot + row, v.combine(v.load(partials, row), columns))
+            continue
+
+        least, link = v.splat(1.0), spans[node, FIRST_LINK]
+        for row in range(n_rows):
+            partial = v.follow(messages, links, link) * v.follow(messages, links, link + 1)
+            for child in range(2, degree):
+                partial = partial * v.follow(messages, links, link + child)
+            message = v.combine(partial, columns)
+            v.store(partials, first_row + row, partial)
+            v.store(messages, slot + row, message)
+            least = v.minimum(least, message)
+            link += degree
+
+        link = spans[node, FIRST_LINK]
+        if v.smallest(least) < _SMALL:
+            shifted[node] = True
+            for row in range(n_rows):
+                logs = v.splat(0.0)
+                for child in range(degree):
+                    logs = logs + v.log(v.follow(messages, links, link + row * degree + child))
+                shifts[slot + row] = v.largest(logs)
+                partial = v.exp(logs - v.splat(shifts[slot + row]))
+                v.store(partials, first_row + row, partial)
+                v.store(messages, slot + row, v.combine(partial, columns))
+        for child in range(degree):
+            if shifted[nodes[node, FIRST_CHILD] + child]:
+                for row in range(n_rows):
+                    own = shifts[slot + row] if shifted[node] else 0.0
+                    shifts[slot + row] = own + shifts[links[link + row * degree + child]]
+                shifted[node] = True
+    if not shifted[0]:
+        for row in range(spans[0, ROWS]):
+            shifts[root_slot + row] = 0.0
+    return shifted[0]  # type: ignore[no-any-return]
+
+
+@kernel
+def mix(
+    weights: Any,
+    constant: Any,
+    theta: Any,
+    root_slot: int,
+    width: int,
+    rescaled: bool,
+    partials: Any,
+    messages: Any,
+    shifts: Any,
+    logs: Any,
+    invariant_gradient: Any,
+) -> float:
+    """Add up the classes at the root, and leave each one's share of the weights in its slot."""
+    invariant_prior, slope = v.load(theta, 1), v.splat(0.0)
+    end = root_slot + len(theta) * width
+    log_likelihood = 0.0
+    for x in range(len(weights)):
+        bases = v.load(partials, constant[x] - 1) if constant[x] else v.splat(0.0)
+        probability, top = v.total(bases * invariant_prior), 0.0
+        if rescaled:
+            top = math.log(probability) if constant[x] else -math.inf
+            for slot in range(root_slot + x, end, width):
+                top = max(top, shifts[slot])
+            for slot in range(root_slot + x, end, width):
+                messages[slot, 0] *= math.exp(shifts[slot] - top)
+            if constant[x]:
+                bases = bases * v.splat(math.exp(-top))
+                probability = v.total(bases * invariant_prior)
+        for k in range(len(theta)):
+            probability += messages[root_slot + k * width + x, 0]
+        share = weights[x] / probability
+        slope = slope + bases * v.splat(share)
+        for k in range(len(theta)):
+            slot = root_slot + k * width + x
+            v.store(messages, slot, v.leading(share * messages[slot, 0]))
+        logs[x] = math.log(probability) + top
+        log_likelihood += weights[x] * logs[x]
+    v.store(invariant_gradient, 0, slope)
+    return log_likelihood
+
+
+@kernel
+def downward(
+    nodes: Any,
+    spans: Any,
+    links: Any,
+    theta: Any,
+    root_slot: int,
+    partials: Any,
+    messages: Any,
+    gradient: Any,
+) -> None:
+    """The gradient for one rate class. Posteriors are ratios, so rescaling cancels out."""
+    zero = v.splat(0.0)
+    for step in range(len(nodes)):
+        node = nodes[step, PREORDER]
+        degree, slot = nodes[node, DEGREE], nodes[node, SLOT] if node else root_slot
+        for child in range(nodes[node, FIRST_CHILD], nodes[node, FIRST_CHILD] + degree):
+            for row in range(nodes[child, SLOT], nodes[child, SLOT] + spans[child, ROWS]):
+                v.store(messages, row, zero)
+
+        matrix = v.load_matrix(theta, 4 * node)
+        columns, slope = v.transposed(matrix), (zero, zero, zero, zero)
+        first_row, link = spans[node, FIRST_ROW], spans[node, FIRST_LINK]
+        for row in range(spans[node, ROWS]):
+            partial = v.load(partials, first_row + row)
+            ratio = v.load(messages, slot + row) / v.combine(partial, columns)
+            slope = v.add_outer(slope, ratio, partial)
+            posterior = partial * v.combine(ratio, matrix)
+            if degree:
+                v.add_to(messages, links, link, posterior)
+                v.add_to(messages, links, link + 1, posterior)
+                for child in range(2, degree):
+                    v.add_to(messages, links, link + child, posterior)
+                link += degree
+        v.store_matrix(gradient, 4 * node, slope)

@@ -1,0 +1,94 @@
+"""Discrete gamma rates, and the matrix exponential with its derivative."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from . import vectors as v
+from .jit import kernel
+from .models import IDENTITY, Floats, Process
+
+#: Beyond these shapes the class rates hardly change.
+MIN_SHAPE, MAX_SHAPE = 0.02, 1000.0
+_TERMS = 13
+
+
+def gamma_rates(shape: Any, n_classes: int) -> Floats:
+    """(..., classes): the means of equally likely classes of a gamma distribution with mean 1."""
+    from scipy.special import gammainc, gammaincinv  # slow to import, and only gamma needs it
+
+    shape = np.asarray(shape)[..., None]
+    below = gammainc(shape + 1, gammaincinv(shape, np.arange(n_classes + 1) / n_classes))
+    return np.asarray(n_classes * (below[..., 1:] - below[..., :-1]))
+
+
+def gamma_rate_slopes(shape: float, n_classes: int) -> tuple[Floats, Floats, Floats]:
+    """The rates with their first and second derivatives in the shape, by central differences."""
+    step = 1e-4 * shape
+    low, rates, high = gamma_rates([shape - step, shape, shape + step], n_classes)
+    return rates, (high - low) / (2 * step), (high - 2 * rates + low) / step**2
+
+
+@kernel
+def _exponentials(generators: Any, directions: Any, identity: Any, out: Any, slopes: Any) -> None:
+    """Taylor series with scaling and squaring, differentiated term by term if `directions`.
+
+    Adding a multiple of I first leaves no negative entry, so small results keep their digits.
+    """
+    one, zero = v.load_matrix(identity, 0), v.times(v.load_matrix(identity, 0), v.splat(0.0))
+    for n in range(len(generators)):
+        speed, scale, squarings = 0.0, 1.0, 0
+        for i in range(4):
+            speed = max(speed, -generators[n, i, i])
+        while speed * scale > 0.25 and squarings < 200:
+            scale, squarings = scale / 2, squarings + 1
+        lifted = v.add_product(v.load_matrix(generators, 4 * n), v.times(one, v.splat(speed)), one)
+        direction = v.load_matrix(directions, 4 * n) if len(directions) else zero
+        value, slope = one, zero
+        for term in range(_TERMS, 0, -1):
+            factor = v.splat(scale / term)
+            step = v.times(lifted, factor)
+            if len(directions):
+                moved = v.add_product(zero, v.times(direction, factor), value)
+                slope = v.add_product(moved, step, slope)
+            value = v.add_product(one, step, value)
+        factor = v.splat(math.exp(-speed * scale))
+        value, slope = v.times(value, factor), v.times(slope, factor)
+        for _ in range(squarings):
+            slope = v.add_product(v.add_product(zero, slope, value), value, slope)
+            value = v.add_product(zero, value, value)
+        v.store_matrix(out, 4 * n, value)
+        v.store_matrix(slopes, 4 * n, slope)
+
+
+def _run(generators: Floats, directions: Floats) -> tuple[Floats, Floats]:
+    out, slopes = np.empty(generators.shape), np.empty(generators.shape)
+    flat = [np.ascontiguousarray(array).reshape(-1, 4, 4) for array in (generators, directions)]
+    _exponentials(flat[0], flat[1], IDENTITY, out.reshape(-1, 4, 4), slopes.reshape(-1, 4, 4))
+    return out, slopes
+
+
+def exponential(generators: Floats) -> Floats:
+    """exp of each matrix in (..., 4, 4)."""
+    return _run(generators, np.empty(0))[0]
+
+
+def exponential_slope(generators: Floats, directions: Floats) -> Floats:
+    """The Frechet derivative d/dt exp(generator + t direction) at 0. The two broadcast."""
+    if generators.shape != directions.shape:
+        generators, directions = (a.copy() for a in np.broadcast_arrays(generators, directions))
+    return _run(generators, directions)[1]
+
+
+def generator_gradient(generators: Floats, gradient: Floats) -> Floats:
+    """Carry a gradient in exp(generators) back to the generators."""
+    return exponential_slope(generators, gradient.swapaxes(-1, -2)).swapaxes(-1, -2)
+
+
+def class_matrices(process: Process) -> Floats:
+    """(classes, edges, 4, 4), for the classes of sites that can change."""
+    if not process.family.gamma_classes:
+        return process.matrices[None]
+    rates = gamma_rates(process.shape, process.family.gamma_classes)
+    return exponential(rates[:, None, None, None] * process.generators)

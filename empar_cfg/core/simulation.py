@@ -1,0 +1,72 @@
+"""Random parameters of a given length, and alignments drawn from parameters."""
+
+import numpy as np
+
+from .identifiability import diagonal_largest
+from .models import Codes, Family, Floats, Model, Process
+from .rates import class_matrices, exponential
+from .tree import Tree
+
+#: Past this length a matrix's rows are equal to within rounding.
+MAX_LENGTH = 10.0
+
+
+def _random_distribution(model: Model, random: np.random.Generator) -> Floats:
+    return model.tie_root(random.dirichlet(np.full(4, 25.0)))
+
+
+def random_process(
+    family: Family,
+    lengths: Floats,
+    random: np.random.Generator,
+    gc: Floats | None = None,
+    shape: float = np.inf,
+    invariant_proportion: float = 0.0,
+) -> Process:
+    """Matrices exp(Q) of the model's form, with these lengths and the diagonal largest by column.
+
+    Q's rates are gamma variates, times the frequency of the base arrived at where `gc` (one for
+    each edge) sets a composition to drift to. A draw that fails the diagonal condition is
+    repeated with less spread; with none it always holds.
+    """
+    model, n_edges = family.model, len(lengths)
+    gc = np.full(n_edges, 0.5) if gc is None else gc
+    pull = np.stack([1 - gc, gc, gc, 1 - gc], axis=1)[:, [j for _, j in model.free]]
+    traces = -4 * lengths / (1 - invariant_proportion)
+    generators, waiting = np.empty((n_edges, 4, 4)), np.arange(n_edges)
+    concentration = 6.0
+    while len(waiting):
+        drawn = model.generators(
+            pull[waiting] * random.gamma(concentration, 1, pull[waiting].shape)
+        )
+        drawn *= (traces[waiting] / np.einsum("eii->e", drawn))[:, None, None]
+        generators[waiting] = drawn
+        waiting = waiting[~diagonal_largest(exponential(drawn))]
+        concentration *= 1.5
+        if concentration > 1e100:
+            raise ValueError("a length is too great for a matrix with its diagonal largest")
+    root, fixed = _random_distribution(model, random), _random_distribution(model, random)
+    matrices = model.tie(exponential(generators))
+    return Process(family, matrices, root, generators, shape, invariant_proportion, fixed)
+
+
+def draw_alignment(
+    tree: Tree, process: Process, n_sites: int, random: np.random.Generator
+) -> Codes:
+    """(taxa, sites), with rows in the order of `tree.leaves`."""
+    thresholds = class_matrices(process).cumsum(axis=-1).transpose(1, 3, 0, 2)
+    offsets = 4 * random.integers(thresholds.shape[2], size=n_sites)
+    bases = {0: random.choice(4, n_sites, p=process.root).astype(np.uint8)}
+    for node in tree.preorder:
+        for child in tree.children[node]:
+            rows, draws = offsets + bases[node], random.random(n_sites)
+            bases[child] = np.zeros(n_sites, np.uint8)
+            for limit in thresholds[child - 1, :3]:
+                bases[child] += draws >= limit.take(rows)
+        if tree.children[node]:
+            del bases[node]
+    alignment = np.array([bases.pop(leaf) for leaf in tree.leaves])
+    if process.family.invariant:
+        fixed = random.random(n_sites) < process.invariant_proportion
+        alignment[:, fixed] = random.choice(4, fixed.sum(), p=process.invariant_distribution)
+    return np.left_shift(1, alignment, out=alignment)

@@ -1,0 +1,246 @@
+"""Four doubles as one SIMD value, for use inside kernels.
+
+Numba does not vectorise across the four bases by itself. These few operations map straight
+onto LLVM's `<4 x double>`, which becomes AVX2, SSE or NEON code to suit the machine. A matrix
+is a tuple of four row vectors. Arrays are C-contiguous doubles, addressed in rows of four.
+
+Numba keys its cache on a kernel's own file: clear `__pycache__` after changing this one.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+_IR = ir.VectorType(ir.DoubleType(), 4)
+_LANE = ir.IntType(32)
+_FUSE = ("contract",)
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="empar_vector")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _IR)
+
+
+_VECTOR = _VectorType()
+_MATRIX = types.UniTuple(_VECTOR, 4)
+
+
+def _operation(result: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Turn `emit(builder, *values)` into a function that kernels can call."""
+
+    def decorate(emit: Callable[..., Any]) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            values = [
+                context.make_array(kind)(context, builder, value).data
+                if isinstance(kind, types.Array)
+                else value
+                for kind, value in zip(signature.args, values, strict=True)
+            ]
+            value = emit(builder, *values)
+            return context.get_dummy_value() if value is None else value
+
+        def one(context: Any, a: Any) -> Any:
+            return result(a), generate
+
+        def two(context: Any, a: Any, b: Any) -> Any:
+            return result(a, b), generate
+
+        def three(context: Any, a: Any, b: Any, c: Any) -> Any:
+            return result(a, b, c), generate
+
+        def four(context: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+            return result(a, b, c, d), generate
+
+        return intrinsic((one, two, three, four)[emit.__code__.co_argcount - 2])
+
+    return decorate
+
+
+def _arithmetic(symbol: Any, instruction: str) -> None:
+    @type_callable(symbol)
+    def typer(context: Any) -> Any:
+        return lambda a, b: _VECTOR if a == b == _VECTOR else None
+
+    @lower_builtin(symbol, _VECTOR, _VECTOR)
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*values, flags=_FUSE)
+
+
+_arithmetic(operator.add, "fadd")
+_arithmetic(operator.sub, "fsub")
+_arithmetic(operator.mul, "fmul")
+_arithmetic(operator.truediv, "fdiv")
+
+
+def _address(builder: Any, data: Any, row: Any, offset: int = 0) -> Any:
+    if row.type.width < 64:
+        row = builder.zext(row, ir.IntType(64))
+    first = builder.gep(builder.bitcast(data, _IR.as_pointer()), [row])
+    return builder.gep(first, [_LANE(offset)])
+
+
+def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_LANE, 4), lanes))
+
+
+def _rows(builder: Any, matrix: Any) -> list[Any]:
+    return list(cgutils.unpack_tuple(builder, matrix, 4))
+
+
+def _scaled(builder: Any, row: Any, weights: Any, lane: int) -> Any:
+    return builder.fmul(row, _shuffle(builder, weights, weights, [lane] * 4), flags=_FUSE)
+
+
+def _combine(builder: Any, weights: Any, matrix: Any) -> Any:
+    total, *terms = [
+        _scaled(builder, row, weights, i) for i, row in enumerate(_rows(builder, matrix))
+    ]
+    for term in terms:
+        total = builder.fadd(total, term, flags=_FUSE)
+    return total
+
+
+def _extreme(builder: Any, vector: Any, comparison: str) -> Any:
+    best, *others = [builder.extract_element(vector, _LANE(i)) for i in range(4)]
+    for other in others:
+        best = builder.select(builder.fcmp_ordered(comparison, other, best), other, best)
+    return best
+
+
+def _call(builder: Any, name: str, vector: Any) -> Any:
+    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_IR, [_IR]), name)
+    return builder.call(function, [vector])
+
+
+@_operation(_VECTOR)
+def load(builder: Any, array: Any, row: Any) -> Any:
+    return builder.load(_address(builder, array, row), align=8)
+
+
+@_operation(types.void)
+def store(builder: Any, array: Any, row: Any, vector: Any) -> None:
+    builder.store(vector, _address(builder, array, row), align=8)
+
+
+@_operation(_VECTOR)
+def follow(builder: Any, array: Any, links: Any, index: Any) -> Any:
+    """array[links[index]]."""
+    row = builder.load(builder.gep(links, [index]))
+    return builder.load(_address(builder, array, row), align=8)
+
+
+@_operation(types.void)
+def add_to(builder: Any, array: Any, links: Any, index: Any, vector: Any) -> None:
+    """array[links[index]] += vector."""
+    address = _address(builder, array, builder.load(builder.gep(links, [index])))
+    builder.store(builder.fadd(builder.load(address, align=8), vector), address, align=8)
+
+
+@_operation(_MATRIX)
+def load_matrix(builder: Any, array: Any, row: Any) -> Any:
+    rows = [builder.load(_address(builder, array, row, i), align=8) for i in range(4)]
+    return cgutils.pack_array(builder, rows)
+
+
+@_operation(types.void)
+def store_matrix(builder: Any, array: Any, row: Any, matrix: Any) -> None:
+    for i, vector in enumerate(_rows(builder, matrix)):
+        builder.store(vector, _address(builder, array, row, i), align=8)
+
+
+@_operation(_VECTOR)
+def splat(builder: Any, value: Any) -> Any:
+    """The same number in all four lanes."""
+    vector = builder.insert_element(ir.Constant(_IR, None), value, _LANE(0))
+    return _shuffle(builder, vector, vector, [0] * 4)
+
+
+@_operation(_VECTOR)
+def leading(builder: Any, value: Any) -> Any:
+    """(value, 0, 0, 0)."""
+    return builder.insert_element(ir.Constant(_IR, None), value, _LANE(0))
+
+
+@_operation(_VECTOR)
+def minimum(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+@_operation(types.float64)
+def smallest(builder: Any, vector: Any) -> Any:
+    return _extreme(builder, vector, "<")
+
+
+@_operation(types.float64)
+def largest(builder: Any, vector: Any) -> Any:
+    return _extreme(builder, vector, ">")
+
+
+@_operation(types.float64)
+def total(builder: Any, vector: Any) -> Any:
+    a, b, c, d = [builder.extract_element(vector, _LANE(i)) for i in range(4)]
+    return builder.fadd(builder.fadd(a, b), builder.fadd(c, d))
+
+
+@_operation(_VECTOR)
+def log(builder: Any, vector: Any) -> Any:
+    return _call(builder, "llvm.log.v4f64", vector)
+
+
+@_operation(_VECTOR)
+def exp(builder: Any, vector: Any) -> Any:
+    return _call(builder, "llvm.exp.v4f64", vector)
+
+
+@_operation(_MATRIX)
+def transposed(builder: Any, matrix: Any) -> Any:
+    a, b, c, d = _rows(builder, matrix)
+    pairs = [
+        (_shuffle(builder, a, b, lanes), _shuffle(builder, c, d, lanes))
+        for lanes in ([0, 4, 2, 6], [1, 5, 3, 7])
+    ]
+    halves = ([0, 1, 4, 5], [2, 3, 6, 7])
+    return cgutils.pack_array(builder, [_shuffle(builder, *p, h) for h in halves for p in pairs])
+
+
+@_operation(_VECTOR)
+def combine(builder: Any, weights: Any, matrix: Any) -> Any:
+    """weights @ matrix."""
+    return _combine(builder, weights, matrix)
+
+
+@_operation(_MATRIX)
+def add_outer(builder: Any, matrix: Any, left: Any, right: Any) -> Any:
+    """matrix + outer(left, right)."""
+    rows = [
+        builder.fadd(row, _scaled(builder, right, left, i), flags=_FUSE)
+        for i, row in enumerate(_rows(builder, matrix))
+    ]
+    return cgutils.pack_array(builder, rows)
+
+
+@_operation(_MATRIX)
+def add_product(builder: Any, matrix: Any, left: Any, right: Any) -> Any:
+    """matrix + left @ right."""
+    rows = [
+        builder.fadd(row, _combine(builder, weights, right), flags=_FUSE)
+        for row, weights in zip(_rows(builder, matrix), _rows(builder, left), strict=True)
+    ]
+    return cgutils.pack_array(builder, rows)
+
+
+@_operation(_MATRIX)
+def times(builder: Any, matrix: Any, vector: Any) -> Any:
+    """Each row multiplied by `vector`, lane by lane."""
+    return cgutils.pack_array(builder, [builder.fmul(r, vector) for r in _rows(builder, matrix)])

@@ -1,0 +1,95 @@
+"""Slow, plain versions of the mathematics, which the package is tested against."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from scipy import integrate, stats
+from scipy.linalg import expm
+from scipy.special import logsumexp
+
+
+def gamma_rates(shape, n):
+    distribution = stats.gamma(shape, scale=1 / shape)
+    cuts = distribution.ppf(np.linspace(0, 1, n + 1))
+    mean = [
+        integrate.quad(lambda r: r * distribution.pdf(r), a, b, epsabs=1e-13, epsrel=1e-13)[0]
+        for a, b in zip(cuts, cuts[1:], strict=False)
+    ]
+    return n * np.array(mean)
+
+
+def classes(process):
+    """(weight, matrices, root distribution) for each class of sites."""
+    n, share = process.family.gamma_classes, process.invariant_proportion
+    found = [(1 - share, process.matrices, process.root)]
+    if n:
+        rates = gamma_rates(process.shape, n)
+        found = [((1 - share) / n, expm(r * process.generators), process.root) for r in rates]
+    if process.family.invariant:
+        still = np.tile(np.eye(4), (len(process.matrices), 1, 1))
+        found.append((share, still, process.invariant_distribution))
+    return found
+
+
+def brute_force(tree, codes, process):
+    """Sum over every assignment of bases to all nodes.
+
+    Returns the site probabilities, the expected counts (edges, 4, 4) and the posteriors
+    (nodes, sites, 4).
+    """
+    states = np.array(list(product(range(4), repeat=tree.n_nodes)))
+    joint = 0
+    for weight, matrices, root in classes(process):
+        steps = matrices[np.arange(tree.n_edges), states[:, tree.parent[1:]], states[:, 1:]]
+        joint = joint + weight * root[states[:, 0]] * steps.prod(axis=1)
+    probabilities = np.empty(codes.shape[1])
+    counts = np.zeros((tree.n_edges, 4, 4))
+    posteriors = np.zeros((tree.n_nodes, codes.shape[1], 4))
+    for site, column in enumerate(codes.T):
+        allowed = joint * ((column >> states[:, tree.leaves]) & 1).all(axis=1)
+        probabilities[site] = allowed.sum()
+        allowed /= allowed.sum()
+        for node in range(tree.n_nodes):
+            posteriors[node, site] = np.bincount(states[:, node], allowed)
+            if node:
+                pair = 4 * states[:, tree.parent[node]] + states[:, node]
+                counts[node - 1] += np.bincount(pair, allowed).reshape(4, 4)
+    return probabilities, counts, posteriors
+
+
+def pruning(tree, codes, process):
+    """Site log-likelihoods by pruning in logarithms, with no patterns and no rescaling."""
+    terms = []
+    with np.errstate(divide="ignore"):
+        for weight, matrices, root in classes(process):
+            logs = np.zeros((tree.n_nodes, codes.shape[1], 4))
+            logs[tree.leaves] = np.log((codes[:, :, None] >> np.arange(4)) & 1)
+            for node in range(tree.n_edges, 0, -1):
+                below = np.log(matrices[node - 1]) + logs[node][:, None, :]
+                logs[tree.parent[node]] += logsumexp(below, axis=2)
+            terms.append(logsumexp(logs[0] + np.log(weight * root), axis=1))
+    return logsumexp(terms, axis=0)
+
+
+def moved(process, step):
+    """`process` with `step` added to its free parameters."""
+    family, model = process.family, process.family.model
+    n, n_root = process.edge_parameters.size, len(model.root_basis)
+    change = np.einsum("ek,kij->eij", step[:n].reshape(len(process.matrices), -1), model.basis)
+    rest = list(step[n + n_root :])
+    process = replace(
+        process,
+        matrices=process.matrices + change,
+        generators=process.generators + change,
+        root=process.root + step[n : n + n_root] @ model.root_basis,
+    )
+    if family.gamma_classes:
+        process = replace(process, shape=process.shape + rest.pop(0))
+    if family.invariant:
+        process = replace(
+            process,
+            invariant_proportion=process.invariant_proportion + rest.pop(0),
+            invariant_distribution=process.invariant_distribution + rest @ model.root_basis,
+        )
+    return process

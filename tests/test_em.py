@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from cases import MODELS, RATES, SMALL, evaluated, random_case, random_tree
+from numpy.testing import assert_allclose
+from scipy.optimize import minimize
+
+from empar_cfg.core.coordinates import EM_STEP, POSITION, coordinates_for
+from empar_cfg.core.em import climb
+from empar_cfg.core.patterns import compress
+from empar_cfg.core.search import Effort, search
+from empar_cfg.core.threads import Workers
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("kind", RATES)
+@pytest.mark.parametrize("seed", range(2))
+def test_fit_climbs_and_keeps_the_form(model, kind, seed):
+    tree = random_tree(7, np.random.default_rng(seed))
+    truth, codes = random_case(tree, model, kind, sites=500, seed=seed)
+    fit = search(compress(tree, codes, Workers()), truth.family, Effort(3, seed=seed), Workers())
+    assert fit.converged
+    assert all((np.diff(each.trace) >= 0).all() for each in fit.climbs)
+    assert fit.log_likelihood > evaluated(tree, codes, truth)[0]
+    assert_allclose(fit.log_likelihood, max(each.log_likelihood for each in fit.climbs), atol=1e-3)
+    process, form = fit.process, truth.family.model
+    assert (process.matrices >= 0).all()
+    assert_allclose(process.matrices.sum(axis=2), 1)
+    assert_allclose(process.matrices, form.tie(process.matrices), atol=1e-14)
+    assert_allclose(process.root, form.tie_root(process.root))
+    assert_allclose(process.root.sum(), 1)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("kind", RATES)
+def test_plain_em_steps_never_fall(model, kind):
+    process, codes = random_case(SMALL, model, kind, sites=200)
+    coordinates = coordinates_for(evaluated(SMALL, codes, process)[1])
+    point, values = np.tile(coordinates.encode(process), (4, 1)), []
+    for _ in range(30):
+        values.append(coordinates.evaluate(point))
+        point[POSITION] = point[EM_STEP]
+    assert (np.diff(values) > -1e-9).all()
+    assert values[-1] > values[0]
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_another_optimiser_gains_nothing_more(model):
+    process, codes = random_case(SMALL, model, sites=1000)
+    coordinates = coordinates_for(evaluated(SMALL, codes, process)[1])
+    result = climb(coordinates, coordinates.encode(process), 1e-6, 10000)
+    other = minimize(lambda x: -coordinates.evaluate(np.tile(x, (4, 1))), result.position)
+    assert -other.fun - result.log_likelihood < 1e-5
+
+
+def test_an_entry_at_zero_is_released():
+    process, codes = random_case(SMALL, "GMM", sites=2000)
+    coordinates = coordinates_for(evaluated(SMALL, codes, process)[1])
+    start = coordinates.encode(process)
+    best = climb(coordinates, start, 1e-6, 10000).log_likelihood
+    start[[5, 22, 43]] = 1e-30
+    assert_allclose(climb(coordinates, start, 1e-6, 10000).log_likelihood, best, atol=1e-4)

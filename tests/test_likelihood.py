@@ -1,0 +1,152 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import reference
+from cases import MODELS, RATES, SMALL, evaluated, random_case, random_tree, tree_from
+from numpy.testing import assert_allclose
+from scipy.linalg import expm, expm_frechet
+
+from empar_cfg.core import rates
+from empar_cfg.core.coordinates import GRADIENT, POSITION, coordinates_for
+from empar_cfg.core.identifiability import relabel
+from empar_cfg.core.information import information
+from empar_cfg.core.posteriors import ancestral_posteriors
+from empar_cfg.core.threads import Workers
+from empar_cfg.core.transfer import transfer
+from empar_cfg.core.tree import build_tree
+
+every_model = pytest.mark.parametrize("model", MODELS)
+every_rates = pytest.mark.parametrize("kind", RATES)
+
+
+@every_model
+@every_rates
+def test_likelihood_and_ancestors_match_brute_force(model, kind):
+    process, codes = random_case(SMALL, model, kind, sites=25)
+    probabilities, counts, posteriors = reference.brute_force(SMALL, codes, process)
+    value, likelihood = evaluated(SMALL, codes, process)
+    assert_allclose(value, np.log(probabilities).sum(), rtol=1e-11)
+    assert_allclose(likelihood.logs[likelihood.patterns.of_site], np.log(probabilities), rtol=1e-10)
+    assert_allclose(
+        ancestral_posteriors(likelihood.patterns, process), posteriors[[0, 2]], atol=1e-6
+    )
+    expected = likelihood.theta * likelihood.gradient
+    still = np.diag(expected[0, 0, 1]) * process.family.invariant
+    assert_allclose(expected[:, 1:].sum(axis=0) + still, counts, atol=1e-9)
+
+
+@every_model
+@every_rates
+def test_gradient_matches_finite_differences(model, kind):
+    process, codes = random_case(SMALL, model, kind)
+    coordinates = coordinates_for(evaluated(SMALL, codes, process)[1])
+    x = coordinates.encode(process)
+
+    def point(position):
+        return np.tile(position, (4, 1))
+
+    here = point(x)
+    coordinates.evaluate(here)
+    steps = 1e-6 * np.eye(len(x))
+    slopes = [
+        coordinates.evaluate(point(x + s)) - coordinates.evaluate(point(x - s)) for s in steps
+    ]
+    assert_allclose(here[GRADIENT], np.array(slopes) / 2e-6, atol=1e-5)
+    assert_allclose(coordinates.decode(here[POSITION]).estimates, process.estimates)
+
+
+@every_model
+@every_rates
+def test_information_matches_finite_differences(model, kind):
+    random = np.random.default_rng(1)
+    tree = random_tree(8, random)
+    process, codes = random_case(tree, model, kind, sites=300)
+    _, likelihood = evaluated(tree, codes, process)
+    patterns, n = likelihood.patterns, len(process.estimates)
+    free = random.random(n) < 0.85
+    if process.family.gamma_classes:  # held parameters are zeros, which the shape does not scale
+        free[:] = True
+    matrix = information(tree, patterns.codes, patterns.weights, process, free, Workers())
+    assert_allclose(matrix, matrix.T, atol=1e-4)
+
+    h, chosen = 2e-5, np.flatnonzero(free)
+    last = [(i, j) for i in chosen[-8:] for j in (*chosen[-8:], *random.choice(chosen, 3))]
+    near = list(zip(chosen[:40], chosen[1:41], strict=False))
+    for i, j in [*random.choice(chosen, (100, 2)), *last, *near, *zip(chosen, chosen, strict=True)]:
+        a, b = h * np.eye(n)[[i, j]]
+        f = [likelihood.at(reference.moved(process, s)) for s in (a + b, a - b, b - a, -a - b)]
+        assert_allclose(matrix[i, j], -(f[0] - f[1] - f[2] + f[3]) / (4 * h * h), 1e-4, 5e-3)
+
+
+@every_rates
+@pytest.mark.parametrize("shape", ["ladder", "star"])
+def test_rescaling_matches_pruning_in_logarithms(shape, kind):
+    n = 700
+    ladder = [[n + 1, 1, n]] + [[i + 1, n + i + 1] for i in range(1, n - 1)] + [[]] * (n + 1)
+    tree = tree_from(ladder if shape == "ladder" else [range(1, n + 1)] + [[]] * n)
+    process, codes = random_case(tree, "GMM", kind, sites=6)
+    codes[:, 0] = 1
+    codes[:, 1] = [1] * 300 + [2] * (len(codes) - 300)  # one base underflows before the other wins
+    value, likelihood = evaluated(tree, codes, process)
+    assert_allclose(value, reference.pruning(tree, codes, process).sum(), rtol=1e-10)
+    counts = likelihood.theta * likelihood.gradient
+    still = counts[0, 0, 1].sum() * process.family.invariant
+    assert_allclose(counts[:, 1:].sum(axis=(0, 2, 3)) + still, 6)
+    assert_allclose(ancestral_posteriors(likelihood.patterns, process).sum(axis=2), 1, rtol=1e-6)
+
+
+def test_many_blocks_match_pruning():
+    tree = random_tree(12, np.random.default_rng(0))
+    process, codes = random_case(tree, "GMM", sites=12000)
+    value, likelihood = evaluated(tree, codes, process)
+    assert len(likelihood.patterns.blocks) > 2
+    assert_allclose(value, reference.pruning(tree, codes, process).sum(), rtol=1e-12)
+
+
+@every_model
+@pytest.mark.parametrize("seed", range(3))
+def test_likelihood_ignores_order_root_and_labels(model, seed):
+    random = np.random.default_rng(seed)
+    tree = random_tree(9, random)
+    process, codes = random_case(tree, model, sites=200, seed=seed)
+    value, _ = evaluated(tree, codes, process)
+    assert_allclose(evaluated(tree, random.permutation(codes, axis=1), process)[0], value)
+
+    for root in [node for node in range(tree.n_nodes) if tree.children[node]]:
+        children, node = [list(random.permutation(c)) for c in tree.children], root
+        while node:
+            children[tree.parent[node]].remove(node)
+            children[node].append(tree.parent[node])
+            node = tree.parent[node]
+        other, _ = build_tree(children, tree.names, root)
+        carried, matched = transfer(tree, process, other)
+        rows = [tree.taxa.index(name) for name in other.taxa]
+        assert matched.all()
+        assert_allclose(carried.matrices, process.family.model.tie(carried.matrices))
+        assert_allclose(evaluated(other, codes[rows], carried)[0], value)
+
+    matrices, root = process.matrices.copy(), process.root
+    for node in tree.preorder:
+        if tree.children[node]:
+            order = random.choice(process.family.model.symmetries)
+            below = np.array(tree.children[node]) - 1
+            matrices[below] = matrices[below][:, order]
+            if node:
+                matrices[node - 1] = matrices[node - 1][:, order]
+            else:
+                root = root[order]
+    scrambled = replace(process, matrices=matrices, root=root)
+    assert_allclose(evaluated(tree, codes, scrambled)[0], value)
+    assert_allclose(relabel(tree, scrambled)[0].estimates, process.estimates)
+
+
+@pytest.mark.parametrize("size", [0, 1e-9, 0.05, 1, 40])
+def test_exponential_matches_scipy(size):
+    random = np.random.default_rng(0)
+    generator = size * random.random((4, 4))
+    generator -= np.diag(generator.sum(axis=1))
+    direction = random.normal(size=(4, 4))
+    assert_allclose(rates.exponential(generator), expm(generator), rtol=1e-11)
+    slope = expm_frechet(generator, direction, compute_expm=False)
+    assert_allclose(rates.exponential_slope(generator, direction), slope, atol=1e-11)
