@@ -125,7 +125,7 @@ def climb(
                 if reached > value:
                     break
                 # The top of the parabola through what is known, within reason.
-                top = slope * length / (2 * (slope * length + value - reached))
+                top = slope * length / (2 * (slope * length + (value - reached)) + 1e-300)
                 length *= top if top > 0.1 else 0.1
                 trial[POSITION] = here[POSITION] + length * step
         fresh = False

@@ -185,7 +185,7 @@ def information(
     if family.gamma_classes:
         rates, rate_slopes, rate_bends = gamma_rate_slopes(process.shape, family.gamma_classes)
     directions = [_directions(process, columns, rate) for rate in rates]
-    # A class's coordinates are stretch * parameters, and move by rate_slope * values with the shape.
+    # A class's coordinates are stretch * parameters; the shape moves them by rate_slope * values.
     stretches = np.where(on_edge, rates[:, None], 1.0)
     values = process.estimates[index] * on_edge
 

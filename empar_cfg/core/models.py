@@ -21,6 +21,11 @@ MEMBERS = ((np.arange(16)[:, None] >> np.arange(4)) & 1).astype(float)
 FLOOR = 1e-20
 
 
+def complete_columns(codes: Codes) -> Flags:
+    """The columns of (taxa, sites) that have no gap and no ambiguity."""
+    return np.asarray(~(codes & (codes - 1)).any(axis=0))
+
+
 def _table(letters: str) -> Integers:
     return np.array([ord(letter) - ord("a") for letter in letters if letter != " "])
 

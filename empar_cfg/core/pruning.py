@@ -76,7 +76,7 @@ def upward(
     if not shifted[0]:
         for row in range(spans[0, ROWS]):
             shifts[root_slot + row] = 0.0
-    return shifted[0]  # type: ignore[no-any-return]
+    return shifted[0]
 
 
 @kernel

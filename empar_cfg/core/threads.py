@@ -5,8 +5,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -48,16 +47,36 @@ class Workers:
             self._pool.shutdown(cancel_futures=True)
 
 
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+class _OneBlasThread:
+    """BLAS's sums vary with its thread count, so it is held to one while any job runs."""
+
+    def __init__(self) -> None:
+        self._lock, self._jobs = threading.Lock(), 0
+        self._libraries: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._libraries is None:
+                self._libraries = ThreadpoolController().select(user_api="blas")
+            if not self._jobs:
+                self._limit = self._libraries.limit(limits=1)
+            self._jobs += 1
+
+    def __exit__(self, *details: object) -> None:
+        with self._lock:
+            self._jobs -= 1
+            if not self._jobs:
+                self._limit.restore_original_limits()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
 
 
 @contextmanager
 def working(threads: int | None) -> Iterator[Workers]:
-    """Workers for one job. BLAS is held to one thread, as its sums vary with its thread count."""
+    """The workers for one job; by default, one for each core."""
     workers = Workers(threads or available_cores())
-    with _blas().limit(limits=1):
+    with _ONE_BLAS_THREAD:
         try:
             yield workers
         finally:

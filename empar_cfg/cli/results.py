@@ -1,0 +1,64 @@
+"""`show`, `export` and `compare`."""
+
+import sys
+
+import click
+
+from ..errors import InputError
+from ..files import check_writable, write_file
+from ..views.formats import PICTURE_FORMATS, PLOTS, TEXT_FORMATS
+from .terminal import warn
+
+
+@click.command()
+@click.argument("result")
+def show(result: str) -> None:
+    """Print a result's summary, edges and warnings."""
+    from ..dataset.diagnostics import stored_warnings
+    from ..dataset.storage import as_dataset
+    from ..views.summary import summary
+
+    dataset = as_dataset(result)
+    click.echo(summary(dataset))
+    warn(stored_warnings(dataset))
+
+
+@click.command()
+@click.argument("result")
+@click.option(
+    "-f", "--format", "kind", required=True, type=click.Choice(TEXT_FORMATS + PICTURE_FORMATS)
+)
+@click.option("-o", "--output", metavar="FILE", help="[default: standard output]")
+@click.option("--plot", type=click.Choice(PLOTS), help="What a picture shows. [default: tree]")
+@click.option("--edge", metavar="NAME", help="The edge for --plot matrix.")
+def export(result: str, kind: str, output: str | None, plot: str | None, edge: str | None) -> None:
+    """Write a result as a tree, table, report or picture."""
+    from ..views.exporting import export
+
+    if not output and kind in ("png", "pdf") and sys.stdout.isatty():
+        raise InputError(f"a {kind} picture cannot be shown in a terminal; name a file with -o")
+    content = export(result, kind, output, plot=plot, edge=edge)
+    if not output:
+        click.echo(content.encode() if isinstance(content, str) else content, nl=False)
+
+
+@click.command()
+@click.argument("results", nargs=-1, required=True)
+@click.option("-o", "--output", metavar="TABLE.tsv", help="Write the whole table here.")
+@click.option(
+    "--replicates", default=10000, show_default=True, help="Resamplings for the tests of trees."
+)
+@click.option("--seed", default=0, show_default=True, help="Seeds the resampling.")
+def compare(results: tuple[str, ...], output: str | None, replicates: int, seed: int) -> None:
+    """Rank fits of one alignment; test models and trees."""
+    from ..views.summary import comparison_summary
+    from ..views.tables import tsv_text
+    from ..workflows.comparison import compare
+
+    if output:
+        check_writable(output, results)
+    table = compare(results, replicates=replicates, seed=seed)
+    if output:
+        write_file(output, tsv_text(table))
+    click.echo(comparison_summary(table))
+    warn(f"{name!r} did not converge." for name in table["name"][table["converged"] == 0])

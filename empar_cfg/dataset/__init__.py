@@ -1,0 +1,1 @@
+"""The result: its variables, its assembly, and netCDF reading and writing."""

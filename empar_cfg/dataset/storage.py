@@ -1,0 +1,101 @@
+"""netCDF reading and writing.
+
+Both go through memory, so HDF5 never holds a file open or locked, and cannot leave half of one.
+"""
+
+import os
+import threading
+from typing import Any
+
+import xarray as xr
+
+from ..errors import InputError, listed, quoted
+from ..files import File, read_file, write_file
+from .variables import FORMAT_VERSION, GROUPS, VARIABLES
+
+_ATTRIBUTES = ("model", "rates", "newick", "spec", "warnings", "provenance")
+_PROCESS, _FIT = list(GROUPS.values())[1:3]
+_LIBRARY = threading.Lock()  # the netCDF library is not thread-safe
+_NO_LIMIT = 2**40
+
+
+def to_bytes(dataset: xr.Dataset) -> bytes:
+    with _LIBRARY:
+        return bytes(dataset.drop_encoding().to_netcdf(engine="netcdf4", format="NETCDF4"))
+
+
+def save(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write a result as netCDF-4. An earlier file at `path` stays whole until this one is."""
+    if not isinstance(dataset, xr.Dataset):
+        raise InputError(f"save takes a dataset and then a path, not {quoted(dataset)} first")
+    write_file(path, to_bytes(dataset))
+
+
+def _from_file(file: File) -> xr.Dataset:
+    if not file.is_netcdf:
+        raise InputError(f"{file.name}: is not a netCDF file, so not a result of Empar")
+    try:
+        with _LIBRARY, xr.open_dataset(file.content, engine="netcdf4") as opened:
+            dataset = opened.load().drop_encoding()
+    except (OSError, RuntimeError, ValueError, KeyError, AttributeError):
+        raise InputError(f"{file.name}: the netCDF file is damaged or cut short") from None
+    for name, variable in dataset.variables.items():
+        if variable.dtype.kind == "U":
+            dataset[name] = variable.astype(object)
+    _check_version(dataset, file.name)
+    return dataset
+
+
+def _check_version(dataset: xr.Dataset, name: str) -> None:
+    version = dataset.attrs.get("format_version")
+    if version is None or not all(key in dataset.attrs for key in _ATTRIBUTES):
+        raise InputError(f"{name}: is not a result of Empar")
+    if str(version) != str(FORMAT_VERSION):
+        raise InputError(
+            f"{name}: has format version {version}, and this Empar reads up to {FORMAT_VERSION}; "
+            "install a newer Empar"
+        )
+
+
+def load(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Read a result into memory. The file is closed on return."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"load takes a path, not {type(path).__name__}")
+    return _from_file(read_file(path, _NO_LIMIT))
+
+
+def _check_whole(dataset: xr.Dataset, name: str) -> None:
+    """Views and tests follow the tree's own order, which a selection or a sort would break."""
+    needed = _PROCESS + (_FIT if "log_likelihood" in dataset else [])
+    wrong = [each.name for each in needed if each.name not in dataset] + [
+        str(key)
+        for key, variable in dataset.variables.items()
+        if key in VARIABLES and variable.dims != VARIABLES[str(key)].dims
+    ]
+    if not wrong:
+        if dataset["edge"].values.tolist() != dataset["node"].values.tolist()[1:]:
+            wrong.append("edge")
+        if dataset.sizes["parameter"] != dataset["n_parameters"]:
+            wrong.append("parameter")
+        states = ("state", "parent_state", "child_state")
+        wrong += [key for key in states if "".join(dataset[key].values) != "ACGT"]
+    if wrong:
+        raise InputError(
+            f"{name}: is not a whole result: {listed(wrong)} missing, cut or reordered"
+        )
+
+
+def as_dataset(given: Any, fitted: bool = False) -> xr.Dataset:
+    """A whole result from a dataset, a path or a file; with `fitted`, not a simulated truth."""
+    if isinstance(given, xr.Dataset):
+        dataset, name = given, "the dataset"
+        _check_version(dataset, name)
+    elif isinstance(given, File | str | os.PathLike):
+        file = given if isinstance(given, File) else read_file(given, _NO_LIMIT)
+        dataset, name = _from_file(file), file.name
+    else:
+        raise InputError(f"expected a result or its path, not {type(given).__name__}")
+    _check_whole(dataset, name)
+    if fitted and "log_likelihood" not in dataset:
+        raise InputError(f"{name}: holds simulated parameters, not a fit")
+    return dataset

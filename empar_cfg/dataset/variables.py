@@ -1,0 +1,121 @@
+"""Every variable of a result, declared once. The reference in docs/dataset.md is made from this."""
+
+from dataclasses import dataclass
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    dims: tuple[str, ...]
+    dtype: str
+    long_name: str
+
+
+def _declare(*rows: tuple[str, str, str]) -> list[Variable]:
+    variables = []
+    for signature, dtype, long_name in rows:
+        name, _, dims = signature.rstrip(")").partition("(")
+        variables.append(Variable(name, tuple(dims.replace(",", " ").split()), dtype, long_name))
+    return variables
+
+
+_MATRIX = "edge, parent_state, child_state"
+
+GROUPS = {
+    "Coordinates": _declare(
+        ("edge(edge)", "str", "edge, named after its child node"),
+        ("node(node)", "str", "node; the root comes first"),
+        ("taxon(taxon)", "str", "taxon, from left to right in the tree"),
+        ("inner_node(inner_node)", "str", "inner node"),
+        ("state(state)", "str", "base"),
+        ("parent_state(parent_state)", "str", "base at the parent node"),
+        ("child_state(child_state)", "str", "base at the child node"),
+        ("parameter(parameter)", "str", "free parameter, as edge:entry"),
+        ("parameter_other(parameter_other)", "str", "free parameter, second axis"),
+        ("entry(entry)", "str", "free entry of one edge"),
+        ("entry_other(entry_other)", "str", "free entry of one edge, second axis"),
+        ("site(site)", "int32", "column of the alignment, from 1"),
+        ("start(start)", "int32", "starting point, from 1"),
+        ("iteration(iteration)", "int32", "iteration; 0 is the starting point"),
+        ("rate_class(rate_class)", "int32", "gamma rate class, from 1"),
+        ("symbol(symbol)", "str", "symbol read as an unknown base"),
+    ),
+    "The process (in fits and in simulated truths)": _declare(
+        ("edge_parent(edge)", "str", "name of the parent node"),
+        (f"transition_matrix({_MATRIX})", "float64", "substitution probabilities; rows sum to 1"),
+        ("root_distribution(state)", "float64", "base distribution at the root, of variable sites"),
+        ("node_composition(node, state)", "float64", "expected base composition"),
+        ("branch_length(edge)", "float64", "-(1/4) log det, in substitutions per site"),
+        (
+            "paralinear_length(edge)",
+            "float64",
+            "length corrected for the compositions at both ends",
+        ),
+        ("tree_length", "float64", "sum of the branch lengths"),
+        ("determinant(edge)", "float64", "determinant of the transition matrix"),
+        ("diagonal_largest(edge)", "int8", "1 if each column's largest entry is on the diagonal"),
+        ("n_parameters", "int32", "number of free parameters"),
+        ("estimate(parameter)", "float64", "value of the free parameter"),
+        ("parameter_edge(parameter)", "str", "the parameter's edge; empty if it has none"),
+        ("parameter_entry(parameter)", "str", "the parameter's entry, such as A>C or pi_A"),
+    ),
+    "The fit": _declare(
+        ("log_likelihood", "float64", "maximised log-likelihood"),
+        ("aic", "float64", "Akaike information criterion"),
+        ("bic", "float64", "Bayesian information criterion, with the sites as sample size"),
+        ("converged", "int8", "1 if the best start met the tolerance"),
+        ("n_patterns", "int32", "number of distinct columns"),
+        ("site_log_likelihood(site)", "float64", "log-likelihood of the column"),
+        ("observed_composition(taxon, state)", "float64", "frequencies of the unambiguous bases"),
+        ("unknown_count(symbol)", "int64", "occurrences of the symbol in the alignment as read"),
+        ("start_log_likelihood(start)", "float64", "log-likelihood that the start reached"),
+        ("start_iterations(start)", "int32", "iterations that the start took"),
+        ("start_converged(start)", "int8", "1 if the start met the tolerance"),
+        ("trace(start, iteration)", "float64", "log-likelihood by iteration; NaN after the last"),
+        ("relabelled(node)", "int8", "1 if the node's bases were permuted after the fit"),
+        ("informed(edge)", "int8", "1 if some column has data on both sides of the edge"),
+        ("identified(edge)", "int8", "0 if other values of the edge's matrix fit as well"),
+        ("at_boundary(parameter)", "int8", "1 if the parameter is held at the edge of its range"),
+        ("standard_error(parameter)", "float64", "standard error; NaN if there is none"),
+        ("ci_lower(parameter)", "float64", "lower end of the 95% Wald interval"),
+        ("ci_upper(parameter)", "float64", "upper end of the 95% Wald interval"),
+        ("branch_length_se(edge)", "float64", "standard error of the branch length"),
+        ("branch_length_ci_lower(edge)", "float64", "lower end of the length's 95% Wald interval"),
+        ("branch_length_ci_upper(edge)", "float64", "upper end of the length's 95% Wald interval"),
+    ),
+    "With a covariance": _declare(
+        ("covariance(parameter, parameter_other)", "float64", "inverse of the information matrix"),
+        ("edge_information(edge, entry, entry_other)", "float64", "the edge's information block"),
+        ("combined_variance(edge)", "float64", "combined variance of Kedzierska and Casanellas"),
+        ("interval_reliable(edge)", "int8", "1 if the length's Wald interval can be trusted"),
+    ),
+    "With `rates`": _declare(
+        ("gamma_shape", "float64", "shape of the gamma distribution of rates"),
+        ("class_rate(rate_class)", "float64", "relative rate of the class"),
+        (f"rate_matrix({_MATRIX})", "float64", "generator Q; the transition matrix is exp(Q)"),
+        ("invariant_proportion", "float64", "share of sites that never change"),
+        ("invariant_distribution(state)", "float64", "base distribution of the invariant sites"),
+    ),
+    "With `test_against`": _declare(
+        ("wald_statistic(edge)", "float64", "Wald statistic, from the edge's covariance block"),
+        ("wald_p_value(edge)", "float64", "p-value of the Wald statistic"),
+        ("wald_df(edge)", "int32", "degrees of freedom: the parameters with a standard error"),
+        ("conditional_wald_statistic(edge)", "float64", "Wald statistic with other edges as known"),
+        ("conditional_wald_p_value(edge)", "float64", "p-value of the conditional statistic"),
+        ("divergence(edge)", "float64", "largest absolute column sum of fitted minus given matrix"),
+        ("length_error_bound(edge)", "float64", "first-order bound on the error in the length"),
+    ),
+    "With `bootstrap`": _declare(
+        ("branch_length_lower(edge)", "float64", "2.5% point of the bootstrap lengths"),
+        ("branch_length_upper(edge)", "float64", "97.5% point of the bootstrap lengths"),
+        ("bootstrap_lower(parameter)", "float64", "2.5% point of the bootstrap estimates"),
+        ("bootstrap_upper(parameter)", "float64", "97.5% point of the bootstrap estimates"),
+    ),
+    "With `ancestral`": _declare(
+        ("ancestral_posterior(inner_node, site, state)", "float32", "posterior of the base"),
+    ),
+}
+
+VARIABLES = {variable.name: variable for group in GROUPS.values() for variable in group}

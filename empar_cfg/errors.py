@@ -1,0 +1,39 @@
+"""The package's error and warning, and the phrasing that its messages share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place and the cause."""
+
+
+class EmparWarning(UserWarning):
+    """Something about a fit that its reader should know. It is stored in the result too."""
+
+
+def quoted(value: object) -> str:
+    """A user's value, cut short and with control characters escaped."""
+    text = repr(value[:200] if isinstance(value, str) else value)
+    return text if len(text) <= 80 else text[:76] + "..." + text[-1]
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    names = list(names)
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(quoted(str(name)) for name in names[:most]) + rest
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    by_folded = {choice.casefold()[:100]: choice for choice in choices}
+    found = get_close_matches(word.casefold()[:100], by_folded, n=1)
+    return by_folded[found[0]] if found else None
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    guess = nearest(word, choices)
+    return "" if guess is None else f"; did you mean {quoted(guess)}?"

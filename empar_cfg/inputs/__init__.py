@@ -1,0 +1,1 @@
+"""Alignments, trees and parameter files, read and matched to one another."""

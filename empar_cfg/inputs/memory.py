@@ -1,0 +1,53 @@
+"""Refuse a job that cannot fit in memory before it starts."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from ..core.models import Family
+from ..errors import InputError
+from ..spec.resolved import Spec
+
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def memory_limit() -> float:
+    """The least of the machine's memory, the container's and the process's own limit, in bytes."""
+    limits = [float("inf")]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for path in _CGROUP_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    with suppress(ImportError):
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min(limit for limit in limits if limit > 0)
+
+
+def refuse_beyond_memory(needs: dict[str, float]) -> None:
+    """`needs` maps what to do about each part to its bytes."""
+    total, limit = sum(needs.values()), memory_limit()
+    if total > limit:
+        advice = max(needs, key=lambda part: needs[part])
+        raise InputError(
+            f"this job needs about {total / 1e9:,.1f} GB of memory, and {limit / 1e9:,.1f} GB "
+            f"is all there is; {advice}"
+        )
+
+
+def check_memory(
+    spec: Spec, family: Family, n_taxa: int, n_edges: int, n_sites: int, covariance: bool
+) -> None:
+    n_parameters, cells = family.n_parameters(n_edges), n_taxa * n_sites
+    block = min(cells, max(2**22, 256 * n_taxa))
+    refuse_beyond_memory(
+        {
+            "use fewer sites or taxa": 8 * cells + 32 * block * max(family.gamma_classes, 1),
+            "set `covariance: none` and use `bootstrap`": covariance * 64 * n_parameters**2,
+            "use fewer `starts`": spec["starts"] * n_edges * 400,
+            "use fewer `bootstrap` replicates": spec["bootstrap"] * n_parameters * 32,
+            "set `ancestral: false`": spec["ancestral"] * (n_edges + 1 - n_taxa) * n_sites * 48,
+        }
+    )

@@ -1,0 +1,117 @@
+"""Match the tree's tips to the alignment's sequences."""
+
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..errors import InputError, counted, listed, nearest, quoted
+from .newick import MARK, WrittenTree
+from .records import Alignment
+
+
+def _spaced(name: str) -> str:
+    return unicodedata.normalize("NFC", name).replace("_", " ")
+
+
+def _first_word(name: str) -> str:
+    return (name.split() or [""])[0]
+
+
+#: How a match is described, and the key of a tip and of a sequence. The first is exact.
+_RULES: list[tuple[str, Callable[[str], str], Callable[[str], str]]] = [
+    ("", str, str),
+    ("by the header's first word", str, _first_word),
+    ("with spaces and underscores taken as equal", _spaced, _spaced),
+]
+
+
+@dataclass(frozen=True)
+class Matching:
+    """Keyed by the written tree's nodes. Tips that are to be pruned are absent."""
+
+    rows: dict[int, int]
+    names: dict[int, str]
+    warnings: list[str]
+
+
+def tip_labels(tree: WrittenTree) -> dict[int, str]:
+    tips = {node: tree.labels[node] for node, children in enumerate(tree.children) if not children}
+    if repeated := [name for name, count in Counter(tips.values()).items() if count > 1]:
+        raise InputError(f"{tree.source}: more than one tip is named {listed(repeated)}")
+    return tips
+
+
+def check_printable(source: str, names: list[str]) -> None:
+    for name in names:
+        if any(unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp") for character in name):
+            raise InputError(f"{source}: the name {quoted(name)} has a tab or a control character")
+
+
+def _by_rules(tips: dict[int, str], alignment: Alignment) -> tuple[dict[int, int], list[str]]:
+    rows: dict[int, int] = {}
+    warnings = []
+    for how, tip_key, sequence_key in _RULES:
+        taken = set(rows.values())
+        sequences, wanting = defaultdict(list), defaultdict(list)
+        for row, name in enumerate(alignment.names):
+            if row not in taken:
+                sequences[sequence_key(name)].append(row)
+        for node, label in tips.items():
+            if node not in rows and tip_key(label) in sequences:
+                wanting[tip_key(label)].append(node)
+        for key, nodes in wanting.items():
+            if len(nodes) > 1 or len(sequences[key]) > 1:
+                raise InputError(
+                    f"{alignment.source}: matching {how} is not one-to-one: the tree's "
+                    f"{listed(tips[node] for node in nodes)} could be "
+                    f"{listed(alignment.names[row] for row in sequences[key])}; rename them"
+                )
+            rows[nodes[0]] = sequences[key][0]
+        if wanting and how:
+            node = next(iter(wanting.values()))[0]
+            warnings.append(
+                f"Matched {counted(len(wanting), 'name')} {how}, such as {quoted(tips[node])} "
+                f"to {quoted(alignment.names[rows[node]])}."
+            )
+    return rows, warnings
+
+
+def _with_nearest(names: list[str], others: list[str]) -> str:
+    guesses = [(name, nearest(name, others[:2000])) for name in names[:8]]
+    shown = [
+        quoted(name) + (f" (nearest: {quoted(near)})" if near else "") for name, near in guesses
+    ]
+    return ", ".join(shown) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
+
+
+def match_names(tree: WrittenTree, alignment: Alignment, prune: bool) -> Matching:
+    tips = tip_labels(tree)
+    known = {key(name) for name in alignment.names for _, _, key in _RULES}
+    for node, label in tips.items():
+        if label not in known and _spaced(label) not in known:
+            tips[node] = MARK.sub("", label)
+    rows, warnings = _by_rules(tips, alignment)
+    numbers = {str(row + 1): row for row in range(len(alignment.names))}
+    if not rows and sorted(tips.values()) == sorted(numbers):
+        rows = {node: numbers[label] for node, label in tips.items()}
+        tips = {node: alignment.names[row].replace("\t", " ") for node, row in rows.items()}
+        warnings.append("The tree's tips are numbers, taken as positions in the alignment.")
+
+    used = set(rows.values())
+    tree_only = [label for node, label in tips.items() if node not in rows]
+    alignment_only = [name for row, name in enumerate(alignment.names) if row not in used]
+    sides = [("tree", tree_only, alignment_only), ("alignment", alignment_only, tree_only)]
+    if (tree_only or alignment_only) and (not prune or len(rows) < 3):
+        lines = [
+            f"  only in the {side}: {_with_nearest(own, rest)}" for side, own, rest in sides if own
+        ]
+        advice = "or set `prune: true` to fit the shared taxa"
+        if len(rows) < 3:
+            advice = f"as only {len(rows)} are shared, too few even for `prune`"
+        heading = f"{tree.source} and {alignment.source} do not have the same taxa"
+        raise InputError("\n".join([heading, *lines, f"Correct the names, {advice}."]))
+    for side, own, _ in sides:
+        if own:
+            warnings.append(f"Pruned, as only the {side} has them: {listed(own, len(own))}.")
+    return Matching(rows, {node: tips[node] for node in rows}, warnings)

@@ -1,0 +1,124 @@
+"""Newick, read without recursion.
+
+DendroPy overflows the stack on a ladder of 3,000 taxa, and Biopython misreads an apostrophe in
+an unquoted name.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+
+from ..errors import InputError, quoted
+from ..files import line_at
+from .records import MAX_TAXA
+
+_SPACE = re.compile(r"\s*")
+_BRACKET = re.compile(r"[\[\]]")
+_IN_QUOTES = re.compile(r"'(?:[^'\n]|'')*+'|\"[^\"\n]*+\"")
+_BARE = re.compile(r"[^(),:;\[\]]+")
+_BARE_ON_LINE = re.compile(r"[^(),:;\[\]\n]+")
+_LENGTH = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[-+]?nan|NA", re.I)
+#: PAML's branch and clade marks, as in `Human #1`.
+MARK = re.compile(r"\s*[#$][0-9]+(?:\.[0-9]+)?$")
+
+
+@dataclass(frozen=True)
+class WrittenTree:
+    """A tree just as the file has it. Node 0 is the root, and parents come before children."""
+
+    source: str
+    name: str
+    children: list[list[int]]
+    labels: list[str]
+    lengths: list[float]  # NaN where none is given
+
+
+def unquoted(word: str) -> str:
+    if _IN_QUOTES.fullmatch(word):
+        return word[1:-1].replace("''", "'") if word[0] == "'" else word[1:-1]
+    return word
+
+
+def _error(source: str, text: str, position: int, message: str) -> InputError:
+    column = position - text.rfind("\n", 0, position)
+    return InputError(f"{source}:{line_at(text, position)}:{column}: {message}")
+
+
+def comment_end(source: str, text: str, start: int) -> int:
+    """Where the comment that opens at `start` ends. Comments may nest."""
+    depth = 0
+    for bracket in _BRACKET.finditer(text, start):
+        depth += 1 if bracket[0] == "[" else -1
+        if not depth:
+            return bracket.end()
+    raise _error(source, text, start, "the comment that opens here is never closed with ]")
+
+
+def skip_blanks(source: str, text: str, position: int) -> int:
+    """The next position that is neither space nor comment."""
+    while True:
+        position = _SPACE.match(text, position).end()  # type: ignore[union-attr]
+        if not text.startswith("[", position):
+            return position
+        position = comment_end(source, text, position)
+
+
+def parse_newick(source: str, text: str, position: int) -> tuple[WrittenTree, int]:
+    """The tree that opens at `position`, and where it ends."""
+    children: list[list[int]] = [[]]
+    labels, lengths = [""], [math.nan]
+    opened: list[tuple[int, int]] = []  # each open node, and where its bracket is
+    node, state = 0, "start"  # then "closed", "named", "colon" and "measured"
+    while True:
+        previous, position = position, skip_blanks(source, text, position)
+        symbol = text[position : position + 1]
+        if state != "start" and not opened:
+            # The root is closed. Without a semicolon, what follows on a new line is other text.
+            if symbol in ("", ";") or ("\n" in text[previous:position] and symbol not in ",):"):
+                return WrittenTree(source, "", children, labels, lengths), position + (
+                    symbol == ";"
+                )
+            if symbol in ",)":
+                raise _error(
+                    source, text, position, f"'{symbol}' comes after the last bracket closed"
+                )
+        if symbol in ("", ";"):
+            raise _error(source, text, opened[-1][1], "the bracket that opens here is never closed")
+        if symbol in ",)" and not children[node] and not labels[node]:
+            raise _error(source, text, position, "a tip has no name")
+
+        if symbol == "," or (symbol == "(" and state == "start"):
+            if symbol == "(":
+                opened.append((node, position))
+            if len(opened) > MAX_TAXA or len(children) > 3 * MAX_TAXA:
+                message = f"the tree is past the limit of {MAX_TAXA:,} taxa or levels of nesting"
+                raise _error(source, text, position, message)
+            node, state, position = len(children), "start", position + 1
+            children[opened[-1][0]].append(node)
+            children.append([])
+            labels.append("")
+            lengths.append(math.nan)
+        elif symbol == ")":
+            node, state, position = opened.pop()[0], "closed", position + 1
+        elif symbol == ":" and state not in ("colon", "measured"):
+            state, position = "colon", position + 1
+        else:
+            in_quotes = _IN_QUOTES.match(text, position)
+            found = in_quotes or (_BARE if opened else _BARE_ON_LINE).match(text, position)
+            if not found:
+                raise _error(source, text, position, f"unexpected '{symbol}'; is a comma missing?")
+            if symbol == "'" and not in_quotes:
+                raise _error(source, text, position, "the quote that opens here is never closed")
+            word = unquoted(found[0]) if in_quotes else found[0].strip().replace("\n", "")
+            if state == "colon":
+                if not _LENGTH.fullmatch(number := MARK.sub("", word[:400])):
+                    raise _error(source, text, position, f"{quoted(word)} is not a branch length")
+                lengths[node] = math.nan if number.upper() == "NA" else float(number)
+                state = "measured"
+            elif state in ("start", "closed"):
+                labels[node], state = word, "named"
+            elif not MARK.fullmatch(word):
+                raise _error(
+                    source, text, position, f"unexpected {quoted(word)}; is a comma missing?"
+                )
+            position += len(found[0].rstrip())

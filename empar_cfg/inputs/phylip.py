@@ -1,0 +1,174 @@
+"""PHYLIP and PAML alignments.
+
+A file does not say how its names end or whether it is interleaved, so every reading is tried
+against the header. Biopython and DendroPy must be told the dialect, and neither reads PAML's
+notes after the data.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..errors import InputError, quoted
+from .records import (
+    LETTERS,
+    UNKNOWN_SYMBOLS,
+    Parsed,
+    Record,
+    check_dimensions,
+    looks_like_protein,
+    without_space,
+)
+
+Line = tuple[int, str]
+Splitter = Callable[[str], tuple[str, str]]
+
+_HEADER = re.compile(r"\s*([0-9]+)\s+([0-9]+)(.*)")
+_VALID = (LETTERS + UNKNOWN_SYMBOLS + "U").encode()
+_NO_DIGITS = dict.fromkeys(range(ord("0"), ord("9") + 1))
+
+
+def _at_pattern(separator: str) -> Splitter:
+    def split(line: str) -> tuple[str, str]:
+        name, *rest = re.split(separator, line.strip(), maxsplit=1)
+        return name, "".join(rest)
+
+    return split
+
+
+#: Relaxed PHYLIP, PAML and strict PHYLIP, in order of preference.
+_SPLITTERS: list[Splitter] = [
+    _at_pattern(r"\s"),
+    _at_pattern(r"  |\t"),
+    lambda line: (line[:10].strip(), line[10:]),
+]
+
+
+@dataclass
+class _Reading:
+    """One attempt. `fault` is empty if it agrees with the header."""
+
+    records: list[Record]
+    sizes: list[int]
+    used: int = 0  # lines
+    digits: int = 0
+    fault: str = ""
+
+    def start(self, line: Line, split: Splitter) -> None:
+        name, rest = split(line[1])
+        self.records.append(Record(name, line[0]))
+        self.sizes.append(0)
+        self.extend(-1, (line[0], rest))
+
+    def extend(self, index: int, line: Line) -> None:
+        bases = line[1].translate(_NO_DIGITS)
+        self.digits += len(line[1]) - len(bases)
+        self.records[index].pieces.append((line[0], bases))
+        self.sizes[index] += len(without_space(bases))
+        self.used += 1
+
+    def rows(self) -> list[bytes]:
+        return [without_space("".join(t for _, t in each.pieces)).upper() for each in self.records]
+
+
+def _sequential(lines: list[Line], n_taxa: int, n_sites: int, split: Splitter) -> _Reading:
+    reading = _Reading([], [])
+    while len(reading.records) < n_taxa and reading.used < len(lines):
+        reading.start(lines[reading.used], split)
+        while reading.sizes[-1] < n_sites and reading.used < len(lines):
+            reading.extend(-1, lines[reading.used])
+        if reading.sizes[-1] != n_sites:
+            break
+    return reading
+
+
+def _interleaved(lines: list[Line], n_taxa: int, n_sites: int, split: Splitter) -> _Reading:
+    reading = _Reading([], [])
+    for line in lines[:n_taxa]:
+        reading.start(line, split)
+    while max(reading.sizes, default=0) < n_sites and reading.used < len(lines):
+        if not lines[reading.used][1].translate(_NO_DIGITS).strip():
+            reading.used += 1  # a line of position numbers
+            reading.digits += 1
+            continue
+        block = lines[reading.used : reading.used + n_taxa]
+        parts = [split(text) for _, text in block]
+        named = all(
+            name == each.name for (name, _), each in zip(parts, reading.records, strict=False)
+        )
+        for index, (number, text) in enumerate(block):
+            reading.extend(index, (number, parts[index][1] if named else text))
+    return reading
+
+
+def _is_data(text: str) -> bool:
+    """Whether a line is bases, perhaps after a name, and not prose."""
+    _, *rest = text.split(maxsplit=1)
+    for part in (text, *rest, text[10:]):
+        symbols = without_space(part.translate(_NO_DIGITS)).upper()
+        if symbols and len(symbols.translate(None, b"ACGTUN-?.")) <= 0.2 * len(symbols):
+            return symbols.strip(b"-.") != b"" or part is not text
+    return False
+
+
+def _judge(reading: _Reading, lines: list[Line], n_taxa: int, n_sites: int) -> None:
+    for record, size in zip(reading.records, reading.sizes, strict=True):
+        if size != n_sites:
+            reading.fault = (
+                f"{record.line}: sequence {quoted(record.name)} does not have the header's "
+                f"{n_sites:,} sites ({size:,} read); it looks unaligned, or the header is wrong"
+            )
+            return
+    if len(reading.records) < n_taxa:
+        last = lines[-1][0] if lines else 1
+        reading.fault = (
+            f"{last}: ends after {len(reading.records):,} of the header's {n_taxa:,} sequences"
+        )
+    for number, text in lines[reading.used : reading.used + 2]:
+        if _is_data(text):
+            reading.fault = (
+                f"{number}: there is more data after the header's {n_taxa:,} sequences of "
+                f"{n_sites:,} sites; correct the header, and keep one alignment in a file"
+            )
+            return
+
+
+def _strays(reading: _Reading) -> int:
+    return sum(len(row.translate(None, _VALID)) for row in reading.rows())
+
+
+def read_phylip(source: str, text: str) -> Parsed:
+    (first, header), *lines = [(n, t) for n, t in enumerate(text.split("\n"), 1) if t.strip()]
+    found = _HEADER.fullmatch(header)
+    if not found or max(len(found[1]), len(found[2])) > 18:
+        raise InputError(f"{source}:{first}: the header must be two counts: sequences, then sites")
+    n_taxa, n_sites, options = int(found[1]), int(found[2]), "".join(found[3].upper().split())
+    check_dimensions(f"{source}:{first}", n_taxa, n_sites)
+    if not n_taxa or not n_sites:
+        raise InputError(f"{source}:{first}: the header declares an empty alignment")
+    if options.replace("GC", "") not in ("", "I", "S"):
+        raise InputError(
+            f"{source}:{first}: the header option {quoted(found[3].strip())} is not read"
+        )
+
+    layouts = [_sequential] * ("I" not in options) + [_interleaved] * ("S" not in options)
+    readings = [layout(lines, n_taxa, n_sites, split) for layout in layouts for split in _SPLITTERS]
+    for reading in readings:
+        _judge(reading, lines, n_taxa, n_sites)
+    whole = [reading for reading in readings if not reading.fault]
+    if not whole:
+        # Blame the reading that came nearest to making sense.
+        best = min(readings, key=lambda r: (_strays(r), -r.sizes.count(n_sites), -r.used))
+        if looks_like_protein(b"".join(best.rows())) and _strays(best) > n_sites:
+            raise InputError(f"{source}: the sequences look like protein; Empar models DNA only")
+        raise InputError(f"{source}:{best.fault}")
+
+    best = min(whole, key=lambda reading: (_strays(reading), reading.digits))
+    if not _strays(best) and any(not _strays(o) and o.rows() != best.rows() for o in whole):
+        raise InputError(
+            f"{source}:{first}: can be read in more than one way; add I (interleaved) or S "
+            "(sequential) to the header, and end each name with two spaces"
+        )
+    names_alone = all(not record.pieces[0][1].strip() for record in best.records)
+    is_paml = names_alone or best.digits or "GC" in options or best.used < len(lines)
+    return Parsed(best.records, dot="match" if is_paml else "")

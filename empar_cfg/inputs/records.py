@@ -1,0 +1,174 @@
+"""What every alignment reader yields, and its translation into codes."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..core.models import UNKNOWN, Codes
+from ..errors import InputError, quoted
+
+MAX_TAXA = 100_000
+MAX_CELLS = 1_000_000_000
+
+#: The letter for each code: a code is a set of bases, with bits A=1, C=2, G=4, T=8.
+LETTERS = " ACMGRSVTWYHKDBN"
+UNKNOWN_SYMBOLS = "-?NX*!~."
+SPACE = " \t\n\x0b\x0c\xa0\x1a"
+_MATCH = 16
+_PROTEIN_ONLY = "EFILPQ"
+
+
+@dataclass
+class Record:
+    """One sequence as written. Each piece is (its first line's number, its text)."""
+
+    name: str
+    line: int
+    pieces: list[tuple[int, str]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Parsed:
+    records: list[Record]
+    #: What the format says that a dot is: "match", "unknown", or "" if it does not say.
+    dot: str = ""
+    #: Symbols that the file itself declares, each as "match" or "unknown".
+    declared: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    source: str
+    names: list[str]
+    codes: Codes  # (taxa, sites)
+    unknown_counts: dict[str, int]
+
+
+def check_dimensions(place: str, n_taxa: int, n_sites: int) -> None:
+    if n_taxa > MAX_TAXA:
+        raise InputError(f"{place}: {n_taxa:,} sequences is past the limit of {MAX_TAXA:,}")
+    if n_taxa * n_sites > MAX_CELLS:
+        raise InputError(
+            f"{place}: {n_taxa:,} sequences of {n_sites:,} sites is past the limit of "
+            f"{MAX_CELLS:,} cells"
+        )
+
+
+def without_space(text: str) -> bytes:
+    """One byte for each character that is not a space; 0xFF for any beyond ASCII."""
+    if not text.isascii():
+        text = re.sub(r"[^\x00-\x7f\xa0]", "\xff", text)
+    return text.encode("latin-1").translate(None, SPACE.encode("latin-1"))
+
+
+def _place(source: str, line: int) -> str:
+    return f"{source}:{line}" if line else source
+
+
+def _locate(source: str, record: Record, site: int) -> tuple[str, str]:
+    """The place and the character of a record's site, counted from 0."""
+    for line, text in record.pieces:
+        for offset, row in enumerate(text.split("\n")):
+            size = len(without_space(row))
+            if site < size:
+                character = row.translate(dict.fromkeys(map(ord, SPACE)))[site]
+                return _place(source, line and line + offset), character
+            site -= size
+    raise AssertionError("the site lies beyond the record")
+
+
+def looks_like_protein(symbols: bytes) -> bool:
+    sample = symbols[:100_000].upper().translate(None, UNKNOWN_SYMBOLS.encode())
+    found = [sample.count(letter.encode()) for letter in _PROTEIN_ONLY]
+    return sum(found) > max(0.1 * len(sample), 1) and sum(map(bool, found)) > 1
+
+
+def _stray(source: str, record: Record, symbols: bytes, site: int) -> InputError:
+    place, character = _locate(source, record, site)
+    what = f"sequence {quoted(record.name)} has {quoted(character)} at site {site + 1:,}"
+    if looks_like_protein(symbols):
+        return InputError(f"{place}: {what} and looks like protein; Empar models DNA only")
+    return InputError(f"{place}: {what}, which is not a base, an IUPAC code or a gap")
+
+
+def _dot_meaning(source: str, parsed: Parsed, rows: list[bytes], choice: str) -> str:
+    declared = parsed.declared.get(".")
+    if declared and choice not in ("auto", declared):
+        raise InputError(f"{source}: declares a dot as {declared}, so `dots: {choice}` is refused")
+    if meaning := declared or (choice if choice != "auto" else parsed.dot):
+        return meaning
+    if b"." not in rows[0]:  # a dot in the first sequence could not be a match
+        for record, row in zip(parsed.records, rows, strict=True):
+            if b"." in row:
+                raise InputError(
+                    f"{_locate(source, record, row.index(b'.'))[0]}: sequence "
+                    f"{quoted(record.name)} has a dot, and the format does not say what it means; "
+                    "set `dots: match` (as in the first sequence) or `dots: unknown`"
+                )
+    return "unknown"
+
+
+def _check_names(source: str, records: list[Record]) -> None:
+    seen: dict[str, int] = {}
+    for record in records:
+        place = _place(source, record.line)
+        if not record.name:
+            raise InputError(f"{place}: a sequence has no name")
+        if record.name in seen:
+            first = f" (first on line {seen[record.name]})" if record.line else ""
+            raise InputError(f"{place}: the name {quoted(record.name)} is repeated{first}")
+        seen[record.name] = record.line
+
+
+def _check_lengths(source: str, records: list[Record], rows: list[bytes]) -> None:
+    usual = Counter(map(len, rows)).most_common(1)[0][0]
+    model = next(record for record, row in zip(records, rows, strict=True) if len(row) == usual)
+    for record, row in zip(records, rows, strict=True):
+        if len(row) != usual:
+            raise InputError(
+                f"{_place(source, record.line)}: sequence {quoted(record.name)} has {len(row):,} "
+                f"sites and {quoted(model.name)} has {usual:,}; it looks unaligned or cut short"
+            )
+    if not usual:
+        raise InputError(f"{source}: the sequences are empty")
+
+
+def encode(source: str, parsed: Parsed, dots: str) -> Alignment:
+    records = parsed.records
+    if not records:
+        raise InputError(f"{source}: holds no sequences")
+    _check_names(source, records)
+    rows = [without_space("".join(text for _, text in each.pieces)).upper() for each in records]
+    check_dimensions(source, len(rows), min(map(len, rows)))
+
+    meanings = dict.fromkeys(UNKNOWN_SYMBOLS, "unknown") | parsed.declared
+    meanings["."] = _dot_meaning(source, parsed, rows, dots)
+    table = bytearray(256)
+    for code, letter in [*enumerate(LETTERS), (8, "U")]:
+        table[ord(letter)] = code
+    for symbol, meaning in meanings.items():
+        table[ord(symbol)] = _MATCH if meaning == "match" else UNKNOWN
+    known = bytes(byte for byte in range(256) if table[byte] != UNKNOWN)
+    valid = bytes(byte for byte in range(256) if table[byte])
+    for record, row in zip(records, rows, strict=True):
+        if strays := row.translate(None, valid):
+            raise _stray(source, record, row, row.index(strays[:1]))
+    _check_lengths(source, records, rows)
+
+    codes, counts = np.empty((len(rows), len(rows[0])), np.uint8), np.zeros(256, np.int64)
+    for index, row in enumerate(rows):
+        translated = row.translate(table)
+        codes[index] = np.frombuffer(translated, np.uint8)
+        counts += np.bincount(np.frombuffer(row.translate(None, known), np.uint8), minlength=256)
+        if _MATCH in translated:
+            if index == 0:
+                place, symbol = _locate(source, records[0], translated.index(_MATCH))
+                raise InputError(
+                    f"{place}: {quoted(symbol)} means 'as in the first sequence', but "
+                    f"{quoted(records[0].name)} is the first; if it is a gap, set `dots: unknown`"
+                )
+            np.copyto(codes[index], codes[0], where=codes[index] == _MATCH)
+    found = {chr(byte): int(counts[byte]) for byte in np.flatnonzero(counts)}
+    return Alignment(source, [record.name for record in records], codes, found)

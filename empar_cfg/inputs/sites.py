@@ -1,0 +1,33 @@
+"""Choose an alignment's columns."""
+
+import re
+
+import numpy as np
+
+from ..core.models import Integers
+from ..errors import InputError, quoted
+
+_RANGE = re.compile(r"([0-9]{1,12}|\.)(?:-([0-9]{1,12}|\.)(?:\\([0-9]{1,12}))?)?")
+
+
+def parse_sites(text: str, n_sites: int) -> Integers:
+    """The columns, from 0, that NEXUS ranges name. A column named twice is used once."""
+    if text.strip().lower() == "all":
+        return np.arange(n_sites)
+    if re.search(r"(?<![0-9-])[0-9]{1,3},[0-9]{3}(?![0-9])|-[0-9]{1,3},[0-9]{3}(?![0-9-])", text):
+        raise InputError(f"{quoted(text)} may have a thousands comma; separate ranges with spaces")
+    chosen = np.zeros(n_sites, bool)
+    for word in re.sub(r" ?([-\\]) ?", r"\1", " ".join(text.replace(",", " ").split())).split():
+        if not (found := _RANGE.fullmatch(word)):
+            raise InputError(
+                f"{quoted(word)} is not a range such as 1-500, or 3-.\\3 for every third"
+            )
+        first, last = (
+            n_sites if end == "." else int(end) for end in (found[1], found[2] or found[1])
+        )
+        if not 1 <= first <= last <= n_sites or int(found[3] or 1) < 1:
+            raise InputError(f"{quoted(word)} must run upwards within columns 1 to {n_sites:,}")
+        chosen[first - 1 : last : int(found[3] or 1)] = True
+    if not chosen.any():
+        raise InputError("names no column")
+    return np.flatnonzero(chosen)

@@ -1,0 +1,128 @@
+"""Turn a written tree into one that can be fitted: pruned, merged, rooted and named."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.models import Floats
+from ..core.tree import Tree, build_tree
+from ..errors import InputError, counted, did_you_mean, listed, quoted
+from .names import check_printable
+from .newick import MARK, WrittenTree
+
+_NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?%?"
+_SUPPORT = re.compile(rf"(?:{_NUMBER})?(?:/(?:{_NUMBER}|-|NA)?)*")
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    tree: Tree
+    written_nodes: list[int]  # each node's index in the written tree
+    lengths: Floats  # (edges,): as written, added up where edges were merged
+    #: If a root of degree 2 could merge into either child, the tree rooted at the other one.
+    other_rooting: Tree | None
+    warnings: list[str]
+
+
+def _rerooted(children: list[list[int]], old: int, new: int) -> list[list[int]]:
+    parents = {child: node for node, below in enumerate(children) for child in below}
+    turned, node = [list(below) for below in children], new
+    while node != old:
+        turned[parents[node]].remove(node)
+        turned[node].append(parents[node])
+        node = parents[node]
+    return turned
+
+
+def _outgroup_node(tree: Tree, outgroup: list[str]) -> int:
+    """The node at which every branch leads wholly to the outgroup or wholly to the rest."""
+    taxa, chosen = set(tree.taxa), set(outgroup)
+    for name in outgroup:
+        if name not in taxa:
+            raise InputError(f"outgroup: {quoted(name)} is not a taxon{did_you_mean(name, taxa)}")
+    if chosen == taxa:
+        raise InputError("outgroup: it holds every taxon, which leaves no ingroup")
+    below = np.zeros((tree.n_nodes, 2), int)  # taxa of the ingroup, and of the outgroup
+    below[tree.leaves, [int(name in chosen) for name in tree.taxa]] = 1
+    for node in range(tree.n_edges, 0, -1):
+        below[tree.parent[node]] += below[node]
+    candidates = {}
+    for node, children in enumerate(tree.children):
+        sides = np.vstack([below[children], below[0] - below[node]])
+        if children and not sides.min(axis=1).any():
+            candidates[node] = np.count_nonzero(sides[:, 1])
+    if not candidates:
+        raise InputError(f"outgroup: {listed(outgroup)} do not form one group in the tree")
+    return min(candidates, key=lambda node: candidates[node])
+
+
+def _named(tree: Tree) -> Tree:
+    """An inner node keeps a label that is unique and is no support value."""
+    names = list(tree.names)
+    inner = [node for node in tree.preorder if tree.children[node]]
+    for node in inner:
+        names[node] = MARK.sub("", names[node])
+    uses = Counter(names)
+    for number, node in enumerate(inner):
+        if uses[names[node]] > 1 or _SUPPORT.fullmatch(names[node][:100]):
+            names[node] = f"node{number}" if node else "root"
+            while names[node] in uses:
+                names[node] += "_"
+    return Tree(tree.parent, tuple(names))
+
+
+def prepare(
+    written: WrittenTree, tips: dict[int, str], outgroup: str | list[str] | None
+) -> Topology:
+    """`tips` names the tips to keep."""
+    if len(tips) < 3:
+        raise InputError(
+            f"{written.source}: has {counted(len(tips), 'taxon', 'taxa')}; 3 are needed"
+        )
+    labels = [tips.get(node, label) for node, label in enumerate(written.labels)]
+    children: list[list[int]] = [[] for _ in labels]
+    lengths, stands_for, single = list(written.lengths), {tip: tip for tip in tips}, 0
+    for node in range(len(labels) - 1, -1, -1):
+        kept = [stands_for[child] for child in written.children[node] if child in stands_for]
+        if len(kept) > 1:
+            children[node], stands_for[node] = kept, node
+        elif kept:
+            stands_for[node] = kept[0]
+            lengths[kept[0]] += lengths[node]
+            single += len(written.children[node]) == 1 and node > 0
+
+    warnings, root, other = [], stands_for[0], None
+    if single:
+        warnings.append(
+            f"Merged the edges at {counted(single, 'node')} with one child, since the data "
+            "cannot tell them apart."
+        )
+    if len(children[root]) == 2:
+        left, right = children[root]
+        lengths[left] = lengths[right] = lengths[left] + lengths[right]
+        children[root] = []
+        if children[left]:
+            root, other = left, right if children[right] else None
+            children[left].append(right)
+        else:
+            root = right
+            children[right].insert(0, left)
+        warnings.append(
+            "Merged the two edges at the root into one, since the data cannot tell them apart."
+        )
+
+    tree, old = build_tree(children, labels, root)
+    if outgroup is not None:
+        new = old[_outgroup_node(tree, [outgroup] if isinstance(outgroup, str) else outgroup)]
+        tree, old = build_tree(_rerooted(children, root, new), labels, new)
+        other = None
+    alternative = None
+    if other is not None:
+        turned = _rerooted(children, root, other)
+        turned[other].insert(0, turned[other].pop())  # keeps the taxa in their order
+        alternative = _named(build_tree(turned, labels, other)[0])
+    tree = _named(tree)
+    check_printable(written.source, list(tree.names))
+    return Topology(tree, old, np.array([lengths[node] for node in old[1:]]), alternative, warnings)

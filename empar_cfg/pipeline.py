@@ -1,0 +1,124 @@
+"""Spec in, dataset out. The command line, Python and Galaxy all come through here."""
+
+import json
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from .core.identifiability import confounded_edges, informed_edges
+from .core.models import Family, Process
+from .core.patterns import compress
+from .core.posteriors import ancestral_posteriors
+from .core.search import Effort, neutral_start, search
+from .core.threads import Workers, working
+from .core.transfer import transfer
+from .core.tree import Tree
+from .dataset import assembly
+from .dataset.diagnostics import fit_warnings
+from .dataset.provenance import provenance
+from .dataset.significance import tested
+from .dataset.storage import save
+from .errors import counted
+from .files import check_writable
+from .inputs.gather import Inputs, gather
+from .inputs.parameters import Parameters
+from .spec.resolved import Spec
+from .stats.bootstrap import bootstrap
+from .stats.uncertainty import uncertainty
+
+#: Called with a stage's name and its number of steps; returns what to call after each step.
+Progress = Callable[[str, int], Callable[[], None]]
+
+
+def silent(stage: str, steps: int) -> Callable[[], None]:
+    return lambda: None
+
+
+def effort_of(spec: Spec) -> Effort:
+    return Effort(spec["starts"], spec["tolerance"], spec["max_iterations"], spec["seed"])
+
+
+def _first_start(given: Parameters, tree: Tree, family: Family, warnings: list[str]) -> Process:
+    """The given parameters where they apply to this tree and family, and neutral ones elsewhere."""
+    start = neutral_start(family, tree.n_edges)
+    carried, matched = transfer(given.tree, given.process, tree)
+    if not matched.all():
+        warnings.append(f"`initial` has no match for {counted(int((~matched).sum()), 'edge')}.")
+    if not carried.family.gamma_classes:
+        carried = replace(carried, generators=carried.matrices - np.eye(4), shape=start.shape)
+    if not (carried.family.invariant and family.invariant):
+        carried = replace(carried, invariant_proportion=start.invariant_proportion)
+    return replace(
+        carried,
+        family=family,
+        matrices=np.where(matched[:, None, None], carried.matrices, start.matrices),
+        generators=np.where(matched[:, None, None], carried.generators, start.generators),
+    )
+
+
+def _analyse(
+    spec: Spec, inputs: Inputs, workers: Workers, progress: Progress, warnings: list[str]
+) -> tuple[Process, assembly.Values]:
+    effort, family, fits = effort_of(spec), inputs.family, []
+    tick = progress("Fitting", effort.starts * len(inputs.trees))
+    for tree in inputs.trees:
+        patterns, notes = compress(tree, inputs.codes, workers), list[str]()
+        first = _first_start(inputs.initial, tree, family, notes) if inputs.initial else None
+        fits.append((search(patterns, family, effort, workers, first, tick), patterns, notes))
+    fit, patterns, notes = max(fits, key=lambda each: each[0].log_likelihood)
+    tree, process = patterns.tree, fit.process
+    warnings += notes
+
+    informed = informed_edges(tree, patterns.codes)
+    lost, found = ~informed | confounded_edges(tree, informed), None
+    if inputs.covariance != "none":
+        tick = progress("Covariance", 1)
+        expected = inputs.covariance == "expected"
+        found = uncertainty(patterns, process, fit.at_boundary, lost, expected, workers)
+        lost = found.unidentified_edges
+        tick()
+
+    values = assembly.process_values(tree, process) | assembly.fit_values(patterns, fit)
+    values |= assembly.error_values(patterns, process, found)
+    values |= {"informed": informed, "identified": ~lost, "site": inputs.sites + 1}
+    if inputs.unknown_counts:
+        values["symbol"], values["unknown_count"] = zip(*inputs.unknown_counts.items(), strict=True)
+    for name in ("branch_length", "paralinear_length"):
+        values[name][~informed] = np.nan
+
+    if spec["bootstrap"]:
+        tick = progress("Bootstrap", spec["bootstrap"])
+        intervals = bootstrap(patterns, process, spec["bootstrap"], effort, lost, workers, tick)
+        values["branch_length_lower"], values["branch_length_upper"] = intervals.lengths
+        values["bootstrap_lower"], values["bootstrap_upper"] = intervals.parameters
+        if intervals.n_unconverged:
+            warnings.append(
+                f"{counted(intervals.n_unconverged, 'bootstrap replicate')} did not converge. "
+                "Raise `max_iterations`."
+            )
+    if spec["ancestral"]:
+        values["ancestral_posterior"] = ancestral_posteriors(patterns, process)
+    return process, values
+
+
+def execute(spec: Spec, threads: int | None = None, progress: Progress = silent) -> xr.Dataset:
+    """Fit what `spec` describes, and write the result if it names an output."""
+    started = time.perf_counter()
+    if spec["output"]:
+        check_writable(spec["output"], spec.input_paths)
+    inputs = gather(spec)
+    warnings = list(inputs.warnings)
+    with working(threads) as workers:
+        process, values = _analyse(spec, inputs, workers, progress, warnings)
+
+    record = provenance(checksums=inputs.checksums, seconds=round(time.perf_counter() - started, 3))
+    dataset = assembly.assemble(process, values, spec.to_yaml(), record)
+    dataset.attrs["warnings"] = json.dumps([*warnings, *fit_warnings(dataset)])
+    if inputs.test_against:
+        dataset = tested(dataset, inputs.test_against.tree, inputs.test_against.process)
+    if spec["output"]:
+        save(dataset, spec["output"])
+    return dataset

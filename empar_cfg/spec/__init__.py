@@ -1,0 +1,1 @@
+"""The run spec: reading it, checking it against the schema, and filling in defaults."""

@@ -1,0 +1,1 @@
+"""Standard errors, Wald tests, the bootstrap, and comparison of fits."""

@@ -1,0 +1,57 @@
+"""Percentile intervals from refits to resampled columns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.identifiability import relabel
+from ..core.lengths import branch_lengths
+from ..core.models import Flags, Floats, Process
+from ..core.patterns import Patterns
+from ..core.search import Effort, climb_from, resumed, share_out
+from ..core.threads import Workers
+
+_STREAM = 2**32  # keeps the replicates' random numbers apart from the starts'
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    lengths: Floats  # (2, edges): the 2.5% and 97.5% points
+    parameters: Floats  # (2, parameters)
+    n_unconverged: int
+
+
+def _limits(samples: Floats) -> Floats:
+    """Order statistics, so that an infinite length (det <= 0) needs no arithmetic."""
+    ordered = np.sort(np.where(np.isnan(samples), np.inf, samples), axis=0)
+    tail = max(int(0.025 * (len(samples) + 1)) - 1, 0)
+    return ordered[[tail, -1 - tail]]
+
+
+def bootstrap(
+    patterns: Patterns,
+    best: Process,
+    replicates: int,
+    effort: Effort,
+    lost_edges: Flags,
+    workers: Workers,
+    tick: Callable[[], None],
+) -> Intervals:
+    """An unidentified edge gets no interval: its refits would only stay where they began."""
+    n_sites, start = patterns.weights.sum(), resumed(best, lift=1e-4)
+    outer, inner = share_out(patterns, replicates, workers)
+
+    def refit(index: int) -> tuple[Floats, Floats, bool]:
+        random = np.random.default_rng([effort.seed, _STREAM + index])
+        weights = random.multinomial(int(n_sites), patterns.weights / n_sites).astype(float)
+        climb, process = climb_from(patterns.reweighted(weights), start, effort, inner)
+        process, _ = relabel(patterns.tree, process)
+        tick()
+        return branch_lengths(process), process.estimates, climb.converged
+
+    lengths, estimates, converged = zip(*outer.map(refit, range(replicates)), strict=True)
+    length_limits, limits = _limits(np.array(lengths)), _limits(np.array(estimates))
+    length_limits[:, lost_edges] = np.nan
+    limits[:, np.flatnonzero(np.repeat(lost_edges, len(best.family.model.free)))] = np.nan
+    return Intervals(length_limits, limits, converged.count(False))

@@ -1,0 +1,66 @@
+"""RELL support and the KH, SH and AU tests, from site log-likelihoods.
+
+Kishino and Hasegawa 1989; Shimodaira and Hasegawa 1999; Shimodaira 2002.
+"""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..core.models import Floats, Integers
+
+_SCALES = np.linspace(0.5, 1.4, 10)
+_BATCH_CELLS = 2**22
+_TIE = 1e-4  # log-likelihood units: nearer than fits are converged
+
+
+def _resampled(
+    logs: Floats, counts: Integers, n_sites: int, replicates: int, random: np.random.Generator
+) -> Floats:
+    """(replicates, fits): the log-likelihoods of resampled alignments, with nothing refitted."""
+    step, shares = max(_BATCH_CELLS // len(counts), 1), counts / counts.sum()
+    sizes = [min(step, replicates - done) for done in range(0, replicates, step)]
+    return np.concatenate([random.multinomial(n_sites, shares, size) @ logs.T for size in sizes])
+
+
+def _support(totals: Floats) -> Floats:
+    """How often each fit is best. Ties share the win."""
+    wins = totals >= totals.max(axis=1, keepdims=True) - _TIE
+    return np.asarray((wins / wins.sum(axis=1, keepdims=True)).mean(axis=0))
+
+
+def _approximately_unbiased(support: Floats, scales: Floats, replicates: int) -> float:
+    """Fit z(r) = d sqrt(r) + c / sqrt(r) by weighted least squares; p = 1 - Phi(d - c)."""
+    usable = (support * replicates > 4) & ((1 - support) * replicates > 4)
+    if len(set(scales[usable])) < 3:
+        return float(support[np.abs(scales - 1).argmin()])
+    share, roots = support[usable], np.sqrt(scales[usable])
+    z = -ndtri(share)
+    weights = np.exp(-z * z / 2) / np.sqrt(share * (1 - share))
+    design = np.column_stack([roots, 1 / roots]) * weights[:, None]
+    distance, curvature = np.linalg.lstsq(design, z * weights, rcond=None)[0]
+    return float(ndtr(curvature - distance))
+
+
+def topology_tests(site_logs: Floats, replicates: int, seed: int) -> dict[str, Floats]:
+    """`site_logs` is (fits, sites). Each value has one entry for each fit."""
+    random, n_sites = np.random.default_rng(seed), site_logs.shape[1]
+    logs, counts = np.unique(site_logs, axis=1, return_counts=True)
+    observed = site_logs.sum(axis=1)
+    totals = _resampled(logs, counts, n_sites, replicates, random)
+    centred = totals - observed
+
+    # Each fit is tested against the best; the best, against the runner-up.
+    first, second = np.argsort(-observed, kind="stable")[:2]
+    rival = np.where(np.arange(len(observed)) == first, second, first)
+    kh = centred[:, rival] - centred >= observed[rival] - observed - _TIE
+    sh = centred.max(axis=1, keepdims=True) - centred >= observed.max() - observed - _TIE
+
+    sizes = np.maximum(np.round(_SCALES * n_sites), 1).astype(int)
+    scaled = np.array([_support(_resampled(logs, counts, n, replicates, random)) for n in sizes])
+    au = [_approximately_unbiased(each, sizes / n_sites, replicates) for each in scaled.T]
+    return {
+        "rell": _support(totals),
+        "p_kh": kh.mean(axis=0),
+        "p_sh": sh.mean(axis=0),
+        "p_au": np.array(au),
+    }

@@ -1,0 +1,1 @@
+"""Everything that shows a result. A view reads the dataset and nothing else."""

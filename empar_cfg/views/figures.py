@@ -1,0 +1,39 @@
+"""What the plots share: a figure that needs no pyplot, and labels that stay plain text."""
+
+import io
+import warnings
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+#: Pass with every label that holds a user's name, or `$x_1$` would be set as mathematics.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+#: From Okabe and Ito's palette for colour blindness.
+BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Lets a notebook show the figure even if pyplot was never imported."""
+        return picture(self, "png", dpi=100)
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return _Figure(figsize=(width, height), layout="constrained", facecolor="white")
+
+
+def shortened(name: str, most: int = 48) -> str:
+    return name if len(name) <= most else name[: most - 1] + "…"
+
+
+def picture(figure: Figure, format: str, dpi: int = 150) -> bytes:
+    """The same figure always gives the same bytes. SVG keeps its text as text."""
+    stream = io.BytesIO()
+    undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(format)
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "empar", "pdf.fonttype": 42}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        if format == "svg":  # the viewer's fonts draw it, not matplotlib's
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(stream, format=format, dpi=dpi, metadata=undated)
+    return stream.getvalue()

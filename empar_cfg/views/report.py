@@ -1,0 +1,64 @@
+"""The HTML report: one page with no script, that fetches nothing."""
+
+import base64
+import json
+from typing import Any
+
+import xarray as xr
+from jinja2 import Environment, PackageLoader
+from matplotlib.figure import Figure
+
+from ..dataset.diagnostics import FLAGS, edge_flags, stored_warnings
+from . import plots
+from .figures import picture
+from .summary import WORD_COLUMNS, edge_columns, facts, title, verdict
+from .tables import edge_table
+
+_TEMPLATES = Environment(loader=PackageLoader("empar_cfg.views", "assets"), autoescape=True)
+
+
+def _embedded(figure: Figure, format: str = "svg") -> str:
+    kind = "svg+xml" if format == "svg" else format
+    return f"data:image/{kind};base64,{base64.b64encode(picture(figure, format, 100)).decode()}"
+
+
+def overview(dataset: xr.Dataset) -> dict[str, Any]:
+    """What the report and the widget both open with."""
+    level, sentence = verdict(dataset)
+    return {
+        "title": title(dataset),
+        "level": level,
+        "verdict": sentence,
+        "facts": facts(dataset),
+        "warnings": stored_warnings(dataset),
+    }
+
+
+def static_html(dataset: xr.Dataset) -> str:
+    """A fragment for places where the widget does not run."""
+    tree = _embedded(plots.plot_tree(dataset), "png")
+    return _TEMPLATES.get_template("static.html").render(overview(dataset), tree=tree)
+
+
+def report_html(dataset: xr.Dataset) -> str:
+    figures = {}
+    if "log_likelihood" in dataset:
+        figures["Observed against fitted composition"] = _embedded(plots.plot_composition(dataset))
+        figures["Convergence of the starts"] = _embedded(plots.plot_convergence(dataset))
+    if "covariance" in dataset:
+        figures["Correlations of the parameters"] = _embedded(
+            plots.plot_correlation(dataset), "png"
+        )
+    raised, columns = set().union(*edge_flags(dataset)), edge_columns(edge_table(dataset))
+    return _TEMPLATES.get_template("report.html").render(
+        overview(dataset),
+        tree=_embedded(plots.plot_tree(dataset)),
+        headings=list(columns),
+        rows=list(zip(*columns.values(), strict=True)),
+        words=WORD_COLUMNS,
+        flags={flag: meaning for flag, meaning in FLAGS.items() if flag in raised},
+        figures=figures,
+        matrices=zip(dataset["edge"].values, dataset["transition_matrix"].values, strict=True),
+        spec=dataset.attrs["spec"],
+        made=json.loads(dataset.attrs["provenance"]),
+    )

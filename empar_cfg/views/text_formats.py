@@ -1,0 +1,55 @@
+"""A result as the text files of other programs."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError
+
+
+def fasta_text(sequences: Iterable[tuple[str, str]]) -> str:
+    return "".join(f">{name}\n{bases}\n" for name, bases in sequences)
+
+
+def _rows(matrix: np.ndarray) -> str:
+    return "".join(" ".join(map(repr, row)) + "\n" for row in matrix.tolist())
+
+
+def _refuse_rates(dataset: xr.Dataset, kind: str) -> None:
+    if dataset.attrs["rates"] != "uniform":
+        raise InputError(
+            f"a .{kind} file has no place for {dataset.attrs['rates']} rates, and would be misread "
+            "without them; export `parameters` instead"
+        )
+
+
+def dat_text(dataset: xr.Dataset) -> str:
+    _refuse_rates(dataset, "dat")
+    blocks = [dataset["root_distribution"].values[None], *dataset["transition_matrix"].values]
+    return f"4 {dataset.sizes['edge']}\n\n" + "".join(_rows(block) + "\n" for block in blocks)
+
+
+def cov_text(dataset: xr.Dataset) -> str:
+    _refuse_rates(dataset, "cov")
+    if "covariance" not in dataset:
+        raise InputError("this result has no covariance; fit it with `covariance: observed`")
+    on_edge = dataset["parameter_edge"].values != ""
+    return _rows(dataset["covariance"].values[np.ix_(on_edge, on_edge)])
+
+
+def ancestral_text(dataset: xr.Dataset) -> str:
+    """The most probable base at each inner node and site."""
+    if "ancestral_posterior" not in dataset:
+        raise InputError("this result has no ancestral states; fit it with `ancestral: true`")
+    best = np.frombuffer(b"ACGT", np.uint8)[dataset["ancestral_posterior"].values.argmax(axis=2)]
+    rows = (row.tobytes().decode() for row in best)
+    return fasta_text(zip(dataset["inner_node"].values, rows, strict=True))
+
+
+def spec_text(dataset: xr.Dataset) -> str:
+    """Without the output's name, so that running it again does not overwrite its source."""
+    if "log_likelihood" not in dataset:
+        raise InputError("simulated parameters have no run spec")
+    return re.sub(r"(?m)^output: .*\n(?: .*\n|\n)*", "", dataset.attrs["spec"])

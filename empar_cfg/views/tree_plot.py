@@ -1,0 +1,120 @@
+"""The tree, drawn to scale and coloured by GC content."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
+from matplotlib.textpath import text_to_path
+
+from ..dataset.storage import as_dataset
+from .figures import PLAIN, VERMILION, new_figure, shortened
+from .layout import COLOUR_MAP, branches, gc_limits
+from .summary import title
+
+_SHADES = 12  # pieces along a branch, from the parent's GC content to the child's
+_MOST_NAMED = 600
+_INTERVAL: dict[str, Any] = {"color": "#b8b8b8", "alpha": 0.6}
+_FLAG: dict[str, Any] = {"marker": "^", "color": VERMILION, "linestyle": "", "markersize": 6}
+
+
+def _draw_branches(axes: Any, table: pd.DataFrame, norm: Normalize, width: float) -> LineCollection:
+    x0, x1, y, y0 = (table[name].to_numpy() for name in ("x0", "x1", "y", "y0"))
+    below = 100 * table["gc_content"].to_numpy()
+    above, steps = below - 100 * table["gc_change"].to_numpy(), np.linspace(0, 1, _SHADES + 1)
+    measured = table["branch_length"].notna().to_numpy()
+    xs = (x0[:, None] + (x1 - x0)[:, None] * steps)[measured]
+    points = np.stack([xs, np.broadcast_to(y[measured, None], xs.shape)], axis=2)
+    pieces = np.stack([points[:, :-1], points[:, 1:]], axis=2).reshape(-1, 2, 2)
+    shades = (above[:, None] + (below - above)[:, None] * np.linspace(0, 1, _SHADES))[measured]
+    risers = np.stack([np.column_stack([x0, y0]), np.column_stack([x0, y])], axis=1)
+    lines = LineCollection(
+        [*risers, *pieces],
+        cmap=COLOUR_MAP,
+        norm=norm,
+        linewidths=width,
+        capstyle="projecting",
+        zorder=2,
+    )
+    lines.set_array(np.concatenate([above, shades.ravel()]))
+    axes.add_collection(lines)
+    axes.hlines(y[~measured], x0[~measured], x1[~measured], "black", ":", linewidth=1.2)
+    return lines
+
+
+def _name_nodes(axes: Any, table: pd.DataFrame, size: float, name_inner: bool) -> float:
+    """Returns the width of the longest tip label, in inches."""
+    widest, font = 0.0, FontProperties(size=size)
+    for row in table.itertuples():
+        style = {"textcoords": "offset points", "va": "center", "annotation_clip": False, **PLAIN}
+        if row.tip:
+            label, end = (
+                f"{shortened(row.edge)} ({100 * row.gc_content:.0f}%)",
+                np.fmax(row.x1, row.high),
+            )
+            axes.annotate(label, (end, row.y), (5, 0), fontsize=size, in_layout=False, **style)
+            ascii_label = label.encode("ascii", "replace").decode().replace("?", "M")
+            widest = max(
+                widest, text_to_path.get_text_width_height_descent(ascii_label, font, False)[0]
+            )
+        elif name_inner:
+            label, style = shortened(row.edge, 16), style | {"color": "#555555", "ha": "right"}
+            axes.annotate(
+                label, (row.x1, row.y), (-4, 10), fontsize=size - 2, in_layout=False, **style
+            )
+    return widest / 72 + 0.15
+
+
+def plot_tree(dataset: Any) -> Figure:
+    """The tree to scale. Each branch shades from its parent's GC content to its child's.
+
+    A grey band spans the 95% interval of the branch's length, and a triangle marks a flagged edge.
+    """
+    dataset = as_dataset(dataset)
+    table, n_taxa = branches(dataset), dataset.sizes["taxon"]
+    height = min(max(0.19 * n_taxa, min(0.5 * n_taxa, 5.0)), 80 if n_taxa <= _MOST_NAMED else 20)
+    spacing = 72 * height / n_taxa  # points between tips
+    figure = new_figure(9, height + 1.7)
+    axes, width = figure.add_subplot(), min(max(spacing / 5, 0.3), 4.5)
+    low, high = gc_limits(dataset)
+    lines = _draw_branches(axes, table, Normalize(100 * low, 100 * high), width)
+
+    legend, known, flagged = {}, table[table["low"].notna()], table[table["flags"] != ""]
+    if len(known):
+        axes.hlines(
+            known["y"], known["low"], known["high"], linewidth=3 * width, zorder=1, **_INTERVAL
+        )
+        kind = "bootstrap interval" if "branch_length_lower" in table else "interval"
+        legend[f"95% {kind} of the branch's length"] = Line2D([], [], linewidth=9, **_INTERVAL)
+    if len(flagged):
+        middle = (flagged["x0"] + flagged["x1"]) / 2
+        style: dict[str, Any] = _FLAG | {
+            "markersize": min(2.6 * width, 9),
+            "markeredgecolor": "white",
+        }
+        axes.plot(middle, flagged["y"], zorder=3, markeredgewidth=0.5, clip_on=False, **style)
+        legend["flagged edge: see the warnings"] = Line2D([], [], **_FLAG)
+    if table["branch_length"].isna().any():
+        legend["no length: not to scale"] = Line2D([], [], color="black", linestyle=":")
+    if legend:
+        figure.legend(
+            legend.values(), legend, loc="outside lower center", ncols=3, frameon=False, fontsize=9
+        )
+
+    size = min(max(0.62 * spacing, 6), 11)
+    room = _name_nodes(axes, table, size, n_taxa <= 20) if n_taxa <= _MOST_NAMED else 0.1
+    depth = float(np.fmax(table["x1"], table["high"]).max()) or 0.01
+    axes.set_xlim(-0.02 * depth, depth / max(1 - room / 7.6, 0.25))
+    axes.set_ylim(n_taxa - 0.4, -0.6)
+    axes.set_yticks([])
+    axes.spines[["left", "right", "top"]].set_visible(False)
+    axes.set_xlabel("Substitutions per site")
+    axes.set_title(title(dataset), loc="left")
+    figure.colorbar(
+        lines, ax=axes, label="GC content (%)", shrink=min(1, 3.5 / height), anchor=(0, 1), pad=0.02
+    )
+    return figure

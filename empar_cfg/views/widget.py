@@ -1,0 +1,82 @@
+"""The notebook widget."""
+
+import json
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+
+from ..dataset.diagnostics import FLAGS
+from ..dataset.storage import as_dataset
+from ..errors import InputError, did_you_mean, quoted
+from .layout import COLOUR_MAP, branches, gc_limits
+from .report import overview, static_html
+from .summary import WORD_COLUMNS, edge_columns
+from .tables import parameter_table
+
+
+def _contents(dataset: xr.Dataset) -> dict[str, Any]:
+    """All that the page shows, as plain JSON. The covariance stays behind."""
+    table, parameters = branches(dataset), parameter_table(dataset)
+    own = parameters[parameters["edge"] != ""].drop(columns="edge")
+    return overview(dataset) | {
+        "branches": json.loads(table.to_json(orient="records")),
+        "columns": edge_columns(table),
+        "words": list(WORD_COLUMNS),
+        "matrices": dataset["transition_matrix"].values.round(6).tolist(),
+        "parameters": json.loads(own.to_json(orient="split", index=False, double_precision=6)),
+        "are_rates": "rate_matrix" in dataset,
+        "flags": FLAGS,
+        "gc_limits": gc_limits(dataset),
+        "colours": [to_hex(colour) for colour in colormaps[COLOUR_MAP](np.linspace(0, 1, 64))],
+    }
+
+
+@cache
+def _explorer_class() -> Any:
+    try:
+        import anywidget
+        import traitlets
+    except ImportError:
+        raise ImportError(
+            "explore needs Empar's `notebook` extra. Install it with `pip install anywidget`, "
+            "then restart Jupyter. plot_tree(result) works without it."
+        ) from None
+    assets = files("empar_cfg.views") / "assets"
+
+    class Explorer(anywidget.AnyWidget):
+        """Click a branch or a row. `selected_edge` can be read, set and observed."""
+
+        _esm = (assets / "widget.js").read_text(encoding="utf-8")
+        _css = (assets / "widget.css").read_text(encoding="utf-8")
+        _contents: Any = traitlets.Dict().tag(sync=True)
+        selected_edge = traitlets.Unicode(None, allow_none=True).tag(sync=True)
+
+        def __init__(self, dataset: xr.Dataset) -> None:
+            self._dataset = dataset
+            super().__init__(_contents=_contents(dataset))
+
+        @traitlets.validate("selected_edge")
+        def _is_an_edge(self, proposal: Any) -> Any:
+            name, edges = proposal["value"], self._dataset["edge"].values.tolist()
+            if name is not None and name not in edges:
+                raise InputError(f"no edge is named {quoted(name)}{did_you_mean(name, edges)}")
+            return name
+
+        def __repr__(self) -> str:
+            return f"{self._contents['title']}. {self._contents['verdict']}"
+
+        def _repr_mimebundle_(self, **options: Any) -> Any:
+            data, metadata = super()._repr_mimebundle_(**options) or ({}, {})
+            return data | {"text/html": static_html(self._dataset)}, metadata
+
+    return Explorer
+
+
+def explore(dataset: Any) -> Any:
+    """A widget for a result or its path. Its `selected_edge` can be read and set."""
+    return _explorer_class()(as_dataset(dataset))

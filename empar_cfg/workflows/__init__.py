@@ -1,0 +1,1 @@
+"""Jobs built on fits: significance tests, simulation, comparison, batches and quartets."""

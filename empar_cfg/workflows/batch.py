@@ -1,0 +1,183 @@
+"""Fit many combinations of alignment, tree, model and rates, and resume where a run ended."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import __version__
+from ..dataset.diagnostics import edge_flags, stored_warnings
+from ..dataset.storage import to_bytes
+from ..errors import InputError
+from ..files import check_writable, display_name, expanded, read_file, write_file
+from ..pipeline import Progress, execute, silent
+from ..spec.reading import Draft
+from ..spec.resolved import INPUT_KEYS, Spec, SpecSource, resolve
+from ..views.tables import gc_content, tsv_text
+from .batch_plan import Job, plan
+from .parallel import Pair, outcomes
+from .single import check_count
+
+SUMMARY = "summary.tsv"
+_JOURNAL = ".journal"
+_FIGURES = ["log_likelihood", "n_parameters", "aic", "bic", "tree_length", "converged"]
+_COLUMNS = ["name", "alignment", "tree", "model", "rates", "status", "n_taxa", "n_sites", *_FIGURES]
+_COLUMNS += ["gc_range", "flagged_edges", "n_warnings", "result", "error"]
+
+
+def _fit(spec: Spec) -> tuple[dict[str, Any], bytes]:
+    """Runs on a worker. Inputs and result travel as bytes, so no files need be shared."""
+    dataset = execute(spec, threads=1)
+    row = {name: dataset[name].item() for name in _FIGURES}
+    row |= {"n_taxa": dataset.sizes["taxon"], "n_sites": dataset.sizes["site"]}
+    row["gc_range"] = float(np.ptp(list(gc_content(dataset).values())))
+    row["flagged_edges"] = sum(map(bool, edge_flags(dataset)))
+    row["n_warnings"] = len(stored_warnings(dataset))
+    return row, to_bytes(dataset)
+
+
+def _job_spec(base: Spec, job: Job) -> tuple[Spec, str]:
+    """The job's spec with its files read, and a fingerprint of all that decides its numbers."""
+    if job.tree is None:
+        raise InputError("no tree has this alignment's name")
+    values = base.values | {key: base.objects[key] for key in INPUT_KEYS[2:] if key in base.objects}
+    values |= {"alignment": job.alignment, "tree": job.tree.given, "which_tree": job.tree.which}
+    values |= {"model": job.model, "rates": job.rates}
+    if "gamma" not in job.rates:
+        del values["rate_classes"]
+    spec = resolve(Draft(values))
+    sources = {key: spec.source(key) for key in INPUT_KEYS if spec[key]}
+    marks = {
+        key: getattr(source, "checksum", os.urandom(16).hex()) for key, source in sources.items()
+    }
+    marks |= {"tree": job.tree.fingerprint, "which_tree": None, "empar": __version__}
+    fingerprint = hashlib.sha256(json.dumps(spec.values | marks).encode()).hexdigest()
+    return replace(spec, objects=sources), fingerprint
+
+
+class _Store:
+    """The results' folder. A journal line is appended after each result is safely in place."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.done = folder, {}
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{display_name(folder)}: cannot be made: {error.strerror}") from None
+        with suppress(FileNotFoundError), open(folder / _JOURNAL, errors="replace") as lines:
+            for line in lines:
+                with suppress(ValueError):  # a blank line, or one that a kill cut short
+                    name, *record = json.loads(line)
+                    self.done[name] = record
+
+    def path(self, job: Job) -> Path:
+        return self.folder / f"{job.name}.nc"
+
+    def finished(self, job: Job, fingerprint: str) -> dict[str, Any] | None:
+        earlier, checksum, row = self.done.pop(job.name, ("", "", {}))
+        with suppress(InputError):
+            if earlier == fingerprint and read_file(self.path(job), 2**40).checksum == checksum:
+                return dict(row)
+        return None
+
+    def keep(self, job: Job, fingerprint: str, row: dict[str, Any], content: bytes) -> None:
+        write_file(self.path(job), content)
+        record = [job.name, fingerprint, hashlib.sha256(content).hexdigest(), row]
+        with open(self.folder / _JOURNAL, "a") as journal:
+            journal.write("\n" + json.dumps(record))
+
+    def set_aside(self, job: Job) -> None:
+        """An earlier result must not pass for that of a fit which has now failed."""
+        with suppress(OSError):
+            self.path(job).replace(self.path(job).with_suffix(".outdated"))
+
+
+def _reason(error: BaseException) -> str:
+    if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+        return "its worker died each time, perhaps for lack of memory"
+    prefix = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return prefix + " ".join(str(error).split())
+
+
+def run_batch(
+    source: SpecSource,
+    output: str | os.PathLike[str] | None,
+    pair: bool,
+    jobs: int | None,
+    scheduler: Any,
+    progress: Progress,
+) -> tuple[pd.DataFrame, int]:
+    """The summary, and the number of fits that were already done."""
+    check_count("jobs", jobs)
+    if jobs is not None and scheduler is not None:
+        raise InputError("give jobs or a scheduler, not both: a cluster sets its own workers")
+    base, planned = plan(source, pair)
+    store = _Store(expanded(output)) if output else None
+    if store:
+        for path in (store.folder / SUMMARY, *(store.path(job) for job in planned)):
+            if path.name == SUMMARY or os.path.exists(path):
+                check_writable(path, base.input_paths)
+    tick, rows, skipped = progress("Fits", len(planned)), {}, []
+
+    def record(job: Job, outcome: dict[str, Any] | BaseException) -> None:
+        row = {"name": job.name, "alignment": display_name(Path(job.alignment)), "model": job.model}
+        row |= {"tree": job.tree.label if job.tree else "", "rates": job.rates}
+        if isinstance(outcome, BaseException):
+            rows[job.name] = row | {"status": "failed", "result": "", "error": _reason(outcome)}
+            if store:
+                store.set_aside(job)
+        else:
+            result = store.path(job).name if store else ""
+            rows[job.name] = row | outcome | {"status": "ok", "result": result, "error": ""}
+        tick()
+
+    def tasks() -> Iterator[Pair]:
+        for job in planned:
+            try:
+                spec, fingerprint = _job_spec(base, job)
+                if store and not os.path.exists(store.path(job)):
+                    check_writable(store.path(job))
+            except InputError as error:
+                record(job, error)
+                continue
+            if store and (row := store.finished(job, fingerprint)):
+                skipped.append(job.name)
+                record(job, row)
+            else:
+                yield (job, fingerprint), spec
+
+    for (job, fingerprint), outcome in outcomes(_fit, tasks(), jobs, scheduler):
+        if store and not isinstance(outcome, BaseException):
+            store.keep(job, fingerprint, *outcome)
+        record(job, outcome if isinstance(outcome, BaseException) else outcome[0])
+
+    table = pd.DataFrame([rows[job.name] for job in planned], columns=_COLUMNS)
+    if store:
+        write_file(store.folder / SUMMARY, tsv_text(table))
+    return table, len(skipped)
+
+
+def batch(
+    spec: SpecSource,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    pair: bool = False,
+    jobs: int | None = None,
+    scheduler: Any = None,
+) -> pd.DataFrame:
+    """Fit every combination that a spec's lists, globs and files of trees make.
+
+    Returns one row for each fit; a failure is a row with its reason. The folder `output` takes
+    the results and the summary, and running again skips what is done there. With `pair`, each
+    alignment is fitted only to the tree of its name. The fits run in `jobs` local processes, or
+    on `scheduler`: the address of a dask.distributed scheduler, or a client.
+    """
+    return run_batch(spec, output, pair, jobs, scheduler, silent)[0]

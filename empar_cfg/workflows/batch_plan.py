@@ -1,0 +1,143 @@
+"""Expand a batch spec into one named job for each combination."""
+
+import glob
+import hashlib
+import os
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, listed, quoted
+from ..files import File, expanded, read_file
+from ..inputs.trees import choose_tree, read_trees
+from ..spec.resolved import Spec, SpecSource, draft_from, is_newick_text, resolve
+from ..spec.schema import BATCH_KEYS
+
+MAX_JOBS = 1_000_000
+
+
+@dataclass(frozen=True)
+class TreeChoice:
+    label: str
+    pairs_with: str
+    given: str  # a path or Newick text
+    which: int | str | None = None
+    fingerprint: str = ""  # of this tree alone, so that a change to its neighbours redoes nothing
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    alignment: str
+    tree: TreeChoice | None  # None: no tree pairs with the alignment
+    model: str
+    rates: str
+
+
+def _paths(base: Spec, key: str, entries: list[str], folder: Path) -> list[str]:
+    paths = []
+    for entry in entries:
+        path = folder / expanded(entry)
+        if os.path.exists(path) or not re.search(r"[*?\[]", entry):
+            paths.append(str(path))
+        elif found := glob.glob(str(expanded(entry)), root_dir=folder, recursive=True):
+            paths += [str(folder / each) for each in sorted(found) if (folder / each).is_file()]
+        else:
+            raise base.error(key, f"no file matches {quoted(entry)}")
+    return list(dict.fromkeys(paths))
+
+
+def _labels(paths: list[str]) -> list[str]:
+    """File names without their suffixes; with the folder's name where those are not distinct."""
+    stems = [Path(re.sub(r"\.(gz|bz2|xz)$", "", path)).stem for path in paths]
+    folders, uses = [Path(path).parent.name for path in paths], Counter(stems)
+    if len(uses) == 1 and len(set(folders)) > 1:
+        return folders
+    return [s if uses[s] == 1 else f"{f}-{s}" for s, f in zip(stems, folders, strict=True)]
+
+
+def _trees(base: Spec, entries: list[str], folder: Path) -> list[TreeChoice]:
+    texts = [entry for entry in entries if is_newick_text(entry, folder)]
+    paths = _paths(base, "tree", [entry for entry in entries if entry not in texts], folder)
+    labels = [f"tree{i + 1}" for i in range(len(texts))] + _labels(paths)
+    choices = []
+    for label, given in zip(labels, texts + paths, strict=True):
+        try:
+            file = (
+                File(label, given.encode(errors="replace")) if given in texts else read_file(given)
+            )
+            trees = read_trees(file)
+            if base["which_tree"] is not None:
+                trees = [choose_tree(trees, base["which_tree"])]
+        except InputError:  # its jobs will meet the same fault, and report it
+            choices.append(TreeChoice(label, label, given, base["which_tree"]))
+            continue
+        uses = Counter(tree.name for tree in trees)
+        for position, tree in enumerate(trees, 1):
+            mark = hashlib.sha256(repr((tree.children, tree.labels)).encode()).hexdigest()
+            own = tree.name if tree.name and uses[tree.name] == 1 else str(position)
+            if len(trees) == 1:
+                choices.append(TreeChoice(label, label, given, base["which_tree"], mark))
+            else:
+                choices.append(TreeChoice(f"{label}-{own}", own, given, position, mark))
+    return choices
+
+
+def plan(source: SpecSource, pair: bool) -> tuple[Spec, list[Job]]:
+    """The spec with the first of each list, and the jobs."""
+    draft, path = draft_from(source)
+    folder = path.parent if path else Path.cwd()
+    given = {key: draft.values[key] for key in BATCH_KEYS if key in draft.values}
+    lists = {
+        key: value if isinstance(value, list) and value else [value] for key, value in given.items()
+    }
+    first = draft.values | {key: values[0] for key, values in lists.items()}
+
+    def resolved(**changes: Any) -> Spec:
+        return resolve(replace(draft, values=first | changes), path)
+
+    gamma = [each for each in lists.get("rates", []) if "gamma" in str(each).lower()]
+    if gamma:
+        first["rates"] = gamma[0]  # `rate_classes` is in order if any of the rates can use it
+    base = resolved()
+    if base["output"]:
+        raise base.error("output", "a batch names its own results; give their folder with -o")
+    for key in ("alignment", "tree"):
+        if not all(isinstance(entry, str) and entry for entry in lists[key]):
+            raise base.error(key, "a batch takes paths and globs")
+    models = dict.fromkeys(resolved(model=each)["model"] for each in lists["model"])
+    first.pop("rate_classes", None)
+    rates = dict.fromkeys(
+        resolved(rates=each)["rates"] for each in lists.get("rates", [base["rates"]])
+    )
+
+    alignments, trees = (
+        _paths(base, "alignment", lists["alignment"], folder),
+        _trees(base, lists["tree"], folder),
+    )
+    size = len(alignments) * (1 if pair else len(trees)) * len(models) * len(rates)
+    if not 0 < size <= MAX_JOBS:
+        raise InputError(f"the spec makes {size:,} fits; a batch takes from 1 to {MAX_JOBS:,}")
+    partners = defaultdict(list)
+    for tree in trees:
+        partners[tree.pairs_with].append(tree)
+    jobs = []
+    for label, alignment in zip(_labels(alignments), alignments, strict=True):
+        # IQ-TREE names a tree after the alignment's whole file name: locus.fasta.treefile.
+        own = (partners[label] or partners[Path(alignment).name]) if pair else trees
+        choices: list[TreeChoice | None] = [*own] or [None]
+        for choice, model, kind in product(choices, models, rates):
+            parts = [label] + ([choice.label] if choice and (len(own) > 1 or not pair) else [])
+            parts += [model] + [kind] * (kind != "uniform")
+            name = re.sub(r"[^\w.+-]|^[.-]", "_", ".".join(parts))
+            jobs.append(Job(name, alignment, choice, model, kind))
+    if clashes := [
+        n for n, count in Counter(job.name.casefold() for job in jobs).items() if count > 1
+    ]:
+        raise InputError(
+            f"more than one fit would be named {listed(clashes, 3)}; rename the inputs"
+        )
+    return base, jobs

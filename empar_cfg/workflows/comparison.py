@@ -1,0 +1,162 @@
+"""Rank fits of one alignment, and test models and trees against one another."""
+
+import json
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import chdtrc, softmax
+
+from ..core.models import MODELS, Family
+from ..core.transfer import clades
+from ..dataset.process import family_of, tree_of
+from ..dataset.storage import as_dataset
+from ..errors import InputError, quoted
+from ..stats.topology_tests import topology_tests
+
+_TEST_COLUMNS = ["lrt_against", "lrt_statistic", "lrt_df", "lrt_p_value", "lrt_doubtful"]
+_TREE_COLUMNS = ["rell", "p_kh", "p_sh", "p_au"]
+
+
+@dataclass(frozen=True, eq=False)
+class _Entry:
+    name: str
+    dataset: xr.Dataset
+    family: Family
+    splits: frozenset[int]
+
+    @property
+    def log_likelihood(self) -> float:
+        return float(self.dataset["log_likelihood"])
+
+    @property
+    def n_parameters(self) -> int:
+        return int(self.dataset["n_parameters"])
+
+
+def _splits(dataset: xr.Dataset) -> frozenset[int]:
+    tree = tree_of(dataset)
+    whole, *below = clades(tree, set(tree.taxa))
+    return frozenset(min(clade, clade ^ whole) for clade in below)
+
+
+def _entries(results: Any) -> list[_Entry]:
+    if isinstance(results, str | os.PathLike | xr.Dataset) or not isinstance(results, Iterable):
+        raise InputError("compare takes a list of results, or a mapping from name to result")
+    given = list(results.values() if isinstance(results, Mapping) else results)
+    if len(given) < 2:
+        raise InputError(f"compare needs at least two results, not {len(given)}")
+    datasets = [as_dataset(each, fitted=True) for each in given]
+    names = (
+        [str(name) for name in results] if isinstance(results, Mapping) else _names(given, datasets)
+    )
+    marks = [json.loads(each.attrs["provenance"])["checksums"]["data"] for each in datasets]
+    for name, mark in zip(names, marks, strict=True):
+        if mark != marks[0]:
+            raise InputError(
+                f"{quoted(name)} and {quoted(names[0])} were fitted to different data (sequences, "
+                "taxa or columns), so their likelihoods cannot be compared"
+            )
+    return [_Entry(n, d, family_of(d), _splits(d)) for n, d in zip(names, datasets, strict=True)]
+
+
+def _names(given: list[Any], datasets: list[xr.Dataset]) -> list[str]:
+    """A file's name or the model's, made unique by the path or the position."""
+    short = [
+        dataset.attrs["model"] if isinstance(each, xr.Dataset) else Path(each).stem
+        for each, dataset in zip(given, datasets, strict=True)
+    ]
+    uses = Counter(short)
+    return [
+        name if uses[name] == 1 else f"{name} ({i + 1 if isinstance(each, xr.Dataset) else each})"
+        for i, (name, each) in enumerate(zip(short, given, strict=True))
+    ]
+
+
+def _is_nested(small: _Entry, large: _Entry) -> bool:
+    order, a, b = list(MODELS), small.family, large.family
+    return (
+        small.splits == large.splits
+        and small.n_parameters < large.n_parameters
+        and order.index(a.model.name) <= order.index(b.model.name)
+        and a.invariant <= b.invariant
+        and a.gamma_classes in (0, b.gamma_classes)
+    )
+
+
+def _ratio_test(large: _Entry, entries: list[_Entry]) -> dict[str, Any]:
+    """Against the richest model that is nested in `large`."""
+    nested = [each for each in entries if _is_nested(each, large)]
+    if not nested:
+        return {"lrt_against": "", "lrt_doubtful": ""}
+    small = max(nested, key=lambda each: (each.n_parameters, each.log_likelihood))
+    statistic = 2 * (large.log_likelihood - small.log_likelihood)
+    freedom = large.n_parameters - small.n_parameters
+    doubts = {
+        "boundary": small.family.rates != large.family.rates
+        or any(each.dataset["at_boundary"].any() for each in (small, large)),
+        "unconverged": not all(each.dataset["converged"] for each in (small, large)),
+        "worse-fit": statistic < -0.01,
+    }
+    doubtful = " ".join(doubt for doubt, holds in doubts.items() if holds)
+    values = [small.name, statistic, freedom, chdtrc(freedom, max(statistic, 0.0)), doubtful]
+    return dict(zip(_TEST_COLUMNS, values, strict=True))
+
+
+def _tree_tests(
+    entries: list[_Entry], replicates: int, seed: int
+) -> dict[_Entry, dict[str, float]]:
+    """Among the fits of each family, the best fit of each distinct tree."""
+    groups: dict[Family, dict[frozenset[int], _Entry]] = defaultdict(dict)
+    for entry in sorted(entries, key=lambda each: -each.log_likelihood):
+        groups[entry.family].setdefault(entry.splits, entry)
+    found = {}
+    for group in groups.values():
+        if len(group) > 1:
+            logs = np.array([each.dataset["site_log_likelihood"].values for each in group.values()])
+            tests = topology_tests(logs, replicates, seed)
+            for index, entry in enumerate(group.values()):
+                found[entry] = {name: values[index] for name, values in tests.items()}
+    return found
+
+
+def compare(datasets: Any, *, replicates: int = 10000, seed: int = 0) -> pd.DataFrame:
+    """One row for each fit of the same data, best AIC first.
+
+    `datasets` is a list of results or paths, or a mapping from name to either. Nested models on
+    one tree get likelihood-ratio tests. Different trees under one model get RELL support and the
+    KH, SH and AU tests, from `replicates` resamplings of the sites.
+    """
+    if not isinstance(replicates, int) or not 100 <= replicates <= 10**6:
+        raise InputError(f"replicates must be from 100 to 1,000,000, not {quoted(replicates)}")
+    if not isinstance(seed, int) or seed < 0:
+        raise InputError(f"seed must be a whole number from 0, not {quoted(seed)}")
+    entries = _entries(datasets)
+    trees = list(dict.fromkeys(entry.splits for entry in entries))
+    tree_tests, rows = _tree_tests(entries, replicates, seed), []
+    for entry in entries:
+        row = {
+            "name": entry.name,
+            "model": entry.family.model.name,
+            "rates": entry.family.rates,
+            "tree": trees.index(entry.splits) + 1,
+            "log_likelihood": entry.log_likelihood,
+            "n_parameters": entry.n_parameters,
+            "converged": int(entry.dataset["converged"]),
+        }
+        row |= {name: float(entry.dataset[name]) for name in ("aic", "bic")}
+        rows.append(row | _ratio_test(entry, entries) | tree_tests.get(entry, {}))
+    table = pd.DataFrame(rows)
+    columns = list(table.columns[:7])
+    for name in ("aic", "bic"):
+        table[f"delta_{name}"] = table[name] - table[name].min()
+        table[f"{name}_weight"] = softmax(-table[name].to_numpy() / 2)
+        columns += [name, f"delta_{name}", f"{name}_weight"]
+    table = table.reindex(columns=columns + _TEST_COLUMNS + _TREE_COLUMNS)
+    return table.sort_values("aic", kind="stable", ignore_index=True)

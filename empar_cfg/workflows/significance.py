@@ -1,0 +1,30 @@
+"""Test each edge of a result against given parameters."""
+
+import os
+from typing import Any
+
+import xarray as xr
+
+from ..dataset.process import process_of
+from ..dataset.significance import tested
+from ..dataset.storage import as_dataset
+from ..errors import InputError
+from ..files import read_file
+from ..inputs.parameters import check_testable, read_parameters
+
+
+def wald(dataset: Any, truth: Any) -> xr.Dataset:
+    """A copy of a result, with a Wald test of each edge against `truth`.
+
+    `truth` is a result or simulated parameters (a dataset or its path), or a `.dat` file. Edges
+    are matched by the taxa below them. The p-values are in `wald_p_value`.
+    """
+    dataset = as_dataset(dataset, fitted=True)
+    if "covariance" not in dataset:
+        raise InputError("the Wald test needs a covariance; fit again with `covariance: observed`")
+    tree, fitted = process_of(dataset)
+    given = read_parameters(
+        read_file(truth) if isinstance(truth, str | os.PathLike) else truth, [tree]
+    )
+    check_testable(fitted.family, given)
+    return tested(dataset, given.tree, given.process)

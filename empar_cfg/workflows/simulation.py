@@ -1,0 +1,150 @@
+"""Simulate an alignment, from a tree with branch lengths or from a result."""
+
+import numbers
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core.models import Family, Floats, Process
+from ..core.rates import MAX_SHAPE, MIN_SHAPE
+from ..core.simulation import MAX_LENGTH, draw_alignment, random_process
+from ..core.tree import Tree
+from ..dataset.assembly import assemble, process_values
+from ..dataset.provenance import provenance
+from ..dataset.storage import save
+from ..errors import InputError, did_you_mean, listed, quoted
+from ..files import File, check_writable, read_file, write_file
+from ..inputs.memory import refuse_beyond_memory
+from ..inputs.names import tip_labels
+from ..inputs.parameters import parameters_of
+from ..inputs.records import LETTERS, check_dimensions
+from ..inputs.topology import prepare
+from ..inputs.trees import choose_tree, read_trees
+from ..spec.reading import Draft
+from ..spec.resolved import dump, is_newick_text, resolve
+from ..views.text_formats import fasta_text
+
+PathLike = str | os.PathLike[str]
+
+
+def _check_range(name: str, value: Any, low: float, high: float, whole: bool = False) -> None:
+    kind = numbers.Integral if whole else numbers.Real
+    if isinstance(value, bool) or not isinstance(value, kind) or not low <= float(value) <= high:
+        what = "a whole number" if whole else "a number"
+        raise InputError(f"{name} must be {what} from {low:,} to {high:,}, not {quoted(value)}")
+
+
+def _family(model: Any, shape: Any, proportion: Any, rate_classes: Any) -> Family:
+    """Checked by the spec's own rules."""
+    if model is None:
+        raise InputError("simulating from a tree needs a model: JC69, K80, K81, SSM or GMM")
+    if shape is not None:
+        _check_range("gamma_shape", shape, MIN_SHAPE, MAX_SHAPE)
+    elif rate_classes is not None:
+        raise InputError("rate_classes applies only with a gamma_shape")
+    if proportion is not None:
+        _check_range("invariant_proportion", proportion, 0, 0.99)
+    rates = "+".join(["invariant"] * (proportion is not None) + ["gamma"] * (shape is not None))
+    values = {"tree": "-", "alignment": "-", "model": model, "rates": rates or "uniform"}
+    spec = resolve(Draft(values | ({} if rate_classes is None else {"rate_classes": rate_classes})))
+    return Family.named(spec["model"], spec["rates"], spec["rate_classes"])
+
+
+def _tree_with_lengths(file: File, which: Any, variable_share: float) -> tuple[Tree, Floats]:
+    written = choose_tree(read_trees(file), which)
+    topology = prepare(written, tip_labels(written), None)
+    longest = MAX_LENGTH * variable_share
+    wrong = np.flatnonzero(~((topology.lengths >= 0) & (topology.lengths <= longest)))
+    if len(wrong):
+        edges = listed(topology.tree.names[edge + 1] for edge in wrong)
+        raise InputError(f"{file.name}: edge {edges} needs a branch length from 0 to {longest:g}")
+    return topology.tree, topology.lengths
+
+
+def _gc_targets(tree: Tree, family: Family, gc: Mapping[str, float]) -> Floats:
+    if not isinstance(gc, Mapping):
+        raise InputError(f"gc maps the names of edges to GC contents; it is not {quoted(gc)}")
+    if gc and not len(family.model.root_basis):
+        raise InputError(f"gc needs SSM or GMM: {family.model.name} keeps GC content at one half")
+    edges = tree.names[1:]
+    for name, target in gc.items():
+        if name not in edges:
+            raise InputError(f"gc: no edge is named {quoted(name)}{did_you_mean(str(name), edges)}")
+        _check_range(f"gc of {quoted(name)}", target, 0.01, 0.99)
+    return np.array([gc.get(name, 0.5) for name in edges], float)
+
+
+def simulate(
+    tree: Any,
+    model: str | None = None,
+    length: int = 1000,
+    seed: int = 0,
+    *,
+    gc: Mapping[str, float] | None = None,
+    gamma_shape: float | None = None,
+    rate_classes: int | None = None,
+    invariant_proportion: float | None = None,
+    which_tree: int | str | None = None,
+    output: PathLike | None = None,
+    parameters: PathLike | None = None,
+) -> tuple[dict[str, str], xr.Dataset]:
+    """Return a simulated alignment (name to sequence) and the true parameters.
+
+    `tree` is a tree with branch lengths (a path or Newick text), for which random matrices of
+    `model` are drawn; `gc` maps edges to the GC content that they drift towards. Or it is a
+    result (a dataset or its path), whose own parameters are used. `output` takes the alignment
+    as FASTA, and `parameters` the truth as netCDF.
+    """
+    _check_range("length", length, 1, 10**9, whole=True)
+    _check_range("seed", seed, 0, 2**32 - 1, whole=True)
+    taken: list[PathLike] = []
+    if isinstance(tree, str) and is_newick_text(tree, Path.cwd()):
+        tree = File("the tree text", tree.encode(errors="replace"))
+    elif isinstance(tree, str | os.PathLike):
+        taken, tree = [tree], read_file(tree)
+    for path in filter(None, (output, parameters)):
+        check_writable(path, taken)
+        taken.append(path)
+
+    options = {
+        "model": model,
+        "gc": gc or None,
+        "gamma_shape": gamma_shape,
+        "rate_classes": rate_classes,
+        "invariant_proportion": invariant_proportion,
+        "which_tree": which_tree,
+    }
+    random = np.random.default_rng(seed)
+    process: Process
+    if isinstance(tree, File) and not tree.is_netcdf:
+        family = _family(model, gamma_shape, invariant_proportion, rate_classes)
+        share = invariant_proportion or 0.0
+        shape, lengths = _tree_with_lengths(tree, which_tree, 1 - share)
+        targets = _gc_targets(shape, family, gc or {})
+        process = random_process(family, lengths, random, targets, gamma_shape or np.inf, share)
+    else:
+        given = parameters_of(tree)
+        if extra := [name for name, value in options.items() if value is not None]:
+            raise InputError(f"{given.source} fixes every parameter, so leave out {listed(extra)}")
+        shape, process = given.tree, given.process
+    check_dimensions("length", len(shape.leaves), length)
+    refuse_beyond_memory({"simulate fewer sites": (5 * len(shape.leaves) + 40) * length})
+
+    codes, letters = draw_alignment(shape, process, length, random), LETTERS.encode().ljust(256)
+    alignment = {
+        name: row.tobytes().translate(letters).decode()
+        for name, row in zip(shape.taxa, codes, strict=True)
+    }
+    settings = {"model": process.family.model.name, "length": int(length), "seed": int(seed)}
+    if gc:
+        settings["gc"] = {name: float(target) for name, target in gc.items()}
+    truth = assemble(process, process_values(shape, process), dump(settings), provenance())
+    if output:
+        write_file(output, fasta_text(alignment.items()))
+    if parameters:
+        save(truth, parameters)
+    return alignment, truth
