@@ -1,5 +1,7 @@
 """The `empar` command."""
 
+import atexit
+import gc
 import io
 import sys
 
@@ -40,6 +42,10 @@ for _command in (
 
 
 def main() -> None:
+    # Importing numba and xarray makes many objects that live to the end. Sweeping them over and
+    # over, and again at exit, would take a third of a short run.
+    gc.set_threshold(100_000, 20, 20)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names that a locale cannot show
     with reporting_errors():

@@ -95,7 +95,7 @@ def batch(
 @click.option(
     "--weights-format",
     type=click.Choice(["wqfm", "wqmc"]),
-    help="wqfm: `((a,b),(c,d)); w`. wqmc: `0,1|2,3:w`, in alignment order. [default: wqfm]",
+    help="wqfm: `((a,b),(c,d)); w`. wqmc: `1,2|3,4:w`, in alignment order. [default: wqfm]",
 )
 @click.option("--sample", type=int, metavar="N", help="Fit a seeded sample of N quartets, not all.")
 @options.spec_options(QUARTET_KEYS)

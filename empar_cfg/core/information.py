@@ -7,9 +7,11 @@ That makes every block of the Hessian one matrix product over patterns and bases
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from .jit import kernel
 from .models import MEMBERS, Codes, Flags, Floats, Integers, Process
 from .posteriors import Posteriors, chunks, class_posteriors, class_shares, node_matrices
 from .rates import exponential_slope, gamma_rate_slopes
@@ -69,6 +71,23 @@ def _scores(posteriors: Posteriors, columns: _Columns, directions: Floats) -> Fl
     return scores
 
 
+@kernel
+def _multiply(matrices: Any, vectors: Any) -> None:
+    for c in range(len(vectors)):
+        for x in range(vectors.shape[2]):
+            a, b, d = vectors[c, 0, x], vectors[c, 1, x], vectors[c, 2, x]
+            for s in range(3):
+                vectors[c, s, x] = (
+                    matrices[s, 0, x] * a + matrices[s, 1, x] * b + matrices[s, 2, x] * d
+                )
+
+
+def _applied(matrices: Floats, vectors: Floats) -> Floats:
+    """Multiply `vectors` (columns, 3, patterns) in place by each pattern's 3 x 3 matrix; flat."""
+    _multiply(np.ascontiguousarray(matrices), vectors)
+    return vectors.reshape(-1, 3 * vectors.shape[2])
+
+
 def _add_class_hessian(
     upper: Floats,
     tree: Tree,
@@ -80,48 +99,40 @@ def _add_class_hessian(
 ) -> None:
     """Add the Hessian of sum(weights * log P(pattern | class)) to `upper`'s upper triangle.
 
-    `given[x, s, c]` is column c's expected score given base s + 1 at the node reached so far,
-    less that given base 0: a covariance needs only these three contrasts.
+    `given[c, s, x]` is column c's expected score in pattern x, given base s + 1 at the node
+    reached so far, less that given base 0: a covariance needs only these three contrasts.
     """
     n = len(weights)
-    given = np.empty((n, 3, len(upper)))
-    flat = given.reshape(3 * n, -1)
+    given = np.empty((len(upper), 3, n))
+    flat = given.reshape(-1, 3 * n)
+    arrays = posteriors.partials, posteriors.messages, posteriors.ratios, posteriors.bases
     for node in reversed(tree.preorder):
         own, below = columns.own[node], slice(columns.own[node].stop, columns.end[node])
-        partial, message = posteriors.partials[node], posteriors.messages[node]
-        bases, children, moves = posteriors.bases[node], tree.children[node], directions[own]
+        partial, message, ratio, bases = (array[node].T.copy() for array in arrays)
+        children, moves = tree.children[node], directions[own]
         if children:
-            rest = bases[:, 1:, None]
-            spread = weights[:, None, None] * rest * (np.eye(3) - rest.swapaxes(1, 2))
+            spread = weights * bases[1:, None] * (np.eye(3)[:, :, None] - bases[1:])
         for child in children[1:]:
             left = slice(own.stop, columns.own[child].start)
             right = slice(left.stop, columns.end[child])
             if left.stop - left.start < right.stop - right.start:
-                upper[left, right] += (spread @ given[:, :, left]).reshape(3 * n, -1).T @ flat[
-                    :, right
-                ]
+                upper[left, right] += _applied(spread, given[left].copy()) @ flat[right].T
             else:
-                upper[left, right] += flat[:, left].T @ (spread @ given[:, :, right]).reshape(
-                    3 * n, -1
-                )
+                upper[left, right] += flat[left] @ _applied(spread, given[right].copy()).T
 
         # The derivatives of P(pattern, this node's base) / P(pattern).
-        joint = (posteriors.ratios[node] @ moves.transpose(1, 2, 0).reshape(4, -1)).reshape(
-            n, 4, -1
-        )
-        joint *= partial[:, :, None]
+        joint = moves.swapaxes(1, 2) @ ratio * partial
         score = joint.sum(axis=1)
-        upper[own, own] -= score.T @ (weights[:, None] * score)
+        upper[own, own] -= (weights * score) @ score.T
         if children:
-            centred = weights[:, None, None] * (joint[:, 1:] - rest * score[:, None, :])
-            upper[own, below] += centred.reshape(3 * n, -1).T @ flat[:, below]
+            centred = weights * (joint[:, 1:] - bases[1:] * score[:, None])
+            upper[own, below] += centred.reshape(-1, 3 * n) @ flat[below].T
         if node and children:
-            step = matrices[node][:, 1:] * partial[:, None, 1:] / message[:, :, None]
-            given[:, :, below] = (step[:, 1:] - step[:, :1]) @ given[:, :, below]
+            step = matrices[node][:, 1:, None] * partial[1:] / message[:, None]
+            _applied(step[1:] - step[:1], given[below])
         if node:
-            expected = (partial @ moves.transpose(2, 1, 0).reshape(4, -1)).reshape(n, 4, -1)
-            expected /= message[:, :, None]
-            np.subtract(expected[:, 1:], expected[:, :1], out=given[:, :, own])
+            expected = moves @ partial / message
+            np.subtract(expected[:, 1:], expected[:, :1], out=given[own])
 
 
 def _class_hessian(

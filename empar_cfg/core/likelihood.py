@@ -8,6 +8,8 @@ from .patterns import LEAF_ROWS, Patterns
 from .rates import class_matrices
 from .threads import Workers
 
+_NONE = np.empty(0)
+
 
 def _aligned(rows: int) -> Floats:
     """(rows, 4), placed so that no row straddles two cache lines."""
@@ -26,8 +28,21 @@ class _Scratch:
             partials[:LEAF_ROWS] = MEMBERS[1:]
         self.messages = _aligned(patterns.n_slots + n_classes * patterns.width)
         self.shifts = np.empty(len(self.messages))
-        self.shifted = np.empty(patterns.tree.n_nodes, np.bool_)
-        self.invariant_gradient = np.empty(4)
+        self.shifted = np.empty((n_classes, patterns.tree.n_nodes), np.bool_)
+        self.roots = self.messages[patterns.n_slots :].reshape(n_classes, -1, 4)
+        self.root_shifts = self.shifts[patterns.n_slots :].reshape(n_classes, -1)
+
+    def share_one_shift(self, n: int, invariant: Floats) -> tuple[Floats, Floats]:
+        """Bring the classes of each pattern to one scale: its log, and `invariant` on it."""
+        shifts = np.where(self.shifted[:, :1], self.root_shifts[:, :n], 0.0)
+        common = shifts.max(axis=0)
+        if len(invariant):
+            with np.errstate(divide="ignore"):
+                logs = np.log(invariant)
+            common = np.maximum(common, logs)
+            invariant = np.exp(logs - common)
+        self.roots[:, :n, 0] *= np.exp(shifts - common)
+        return common, invariant
 
 
 class Likelihood:
@@ -45,7 +60,6 @@ class Likelihood:
         self.gradient = self._gradients[0] if n_blocks == 1 else np.empty_like(self.theta)
         self._totals = [0.0] * n_blocks
         self._scratch = [_Scratch(patterns, n_classes) for _ in range(min(workers.count, n_blocks))]
-        self._constant = patterns.constant if family.invariant else np.zeros_like(patterns.constant)
         self._waiting = iter(range(0))
 
     def evaluate(self) -> float:
@@ -72,29 +86,32 @@ class Likelihood:
 
     def _block(self, index: int, scratch: _Scratch) -> float:
         patterns, theta, gradient = self.patterns, self.theta, self._gradients[index]
-        block, messages, shifts = patterns.blocks[index], scratch.messages, scratch.shifts
-        layout, columns = (patterns.nodes, block.spans, block.links), block.columns
-        root, width = patterns.n_slots, patterns.width
+        block, messages, roots = patterns.blocks[index], scratch.messages, scratch.roots
+        layout = patterns.nodes, block.spans, block.links
+        weights, logs = patterns.weights[block.columns], self.logs[block.columns]
         rescaled = False
         for k, partials in enumerate(scratch.partials):
-            rescaled |= pruning.upward(
-                *layout, theta[k], root + k * width, partials, messages, shifts, scratch.shifted
-            )
-        total = pruning.mix(
-            patterns.weights[columns],
-            self._constant[columns],
-            theta,
-            root,
-            width,
-            rescaled,
-            scratch.partials[0],
-            messages,
-            shifts,
-            self.logs[columns],
-            scratch.invariant_gradient,
-        )
-        for k, partials in enumerate(scratch.partials):
-            pruning.downward(*layout, theta[k], root + k * width, partials, messages, gradient[k])
+            root, shifted = patterns.n_slots + k * patterns.width, scratch.shifted[k]
+            pruning.upward(*layout, theta[k], root, partials, messages, scratch.shifts, shifted)
+            rescaled = rescaled or shifted[0]
+
+        invariant = _NONE
         if self.family.invariant:
-            gradient[0, 0, 1] = scratch.invariant_gradient
-        return total
+            constant = patterns.constant[block.columns]
+            invariant = (MEMBERS @ theta[0, 0, 1]).take(constant)
+        if rescaled:
+            shifts, invariant = scratch.share_one_shift(len(logs), invariant)
+        pruning.mix(weights, roots, invariant, logs)
+        if self.family.invariant:
+            counts = np.bincount(constant, weights * invariant / logs, 16)[1:]
+            gradient_of_invariant = counts / (MEMBERS[1:] @ theta[0, 0, 1]) @ MEMBERS[1:]
+        np.log(logs, out=logs)
+        if rescaled:
+            logs += shifts
+
+        for k, partials in enumerate(scratch.partials):
+            root = patterns.n_slots + k * patterns.width
+            pruning.downward(*layout, theta[k], root, partials, messages, gradient[k])
+        if self.family.invariant:
+            gradient[0, 0, 1] = gradient_of_invariant
+        return float(weights.dot(logs))

@@ -9,7 +9,6 @@ A node's `partial` is P(data below | its base), and its `message` is matrix @ pa
 way down, a message's slot is reused for the summed posteriors of the parent's base.
 """
 
-import math
 from typing import Any
 
 from . import vectors as v
@@ -32,7 +31,7 @@ def upward(
     messages: Any,
     shifts: Any,
     shifted: Any,
-) -> bool:
+) -> None:
     """Prune one rate class. Where `shifted[node]`, its true messages are exp(shifts) as large."""
     for step in range(len(nodes) - 1, -1, -1):
         node = nodes[step, PREORDER]
@@ -73,53 +72,21 @@ def upward(
                     own = shifts[slot + row] if shifted[node] else 0.0
                     shifts[slot + row] = own + shifts[links[link + row * degree + child]]
                 shifted[node] = True
-    if not shifted[0]:
-        for row in range(spans[0, ROWS]):
-            shifts[root_slot + row] = 0.0
-    return shifted[0]
 
 
 @kernel
-def mix(
-    weights: Any,
-    constant: Any,
-    theta: Any,
-    root_slot: int,
-    width: int,
-    rescaled: bool,
-    partials: Any,
-    messages: Any,
-    shifts: Any,
-    logs: Any,
-    invariant_gradient: Any,
-) -> float:
-    """Add up the classes at the root, and leave each one's share of the weights in its slot."""
-    invariant_prior, slope = v.load(theta, 1), v.splat(0.0)
-    end = root_slot + len(theta) * width
-    log_likelihood = 0.0
+def mix(weights: Any, roots: Any, invariant: Any, probabilities: Any) -> None:
+    """Add up the classes, and leave each one's share of the weights in its root slot.
+
+    `roots` is (classes, width, 4): the root's messages. `invariant` may be empty.
+    """
     for x in range(len(weights)):
-        bases = v.load(partials, constant[x] - 1) if constant[x] else v.splat(0.0)
-        probability, top = v.total(bases * invariant_prior), 0.0
-        if rescaled:
-            top = math.log(probability) if constant[x] else -math.inf
-            for slot in range(root_slot + x, end, width):
-                top = max(top, shifts[slot])
-            for slot in range(root_slot + x, end, width):
-                messages[slot, 0] *= math.exp(shifts[slot] - top)
-            if constant[x]:
-                bases = bases * v.splat(math.exp(-top))
-                probability = v.total(bases * invariant_prior)
-        for k in range(len(theta)):
-            probability += messages[root_slot + k * width + x, 0]
-        share = weights[x] / probability
-        slope = slope + bases * v.splat(share)
-        for k in range(len(theta)):
-            slot = root_slot + k * width + x
-            v.store(messages, slot, v.leading(share * messages[slot, 0]))
-        logs[x] = math.log(probability) + top
-        log_likelihood += weights[x] * logs[x]
-    v.store(invariant_gradient, 0, slope)
-    return log_likelihood
+        probability = invariant[x] if len(invariant) else 0.0
+        for k in range(len(roots)):
+            probability += roots[k, x, 0]
+        probabilities[x], share = probability, weights[x] / probability
+        for k in range(len(roots)):
+            v.store(roots, k * roots.shape[1] + x, v.leading(share * roots[k, x, 0]))
 
 
 @kernel
@@ -151,9 +118,12 @@ def downward(
             slope = v.add_outer(slope, ratio, partial)
             posterior = partial * v.combine(ratio, matrix)
             if degree:
-                v.add_to(messages, links, link, posterior)
-                v.add_to(messages, links, link + 1, posterior)
+                left, right = v.item(links, link), v.item(links, link + 1)
+                sums = v.load(messages, left) + posterior, v.load(messages, right) + posterior
+                v.store(messages, left, sums[0])
+                v.store(messages, right, sums[1])
                 for child in range(2, degree):
-                    v.add_to(messages, links, link + child, posterior)
+                    other = v.item(links, link + child)
+                    v.store(messages, other, v.load(messages, other) + posterior)
                 link += degree
         v.store_matrix(gradient, 4 * node, slope)

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which must be loaded to be limited)
 from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")

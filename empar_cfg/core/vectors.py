@@ -140,11 +140,10 @@ def follow(builder: Any, array: Any, links: Any, index: Any) -> Any:
     return builder.load(_address(builder, array, row), align=8)
 
 
-@_operation(types.void)
-def add_to(builder: Any, array: Any, links: Any, index: Any, vector: Any) -> None:
-    """array[links[index]] += vector."""
-    address = _address(builder, array, builder.load(builder.gep(links, [index])))
-    builder.store(builder.fadd(builder.load(address, align=8), vector), address, align=8)
+@_operation(types.uint32)
+def item(builder: Any, links: Any, index: Any) -> Any:
+    """links[index], without numba's test for a negative index."""
+    return builder.load(builder.gep(links, [index]))
 
 
 @_operation(_MATRIX)
@@ -185,12 +184,6 @@ def smallest(builder: Any, vector: Any) -> Any:
 @_operation(types.float64)
 def largest(builder: Any, vector: Any) -> Any:
     return _extreme(builder, vector, ">")
-
-
-@_operation(types.float64)
-def total(builder: Any, vector: Any) -> Any:
-    a, b, c, d = [builder.extract_element(vector, _LANE(i)) for i in range(4)]
-    return builder.fadd(builder.fadd(a, b), builder.fadd(c, d))
 
 
 @_operation(_VECTOR)

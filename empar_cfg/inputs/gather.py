@@ -59,7 +59,7 @@ def _select(spec: Spec, alignment: Alignment, rows: list[int]) -> tuple[Codes, I
 def _covariance(spec: Spec, n_parameters: int, codes: Codes, warnings: list[str]) -> str:
     if spec["covariance"] == "expected":
         if len(codes) > EXPECTED_COVARIANCE_TAXA:
-            message = f"`expected` lists all patterns, so takes at most {EXPECTED_COVARIANCE_TAXA}"
+            message = f"`expected` lists every pattern, so takes up to {EXPECTED_COVARIANCE_TAXA}"
             raise spec.error("covariance", f"{message} taxa, not {len(codes):,}; use `observed`")
         if not complete_columns(codes).all():
             warnings.append(

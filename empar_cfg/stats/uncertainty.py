@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..core.information import information
 from ..core.lengths import branch_lengths, length_gradients
@@ -41,10 +42,13 @@ def invert(matrix: Floats) -> tuple[Floats, Flags]:
     """
     scale = 1 / np.sqrt(np.abs(matrix.diagonal()) + 1)
     scaled = matrix * scale * scale[:, None]
-    try:
-        np.linalg.cholesky(scaled - _FLAT * np.eye(len(matrix)))
-        inverse, unidentified = np.linalg.inv(scaled), np.zeros(len(matrix), bool)
-    except np.linalg.LinAlgError:
+    factor, failed = lapack.dpotrf(scaled) if len(matrix) else (scaled, True)
+    inverse, unidentified = (
+        factor if failed else lapack.dpotri(factor)[0],
+        np.zeros(len(matrix), bool),
+    )
+    inverse += np.triu(inverse, 1).T
+    if failed or inverse.trace() > 1 / _FLAT:  # the trace bounds 1 / the least eigenvalue
         values, vectors = np.linalg.eigh(scaled)
         flat = values <= _FLAT
         inverse = (vectors[:, ~flat] / values[~flat]) @ vectors[:, ~flat].T

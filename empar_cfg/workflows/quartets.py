@@ -76,7 +76,7 @@ def _choose(n_taxa: int, sample: int | None, seed: int) -> np.ndarray:
 
 
 def _weights_text(table: pd.DataFrame, chosen: np.ndarray, names: list[str], kind: str) -> str:
-    labels = [str(i) if kind == "wqmc" else newick_name(name) for i, name in enumerate(names)]
+    labels = [str(i + 1) if kind == "wqmc" else newick_name(name) for i, name in enumerate(names)]
     form = "{},{}|{},{}:{:.6f}" if kind == "wqmc" else "(({},{}),({},{})); {:.6f}"
     weights = table[[f"weight_{name}" for name in _TOPOLOGIES]].to_numpy()
     entries = [
