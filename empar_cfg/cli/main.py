@@ -8,7 +8,7 @@ import sys
 import click
 
 from .. import __version__
-from . import fitting, results, studies
+from . import fitting, galaxy, results, studies
 from .terminal import reporting_errors
 
 
@@ -37,6 +37,7 @@ for _command in (
     studies.simulate,
     studies.batch,
     studies.quartets,
+    galaxy.galaxy_job,
 ):
     empar.add_command(_command)
 

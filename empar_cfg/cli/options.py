@@ -47,5 +47,5 @@ def spec_values(options: dict[str, Any]) -> dict[str, Any]:
     return {
         key: typed(key, value) if isinstance(value, str) else value
         for key, value in options.items()
-        if value not in (None, (), False)
+        if value is not None and value is not False and value != ()
     }

@@ -10,7 +10,7 @@ from .jit import kernel
 from .models import IDENTITY, Floats, Process
 
 #: Beyond these shapes the class rates hardly change.
-MIN_SHAPE, MAX_SHAPE = 0.02, 1000.0
+MIN_SHAPE, MAX_SHAPE = 0.02, 1e6
 _TERMS = 13
 
 

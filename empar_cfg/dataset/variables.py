@@ -69,7 +69,6 @@ GROUPS = {
         ("n_patterns", "int32", "number of distinct columns"),
         ("site_log_likelihood(site)", "float64", "log-likelihood of the column"),
         ("observed_composition(taxon, state)", "float64", "frequencies of the unambiguous bases"),
-        ("unknown_count(symbol)", "int64", "occurrences of the symbol in the alignment as read"),
         ("start_log_likelihood(start)", "float64", "log-likelihood that the start reached"),
         ("start_iterations(start)", "int32", "iterations that the start took"),
         ("start_converged(start)", "int8", "1 if the start met the tolerance"),
@@ -84,6 +83,9 @@ GROUPS = {
         ("branch_length_se(edge)", "float64", "standard error of the branch length"),
         ("branch_length_ci_lower(edge)", "float64", "lower end of the length's 95% Wald interval"),
         ("branch_length_ci_upper(edge)", "float64", "upper end of the length's 95% Wald interval"),
+    ),
+    "If the alignment has gaps or unknown bases": _declare(
+        ("unknown_count(symbol)", "int64", "occurrences of the symbol in the alignment as read"),
     ),
     "With a covariance": _declare(
         ("covariance(parameter, parameter_other)", "float64", "inverse of the information matrix"),

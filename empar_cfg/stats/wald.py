@@ -1,5 +1,7 @@
 """The Wald test of each edge against given parameters."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..core.models import Flags, Floats, Process
@@ -14,6 +16,7 @@ def wald_tests(
     """
     from scipy.special import chdtrc  # slow to import, and most fits need no test
 
+    given = replace(given, family=fitted.family)  # so that its parameters are the fitted model's
     used = ~np.isnan(np.einsum("eii->ei", covariances)) & matched[:, None]
     freedom = used.sum(axis=1)
     gap = np.where(used, fitted.edge_parameters - given.edge_parameters, 0.0)

@@ -1,0 +1,133 @@
+"""The jobs behind the Galaxy tools. Not a public command.
+
+Galaxy writes the form's values to a JSON file, so no user's text reaches a command line. Each
+job writes its outputs into the working folder under fixed names.
+"""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import click
+
+from ..errors import InputError, listed
+from ..files import File, read_file, write_file
+from ..spec.reading import MAX_SPEC_BYTES, Draft, read_draft, typed
+from ..spec.schema import rules
+from . import options
+from .terminal import warn
+
+_FIT_OUTPUTS = {
+    "newick": "tree.nwk",
+    "edges": "edges.tsv",
+    "png": "tree.png",
+    "parameters": "parameters.tsv",
+    "html": "report.html",
+    "spec": "spec.yaml",
+    "ancestral": "ancestral.fasta",
+}
+
+
+def _fields(form: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """The fields that were filled in, out of their sections and conditionals."""
+    for name, value in form.items():
+        if isinstance(value, dict):
+            yield from _fields(value)
+        elif value not in (None, "", []):
+            yield name, value
+
+
+def _named(path: str, name: str) -> File:
+    """Galaxy's file names mean nothing to its users, so messages use the field's."""
+    return File(name, read_file(path, MAX_SPEC_BYTES if name == "spec" else 2**40).content)
+
+
+def _fit(form: dict[str, Any], threads: int | None) -> None:
+    from ..dataset.diagnostics import stored_warnings
+    from ..dataset.storage import save
+    from ..pipeline import execute
+    from ..spec.resolved import INPUT_KEYS, resolve
+    from ..views.exporting import export
+    from ..views.summary import summary
+
+    files = {key: _named(form.pop(key), key) for key in INPUT_KEYS if key in form}
+    if "spec" in form:
+        draft = read_draft(_named(form["spec"], "spec"))
+    else:
+        if names := [
+            name.strip() for name in form.pop("outgroup", "").splitlines() if name.strip()
+        ]:
+            form["outgroup"] = names
+        draft = Draft(options.spec_values({key: form[key] for key in form if key in rules()}))
+    # An uploaded spec chooses no path: each is replaced by the form's file, or refused.
+    paths = [key for key in (*INPUT_KEYS, "output") if draft.values.get(key) is not None]
+    for key in paths:
+        if key not in (*files, "output"):
+            raise InputError(
+                f"spec:{draft.lines[key]}: {key}: in Galaxy every file comes from the form; "
+                "choose the dataset there, or remove this line"
+            )
+    spec = resolve(replace(draft, values=draft.values | files | {"output": None}))
+    dataset = execute(spec, threads)
+    warnings = stored_warnings(dataset)
+    if paths:
+        warnings.insert(0, f"The form's files were used in place of the spec's {listed(paths)}.")
+        dataset.attrs["warnings"] = json.dumps(warnings)
+
+    save(dataset, "result.nc")
+    text = "\n".join([summary(dataset), "", *(f"Warning: {each}" for each in warnings)])
+    write_file("summary.txt", text.rstrip() + "\n")
+    wanted = ["newick", "edges", "png", *form.get("extras", [])]
+    for kind in wanted + ["ancestral"] * bool(form.get("ancestral")):
+        export(dataset, kind, _FIT_OUTPUTS[kind])
+    click.echo(text.split("\n\n")[0])
+    warn(warnings)
+
+
+def _export(form: dict[str, Any]) -> None:
+    from ..views.exporting import export
+
+    choice = {key: form.get(key) for key in ("plot", "edge")}
+    export(_named(form["result"], "result"), form["format"], "exported", **choice)
+
+
+def _simulate(form: dict[str, Any]) -> None:
+    from ..workflows.simulation import simulate
+
+    form.pop("kind")
+    source = (
+        _named(form.pop("result"), "result")
+        if "result" in form
+        else _named(form.pop("tree"), "tree")
+    )
+    gc = {each["edge"]: each["content"] for each in form.pop("gc", [])}
+    if "which_tree" in form:
+        form["which_tree"] = typed("which_tree", form["which_tree"])
+    simulate(source, gc=gc, output="alignment.fasta", parameters="truth.nc", **form)
+
+
+def _compare(form: dict[str, Any]) -> None:
+    from ..views.summary import comparison_summary
+    from ..views.tables import tsv_text
+    from ..workflows.comparison import compare
+
+    results = {name: _named(path, name) for name, path in form["results"]}
+    table = compare(results, replicates=form["replicates"], seed=form["seed"])
+    write_file("comparison.tsv", tsv_text(table))
+    write_file("best.nc", results[str(table["name"][table[form["criterion"]].idxmin()])].content)
+    click.echo(comparison_summary(table))
+
+
+def _read_form(context: click.Context, parameter: click.Parameter, path: str) -> dict[str, Any]:
+    return dict(_fields(json.loads(read_file(path).content)))
+
+
+galaxy_job = click.Group("galaxy-job", hidden=True)
+for _name, _job in [
+    ("fit", options.threads(_fit)),
+    ("export", _export),
+    ("simulate", _simulate),
+    ("compare", _compare),
+]:
+    galaxy_job.command(_name)(click.argument("form", callback=_read_form)(_job))

@@ -1,0 +1,2 @@
+model: K80
+initial: /etc/hostname

@@ -1,0 +1,76 @@
+# For each file in the bad-* folders, a part of the message that it must give.
+bad-alignments:
+  a-tree: the wrong way round
+  ambiguous-first-word: 'is not one-to-one: the tree''s ''Pan'' could be ''Pan troglodytes'', ''Pan paniscus'''
+  binary: ': is a binary file'
+  empty: ': is empty'
+  fasta-dots: ':4: sequence ''Pan'' has a dot, and the format does not say what it means; set `dots: match`'
+  misspelt-name: "only in the tree: 'Gallus' (nearest: 'Galus')\n  only in the alignment: 'Galus' (nearest: 'Gallus')\nCorrect the names, or set `prune: true`"
+  nexus-match-in-first: ':6: ''.'' means ''as in the first sequence'''
+  nexus-open-comment: ':4:21: the comment that opens here is never closed'
+  nexus-protein: the data type is 'protein'
+  nexus-repeated-name: ':9: the name ''Pan'' is repeated'
+  nexus-transposed: TRANSPOSE is not read
+  nexus-wrong-nchar: ':6: sequence ''Homo_sapiens'' does not have the declared 20 sites'
+  nexus-wrong-ntax: has 4 sequences, but NTAX is 5
+  no-name: ':7: a sequence has no name'
+  paml-genes-option: ':1: the header option ''G'' is not read'
+  phylip-billion: ':1: 1,000,000,000 sequences is past the limit of 100,000'
+  phylip-dots: ':3: sequence ''Pan'' has a dot'
+  phylip-header-too-short: ':7: there is more data'
+  phylip-protein: looks like protein
+  phylip-short-sequence: ':3: sequence ''Pan'' does not have the header''s 24 sites (21 read)'
+  phylip-too-few: ':5: ends after 4 of the header''s 5 sequences'
+  phylip-too-many: ':5: there is more data after the header''s 3 sequences'
+  phylip-two-alignments: keep one alignment in a file
+  phylip-two-readings: can be read in more than one way
+  prose: ':1: starts with ''Dear all,'
+  protein: ':2: sequence ''Homo_sapiens'' has ''L'' at site 4 and looks like protein'
+  repeated-name: ':7: the name ''Pan'' is repeated (first on line 3)'
+  stockholm-repeated-name: ':5: the name ''Pan'' is repeated'
+  stockholm-two-alignments: ':7: a second alignment starts'
+  stray-accent: ':6: sequence ''Mus'' has ''é'' at site 14'
+  stray-character: ':7: sequence ''Mus'' has ''%'' at site 14'
+  unaligned: ':5: sequence ''Mus'' has 21 sites and ''Homo_sapiens'' has 24; it looks unaligned'
+bad-specs:
+  alias-bomb: ':5: ''a1'' has nested values'
+  classes-without-gamma: ':4: ''rate_classes'' applies to gamma rates only'
+  few-replicates: ':4: ''bootstrap'' needs at least 20'
+  fraction: ':4: ''starts'' must be a whole number, not 2.5'
+  initial-not-parameters: ':1: is neither a result nor a .dat file'
+  later-version: ':4: ''version'' must be one of 1, not 2'
+  list: '`empar batch` takes lists'
+  missing-file: ':2: alignment: '
+  missing-key: ':1: ''model'' is missing; add a line such as `model: GMM`'
+  misspelt-key: ':4: unknown key ''tolerence''; did you mean ''tolerance''?'
+  nested: ':4: ''starts'' has nested values'
+  no-such-tree: has no tree 2
+  no-value: ':4: ''seed'' has no value'
+  not-a-mapping: ':1: is not a spec'
+  outgroup-scattered: do not form one group
+  outgroup-unknown: 'outgroup: ''Galus'' is not a taxon; did you mean ''Gallus''?'
+  quoted-number: ':4: ''starts'' must be a whole number, not ''5''; remove the quotes'
+  repeated-key: ':4: ''model'' is already set on line 3'
+  sites-past-the-end: ':4: sites: ''1-500'' must run upwards within columns 1 to 24'
+  sites-thousands-comma: may have a thousands comma
+  tab: ':4: not valid YAML'
+  too-many-starts: ':4: ''starts'' must be at most 10,000'
+  two-documents: ':4: not valid YAML: expected a single document'
+  unknown-key: ':4: unknown key ''colour''; the keys are version, tree'
+  unknown-model: ':3: ''model'' must be one of JC69, K80, K81, SSM, GMM, not ''GTR'''
+  zero-tolerance: ':4: ''tolerance'' must be more than 0'
+bad-trees:
+  a-nexus-alignment: the wrong way round
+  a-phylip-alignment: the wrong way round
+  an-alignment: the wrong way round
+  damaged-second-tree: ':2:1: the bracket that opens here is never closed'
+  extra-bracket: ':1:19: '','' comes after the last bracket closed'
+  missing-comma: ':1:20: unexpected ''(''; is a comma missing?'
+  missing-comma-after-length: '''0.1 Gallus'' is not a branch length'
+  nameless-tip: ':1:16: a tip has no name'
+  nexus-bad-translate: ':3: the TRANSLATE entry ''1 Mus 2 Pan'''
+  repeated-tip: more than one tip is named 'Pan'
+  several-trees: 'holds 2 trees; choose one with `which_tree`: 1 to 2'
+  two-taxa: as only 2 are shared
+  unclosed-bracket: ':1:1: the bracket that opens here is never closed'
+  unclosed-quote: ':1:16: the quote that opens here is never closed'

@@ -1,0 +1,71 @@
+"""The Galaxy tools, as far as they can be checked without a Galaxy."""
+
+import json
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+import empar_cfg as empar
+from empar_cfg.spec.reading import typed
+from empar_cfg.spec.schema import choices_of, rules
+from empar_cfg.views.formats import PICTURE_FORMATS, PLOTS, TEXT_FORMATS
+
+ROOT = Path(__file__).parents[1]
+TOOL, MACROS, EXPORT = (
+    ElementTree.parse(ROOT / p) for p in ("tool.xml", "galaxy/macros.xml", "galaxy/export.xml")
+)
+
+
+def fields():
+    inputs = TOOL.find("inputs")
+    parts = [
+        inputs,
+        *(MACROS.find(f"xml[@name='{e.get('macro')}']") for e in inputs.iter("expand")),
+    ]
+    return {field.get("name"): field for part in parts for field in part.iter("param")}
+
+
+def options(field):
+    return {option.get("value") for option in field.iter("option")}
+
+
+def test_the_form_has_every_key_of_the_schema():
+    assert set(fields()) - {"source", "spec", "extras"} == set(rules()) - {"version", "output"}
+    assert MACROS.find("token[@name='@TOOL_VERSION@']").text == empar.__version__
+
+
+@pytest.mark.parametrize("key", sorted(set(rules()) - {"version", "output"}))
+def test_a_fields_options_bounds_and_default_are_the_schemas(key):
+    field, rule = fields()[key], rules()[key]
+    assert options(field) == set(choices_of(key))
+    if field.get("type") in ("integer", "float"):
+        assert float(field.get("min")) == rule.get("minimum", rule.get("exclusiveMinimum"))
+        assert float(field.get("max")) == rule["maximum"]
+    if "default" in rule:
+        selected = field.find("option[@selected='true']")
+        text = (field if selected is None else selected).get("value", field.get("checked", ""))
+        assert typed(key, text) == rule["default"]
+
+
+def test_the_export_tool_and_the_column_names_are_current(result):
+    assert options(EXPORT.find(".//param[@name='format']")) == {*TEXT_FORMATS, *PICTURE_FORMATS}
+    assert options(EXPORT.find(".//param[@name='plot']")) == set(PLOTS)
+    for kind in ("edges", "parameters"):
+        names = TOOL.find(f"outputs/data[@name='{kind}']/expand").get("names")
+        assert names.split(",") == empar.export(result, kind).splitlines()[0].split("\t")
+
+
+@pytest.mark.parametrize("key", ["tree", "alignment", "initial", "test_against", "output"])
+def test_an_uploaded_spec_chooses_no_path(key, cli, locus, result, tmp_path):
+    empar.save(result, tmp_path / "private.nc")
+    before = (tmp_path / "private.nc").read_bytes()
+    (tmp_path / "upload").write_text(f"model: JC69\n{key}: {tmp_path / 'private.nc'}\n")
+    form = {"tree": str(locus[0]), "alignment": str(locus[1]), "settings": {"spec": "upload"}}
+    (tmp_path / "form").write_text(json.dumps(form))
+    status, _, err = cli("galaxy-job", "fit", "form")
+    assert (tmp_path / "private.nc").read_bytes() == before
+    if key in ("initial", "test_against"):
+        assert status == 2 and "every file comes from the form" in err
+    else:
+        assert status == 0 and "private" not in empar.load("result.nc").spec

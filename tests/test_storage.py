@@ -1,0 +1,111 @@
+import os
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import empar_cfg as empar
+from empar_cfg.dataset.variables import VARIABLES
+
+STORED = Path(__file__).parent / "stored"
+
+
+def test_a_result_comes_back_the_same(odd_result, tmp_path):
+    empar.save(odd_result, tmp_path / "a.nc")
+    xr.testing.assert_identical(empar.load(tmp_path / "a.nc"), odd_result)
+    with xr.open_dataset(tmp_path / "a.nc") as plain:
+        xr.testing.assert_identical(plain, odd_result)
+
+
+@pytest.mark.skipif(not shutil.which("ncdump"), reason="ncdump is not installed")
+def test_ncdump_reads_it(result, tmp_path):
+    empar.save(result, tmp_path / "a.nc")
+    header = subprocess.check_output(["ncdump", "-h", tmp_path / "a.nc"], text=True)
+    assert "double transition_matrix(edge, parent_state, child_state)" in header
+
+
+def test_names_are_not_cut_after_a_concat(result, odd_result, tmp_path):
+    empar.save(result, tmp_path / "a.nc")
+    both = [empar.load(tmp_path / "a.nc")[["branch_length"]], odd_result[["branch_length"]]]
+    empar.save(xr.concat(both, "edge"), tmp_path / "b.nc")
+    assert "<img src=x onerror=alert(1)>" in empar.load(tmp_path / "b.nc")["edge"]
+
+
+def test_format_version_1_opens_whole():
+    """Never rewrite this file: every later release must read it."""
+    stored = empar.load(STORED / "format-1.nc")
+    assert set(stored.variables) <= set(VARIABLES) and len(stored.variables) == 72
+    assert_allclose(stored["site_log_likelihood"].sum(), stored["log_likelihood"])
+    for kind in ("newick", "edges", "parameters", "html", "spec", "ancestral"):
+        assert empar.export(stored, kind)
+    assert_allclose(empar.wald(stored, stored)["divergence"], 0)
+
+
+def test_saving_while_the_old_result_is_open(result, odd_result, tmp_path, python):
+    empar.save(result, tmp_path / "a.nc")
+    empar.save(odd_result, tmp_path / "b.nc")
+    with xr.open_dataset(tmp_path / "a.nc") as held:
+        done = python("-c", "import empar_cfg as e; e.save(e.load('b.nc'), 'a.nc')")
+        assert done.returncode == 0, done.stderr
+        xr.testing.assert_equal(held, result)
+    xr.testing.assert_equal(empar.load(tmp_path / "a.nc"), odd_result)
+
+
+@pytest.mark.parametrize("action", ["SIG_DFL", "SIG_IGN"])
+def test_a_kill_or_a_full_disk_in_mid_write_leaves_the_earlier_result(
+    result, tmp_path, python, action
+):
+    """Past a file size limit, the kernel kills the writer or, if it ignores that, fails the write."""
+    empar.save(result, tmp_path / "a.nc")
+    before = (tmp_path / "a.nc").read_bytes()
+    done = python(
+        "-B",
+        "-c",
+        "import resource, signal, empar_cfg as e; d = e.load('a.nc').assign(aic=0.0);"
+        f"signal.signal(signal.SIGXFSZ, signal.{action}); resource.setrlimit(resource.RLIMIT_CORE, (0, 0));"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (20000, 20000)); e.save(d, 'a.nc')",
+    )
+    assert (tmp_path / "a.nc").read_bytes() == before
+    if action == "SIG_DFL":
+        assert done.returncode == -signal.SIGXFSZ
+    else:
+        assert "a.nc: could not be written: file too large" in done.stderr
+        assert os.listdir(tmp_path) == ["a.nc"]
+
+
+@pytest.mark.parametrize(
+    ("output", "message"),
+    [
+        ("input", "one of the inputs"),
+        ("link", "one of the inputs"),
+        ("no/a.nc", "folder does not exist"),
+        (".", "is a folder"),
+    ],
+)
+def test_a_bad_output_is_refused_before_the_inputs_are_read(output, message, locus, tmp_path):
+    (tmp_path / "input").write_text("not an alignment")
+    (tmp_path / "link").symlink_to("input")
+    with pytest.raises(empar.InputError, match=message):
+        empar.fit(locus[0], tmp_path / "input", "GMM", output=tmp_path / output)
+
+
+def test_other_files_are_refused(result, locus, tmp_path):
+    empar.save(result, tmp_path / "whole")
+    (tmp_path / "cut").write_bytes((tmp_path / "whole").read_bytes()[:9000])
+    empar.save(result.assign_attrs(format_version=2), tmp_path / "later")
+    empar.save(xr.Dataset({"x": 1}), tmp_path / "foreign")
+    for name, message in [
+        (locus[1], "not a netCDF"),
+        ("cut", "damaged"),
+        ("later", "newer Empar"),
+        ("foreign", "not a result"),
+        ("absent", "no such file"),
+    ]:
+        with pytest.raises(empar.InputError, match=message):
+            empar.load(tmp_path / name)
+    with pytest.raises(empar.InputError, match="not a whole result"):
+        empar.export(result.sortby("edge"), "dat")

@@ -1,0 +1,146 @@
+import csv
+import html
+import io
+import sys
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from Bio import Phylo, SeqIO
+from numpy.testing import assert_allclose
+
+import empar_cfg as empar
+from empar_cfg.views import widget
+from empar_cfg.views.summary import summary
+
+ODD = ["<img src=x onerror=alert(1)>", "=1+1", "$x_1$", "a'b;é"]
+
+
+def svg_texts(result, **choice):
+    drawing = ElementTree.fromstring(empar.export(result, "svg", **choice))
+    return [element.text for element in drawing.iter("{http://www.w3.org/2000/svg}text")]
+
+
+def test_newick_is_read_by_another_program(result):
+    tree = Phylo.read(io.StringIO(empar.export(result, "newick")), "newick")
+    found = {clade.name: clade.branch_length for clade in tree.find_clades() if clade.branch_length}
+    assert found == pytest.approx(result["branch_length"].to_series().to_dict())
+
+
+def test_tables_hold_the_datasets_numbers(result):
+    edges = list(csv.DictReader(io.StringIO(empar.export(result, "edges")), delimiter="\t"))
+    assert_allclose([float(row["branch_length_se"]) for row in edges], result["branch_length_se"])
+    assert_allclose(
+        float(edges[-1]["gc_content"]), result["node_composition"].loc["Eel", ["C", "G"]].sum()
+    )
+    rows = list(csv.DictReader(io.StringIO(empar.export(result, "parameters")), delimiter="\t"))
+    assert [row["standard_error"] == "NA" for row in rows] == list(result["at_boundary"] == 1)
+
+
+def test_the_original_programs_files(result):
+    header, root, *matrices = empar.export(result, "dat").strip().split("\n\n")
+    assert (
+        header == "4 7"
+        and np.array(root.split(), float).tolist() == result["root_distribution"].values.tolist()
+    )
+    assert_allclose(
+        [np.loadtxt(io.StringIO(text)) for text in matrices], result["transition_matrix"]
+    )
+    assert result["edge"].values.tolist() == ["node1", "Cod", "node2", "Ant", "Bee", "Dog", "Eel"]
+    assert_allclose(
+        np.loadtxt(io.StringIO(empar.export(result, "cov"))), result["covariance"][:84, :84]
+    )
+
+
+def test_ancestral_sequences(locus):
+    result = empar.fit(*locus, "GMM", ancestral=True)
+    found = SeqIO.to_dict(SeqIO.parse(io.StringIO(empar.export(result, "ancestral")), "fasta"))
+    best = result["ancestral_posterior"].sel(inner_node="node2").idxmax("state")
+    assert list(found) == ["root", "node1", "node2"] and found["node2"].seq == "".join(best.values)
+
+
+@pytest.mark.parametrize(
+    ("kind", "choice", "message"),
+    [
+        ("dat", {}, "no place for gamma rates"),
+        ("ancestral", {}, "`ancestral: true`"),
+        ("png", {"plot": "correlation"}, "no covariance"),
+        ("png", {"plot": "matrix"}, "needs an edge"),
+        ("png", {"plot": "matrix", "edge": "Eeel"}, "did you mean 'Eel'"),
+        ("edges", {"plot": "tree"}, "only for png"),
+        ("newik", {}, "did you mean 'newick'"),
+    ],
+)
+def test_exports_that_cannot_apply_are_refused(locus, kind, choice, message):
+    result = empar.fit(*locus, "JC69", rates="gamma", covariance="none", starts=1)
+    with pytest.raises(empar.InputError, match=message):
+        empar.export(result, kind, **choice)
+
+
+def test_odd_names_stay_text(odd_result, locus):
+    assert all(name in summary(odd_result) for name in ODD)
+    page = empar.export(odd_result, "html")
+    assert "<img src=x" not in page and all(name in html.unescape(page) for name in ODD)
+    for kind in ("edges", "parameters"):
+        cells = {
+            row[0]
+            for row in csv.reader(io.StringIO(empar.export(odd_result, kind)), delimiter="\t")
+        }
+        assert {ODD[0], "'=1+1", *ODD[2:]} <= cells
+    assert all(any(text.startswith(f"{name} (") for text in svg_texts(odd_result)) for name in ODD)
+    assert set(ODD[1:]) <= set(svg_texts(odd_result, plot="correlation"))
+    assert "Base at $x_1$" in svg_texts(odd_result, plot="matrix", edge="$x_1$")
+    again = empar.fit(
+        empar.export(odd_result, "newick"), locus[1].with_name("odd-names.fasta"), "GMM"
+    )
+    assert again.equals(odd_result)
+
+
+def test_the_tree_is_drawn_to_scale(result):
+    lines = empar.plot_tree(result).axes[0].collections[0]
+    depth = result["branch_length"].sel(edge=["node2", "Eel"]).sum()
+    assert_allclose(max(segment[:, 0].max() for segment in lines.get_segments()), depth)
+    assert_allclose(
+        lines.get_array().max(), 100 * result["node_composition"][:, 1:3].sum("state").max()
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "magic"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")]
+)
+def test_picture_formats(result, kind, magic):
+    assert empar.export(result, kind, plot="convergence").startswith(magic)
+
+
+def test_views_take_every_kind_of_result(locus):
+    alignment, truth = empar.simulate(locus[0], "GMM", 300, gamma_shape=0.5)
+    rich = empar.fit(
+        locus[0],
+        alignment,
+        "GMM",
+        rates="invariant+gamma",
+        bootstrap=20,
+        test_against=truth,
+        starts=1,
+    )
+    bare = empar.fit(locus[0], alignment | {"Ant": "-" * 300}, "JC69", covariance="none", starts=1)
+    for dataset, phrase in [(truth, "True parameters"), (rich, "bootstrap 95%"), (bare, "no-data")]:
+        assert phrase in summary(dataset) and phrase in empar.export(dataset, "html")
+        assert len(empar.explore(dataset)._contents["branches"]) == 7
+
+
+def test_the_widgets_selection_and_static_view(odd_result):
+    explorer = empar.explore(odd_result)
+    explorer.selected_edge = "=1+1"
+    with pytest.raises(empar.InputError, match="did you mean 'Eel'"):
+        explorer.selected_edge = "eel"
+    assert explorer.selected_edge == "=1+1"
+    static = explorer._repr_mimebundle_()[0]["text/html"]
+    assert "data:image/png" in static and "-2670.049" in static
+
+
+def test_without_the_extra_the_message_says_what_to_install(result, monkeypatch):
+    monkeypatch.setitem(sys.modules, "anywidget", None)
+    widget._explorer_class.cache_clear()
+    with pytest.raises(ImportError, match="pip install anywidget"):
+        empar.explore(result)
