@@ -1,0 +1,57 @@
+<tool id="empar_compare" name="Empar compare" version="@TOOL_VERSION@+galaxy@VERSION_SUFFIX@" profile="@PROFILE@" license="MIT">
+    <description>ranks models and trees fitted to one alignment</description>
+    <macros>
+        <import>macros.xml</import>
+    </macros>
+    <expand macro="requirements"/>
+    <command detect_errors="exit_code"><![CDATA[
+empar galaxy-job compare '$form'
+    ]]></command>
+    <configfiles>
+        <configfile name="form"><![CDATA[#import json
+#set $pairs = [[str($key), str($results[$key])] for $key in $results.keys()]
+${json.dumps({"results": $pairs, "criterion": str($criterion), "replicates": int($replicates), "seed": int($seed)})}
+]]></configfile>
+    </configfiles>
+    <inputs>
+        <param name="results" type="data_collection" collection_type="list" format="netcdf,h5" label="Empar results" help="A collection of fits to the same alignment."/>
+        <param name="criterion" type="select" label="Pick the best by">
+            <option value="aic" selected="true">AIC</option>
+            <option value="bic">BIC</option>
+        </param>
+        <param name="replicates" type="integer" value="10000" min="100" max="1000000" label="Resamplings for the tests of trees"/>
+        <expand macro="seed"/>
+    </inputs>
+    <outputs>
+        <data name="table" format="tsv" from_work_dir="comparison.tsv" label="${tool.name} on ${on_string}: table"/>
+        <data name="best" format="netcdf" from_work_dir="best.nc" label="${tool.name} on ${on_string}: best result (netCDF)"/>
+    </outputs>
+    <tests>
+        <test expect_num_outputs="2">
+            <param name="results">
+                <collection type="list">
+                    <element name="simple" value="jc69.nc"/>
+                    <element name="other tree" value="gmm-other.nc"/>
+                    <element name="rich" value="gmm.nc"/>
+                </collection>
+            </param>
+            <param name="criterion" value="bic"/>
+            <output name="table">
+                <assert_contents>
+                    <has_text_matching expression="p_au\nrich\tGMM\tuniform\t1\t-2670\.048.*\tsimple\t223\.01\d+\t80\t"/>
+                </assert_contents>
+            </output>
+            <output name="best" file="jc69.nc" compare="diff"/>
+        </test>
+    </tests>
+    <help><![CDATA[
+Ranks fits of one alignment, best AIC first, and hands on the best one.
+
+Nested models on one tree get a likelihood-ratio test. Different trees under one model get RELL
+support and the KH, SH and AU tests: a tree whose *p_au* is below 0.05 is rejected.
+
+For example, run Empar once on a collection of candidate trees, and give its collection of
+results to this tool.
+    ]]></help>
+    <expand macro="citations"/>
+</tool>

@@ -1,0 +1,113 @@
+<tool id="empar_export" name="Empar export" version="@TOOL_VERSION@+galaxy@VERSION_SUFFIX@" profile="@PROFILE@" license="MIT">
+    <description>turns a result into a table, tree, report or picture</description>
+    <macros>
+        <import>macros.xml</import>
+        <xml name="plot">
+            <conditional name="picture">
+                <param name="plot" type="select" label="Show">
+                    <option value="tree" selected="true">The tree, coloured by GC content</option>
+                    <option value="matrix">One branch's matrix</option>
+                    <option value="composition">Observed against fitted composition</option>
+                    <option value="convergence">The convergence of the starts</option>
+                    <option value="correlation">The correlations of the parameters</option>
+                </param>
+                <when value="tree"/>
+                <when value="matrix">
+                    <param name="edge" type="text" label="Branch" help="Its name in the edge table.">
+                        <expand macro="exact_text"/>
+                    </param>
+                </when>
+                <when value="composition"/>
+                <when value="convergence"/>
+                <when value="correlation"/>
+            </conditional>
+        </xml>
+    </macros>
+    <expand macro="requirements"/>
+    <command detect_errors="exit_code"><![CDATA[
+empar galaxy-job export '$form'
+    ]]></command>
+    <expand macro="form_as_json"/>
+    <inputs>
+        <expand macro="result"/>
+        <conditional name="target">
+            <param name="format" type="select" label="Export">
+                <option value="edges" selected="true">Edge table</option>
+                <option value="parameters">Parameter table</option>
+                <option value="newick">Tree (Newick)</option>
+                <option value="html">Report (HTML)</option>
+                <option value="png">Picture (PNG)</option>
+                <option value="svg">Picture (SVG)</option>
+                <option value="pdf">Picture (PDF)</option>
+                <option value="ancestral">Ancestral sequences (FASTA)</option>
+                <option value="spec">Spec (YAML)</option>
+                <option value="dat">Matrices (.dat, as in the original Empar)</option>
+                <option value="cov">Covariance (.cov, as in the original Empar)</option>
+            </param>
+            <when value="edges"/>
+            <when value="parameters"/>
+            <when value="newick"/>
+            <when value="html"/>
+            <when value="png">
+                <expand macro="plot"/>
+            </when>
+            <when value="svg">
+                <expand macro="plot"/>
+            </when>
+            <when value="pdf">
+                <expand macro="plot"/>
+            </when>
+            <when value="ancestral"/>
+            <when value="spec"/>
+            <when value="dat"/>
+            <when value="cov"/>
+        </conditional>
+    </inputs>
+    <outputs>
+        <data name="exported" format="txt" from_work_dir="exported" label="${tool.name} on ${on_string}: ${target.format}">
+            <change_format>
+                <when input="target.format" value="edges" format="tsv"/>
+                <when input="target.format" value="parameters" format="tsv"/>
+                <when input="target.format" value="newick" format="newick"/>
+                <when input="target.format" value="html" format="html"/>
+                <when input="target.format" value="png" format="png"/>
+                <when input="target.format" value="svg" format="svg"/>
+                <when input="target.format" value="pdf" format="pdf"/>
+                <when input="target.format" value="ancestral" format="fasta"/>
+                <when input="target.format" value="spec" format="yaml"/>
+            </change_format>
+        </data>
+    </outputs>
+    <tests>
+        <test expect_num_outputs="1">
+            <param name="result" value="jc69.nc"/>
+            <output name="exported" ftype="tsv">
+                <assert_contents>
+                    <has_text_matching expression="\nEel\tnode2\t0\.26337"/>
+                </assert_contents>
+            </output>
+        </test>
+        <test expect_num_outputs="1">
+            <param name="result" value="odd-names.nc"/>
+            <conditional name="target">
+                <param name="format" value="svg"/>
+                <conditional name="picture">
+                    <param name="plot" value="matrix"/>
+                    <param name="edge" value="a'b;é"/>
+                </conditional>
+            </conditional>
+            <output name="exported" ftype="svg">
+                <assert_contents>
+                    <has_text text="Edge a'b;é, length 0.0807"/>
+                </assert_contents>
+            </output>
+        </test>
+    </tests>
+    <help><![CDATA[
+Makes another view of an existing Empar result, without fitting again.
+
+For example, to see which substitutions changed a lineage's GC content, choose *Picture (PNG)*,
+then *One branch's matrix*, and type the taxon's name.
+    ]]></help>
+    <expand macro="citations"/>
+</tool>

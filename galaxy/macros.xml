@@ -1,0 +1,60 @@
+<macros>
+    <token name="@TOOL_VERSION@">1.0.0</token>
+    <token name="@VERSION_SUFFIX@">0</token>
+    <token name="@PROFILE@">25.0</token>
+    <xml name="requirements">
+        <edam_topics>
+            <edam_topic>topic_0084</edam_topic>
+        </edam_topics>
+        <requirements>
+            <requirement type="package" version="@TOOL_VERSION@">empar-cfg</requirement>
+        </requirements>
+        <version_command>empar --version</version_command>
+    </xml>
+    <!-- Galaxy's sanitiser would turn ; | and accents into X. These values go only into the JSON
+         file of inputs, never onto the command line. -->
+    <xml name="exact_text">
+        <sanitizer sanitize="false"/>
+    </xml>
+    <xml name="form_as_json">
+        <configfiles>
+            <inputs name="form" data_style="paths"/>
+        </configfiles>
+    </xml>
+    <xml name="tree_file" tokens="help">
+        <param name="tree" type="data" format="newick,nhx,nex,nexus,txt" label="Tree" help="@HELP@"/>
+    </xml>
+    <xml name="result">
+        <param name="result" type="data" format="netcdf,h5" label="Empar result" help="The netCDF output of the Empar tool."/>
+    </xml>
+    <xml name="model">
+        <param name="model" type="select" label="Model" help="Every branch gets its own matrix of this form. Only GMM and SSM let base composition change.">
+            <option value="GMM" selected="true">GMM: any matrix (12 parameters a branch)</option>
+            <option value="SSM">SSM: the same on both strands; GC content can drift (6)</option>
+            <option value="K81">K81*: transitions and two kinds of transversion (3)</option>
+            <option value="K80">K80*: transitions and transversions (2)</option>
+            <option value="JC69">JC69*: all changes equally likely (1)</option>
+        </param>
+    </xml>
+    <xml name="which_tree">
+        <param name="which_tree" type="text" optional="true" label="Which tree" help="For a file of several trees: a position, from 1, or a name.">
+            <expand macro="exact_text"/>
+        </param>
+    </xml>
+    <xml name="seed">
+        <param name="seed" type="integer" value="0" min="0" max="4294967295" label="Random seed" help="The same inputs and seed give the same numbers."/>
+    </xml>
+    <xml name="columns" tokens="names">
+        <actions>
+            <action name="column_names" type="metadata" default="@NAMES@"/>
+        </actions>
+    </xml>
+    <xml name="citations">
+        <citations>
+            <citation type="bibtex">@misc{kedzierska_empar,
+                author = {Kedzierska, Anna M. and Casanellas, Marta},
+                title = {Empar: EM-based algorithm for parameter estimation of Markov models on trees}
+            }</citation>
+        </citations>
+    </xml>
+</macros>

@@ -1,0 +1,264 @@
+<tool id="empar" name="Empar" version="@TOOL_VERSION@+galaxy@VERSION_SUFFIX@" profile="@PROFILE@" license="MIT">
+    <description>fits a substitution matrix to every branch of a tree</description>
+    <macros>
+        <import>galaxy/macros.xml</import>
+    </macros>
+    <expand macro="requirements"/>
+    <command detect_errors="exit_code"><![CDATA[
+empar galaxy-job fit '$form' --threads "\${GALAXY_SLOTS:-1}"
+    ]]></command>
+    <expand macro="form_as_json"/>
+    <inputs>
+        <param name="alignment" type="data" format="fasta,fasta.gz,phylip,nex,nexus,clustal,stockholm,txt" label="DNA alignment" help="FASTA, PHYLIP, PAML, NEXUS, Clustal or Stockholm."/>
+        <expand macro="tree_file" help="Newick or NEXUS, with the alignment's names at its tips. Branch lengths are not needed."/>
+        <conditional name="settings">
+            <param name="source" type="select" label="Take the settings from">
+                <option value="form" selected="true">This form</option>
+                <option value="spec">An uploaded YAML spec</option>
+            </param>
+            <when value="form">
+                <expand macro="model"/>
+                <param name="starts" type="integer" value="10" min="1" max="10000" label="Starting points" help="The best fit is kept. More starts guard against local optima."/>
+                <param name="tolerance" type="float" value="1e-6" min="0" max="1" label="Tolerance" help="Stop when the log-likelihood still to be gained is estimated below this."/>
+                <section name="variation" title="Rates across sites">
+                    <param name="rates" type="select" label="Rates" help="Real data usually fit far better with gamma rates.">
+                        <option value="uniform" selected="true">One rate for all sites</option>
+                        <option value="invariant">Invariant sites</option>
+                        <option value="gamma">Gamma</option>
+                        <option value="invariant+gamma">Invariant sites and gamma</option>
+                    </param>
+                    <param name="rate_classes" type="integer" value="4" min="2" max="32" label="Gamma classes" help="For gamma rates only."/>
+                </section>
+                <section name="data" title="Taxa, sites and root">
+                    <param name="prune" type="boolean" checked="false" label="Keep only the taxa that the tree and the alignment share"/>
+                    <param name="outgroup" type="text" area="true" optional="true" label="Outgroup" help="One taxon on each line. The fit is rooted where they join the rest.">
+                        <expand macro="exact_text"/>
+                    </param>
+                    <expand macro="which_tree"/>
+                    <param name="sites" type="text" value="all" label="Sites" help="Ranges counted from 1, such as 1-500 800-900, or 3-.\3 for every third site.">
+                        <expand macro="exact_text"/>
+                    </param>
+                    <param name="gaps" type="select" label="Gaps">
+                        <option value="missing" selected="true">Treat as unknown bases</option>
+                        <option value="drop">Drop each column with a gap or an ambiguity</option>
+                    </param>
+                    <param name="dots" type="select" label="A dot in the alignment means">
+                        <option value="auto" selected="true">What the file's format says</option>
+                        <option value="match">As in the first sequence</option>
+                        <option value="unknown">An unknown base</option>
+                    </param>
+                </section>
+                <section name="inference" title="Intervals, ancestors and search">
+                    <param name="covariance" type="select" label="Standard errors from">
+                        <option value="auto" selected="true">The observed information, up to 5,000 parameters</option>
+                        <option value="observed">The observed information, at any size</option>
+                        <option value="expected">The expected information (at most 9 taxa)</option>
+                        <option value="none">No standard errors</option>
+                    </param>
+                    <param name="bootstrap" type="integer" value="0" min="0" max="100000" label="Bootstrap replicates" help="0 for none; 200 is a fair number."/>
+                    <param name="ancestral" type="boolean" checked="false" label="Reconstruct ancestral sequences"/>
+                    <param name="max_iterations" type="integer" value="10000" min="1" max="10000000" label="Most iterations for one start"/>
+                    <expand macro="seed"/>
+                </section>
+            </when>
+            <when value="spec">
+                <param name="spec" type="data" format="yaml,json,txt" label="Spec" help="Its paths are never opened: every file comes from this form."/>
+            </when>
+        </conditional>
+        <section name="earlier" title="Earlier results">
+            <param name="initial" type="data" format="netcdf,h5,txt" optional="true" label="Start from" help="An earlier Empar result, or a .dat file."/>
+            <param name="test_against" type="data" format="netcdf,h5,txt" optional="true" label="Test each branch against" help="An Empar result, simulated true parameters, or a .dat file."/>
+        </section>
+        <param name="extras" type="select" multiple="true" optional="true" display="checkboxes" label="Further outputs">
+            <option value="parameters">Table of all parameters</option>
+            <option value="html">HTML report</option>
+            <option value="spec">The spec, with every setting filled in</option>
+        </param>
+    </inputs>
+    <outputs>
+        <data name="result" format="netcdf" from_work_dir="result.nc" label="${tool.name} on ${on_string}: result (netCDF)"/>
+        <data name="newick" format="newick" from_work_dir="tree.nwk" label="${tool.name} on ${on_string}: tree (Newick)"/>
+        <data name="edges" format="tabular" from_work_dir="edges.tsv" label="${tool.name} on ${on_string}: edge table">
+            <expand macro="columns" names="edge,parent,branch_length,branch_length_se,branch_length_ci_lower,branch_length_ci_upper,paralinear_length,determinant,combined_variance,gc_content,gc_change,flags"/>
+        </data>
+        <data name="picture" format="png" from_work_dir="tree.png" label="${tool.name} on ${on_string}: tree picture"/>
+        <data name="summary" format="txt" from_work_dir="summary.txt" label="${tool.name} on ${on_string}: summary and warnings"/>
+        <data name="parameters" format="tabular" from_work_dir="parameters.tsv" label="${tool.name} on ${on_string}: parameter table">
+            <filter>extras and "parameters" in extras</filter>
+            <expand macro="columns" names="edge,entry,estimate,standard_error,ci_lower,ci_upper,at_boundary"/>
+        </data>
+        <data name="report" format="html" from_work_dir="report.html" label="${tool.name} on ${on_string}: report">
+            <filter>extras and "html" in extras</filter>
+        </data>
+        <data name="resolved_spec" format="yaml" from_work_dir="spec.yaml" label="${tool.name} on ${on_string}: spec">
+            <filter>extras and "spec" in extras</filter>
+        </data>
+        <data name="ancestors" format="fasta" from_work_dir="ancestral.fasta" label="${tool.name} on ${on_string}: ancestral sequences">
+            <filter>settings["source"] == "form" and settings["inference"]["ancestral"]</filter>
+        </data>
+    </outputs>
+    <tests>
+        <!-- The defaults, with every output -->
+        <test expect_num_outputs="9">
+            <param name="alignment" value="locus1.fasta"/>
+            <param name="tree" value="tree.nwk"/>
+            <conditional name="settings">
+                <param name="source" value="form"/>
+                <section name="inference">
+                    <param name="ancestral" value="true"/>
+                </section>
+            </conditional>
+            <param name="extras" value="parameters,html,spec"/>
+            <output name="result" ftype="netcdf">
+                <assert_contents>
+                    <has_h5_keys keys="transition_matrix,covariance,branch_length"/>
+                </assert_contents>
+            </output>
+            <output name="newick">
+                <assert_contents>
+                    <has_text_matching expression="Eel:0\.2636"/>
+                </assert_contents>
+            </output>
+            <output name="edges">
+                <metadata name="columns" value="12"/>
+                <assert_contents>
+                    <has_n_lines n="8"/>
+                    <has_text_matching expression="\nBee\tnode1\t0\.199\d+\t0\.02"/>
+                </assert_contents>
+            </output>
+            <output name="picture" ftype="png">
+                <assert_contents>
+                    <has_size min="20000"/>
+                </assert_contents>
+            </output>
+            <output name="summary">
+                <assert_contents>
+                    <has_text text="-2670.049"/>
+                </assert_contents>
+            </output>
+            <output name="parameters">
+                <assert_contents>
+                    <has_n_lines n="88"/>
+                </assert_contents>
+            </output>
+            <output name="report">
+                <assert_contents>
+                    <has_text text="GMM fitted to 5 taxa and 600 sites"/>
+                </assert_contents>
+            </output>
+            <output name="resolved_spec">
+                <assert_contents>
+                    <has_line line="starts: 10"/>
+                </assert_contents>
+            </output>
+            <output name="ancestors">
+                <assert_contents>
+                    <has_line_matching expression="[ACGT]{600}" n="3"/>
+                </assert_contents>
+            </output>
+        </test>
+        <!-- Gamma rates, an earlier result as the start, and names that must stay text -->
+        <test expect_num_outputs="5">
+            <param name="alignment" value="odd-names.fasta"/>
+            <param name="tree" value="odd-names.nwk"/>
+            <conditional name="settings">
+                <param name="source" value="form"/>
+                <param name="model" value="K81"/>
+                <section name="variation">
+                    <param name="rates" value="gamma"/>
+                </section>
+                <section name="data">
+                    <param name="outgroup" value="a'b;é&#10;&lt;img src=x onerror=alert(1)&gt;&#10;=1+1&#10;$x_1$"/>
+                    <param name="sites" value="1-499 500-500\3"/>
+                </section>
+            </conditional>
+            <section name="earlier">
+                <param name="initial" value="odd-names.nc"/>
+            </section>
+            <output name="edges">
+                <assert_contents>
+                    <has_text_matching expression="\n'=1\+1\t\w+\t0\.195"/>
+                    <has_text_matching expression="\na'b;é\troot\t0\.096"/>
+                </assert_contents>
+            </output>
+            <output name="summary">
+                <assert_contents>
+                    <has_text text="-2314.341"/>
+                </assert_contents>
+            </output>
+            <assert_command>
+                <not_has_text text="onerror"/>
+                <not_has_text text="x_1"/>
+            </assert_command>
+        </test>
+        <!-- A spec that names files outside the job: the form's are used -->
+        <test expect_num_outputs="6">
+            <param name="alignment" value="locus1.fasta"/>
+            <param name="tree" value="tree.nwk"/>
+            <conditional name="settings">
+                <param name="source" value="spec"/>
+                <param name="spec" value="outside-paths.yaml"/>
+            </conditional>
+            <param name="extras" value="spec"/>
+            <output name="summary">
+                <assert_contents>
+                    <has_text text="-2777.572"/>
+                    <has_text text="in place of the spec's 'tree', 'alignment', 'output'"/>
+                </assert_contents>
+            </output>
+            <output name="resolved_spec">
+                <assert_contents>
+                    <has_line line="tolerance: 1.0e-08"/>
+                    <not_has_text text="outside"/>
+                </assert_contents>
+            </output>
+        </test>
+        <!-- A spec that names a file for which the form has none -->
+        <test expect_failure="true" expect_exit_code="2">
+            <param name="alignment" value="locus1.fasta"/>
+            <param name="tree" value="tree.nwk"/>
+            <conditional name="settings">
+                <param name="source" value="spec"/>
+                <param name="spec" value="outside-initial.yaml"/>
+            </conditional>
+            <assert_stderr>
+                <has_text text="spec:2: initial: in Galaxy every file comes from the form"/>
+            </assert_stderr>
+        </test>
+        <!-- Bad input -->
+        <test expect_failure="true" expect_exit_code="2">
+            <param name="alignment" value="unaligned.fasta"/>
+            <param name="tree" value="tree.nwk"/>
+            <assert_stderr>
+                <has_text text="alignment:5: sequence 'Cod' has 6 sites"/>
+                <not_has_text text="Traceback"/>
+            </assert_stderr>
+        </test>
+    </tests>
+    <help><![CDATA[
+**What it does**
+
+Most phylogenetic programs assume that every lineage evolves alike. Empar gives each branch of
+your tree its own substitution matrix, so that base composition can drift. It reports branch
+lengths with standard errors, and the GC content at every node. It does not search for a tree.
+
+**A worked example**
+
+1. Upload this tree, and run *Empar simulate* on it with 8,000 sites and two GC targets: 0.95 for
+   ``Spring_1`` and for ``Spring_2``::
+
+    ((Spring_1:0.45,Lake_1:0.25):0.02,(Spring_2:0.45,Lake_2:0.25):0.02,(Sea_1:0.1,Sea_2:0.12):0.1);
+
+2. Run this tool on the simulated alignment and the same tree, with the model GMM.
+3. Open the *tree picture*. The two Spring branches shade from about 50% GC to about 70%.
+4. Open the *edge table*. Their lengths are near 0.45, with standard errors near 0.01.
+
+**Outputs**
+
+Read *summary and warnings* first: it says whether the fit converged, and which branches not to
+trust. In the *edge table* a branch is named after the node that it leads to. The *result* holds
+everything, as netCDF, for *Empar export*, *Empar compare*, Python or R. If the *report* shows as
+source text, download it and open it in a browser.
+    ]]></help>
+    <expand macro="citations"/>
+</tool>
