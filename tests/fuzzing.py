@@ -1,4 +1,4 @@
-"""Feed damaged copies of the files in forms/ to the readers. Run alone: fuzzing.py SECONDS [SEED]."""
+"""Feed the readers damaged copies of the files in forms/. Alone: fuzzing.py SECONDS [SEED]."""
 
 import random
 import sys

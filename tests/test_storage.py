@@ -59,14 +59,15 @@ def test_saving_while_the_old_result_is_open(result, odd_result, tmp_path, pytho
 def test_a_kill_or_a_full_disk_in_mid_write_leaves_the_earlier_result(
     result, tmp_path, python, action
 ):
-    """Past a file size limit, the kernel kills the writer or, if it ignores that, fails the write."""
+    """Past a size limit, the kernel kills the writer or, if it ignores that, fails the write."""
     empar.save(result, tmp_path / "a.nc")
     before = (tmp_path / "a.nc").read_bytes()
     done = python(
         "-B",
         "-c",
         "import resource, signal, empar_cfg as e; d = e.load('a.nc').assign(aic=0.0);"
-        f"signal.signal(signal.SIGXFSZ, signal.{action}); resource.setrlimit(resource.RLIMIT_CORE, (0, 0));"
+        f"signal.signal(signal.SIGXFSZ, signal.{action});"
+        "resource.setrlimit(resource.RLIMIT_CORE, (0, 0));"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (20000, 20000)); e.save(d, 'a.nc')",
     )
     assert (tmp_path / "a.nc").read_bytes() == before

@@ -59,12 +59,12 @@ def _select(spec: Spec, alignment: Alignment, rows: list[int]) -> tuple[Codes, I
 def _covariance(spec: Spec, n_parameters: int, codes: Codes, warnings: list[str]) -> str:
     if spec["covariance"] == "expected":
         if len(codes) > EXPECTED_COVARIANCE_TAXA:
-            message = f"`expected` lists every pattern, so takes up to {EXPECTED_COVARIANCE_TAXA}"
-            raise spec.error("covariance", f"{message} taxa, not {len(codes):,}; use `observed`")
+            limit = f"takes at most {EXPECTED_COVARIANCE_TAXA} taxa, not {len(codes):,}"
+            raise spec.error("covariance", f"`expected` {limit}; use `observed`")
         if not complete_columns(codes).all():
             warnings.append(
                 "The expected information assumes no gaps or ambiguities, and this alignment has "
-                "some, so its standard errors are too small. `covariance: observed` allows for them."
+                "some, so its standard errors are too small. Use `covariance: observed`."
             )
     if spec["covariance"] != "auto":
         return str(spec["covariance"])

@@ -34,10 +34,12 @@ def overview(dataset: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def static_html(dataset: xr.Dataset) -> str:
+def static_html(dataset: xr.Dataset, css_class: str) -> str:
     """A fragment for places where the widget does not run."""
     tree = _embedded(plots.plot_tree(dataset), "png")
-    return _TEMPLATES.get_template("static.html").render(overview(dataset), tree=tree)
+    return _TEMPLATES.get_template("static.html").render(
+        overview(dataset), tree=tree, css_class=css_class
+    )
 
 
 def report_html(dataset: xr.Dataset) -> str:

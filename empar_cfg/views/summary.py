@@ -30,11 +30,13 @@ def facts(dataset: xr.Dataset) -> dict[str, str]:
     found["Tree length"] = number(float(dataset["tree_length"]))
     for name in ("gamma_shape", "invariant_proportion"):
         if name in dataset:
-            text = f"{float(dataset[name]):.3f}"
+            text = f"{float(dataset[name]):.3g}"
             if "standard_error" in dataset:
-                text += (
-                    f" (SE {number(float(dataset['standard_error'].sel(parameter=name)), '.3f')})"
-                )
+                own = dataset[["standard_error", "at_boundary"]].sel(parameter=name)
+                if own["at_boundary"]:
+                    text += " (at the limit of its range)"
+                elif own["standard_error"].notnull():
+                    text += f" (SE {float(own['standard_error']):.2g})"
             found[name.replace("_", " ").capitalize()] = text
     if dataset.sizes.get("symbol"):
         counts = zip(dataset["symbol"].values, dataset["unknown_count"].values, strict=True)

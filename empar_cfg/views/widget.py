@@ -1,6 +1,7 @@
 """The notebook widget."""
 
 import json
+import uuid
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -31,6 +32,7 @@ def _contents(dataset: xr.Dataset) -> dict[str, Any]:
         "parameters": json.loads(own.to_json(orient="split", index=False, double_precision=6)),
         "are_rates": "rate_matrix" in dataset,
         "flags": FLAGS,
+        "static_class": f"empar-static-{uuid.uuid4().hex}",
         "gc_limits": gc_limits(dataset),
         "colours": [to_hex(colour) for colour in colormaps[COLOUR_MAP](np.linspace(0, 1, 64))],
     }
@@ -72,7 +74,18 @@ def _explorer_class() -> Any:
 
         def _repr_mimebundle_(self, **options: Any) -> Any:
             data, metadata = super()._repr_mimebundle_(**options) or ({}, {})
-            return data | {"text/html": static_html(self._dataset)}, metadata
+            return data | {"text/html": static_html(self._dataset, "")}, metadata
+
+        def _ipython_display_(self) -> None:
+            """Two outputs: JupyterLab would not fall back to a dead widget's own HTML.
+
+            A live widget hides the static one by its class.
+            """
+            from IPython.display import display
+
+            static = static_html(self._dataset, self._contents["static_class"])
+            display({"text/html": static}, raw=True)
+            display((super()._repr_mimebundle_() or [{}])[0], raw=True)
 
     return Explorer
 

@@ -163,6 +163,7 @@ function render({ model, el }) {
   const [tree, table] = [drawTree(data, select), drawTable(data, select)];
   const detail = html("div", { class: "empar-detail", "aria-live": "polite" });
   const left = html("div", { class: "empar-left" }, tree.pane, drawKey(data));
+  el.append(html("style", {}, `.${data.static_class} { display: none; }`));
   // The class keeps a notebook from setting names such as $x_1$ as mathematics.
   el.append(html("div", { class: "empar tex2jax_ignore mathjax_ignore" }, html("h3", {}, data.title),
     drawDiagnostics(data), html("div", { class: "empar-panes" }, left, detail), table.pane));

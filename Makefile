@@ -1,0 +1,51 @@
+# Each target makes the virtual environments that it needs.
+PYTHON ?= python3
+#: A folder of data sets for `make bench`, each with alignment.fasta and tree.nwk.
+DATA ?= $(EMPAR_DATA)
+
+.PHONY: demo test lint test-install test-browser test-galaxy bench validate clean
+
+demo: .venv/ready
+	.venv/bin/empar run examples/drift.yaml
+	.venv/bin/empar export examples/drift.nc --format html -o examples/drift.html
+	@echo "Report: examples/drift.html"
+
+test: .venv-test/ready
+	.venv-test/bin/pytest -q
+
+lint: .venv-test/ready
+	.venv-test/bin/ruff check .
+	.venv-test/bin/ruff format --check .
+	.venv-test/bin/mypy
+	.venv-test/bin/lint-imports
+
+test-install: .venv-test/ready
+	.venv-test/bin/pytest -q tests/install/test_install.py
+
+test-browser: .venv-browser/ready
+	.venv-browser/bin/pytest -q tests/browser/test_browser.py
+
+test-galaxy: .venv/ready .venv-galaxy/ready .venv-planemo/ready
+	.venv/bin/python galaxy/run_tests.py .venv-galaxy .venv-planemo
+
+bench: .venv/ready .venv-cogent3/ready
+	.venv/bin/python benchmarks/speed.py --cogent3 .venv-cogent3/bin/python $(if $(DATA),--data '$(DATA)')
+
+validate: .venv/ready
+	.venv/bin/python benchmarks/paper_study.py
+	.venv/bin/python benchmarks/interval_coverage.py
+
+clean:
+	rm -rf .venv .venv-* build examples/*.nc examples/*.html examples/results
+
+.venv/ready: PACKAGES = -e .
+.venv-test/ready: PACKAGES = -e '.[test,lint]'
+.venv-browser/ready: PACKAGES = -e '.[notebook,browser]'
+.venv-cogent3/ready: PACKAGES = cogent3
+.venv-galaxy/ready: PACKAGES = galaxy==26.1.1
+.venv-planemo/ready: PACKAGES = planemo==0.75.47 h5py
+
+%/ready: pyproject.toml
+	$(PYTHON) -m venv $*
+	$*/bin/python -m pip install --quiet $(PACKAGES)
+	touch $@

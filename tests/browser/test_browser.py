@@ -1,0 +1,192 @@
+"""The notebook in real JupyterLab, and the report, in headless Chromium.
+
+Screenshots go to build/screenshots.
+"""
+
+import json
+import os
+import secrets
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import empar_cfg as empar
+
+ROOT = Path(__file__).parents[2]
+SHOTS = ROOT / "build" / "screenshots"
+ODD = ["<img src=x onerror=alert(1)>", "=1+1", "$x_1$", "a'b;é"]
+QUIET = """--disable-gpu --disable-quic --no-first-run --disable-background-networking
+    --disable-component-update --disable-sync"""
+
+expect.set_options(timeout=120_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = (
+        os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    )
+    assert program, "install Chromium, or name it in CHROMIUM"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=QUIET.split())
+
+
+@pytest.fixture
+def page(browser):
+    """Fails the test on a dialog, or on a request to anything but the local server."""
+    page, faults = browser.new_page(viewport={"width": 1400, "height": 1300}), []
+
+    def refuse(route):
+        faults.append(route.request.url)
+        route.abort()
+
+    page.route(lambda url: not url.startswith(("http://127.0.0.1:", "file:")), refuse)
+    page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+    yield page
+    page.close()
+    assert not faults
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    """The served folder, and a function that opens a notebook and runs all its cells."""
+    state, token = tmp_path_factory.mktemp("lab"), secrets.token_hex(16)
+    folder = shutil.copytree(ROOT / "examples", state / "examples")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    settings = {
+        "ServerApp": {"ip": "127.0.0.1", "port": port, "port_retries": 0, "open_browser": False},
+        "IdentityProvider": {"token": token},
+        "LabApp": {
+            "news_url": None,
+            "check_for_updates_class": "jupyterlab.NeverCheckForUpdate",
+            "extension_manager": "readonly",
+            "expose_app_in_browser": True,
+        },
+    }
+    notices = state / "JUPYTER_CONFIG_DIR/lab/user-settings/@jupyterlab/apputils-extension"
+    notices.mkdir(parents=True)
+    (notices / "notification.jupyterlab-settings").write_text('{"fetchNews": "false"}')
+    (state / "config.json").write_text(json.dumps(settings))
+    places = {
+        name: str(state / name) for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR")
+    }
+    command = [sys.executable, "-m", "jupyterlab", f"--config={state / 'config.json'}"]
+    server = subprocess.Popen(
+        command + ["--allow-root"] * (os.geteuid() == 0), cwd=folder, env=os.environ | places
+    )
+
+    def run(page, name, execute=True):
+        page.goto(
+            f"http://127.0.0.1:{port}/lab/workspaces/{secrets.token_hex(4)}/tree/{name}?token={token}"
+        )
+        ready = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status"
+        page.wait_for_function(f"{ready} == 'idle'", timeout=120_000)
+        if execute:
+            page.evaluate("window.jupyterapp.commands.execute('notebook:run-all-cells')")
+
+    try:
+        while server.poll() is None:
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", port)) == 0:
+                    break
+            time.sleep(0.3)
+        yield folder, run
+    finally:
+        server.terminate()
+        server.wait(60)
+
+
+def notebook_for(result, folder, name):
+    empar.save(result, folder / f"{name}.nc")
+    notebook = json.loads((folder / "explore.ipynb").read_text())
+    cell = {"cell_type": "code", "id": "a", "metadata": {}, "execution_count": None, "outputs": []}
+    notebook["cells"] = [
+        cell | {"source": f"import empar_cfg as empar\nempar.explore('{name}.nc')"}
+    ]
+    (folder / f"{name}.ipynb").write_text(json.dumps(notebook))
+    return f"{name}.ipynb"
+
+
+def test_the_example_notebook(page, lab):
+    folder, run = lab
+    run(page, "explore.ipynb")
+    detail = page.locator(".empar-detail")
+    expect(detail.locator("h4")).to_have_text("node2 → Spring_2")  # set from Python
+
+    page.locator('.empar-branch[data-edge="Lake_1"]').click()
+    edge = empar.load(folder / "notebook.nc").sel(edge="Lake_1")
+    expect(detail).to_contain_text(
+        f"Length {edge['branch_length']:.4f} (95%: {edge['branch_length_ci_lower']:.4f}"
+    )
+    expect(detail.locator(".empar-matrix td")).to_have_text(
+        [f"{p:.4f}" for p in edge["transition_matrix"].values.flat]
+    )
+    for first in ("node2", "Spring_1"):
+        page.locator(".empar-table th", has_text="length").click()
+        expect(page.locator(".empar-table tbody td").first).to_have_text(first)
+    page.locator(".empar").screenshot(path=SHOTS / "widget.png")
+
+    page.locator(".jp-CodeCell .cm-content").last.click()
+    page.keyboard.press("Control+Enter")
+    expect(page.locator(".jp-OutputArea").last).to_contain_text("Selected: Lake_1")
+
+
+def test_odd_names_stay_text_in_the_widget(page, lab, odd_result):
+    folder, run = lab
+    run(page, notebook_for(odd_result, folder, "odd"))
+    for name in ODD:
+        page.locator(".empar-branch text", has_text=name).click()
+        expect(page.locator(".empar-detail h4")).to_contain_text(name)
+    assert page.locator(".empar img, .empar mjx-container").count() == 0
+
+
+def test_a_saved_notebook_shows_a_static_view(page, lab, result):
+    folder, run = lab
+    run(page, notebook_for(result, folder, "live"))
+    expect(page.locator(".empar-tree")).to_be_visible()
+    expect(page.get_by_alt_text("The tree, coloured by GC content")).to_be_hidden()
+    page.evaluate("window.jupyterapp.commands.execute('docmanager:save')")
+    shutil.copy(folder / "live.ipynb", folder / "saved.ipynb")
+    run(page, "saved.ipynb", execute=False)  # a new kernel, which knows no widget
+    expect(page.get_by_alt_text("The tree, coloured by GC content")).to_be_visible(timeout=20_000)
+    page.screenshot(path=SHOTS / "saved.png")
+
+
+def test_the_widget_at_500_taxa(page, lab):
+    folder, run = lab
+    parts = [f"t{i}:0.05" for i in range(500)]
+    while len(parts) > 3:
+        parts = [*parts[2:], f"({parts[0]},{parts[1]}):0.05"]
+    tree = f"({','.join(parts)});"
+    run(
+        page,
+        notebook_for(
+            empar.fit(tree, empar.simulate(tree, "GMM", 300)[0], "GMM", starts=1), folder, "big"
+        ),
+    )
+    page.locator('.empar-branch[data-edge="t400"]').click()
+    expect(page.locator(".empar-detail h4")).to_contain_text("t400")
+    expect(page.locator(".empar-table tr.selected")).to_be_in_viewport()
+    page.locator(".empar").screenshot(path=SHOTS / "widget-500.png")
+
+
+def test_the_report(page, odd_result, tmp_path):
+    empar.export(odd_result, "html", tmp_path / "report.html")
+    messages, requests = [], []
+    page.on("console", lambda message: messages.append(message.text))
+    page.on("pageerror", lambda error: messages.append(str(error)))
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("h1")).to_have_text("GMM fitted to 5 taxa and 600 sites")
+    assert set(ODD) <= set(page.locator("#edges td").all_inner_texts())
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
+    assert not messages and requests == [page.url]
+    page.screenshot(path=SHOTS / "report.png", full_page=True)

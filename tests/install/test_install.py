@@ -1,0 +1,49 @@
+"""Install outside the checkout, then fit with the package's folder and HOME read-only."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import empar_cfg as empar
+
+ROOT = Path(__file__).parents[2]
+# Root ignores file modes unless it gives up that right.
+OBEYING_MODES = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+
+
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("venv")
+    subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+    return folder
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_a_read_only_installation_fits(source, environment, tmp_path):
+    pip, target = [environment / "bin/python", "-m", "pip", "--quiet"], f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, ROOT], check=True)
+        (target,) = tmp_path.glob("*.whl")
+    subprocess.run([*pip, "uninstall", "-y", "empar-cfg"], check=True)
+    subprocess.run([*pip, "install", target], check=True)
+
+    inputs, n_parameters = [ROOT / "examples/true.nwk", ROOT / "examples/drift.fasta"], 111
+    if data := os.environ.get("EMPAR_DATA"):
+        inputs, n_parameters = [f"{data}/brca55/{n}" for n in ("tree.nwk", "alignment.fasta")], 1287
+    (tmp_path / "run.yaml").write_text("tree: {}\nalignment: {}\nmodel: GMM\n".format(*inputs))
+    home, (package,) = tmp_path / "home", environment.glob("lib/*/site-packages/empar_cfg")
+    home.mkdir()
+    subprocess.run(["chmod", "-R", "a-w", home, package], check=True)
+    try:
+        for arguments in ("run run.yaml", "export run.nc -f html -o run.html"):
+            command = [*OBEYING_MODES, environment / "bin/empar", *arguments.split()]
+            subprocess.run(
+                command, cwd=tmp_path, env={"HOME": home, "PATH": os.defpath}, check=True
+            )
+    finally:
+        subprocess.run(["chmod", "-R", "u+w", home, package], check=True)
+    assert not list(home.iterdir()) and not list(package.rglob("*.nbi"))
+    assert empar.load(tmp_path / "run.nc")["covariance"].shape == (n_parameters, n_parameters)
