@@ -1,0 +1,191 @@
+"""Time Empar beside cogent3 and IQ-TREE, then at scale. Run it on an idle machine."""
+
+import argparse
+import re
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import scaling
+from measuring import simulated, warm_fit, whole_process
+from reporting import show
+
+import empar_cfg as empar
+
+EMPAR = Path(sys.executable).with_name("empar")
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"], "1")
+
+
+def reached(seconds, log_likelihood):
+    return [f"{seconds:.3g}", f"{float(log_likelihood):.2f}"]
+
+
+def whole_fit(files, scratch, *options):
+    command = [EMPAR, "fit", *files, "GMM", "--threads=1", "--covariance=none", *options]
+    return f"{min(whole_process([*command, '-o', scratch / 'a.nc'])[0] for _ in range(3)):.3g}"
+
+
+def against_cogent3(sets, python, scratch):
+    rows = []
+    for name, files in sets.items():
+        seconds, result = warm_fit(*files)
+        topology = re.sub(r":[-+.e0-9]+", "", result.attrs["newick"])
+        command = [python, Path(__file__).with_name("cogent3_bh.py"), topology, files[1]]
+        theirs, their_value = map(float, whole_process(command, **ONE_THREAD)[2].split())
+        ours = [*reached(seconds, result["log_likelihood"]), whole_fit(files, scratch)]
+        rows.append([name, *ours, *reached(theirs, their_value), f"{theirs / seconds:,.0f}"])
+    header = [
+        "data",
+        "Empar, s",
+        "log L",
+        "whole process, s",
+        "cogent3, s",
+        "log L",
+        "times faster",
+    ]
+    show("GMM with default starts, beside cogent3's BH", header, rows)
+
+
+def against_iqtree(sets, scratch):
+    rows = []
+    for name, files in sets.items():
+        for rates, model in [("uniform", "GTR+FO"), ("gamma", "GTR+FO+G4")]:
+            seconds, result = warm_fit(*files, starts=1, rates=rates)
+            command = [
+                "iqtree2",
+                "-s",
+                files[1],
+                "-m",
+                model,
+                "-nt",
+                "1",
+                "-pre",
+                scratch / "iq",
+                "-redo",
+                "-te",
+            ]
+            try:
+                runs = [whole_process([*command, files[0]]) for _ in range(3)]
+            except subprocess.CalledProcessError:  # a tree file that only Empar reads
+                empar.export(result, "newick", scratch / "plain.nwk")
+                runs = [whole_process([*command, scratch / "plain.nwk"]) for _ in range(3)]
+            theirs, _, output = min(runs)
+            their_value = re.findall(
+                r"(?:BEST SCORE FOUND|Optimal log-likelihood) ?: (\S+)", output
+            )[-1]
+            whole = whole_fit(files, scratch, "--starts=1", f"--rates={rates}")
+            ours = [*reached(seconds, result["log_likelihood"]), whole]
+            rows.append(
+                [name, rates, *ours, *reached(theirs, their_value), f"{seconds / theirs:.3f}"]
+            )
+    header = [
+        "data",
+        "rates",
+        "Empar, s",
+        "log L",
+        "whole process, s",
+        "IQ-TREE, s",
+        "log L",
+        "ratio",
+    ]
+    show("GMM with one start, beside IQ-TREE's GTR+FO and GTR+FO+G4", header, rows)
+
+
+def covariance_and_threads(sets):
+    rows = []
+    for name, files in sets.items():
+        (one, result), (two, _) = warm_fit(*files), warm_fit(*files, threads=2)
+        extra = warm_fit(*files, starts=1, covariance="observed")[0] - warm_fit(*files, starts=1)[0]
+        figures = [f"{one:.3g}", f"{extra:.3g}", f"{extra / one:.1f}", f"{one / two:.2f}"]
+        rows.append([name, f"{int(result['n_parameters']):,}", *figures])
+    header = [
+        "data",
+        "parameters",
+        "fit, s",
+        "covariance, s",
+        "covariance / fit",
+        "two threads, speed-up",
+    ]
+    show("The full covariance, and the default fit on two threads", header, rows)
+
+
+def start_up(name, files, scratch):
+    spec = scratch / "run.yaml"
+    spec.write_text("tree: {}\nalignment: {}\nmodel: GMM\n".format(*files))
+    commands = {
+        "importing the libraries": [
+            sys.executable,
+            "-c",
+            "import numba, xarray, netCDF4, jsonschema, yaml",
+        ],
+        "`empar --help`": [EMPAR, "--help"],
+        "`empar check`": [EMPAR, "check", spec],
+        "`empar run`, warm": [EMPAR, "run", spec],
+        "`empar run`, compiling": [EMPAR, "run", spec],
+    }
+    times = {label: [] for label in commands}
+    for turn in range(9):  # in turns, so that a slow spell of the machine falls on all alike
+        for label, command in commands.items():
+            cache = {"NUMBA_CACHE_DIR": str(scratch / f"cache{turn}")} if "compil" in label else {}
+            times[label].append(whole_process(command, **cache)[0])
+    medians = {label: statistics.median(each) for label, each in times.items()}
+    base = medians["importing the libraries"]
+    rows = [
+        [label, f"{seconds:.2f}", f"{seconds / base:.2f}"] for label, seconds in medians.items()
+    ]
+    show(
+        f"Whole processes on {name}: medians of nine",
+        ["command", "s", "ratio to the imports"],
+        rows,
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="folders, each with alignment.fasta and tree.nwk")
+    parser.add_argument("--sets", nargs="+", help="only these folders")
+    parser.add_argument("--cogent3", help="a Python that has cogent3")
+    parser.add_argument("--no-scale", action="store_true", help="skip the large simulations")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        if options.data:
+            trees = sorted(options.data.resolve().glob("*/tree.nwk"))
+            pairs = [(tree, tree.with_name("alignment.fasta")) for tree in trees]
+        else:
+            pairs = [
+                simulated(scratch, *size, gamma_shape=0.7)
+                for size in [(5, 1000), (17, 2000), (40, 3000)]
+            ]
+        pairs.sort(key=lambda pair: pair[1].stat().st_size)
+        sets = {
+            p[0].parent.name: p
+            for p in pairs
+            if p[0].parent.name in (options.sets or [p[0].parent.name])
+        }
+        if not sets:
+            parser.error("no data set was found")
+        covariance_and_threads(sets)
+        small = "thermus5" if "thermus5" in sets else next(iter(sets))
+        start_up(small, sets[small], scratch)
+        scaling.e_step(sets)
+        if shutil.which("iqtree2"):
+            against_iqtree(sets, scratch)
+        else:
+            print(
+                "\nNot measured: IQ-TREE, as iqtree2 is not installed (Debian: apt install iqtree)."
+            )
+        if not options.no_scale:
+            scaling.star_trees()
+            scaling.large_data(scratch)
+        if options.cogent3:
+            against_cogent3(sets, options.cogent3, scratch)
+        else:
+            print("\nNot measured: cogent3, as --cogent3 was not given.")
+
+
+if __name__ == "__main__":
+    main()
