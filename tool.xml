@@ -9,7 +9,7 @@ empar galaxy-job fit '$form' --threads "\${GALAXY_SLOTS:-1}"
     ]]></command>
     <expand macro="form_as_json"/>
     <inputs>
-        <param name="alignment" type="data" format="fasta,fasta.gz,phylip,nex,nexus,clustal,stockholm,txt" label="DNA alignment" help="FASTA, PHYLIP, PAML, NEXUS, Clustal or Stockholm."/>
+        <param name="alignment" type="data" format="fasta,fasta.gz,phylip,nex,nexus,clustal,stockholm,txt" label="DNA alignment" help="FASTA, PHYLIP, PAML, NEXUS, Clustal or Stockholm. Check the choice: Galaxy preselects your newest text file, which may be the tree."/>
         <expand macro="tree_file" help="Newick or NEXUS, with the alignment's names at its tips. Branch lengths are not needed."/>
         <conditional name="settings">
             <param name="source" type="select" label="Take the settings from">

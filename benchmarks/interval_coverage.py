@@ -53,6 +53,13 @@ def regular_case(replicates, folder, jobs):
     return markdown([*header, "KS distance from uniform"], rows)
 
 
+def small_samples(replicates, folder, jobs):
+    cells = [Cell("uneven", model, 1000, 0.3, replicates) for model in MODELS]
+    p_values = [found["wald_p_value"] for found in run_cells(cells, folder, jobs).values()]
+    rejected = [f"{100 * (each < 0.05).mean():.1f}" for each in p_values]
+    return markdown(["1,000 sites", *MODELS], [["Wald rejects, %", *rejected]])
+
+
 def limits(replicates, folder, jobs):
     models = ["JC69", "GMM"]
     cells = [Cell("balanced", *each, replicates) for each in product(models, SITES, LENGTHS)]
@@ -77,6 +84,7 @@ def limits(replicates, folder, jobs):
 def main():
     options = arguments(__doc__, "interval-coverage").parse_args()
     report = regular_case(50 if options.quick else 1000, options.output, options.jobs)
+    report += "\n" + small_samples(50 if options.quick else 1000, options.output, options.jobs)
     report += "\n" + limits(5 if options.quick else 300, options.output, options.jobs)
     (options.output / "tables.md").write_text(report)
     print(report)

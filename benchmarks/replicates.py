@@ -72,7 +72,8 @@ def run_cell(cell):
             fit = search(
                 patterns, family, Effort(rules()["starts"]["default"], seed=index), workers
             )
-            found = uncertainty(patterns, fit.process, fit.at_boundary, ~every, False, workers)
+            none = np.zeros_like(fit.at_boundary)
+            found = uncertainty(patterns, fit.process, fit.at_boundary, none, False, workers)
             blocks = edge_blocks(found.covariance, *truth.edge_parameters.shape)
             row = wald_tests(fit.process, truth, every, blocks, found.edge_information)
             row["length"], row["error"] = branch_lengths(fit.process), found.length_errors

@@ -11,6 +11,7 @@ import re
 import uuid
 import zlib
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ _PACKED: list[tuple[re.Pattern[bytes], Any, int]] = [
     (re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P)"), bz2.open, 5000),
     (re.compile(rb"\xfd7zXZ\x00"), lzma.open, 5000),
 ]
+_TELLING_SUFFIXES = ("nc", "png", "svg", "pdf", "html")
 _ANY_RATIO_UP_TO = 128 * MEGABYTE
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -84,7 +86,7 @@ def read_file(path: str | os.PathLike[str], limit: int = MAX_FILE_BYTES) -> File
     except (OSError, ValueError) as error:
         if isinstance(error, InputError):
             raise
-        raise InputError(f"{name[:300]}: cannot be read: {_reason(error)}") from None
+        raise InputError(f"{name[:200]}: cannot be read: {_reason(error)}") from None
     if len(content) > limit:
         raise _too_large(name, limit)
     return File(name, content)
@@ -139,6 +141,8 @@ def text_of(file: File, limit: int = MAX_FILE_BYTES) -> str:
         except UnicodeDecodeError:
             continue
     if "\0" in text:
+        if b"\0" not in content:
+            raise InputError(f"{file.name}: is not UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
         kind = "a netCDF result" if file.is_netcdf else "a binary file"
         kind = "a zip archive or an Office document" if content.startswith(b"PK\3\4") else kind
         raise InputError(f"{file.name}: is {kind}, not text")
@@ -163,10 +167,36 @@ def _beside(path: Path) -> Path:
     return path.with_name(f".empar-{uuid.uuid4().hex[:12]}.partial")
 
 
+def check_outputs(
+    outputs: dict[str, str | os.PathLike[str] | None], inputs: Iterable[str | os.PathLike[str]] = ()
+) -> None:
+    """Refuse, before any work is done, outputs that cannot be written or look like slips.
+
+    `outputs` maps a kind (a suffix, such as nc or png) to its path, if one was asked for.
+    """
+    inputs, earlier = list(inputs), list[Path]()
+    for kind, given in outputs.items():
+        if given is None:
+            continue
+        path = expanded(given)
+        check_writable(path, inputs)
+        name, suffix, head = display_name(path), path.suffix[1:].lower(), b""
+        if any(_same_file(path, other) for other in earlier):
+            raise InputError(f"{name}: is named for two outputs")
+        if suffix != kind and suffix in _TELLING_SUFFIXES:
+            raise InputError(f"{name}: this output is {kind}, not {suffix}; choose another name")
+        if path.is_file() and suffix != kind:
+            with suppress(OSError), open(path, "rb") as stream:
+                head = stream.read(8)
+        if head and File(name, head).is_netcdf != (kind == "nc"):
+            raise InputError(f"{name}: holds another kind of file; remove it first")
+        earlier.append(path)
+
+
 def check_writable(
     path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]] = ()
 ) -> None:
-    """Refuse, before any work is done, an output that is an input or cannot be written."""
+    """Refuse an output that is an input or cannot be written."""
     path = expanded(path)
     name = display_name(path)
     try:

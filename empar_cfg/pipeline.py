@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from .core.identifiability import confounded_edges, informed_edges
+from .core.identifiability import edges_with_data
 from .core.models import Family, Process
 from .core.patterns import compress
 from .core.posteriors import ancestral_posteriors
@@ -22,7 +22,7 @@ from .dataset.provenance import provenance
 from .dataset.significance import tested
 from .dataset.storage import save
 from .errors import counted
-from .files import check_writable
+from .files import check_outputs
 from .inputs.gather import Inputs, gather
 from .inputs.parameters import Parameters
 from .spec.resolved import Spec
@@ -72,18 +72,21 @@ def _analyse(
     tree, process = patterns.tree, fit.process
     warnings += notes
 
-    informed = informed_edges(tree, patterns.codes)
-    lost, found = ~informed | confounded_edges(tree, informed), None
+    informed, separable = edges_with_data(tree, patterns.codes)
+    by_edge = process.edge_parameters.shape
+    lost, found = np.zeros(len(fit.at_boundary), bool), None  # the unidentified parameters
+    lost[: np.prod(by_edge)] = np.repeat(~separable, by_edge[1])
     if inputs.covariance != "none":
         tick = progress("Covariance", 1)
         expected = inputs.covariance == "expected"
         found = uncertainty(patterns, process, fit.at_boundary, lost, expected, workers)
-        lost = found.unidentified_edges
+        lost = found.unidentified
         tick()
+    lost_edges = lost[: np.prod(by_edge)].reshape(by_edge).any(axis=1)
 
     values = assembly.process_values(tree, process) | assembly.fit_values(patterns, fit)
     values |= assembly.error_values(patterns, process, found)
-    values |= {"informed": informed, "identified": ~lost, "site": inputs.sites + 1}
+    values |= {"informed": informed, "identified": ~lost_edges, "site": inputs.sites + 1}
     if inputs.unknown_counts:
         values["symbol"], values["unknown_count"] = zip(*inputs.unknown_counts.items(), strict=True)
     for name in ("branch_length", "paralinear_length"):
@@ -91,7 +94,9 @@ def _analyse(
 
     if spec["bootstrap"]:
         tick = progress("Bootstrap", spec["bootstrap"])
-        intervals = bootstrap(patterns, process, spec["bootstrap"], effort, lost, workers, tick)
+        intervals = bootstrap(patterns, process, spec["bootstrap"], effort, workers, tick)
+        # Refits of an unidentified parameter only stay where they began.
+        intervals.lengths[:, lost_edges], intervals.parameters[:, lost] = np.nan, np.nan
         values["branch_length_lower"], values["branch_length_upper"] = intervals.lengths
         values["bootstrap_lower"], values["bootstrap_upper"] = intervals.parameters
         if intervals.n_unconverged:
@@ -107,8 +112,7 @@ def _analyse(
 def execute(spec: Spec, threads: int | None = None, progress: Progress = silent) -> xr.Dataset:
     """Fit what `spec` describes, and write the result if it names an output."""
     started = time.perf_counter()
-    if spec["output"]:
-        check_writable(spec["output"], spec.input_paths)
+    check_outputs({"nc": spec["output"]}, spec.input_paths)
     inputs = gather(spec)
     warnings = list(inputs.warnings)
     with working(threads) as workers:

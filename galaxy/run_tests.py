@@ -25,6 +25,7 @@ TOOLS = [
     ROOT / "tool.xml",
     *(ROOT / "galaxy" / f"{n}.xml" for n in ("export", "simulate", "compare")),
 ]
+BUILT_IN = ["data_source/upload.xml", "${model_tools_path}/build_list_1.2.0.xml"]
 ADMIN_KEY = "local-test-key"
 #: Each of these would reach for the internet, or start a service that the tests do not need.
 SWITCHED_OFF = [
@@ -44,9 +45,7 @@ SWITCHED_OFF = [
 
 
 def configure(state, url):
-    files = "".join(
-        f"<tool file={quoteattr(str(path))}/>" for path in ["data_source/upload.xml", *TOOLS]
-    )
+    files = "".join(f"<tool file={quoteattr(str(path))}/>" for path in [*BUILT_IN, *TOOLS])
     (state / "tool_conf.xml").write_text(f"<toolbox>{files}</toolbox>")
     (state / "sheds.xml").write_text("<tool_sheds/>")
     (state / "tables.xml").write_text("<tables/>")

@@ -62,13 +62,19 @@ def test_combinations_and_pairs(loci, tmp_path, monkeypatch):
         == other["log_likelihood"]
     )
 
-    (tmp_path / "locus0.treefile").write_text(TREE)
+    (tmp_path / "RAxML_bestTree.locus0").write_text(TREE)
     (tmp_path / "locus1.fasta.treefile").write_text(TREE)
     table = empar.batch(
-        {"tree": "*.treefile", "alignment": "locus[0-2].fasta", "model": "jc"}, pair=True, jobs=1
+        {"tree": ["RAxML*", "*.treefile"], "alignment": "locus[0-2].fasta", "model": "jc"},
+        pair=True,
+        jobs=1,
     )
     assert table["tree"].tolist() == ["locus0", "locus1.fasta", ""]
-    assert table["error"].tolist() == ["", "", "no tree has this alignment's name"]
+    assert table["error"].tolist() == [
+        "",
+        "",
+        "no tree has this alignment's name, as cox1.nwk has for cox1.fasta",
+    ]
     with pytest.raises(empar.InputError, match="no file matches 'gene\\*'"):
         empar.batch(spec | {"alignment": "gene*"})
 

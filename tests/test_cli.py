@@ -36,7 +36,7 @@ def test_check_run_show_export(cli, spec, tmp_path):
 def test_fit_takes_the_specs_keys(cli, locus):
     options = "--starts 3 --tolerance 1e-8 --seed 0 --outgroup Ant --outgroup Bee --ancestral"
     assert cli("fit", *locus, "k80*", *options.split())[0] == 0
-    result = empar.load("locus1.K80.nc")
+    result = empar.load("locus1.tree.K80.nc")
     assert result.sizes["start"] == 3 and "ancestral_posterior" in result
     assert "tolerance: 1.0e-08" in result.spec and "- Ant\n- Bee" in result.spec
     assert cli("fit", *locus, "GMM", "--starts", "0") == (
@@ -63,9 +63,33 @@ def test_simulate_compare_and_quartets(cli, locus, tmp_path):
     assert cli(*command, "-o", "a.fasta", "--parameters", "truth.nc") == (0, "", "")
     assert "Wald p" in cli("fit", locus[0], "a.fasta", "GMM", "--test-against", "truth.nc")[1]
     cli("fit", locus[0], "a.fasta", "JC69")
-    assert "Likelihood-ratio tests" in cli("compare", "a.JC69.nc", "a.GMM.nc", "-o", "table.tsv")[1]
-    assert (tmp_path / "table.tsv").read_text().splitlines()[1].startswith("a.GMM\tGMM\tuniform")
+    assert (
+        "Likelihood-ratio tests"
+        in cli("compare", "a.tree.JC69.nc", "a.tree.GMM.nc", "-o", "table.tsv")[1]
+    )
+    assert (
+        (tmp_path / "table.tsv").read_text().splitlines()[1].startswith("a.tree.GMM\tGMM\tuniform")
+    )
     assert len(cli("quartets", "a.fasta", "JC69", "--sample", 3)[1].splitlines()) == 4
+
+
+def test_slips_lose_no_file(cli, locus, tmp_path):
+    for name in ("mine.nwk", "other.nwk"):
+        (tmp_path / name).write_bytes(locus[0].read_bytes())
+    fit = ["fit", "mine.nwk", locus[1], "JC69"]
+    assert cli(*fit, "-o", "a")[0] == cli(*fit, "-o", "b")[0] == 0
+    cli("export", "a", "-f", "dat", "-o", "a.dat")
+    for arguments, message in [
+        (["export", "a", "-f", "newick", "-o", "mine.nwk"], "one of the inputs"),
+        (["export", "a", "-f", "edges", "-o", "b"], "another kind of file"),
+        (["export", "a", "-f", "png", "-o", "a.pdf"], "is png, not pdf"),
+        ([*fit, "-o", "other.nwk"], "another kind of file"),
+        ([*fit, "--sites", "1-9", "--sites", "20-29"], "more than once"),
+        ([*fit, "--outgroup", "Ant", "--test-against", "a.dat"], "names no taxa"),
+        (["simulate", "a", "-o", "same", "--parameters", "same"], "two outputs"),
+    ]:
+        status, _, err = cli(*arguments)
+        assert status == 2 and message in err
 
 
 def test_the_schema_is_valid_and_complete(cli):

@@ -90,6 +90,16 @@ def test_any_text_file(packaging, form, tmp_path, clean):
     assert "Müs" in result["taxon"]
 
 
+def test_one_file_can_be_both_inputs_only_as_nexus(clean, tmp_path):
+    with pytest.raises(empar.InputError, match="are the same file"):
+        likelihood(TREE, TREE)
+    both = tmp_path / "both"
+    both.write_text(
+        (FORMS / "alignments/nexus").read_text() + (FORMS / "trees/nexus").read_text()[6:]
+    )
+    assert likelihood(both, both) == clean
+
+
 def test_dots_key_decides(clean):
     dotted = FORMS / "bad-alignments/fasta-dots"
     assert likelihood(alignment=dotted, dots="match") == clean
@@ -108,6 +118,18 @@ def test_fallbacks_and_merges_are_reported():
         "Merged the two edges at the root"
         in empar.fit(FORMS / "trees/rooted", FASTA, "jc").warnings
     )
+
+
+def test_guesses_and_unapplied_commands_are_reported(tmp_path):
+    assert (
+        "dots as the first"
+        in empar.fit(TREE, FORMS / "alignments/paml-dots-and-notes", "jc").warnings
+    )
+    masks = "begin assumptions; exset * bad = 1-3; end;"
+    (tmp_path / "a").write_text((FORMS / "alignments/nexus").read_text() + masks)
+    assert "a:12: EXSET is not applied" in empar.fit(TREE, tmp_path / "a", "jc").warnings
+    with pytest.raises(empar.InputError, match="do not have the same taxa"):
+        likelihood("(1,2,3);", dict.fromkeys(["03", "02", "01"], "ACGT"))
 
 
 def test_all_faults_of_a_spec_come_at_once(tmp_path):
@@ -150,6 +172,7 @@ def gzip_bomb():
     [
         ("alignment", gzip_bomb, "unpacks to more than 1,024 MB"),
         ("alignment", lambda: gzip.compress(FASTA.read_bytes())[:-9], "damaged or cut short"),
+        ("tree", lambda: "(、,b,c);".encode("cp932"), "save it as UTF-8"),
         ("tree", gzip_bomb, "unpacks to more than 64 MB"),
         ("tree", lambda: b"(" * 10**6, "past the limit of 100,000"),
         ("spec", lambda: b"tree: " + b"[" * 10**6, "nested more than the limit"),

@@ -140,16 +140,35 @@ def test_a_sequence_with_no_data_gets_no_false_precision(six, model):
     assert_allclose(*(each["branch_length_se"].sel(edge="d") for each in (result, pruned)), 1e-2)
 
 
-def test_a_flat_direction_is_found_from_the_information(six):
-    """No column has all three taxa, and a and b never meet: only two sums of lengths are known."""
+@pytest.mark.parametrize("covariance", ["observed", "none"])
+def test_taxa_that_never_meet_are_not_separable(six, covariance):
     gaps = "-" * 1000
-    result = empar.fit(
-        "(a,b,c);",
-        {"a": six["a"][:1000] + gaps, "b": gaps + six["b"][1000:], "c": six["c"]},
-        "JC69",
-    )
+    alignment = {"a": six["a"][:1000] + gaps, "b": gaps + six["b"][1000:], "c": six["c"]}
+    result = empar.fit("(a,b,c);", alignment, "GMM", covariance=covariance, bootstrap=20)
     assert result["informed"].all() and not result["identified"].any()
-    assert np.isnan(result["standard_error"]).all()
+    assert (
+        np.isnan(result["branch_length_se"]).all() and np.isnan(result["branch_length_lower"]).all()
+    )
+
+
+def test_a_flat_direction_is_found_from_the_information():
+    """Under JC69*, three taxa have four degrees of freedom; this fit has five parameters."""
+    tree = "(a:0.1,b:0.2,c:0.15);"
+    alignment, _ = empar.simulate(tree, "JC69", 4000, 1, gamma_shape=0.5, invariant_proportion=0.2)
+    result = empar.fit(tree, alignment, "JC69", rates="invariant+gamma", bootstrap=20)
+    assert "do not identify 'gamma_shape', 'invariant_proportion'" in result.warnings
+    assert (
+        np.isnan(result["standard_error"][-2:]).all()
+        and np.isnan(result["bootstrap_lower"][-2:]).all()
+    )
+
+
+@pytest.mark.parametrize("shape", [0.02, 1e6])
+def test_the_shape_can_leave_either_end_of_its_range(shape):
+    alignment, _ = empar.simulate(SIX, "JC69", 5000, gamma_shape=1.0)
+    start = empar.simulate(SIX, "JC69", 1, gamma_shape=shape)[1]
+    result = empar.fit(SIX, alignment, "JC69", rates="gamma", initial=start, starts=1)
+    assert_allclose(result["gamma_shape"], 1, atol=0.15)
 
 
 @pytest.mark.parametrize("model", ["JC69", "K81", "SSM", "GMM"])

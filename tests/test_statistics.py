@@ -102,7 +102,7 @@ def test_wald_matches_edges_by_their_taxa_and_sees_a_wrong_one():
         empar.wald(plain, empar.simulate(QUARTET, "GMM", 1, seed=5)[1])["wald_p_value"] < 1e-6
     ).all()
     other = empar.wald(empar.fit("((a,c),b,d);", alignment, "GMM"), truth)
-    assert np.isnan(other["wald_p_value"].sel(edge="node1")) and "Not tested" in other.warnings
+    assert np.isnan(other["wald_p_value"].sel(edge="node1")) and "not tested" in other.warnings
 
 
 @pytest.mark.parametrize("kind", ["dataset", "dat"])
@@ -118,6 +118,20 @@ def test_the_truth_may_have_a_simpler_model(kind, tmp_path):
 def test_boundary_parameters_lower_the_degrees_of_freedom(result):
     held = result["at_boundary"].values[:84].reshape(7, 12).sum(axis=1)
     assert held.any() and (empar.wald(result, result)["wald_df"] == 12 - held).all()
+
+
+def test_doubtful_tests_get_a_warning():
+    alignment, truth = empar.simulate(QUARTET, "GMM", 1000)
+    assert (
+        "p-values may be too small"
+        in empar.fit(QUARTET, alignment, "GMM", test_against=truth).warnings
+    )
+    assert (
+        "only one side has invariant"
+        in empar.fit(QUARTET, alignment, "GMM", rates="invariant", test_against=truth).warnings
+    )
+    twins = alignment | {"b": alignment["a"]}
+    assert "'a', 'b': not tested" in empar.fit(QUARTET, twins, "GMM", test_against=truth).warnings
 
 
 def test_tests_that_cannot_apply_are_refused(locus, result):

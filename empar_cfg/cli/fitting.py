@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..errors import counted
-from ..files import check_writable, display_name, expanded
+from ..files import check_outputs, display_name, expanded
 from ..spec.schema import schema_text
 from . import options
 from .terminal import progress_bars, warn
@@ -58,7 +58,7 @@ def run(spec: str, output: str | None, threads: int | None, quiet: bool) -> None
 @click.argument("alignment")
 @click.argument("model")
 @click.option(
-    "-o", "--output", metavar="OUT.nc", help="[default: ALIGNMENT.MODEL.nc, in this folder]"
+    "-o", "--output", metavar="OUT.nc", help="[default: ALIGNMENT.TREE.MODEL.nc, in this folder]"
 )
 @options.spec_options(options.OPTIONAL_KEYS)
 @options.threads
@@ -71,7 +71,9 @@ def fit(output: str | None, threads: int | None, quiet: bool, **keys: Any) -> No
     from ..spec.resolved import load_spec
 
     spec = load_spec(options.spec_values(keys))
-    default = Path.cwd() / f"{Path(spec['alignment']).stem}.{spec['model']}.nc"
+    parts = [Path(spec[key]).stem for key in ("alignment", "tree") if key not in spec.objects]
+    parts += [spec["model"]] + [spec["rates"]] * (spec["rates"] != "uniform")
+    default = Path.cwd() / f"{'.'.join(parts)}.nc"
     _execute(_with_output(spec, output, default), threads, quiet)
 
 
@@ -83,7 +85,7 @@ def check(spec: str) -> None:
 
     resolved = _spec_from_file(spec, None)
     inputs = gather(resolved)
-    check_writable(resolved["output"], resolved.input_paths)
+    check_outputs({"nc": resolved["output"]}, resolved.input_paths)
     warn(inputs.warnings)
     (n_taxa, n_sites), family = inputs.codes.shape, inputs.family
     n_parameters = family.n_parameters(inputs.trees[0].n_edges)

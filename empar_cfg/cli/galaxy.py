@@ -124,10 +124,11 @@ def _read_form(context: click.Context, parameter: click.Parameter, path: str) ->
 
 
 galaxy_job = click.Group("galaxy-job", hidden=True)
-for _name, _job in [
-    ("fit", options.threads(_fit)),
-    ("export", _export),
-    ("simulate", _simulate),
-    ("compare", _compare),
-]:
+_JOBS: dict[str, Any] = {
+    "fit": options.threads(_fit),
+    "export": _export,
+    "simulate": _simulate,
+    "compare": _compare,
+}
+for _name, _job in _JOBS.items():
     galaxy_job.command(_name)(click.argument("form", callback=_read_form)(_job))

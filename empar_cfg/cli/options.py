@@ -21,6 +21,12 @@ quiet = click.option(
 OPTIONAL_KEYS = [key for key in rules() if key not in (*schema()["required"], "version", "output")]
 
 
+def _only_once(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> Any:
+    if len(values) > 1:
+        raise click.BadParameter("it is given more than once")
+    return values[0] if values else None
+
+
 def spec_options(keys: Iterable[str]) -> Callable[[Any], Any]:
     def decorate(command: Any) -> Any:
         for key in reversed(list(keys)):
@@ -33,6 +39,7 @@ def spec_options(keys: Iterable[str]) -> Callable[[Any], Any]:
                 settings["help"] += " Repeat the option for a list."
             else:
                 metavar = {"integer": "N", "number": "X"}.get("".join(kinds), "TEXT")
+                settings |= {"multiple": True, "callback": _only_once}
                 settings["metavar"] = "|".join(choices_of(key)) or metavar
                 if rule["default"] is not None:
                     settings["help"] += f" [default: {rule['default']}]"

@@ -5,7 +5,7 @@ import sys
 import click
 
 from ..errors import InputError
-from ..files import check_writable, write_file
+from ..files import check_outputs, write_file
 from ..views.formats import PICTURE_FORMATS, PLOTS, TEXT_FORMATS
 from .terminal import warn
 
@@ -55,8 +55,7 @@ def compare(results: tuple[str, ...], output: str | None, replicates: int, seed:
     from ..views.tables import tsv_text
     from ..workflows.comparison import compare
 
-    if output:
-        check_writable(output, results)
+    check_outputs({"tsv": output}, results)
     table = compare(results, replicates=replicates, seed=seed)
     if output:
         write_file(output, tsv_text(table))

@@ -52,7 +52,10 @@ def simulate(gc: tuple[str, ...], which_tree: str | None, **settings: Any) -> No
     from ..workflows.simulation import simulate
 
     chosen = options.spec_values({"which_tree": which_tree})
-    alignment, _ = simulate(gc=dict(map(_gc_target, gc)), **chosen, **settings)
+    targets = dict(map(_gc_target, gc))
+    if len(targets) < len(gc):
+        raise InputError("--gc names an edge more than once")
+    alignment, _ = simulate(gc=targets, **chosen, **settings)
     if not settings["output"]:
         click.echo(fasta_text(alignment.items()).encode(), nl=False)
 

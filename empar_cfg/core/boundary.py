@@ -38,7 +38,7 @@ def snap_to_boundary(process: Process, likelihood: Likelihood) -> tuple[Process,
         edge_flags = _vanishing(rates, rates * model.parameters(slope), waits)
         generators = model.generators(np.where(edge_flags, 0.0, rates))
         process = replace(process, generators=generators, matrices=exponential(generators))
-        extreme = not MIN_SHAPE * 1.001 < process.shape < MAX_SHAPE / 100
+        extreme = not MIN_SHAPE * 1.1 < process.shape < MAX_SHAPE / 100
         flags = [edge_flags.ravel(), root_flags, np.array([extreme])]
     else:
         pooled = model.tie(counts[0, 1:])

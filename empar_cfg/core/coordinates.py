@@ -6,6 +6,7 @@ an ordinary maximum, and makes the complete-data information a constant for each
 A point is a (4, n) array, whose rows are named below.
 """
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +21,8 @@ from .models import FLOOR, Floats, Integers, Process
 POSITION, GRADIENT, SCALE, EM_STEP = range(4)
 # Added to a row's expected count, to keep the scale finite where a base never occurs.
 _NO_COUNT = 1e-6
+_LEAST = 1 / rates.MAX_SHAPE
+_REACH = math.sqrt(1 / rates.MIN_SHAPE - _LEAST)
 
 
 @kernel
@@ -119,9 +122,11 @@ class MatrixCoordinates:
 
 
 class GeneratorCoordinates(MatrixCoordinates):
-    """Under gamma rates: the root's cells, each edge's rates, and last 1 / sqrt(shape).
+    """Under gamma rates: the root's cells, each edge's rates, and last one for the shape.
 
-    The M-step for a rate is its expected number of jumps over the expected time at risk.
+    The M-step for a rate is its expected number of jumps over the expected time at risk. The
+    shape's coordinate x gives 1 / shape = least + (reach * sin(x / reach))^2, which makes both
+    ends of its range ordinary maxima too.
     """
 
     def __init__(self, likelihood: Likelihood) -> None:
@@ -133,14 +138,14 @@ class GeneratorCoordinates(MatrixCoordinates):
 
     def encode(self, process: Process) -> Floats:
         model = self.family.model
-        spread = max(1 / process.shape - 1 / rates.MAX_SHAPE, 0.0)
-        squares = np.append(model.parameters(model.tie(process.generators)), spread)
-        return np.concatenate([super().encode(process), np.sqrt(squares)])
+        sine = min(math.sqrt(max(1 / process.shape - _LEAST, 0.0)) / _REACH, 1.0)
+        edges = np.sqrt(model.parameters(model.tie(process.generators))).ravel()
+        return np.concatenate([super().encode(process), edges, [_REACH * math.asin(sine)]])
 
     def _unpack(self, x: Floats) -> tuple[Floats, float]:
         model = self.family.model
         generators = model.generators(x[self._edges].reshape(-1, len(model.free)) ** 2)
-        return generators, max(1 / (x[-1] ** 2 + 1 / rates.MAX_SHAPE), rates.MIN_SHAPE)
+        return generators, 1 / (_LEAST + (_REACH * math.sin(x[-1] / _REACH)) ** 2)
 
     def decode(self, x: Floats) -> Process:
         generators, shape = self._unpack(x)
@@ -169,8 +174,9 @@ class GeneratorCoordinates(MatrixCoordinates):
         point[SCALE, self._edges] = 0.25 / waits
         point[EM_STEP, self._edges] = x[self._edges] * np.sqrt(jumps / waits)
         # The shape has no closed-form M-step: only the accelerated steps move it.
-        slope = speed_slopes @ by_class @ generators.ravel() if shape > rates.MIN_SHAPE else 0.0
-        point[GRADIENT:, -1] = -2 * x[-1] * shape**2 * slope, 1 / self._n_sites, x[-1]
+        slope = speed_slopes @ by_class @ generators.ravel()
+        slope *= -(shape**2) * _REACH * math.sin(2 * x[-1] / _REACH)
+        point[GRADIENT:, -1] = slope, 1 / self._n_sites, x[-1]
         return value
 
 

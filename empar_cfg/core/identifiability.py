@@ -39,27 +39,32 @@ def diagonal_largest(matrices: Floats) -> Flags:
     return np.asarray((np.einsum("...ii->...i", matrices) > others).all(axis=-1))
 
 
-def informed_edges(tree: Tree, codes: Codes) -> Flags:
-    """Whether any pattern has a base on both sides of each edge."""
+def edges_with_data(tree: Tree, codes: Codes) -> tuple[Flags, Flags]:
+    """Which edges are informed, and which are separable, going by the gaps alone.
+
+    An edge is informed if some pattern has a base on both sides of it. It is separable from its
+    neighbours if, at each inner end, some pattern has a base in its direction and in two others.
+    Otherwise the data fix only products of matrices, as at a node of degree 2.
+    """
+    separable = np.ones(tree.n_edges, bool)
     if (codes != UNKNOWN).all(axis=0).any():
-        return np.ones(tree.n_edges, bool)
+        return separable.copy(), separable
     below = np.zeros((tree.n_nodes, -(-codes.shape[1] // 8)), np.uint8)
     for leaf, row in zip(tree.leaves, codes, strict=True):
         below[leaf] = np.packbits(row != UNKNOWN)
     for node in range(tree.n_edges, 0, -1):
         below[tree.parent[node]] |= below[node]
     above = np.zeros_like(below)
-    for node in tree.preorder:
-        for siblings in (tree.children[node], tree.children[node][::-1]):
-            seen = above[node].copy()
-            for child in siblings:
-                above[child] |= seen
-                seen |= below[child]
-    return np.asarray((below & above)[1:].any(axis=1))
-
-
-def confounded_edges(tree: Tree, informed: Flags) -> Flags:
-    """Informed edges that meet only one other at a node: the data fix just the pair's product."""
-    ends = np.stack([tree.parent[1:], np.arange(1, tree.n_nodes)])
-    degree = np.bincount(ends[:, informed].ravel(), minlength=tree.n_nodes)
-    return np.asarray(informed & (degree[ends] == 2).any(axis=0))
+    for node in filter(tree.children.__getitem__, tree.preorder):
+        children = tree.children[node]
+        once, twice, thrice = above[node].copy(), *np.zeros_like(below[:2])
+        for child in children:
+            thrice |= twice & below[child]
+            twice |= once & below[child]
+            once |= below[child]
+        for child in children:
+            above[child] = twice | (once & ~below[child])
+            separable[child - 1] &= (thrice & below[child]).any()
+        if node:
+            separable[node - 1] &= (thrice & above[node]).any()
+    return np.asarray((below & above)[1:].any(axis=1)), separable

@@ -57,10 +57,15 @@ def _random_start(family: Family, n_edges: int, random: np.random.Generator) -> 
     )
 
 
+def _movable(shape: float) -> float:
+    """Towards either end of its range the likelihood is too flat in the shape to steer by."""
+    return min(max(shape, 0.15), 50.0)
+
+
 def _shaken_start(best: Process, random: np.random.Generator) -> Process:
     rates = best.edge_parameters + 1e-3
     rates = np.minimum(rates * np.exp(random.normal(-1.0, 2.0, rates.shape)), 0.6)
-    return _from_rates(best.family, rates, min(best.shape, 10.0), best.invariant_proportion + 0.01)
+    return _from_rates(best.family, rates, _movable(best.shape), best.invariant_proportion + 0.01)
 
 
 def resumed(process: Process, lift: float = 1e-7) -> Process:
@@ -71,7 +76,7 @@ def resumed(process: Process, lift: float = 1e-7) -> Process:
         matrices=process.matrices + lift,
         generators=process.generators + lift,
         root=process.root + lift,
-        shape=min(process.shape, 500.0),
+        shape=_movable(process.shape),
         invariant_proportion=share,
         invariant_distribution=process.invariant_distribution + lift,
     )

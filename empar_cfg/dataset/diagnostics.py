@@ -75,6 +75,15 @@ def fit_warnings(dataset: xr.Dataset) -> Iterator[str]:
     if "covariance" in dataset:
         shared = dataset["parameter_edge"].values == ""
         lost = shared & ~bound & np.isnan(dataset["standard_error"].values)
+        held = set(dataset["parameter_entry"].values[bound])
+        if dataset.attrs["rates"] == "invariant+gamma" and held & {
+            "gamma_shape",
+            "invariant_proportion",
+        }:
+            yield (
+                "The gamma shape and the invariant proportion trade off, and one is at its limit, "
+                "so the other's standard error is too small."
+            )
         if lost.any():
             yield f"The data do not identify {listed(dataset['parameter_entry'].values[lost])}."
 

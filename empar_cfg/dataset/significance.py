@@ -1,10 +1,11 @@
 """Add the Wald test of each edge to a dataset."""
 
 import json
+from collections.abc import Iterator
 
 import xarray as xr
 
-from ..core.models import Process
+from ..core.models import Flags, Process
 from ..core.transfer import transfer
 from ..core.tree import Tree
 from ..errors import listed
@@ -14,7 +15,26 @@ from .assembly import declared
 from .diagnostics import stored_warnings
 from .process import process_of
 
-_UNMATCHED = "Not tested, as the given tree has no edge with the same taxa below it"
+_PREFIX = "Wald test: "
+# An estimate this many squared standard errors from zero rests on about as many substitutions.
+_FEWEST_SUBSTITUTIONS = 10
+
+
+def _cautions(dataset: xr.Dataset, matched: Flags, same_classes: bool) -> Iterator[str]:
+    edges, tested = dataset["edge"].values, dataset["wald_df"].values > 0
+    counts = ((dataset["estimate"] / dataset["standard_error"]).values ** 2)[
+        dataset["parameter_edge"].values != ""
+    ]
+    thin = (counts < _FEWEST_SUBSTITUTIONS).reshape(len(edges), -1).any(axis=1)
+    for chosen, reason in [
+        (~matched, "not tested, as the given tree has no edge that leads to the same taxa"),
+        (matched & ~tested, "not tested, as no parameter has a standard error"),
+        (thin & tested, "some entries rest on few substitutions, so p-values may be too small"),
+    ]:
+        if chosen.any():
+            yield f"{_PREFIX}{listed(edges[chosen])}: {reason}."
+    if not same_classes:
+        yield f"{_PREFIX}only one side has invariant sites, and its matrices are for the others."
 
 
 def tested(dataset: xr.Dataset, given_tree: Tree, given: Process) -> xr.Dataset:
@@ -22,8 +42,7 @@ def tested(dataset: xr.Dataset, given_tree: Tree, given: Process) -> xr.Dataset:
     carried, matched = transfer(given_tree, given, tree)
     covariances = edge_blocks(dataset["covariance"].values, *fitted.edge_parameters.shape)
     found = wald_tests(fitted, carried, matched, covariances, dataset["edge_information"].values)
-    warnings = [text for text in stored_warnings(dataset) if not text.startswith(_UNMATCHED)]
-    if not matched.all():
-        warnings.append(f"{_UNMATCHED}: {listed(dataset['edge'].values[~matched])}.")
     dataset = dataset.assign({name: declared(name, value) for name, value in found.items()})
+    warnings = [text for text in stored_warnings(dataset) if not text.startswith(_PREFIX)]
+    warnings += _cautions(dataset, matched, fitted.family.invariant == given.family.invariant)
     return dataset.assign_attrs(warnings=json.dumps(warnings))

@@ -48,6 +48,8 @@ def _read_blocks(source: str, text: str, stockholm: bool) -> Parsed:
         if stockholm and words == ["//"]:
             if extra := next((n for n, rest in lines[index + 1 :] if rest.strip()), None):
                 raise InputError(f"{source}:{extra}: a second alignment starts; keep one in a file")
+        elif line.startswith(("CLUSTAL ", "# STOCKHOLM")):
+            raise InputError(f"{source}:{number}: a second alignment starts; keep one in a file")
         elif not words or (not stockholm and line[0].isspace() and not line.strip(" \t*:.")):
             in_block.clear()
         elif not (stockholm and line.startswith("#")):
@@ -87,7 +89,8 @@ def _parse(source: str, text: str) -> Parsed:
         return read_phylip(source, text)
     raise InputError(
         f"{source}:{line_at(text, len(text) - len(text.lstrip()))}: starts with "
-        f"{quoted(head[:30])}, which is not FASTA, PHYLIP, PAML, NEXUS, Clustal or Stockholm"
+        f"{quoted(head[:30])}, which is not FASTA, PHYLIP, PAML, NEXUS, Clustal or Stockholm; "
+        "export it as one of those"
     )
 
 

@@ -8,11 +8,12 @@ import numpy as np
 from ..core.models import UNKNOWN, Codes, Family, Integers, complete_columns
 from ..core.tree import Tree, build_tree
 from ..errors import InputError, counted, listed
-from ..files import File
+from ..files import File, text_of
 from ..spec.resolved import INPUT_KEYS, Spec
 from .alignment import read_alignment
 from .memory import check_memory
 from .names import match_names
+from .nexus import is_nexus
 from .parameters import Parameters, check_testable, read_parameters
 from .records import Alignment
 from .sites import parse_sites
@@ -102,11 +103,13 @@ def gather(spec: Spec) -> Inputs:
         raise InputError("\n".join(missing))
     checksums = {key: each.checksum for key, each in sources.items() if isinstance(each, File)}
 
+    if checksums["tree"] == checksums.get("alignment") and not is_nexus(text_of(sources["tree"])):
+        raise InputError("the tree and the alignment are the same file; only NEXUS can hold both")
     written = choose_tree(read_trees(sources["tree"]), spec["which_tree"])
     alignment = read_alignment(sources.pop("alignment"), spec["dots"])
     matching = match_names(written, alignment, spec["prune"])
     topology = prepare(written, matching.names, spec["outgroup"])
-    tree, warnings = topology.tree, matching.warnings + topology.warnings
+    tree, warnings = topology.tree, alignment.warnings + matching.warnings + topology.warnings
     rows = [matching.rows[topology.written_nodes[leaf]] for leaf in tree.leaves]
     codes, sites = _select(spec, alignment, rows)
     checksums["data"] = _data_checksum([alignment.names[row] for row in rows], codes)
@@ -115,7 +118,10 @@ def gather(spec: Spec) -> Inputs:
     if len(codes) - len(empty) < 3:
         raise InputError(f"{alignment.source}: {listed(empty)}: no data, which leaves under 3 taxa")
     if empty:
-        warnings.append(f"No data in {counted(len(empty), 'sequence')}: {listed(empty)}.")
+        warnings.append(
+            f"No data in {counted(len(empty), 'sequence')}: {listed(empty)}. Their edges still "
+            "count in AIC and BIC, so remove them and set `prune` before comparing models."
+        )
 
     family = Family.named(spec["model"], spec["rates"], spec["rate_classes"])
     covariance = _covariance(spec, family.n_parameters(tree.n_edges), codes, warnings)
@@ -131,8 +137,16 @@ def gather(spec: Spec) -> Inputs:
         read_parameters(sources[key], candidates) if key in sources else None
         for key in ("initial", "test_against")
     )
+    for given in (initial, test_against):
+        if given and given.positional and topology.root_moved:
+            raise InputError(
+                f"{given.source}: a .dat file names no taxa, and `outgroup` changes the order of "
+                "the edges; give a result instead, or leave `outgroup` out"
+            )
     if test_against:
         check_testable(family, test_against)
+        if test_against.positional:
+            warnings.append("A .dat file names no taxa: the test takes it in this tree's order.")
     counts = alignment.unknown_counts
     return Inputs(
         family,

@@ -10,8 +10,12 @@ from .newick import MARK, WrittenTree
 from .records import Alignment
 
 
+def _composed(name: str) -> str:
+    return unicodedata.normalize("NFC", name)
+
+
 def _spaced(name: str) -> str:
-    return unicodedata.normalize("NFC", name).replace("_", " ")
+    return _composed(name).replace("_", " ")
 
 
 def _first_word(name: str) -> str:
@@ -22,6 +26,7 @@ def _first_word(name: str) -> str:
 _RULES: list[tuple[str, Callable[[str], str], Callable[[str], str]]] = [
     ("", str, str),
     ("by the header's first word", str, _first_word),
+    ("with accents that are encoded differently", _composed, _composed),
     ("with spaces and underscores taken as equal", _spaced, _spaced),
 ]
 
@@ -93,7 +98,8 @@ def match_names(tree: WrittenTree, alignment: Alignment, prune: bool) -> Matchin
             tips[node] = MARK.sub("", label)
     rows, warnings = _by_rules(tips, alignment)
     numbers = {str(row + 1): row for row in range(len(alignment.names))}
-    if not rows and sorted(tips.values()) == sorted(numbers):
+    named_by_numbers = any(_first_word(name).isdecimal() for name in alignment.names)
+    if not rows and not named_by_numbers and sorted(tips.values()) == sorted(numbers):
         rows = {node: numbers[label] for node, label in tips.items()}
         tips = {node: alignment.names[row].replace("\t", " ") for node, row in rows.items()}
         warnings.append("The tree's tips are numbers, taken as positions in the alignment.")
@@ -101,6 +107,12 @@ def match_names(tree: WrittenTree, alignment: Alignment, prune: bool) -> Matchin
     used = set(rows.values())
     tree_only = [label for node, label in tips.items() if node not in rows]
     alignment_only = [name for row, name in enumerate(alignment.names) if row not in used]
+    inner = {label for label, below in zip(tree.labels, tree.children, strict=True) if below}
+    if not prune and (misplaced := sorted(inner.intersection(alignment_only))):
+        raise InputError(
+            f"{tree.source}: {listed(misplaced)} follows a bracket, so it names an inner node and "
+            "not a tip; is a comma missing? If such sequences are ancestors, set `prune: true`"
+        )
     sides = [("tree", tree_only, alignment_only), ("alignment", alignment_only, tree_only)]
     if (tree_only or alignment_only) and (not prune or len(rows) < 3):
         lines = [

@@ -18,6 +18,7 @@ _QUOTED = r"'(?:[^'\n]|'')*+'" + r'|"[^"\n]*+"'
 _SPECIAL = re.compile(rf"""(?<![^\s(),=;\]])(?:{_QUOTED})|[\[;]""")
 _WORD = re.compile(rf"{_QUOTED}|[=,]|[^\s=,]+")
 _NAME = re.compile(rf"\s*({_QUOTED}|\S+)")
+_ALL_DNA = re.compile(r"(?i)mixed\s*\((?:\s*[DR]NA\s*:[-0-9 .\\]++,?)++\s*\)")  # as MrBayes has it
 _STATE_SET = re.compile(r"[({]([A-Za-z ,]{1,20})[)}]")
 
 
@@ -34,7 +35,7 @@ def is_nexus(text: str) -> bool:
 
 
 def _commands(source: str, text: str) -> Iterator[_Command]:
-    position = start = text.index("#") + len("#NEXUS")
+    position = start = 0
     parts, block = list[str](), ""
     while True:
         found = _SPECIAL.search(text, position)
@@ -47,12 +48,11 @@ def _commands(source: str, text: str) -> Iterator[_Command]:
             parts.append(found[0])
         else:
             whole = "".join(parts)
-            if first := re.match(r"\s*([A-Za-z]+)", whole):
+            if first := re.match(r"(?i)(?:\s*+#NEXUS)*+\s*+([a-z]+)", whole):
                 name, body = first[1].lower(), whole[first.end() :]
                 if name in ("begin", "end", "endblock"):
                     block = body.strip().lower()
-                else:
-                    yield _Command(block, name, start + first.end(), body)
+                yield _Command(block, name, start + first.end(), body)
             if not found:
                 return
             position = start = found.end()
@@ -100,7 +100,8 @@ def _matrix(
         size = sum(len(without_space(text)) for _, text in record.pieces)
         if size != n_sites:
             repeated = interleaved and size == 2 * n_sites
-            cause = "its name is repeated" if repeated else "it looks unaligned, or NCHAR is wrong"
+            cause = "it looks unaligned, or NCHAR or INTERLEAVE is wrong"
+            cause = "its name is repeated" if repeated else cause
             raise InputError(
                 f"{source}:{record.line}: sequence {quoted(record.name)} does not have the "
                 f"declared {n_sites:,} sites ({size:,} read); {cause}"
@@ -127,13 +128,20 @@ def _declared_symbols(place: str, settings: dict[str, str]) -> dict[str, str]:
 
 def nexus_alignment(source: str, text: str) -> Parsed:
     settings: dict[str, str] = {}
-    matrix, has_tree = None, False
+    matrix, has_tree, warnings = None, False, []
     for command in _commands(source, text):
         has_tree |= command.name == "tree"
+        if command.name in ("exclude", "delete") or (
+            command.name == "exset" and "*" in command.body
+        ):
+            warnings.append(
+                f"{source}:{line_at(text, command.start)}: {command.name.upper()} is not applied. "
+                "Choose columns with `sites`, and taxa with the tree and `prune`."
+            )
         if command.block not in ("taxa", "data", "characters"):
             continue
         if command.name in ("dimensions", "format"):
-            settings |= _settings(command.body[:10_000])
+            settings |= _settings(_ALL_DNA.sub("dna", command.body[:10_000]))
         elif command.name == "eliminate" or (command.name == "matrix" and matrix):
             what = "ELIMINATE" if command.name == "eliminate" else "a second MATRIX"
             raise InputError(f"{source}:{line_at(text, command.start)}: {what} is not read")
@@ -156,7 +164,7 @@ def nexus_alignment(source: str, text: str) -> Parsed:
         raise InputError(
             f"{place}: the MATRIX has {len(records):,} sequences, but NTAX is {n_taxa:,}"
         )
-    return Parsed(records, declared=declared)
+    return Parsed(records, declared=declared, warnings=warnings)
 
 
 def _translation(place: str, body: str) -> dict[str, str]:
@@ -182,6 +190,8 @@ def nexus_trees(source: str, text: str) -> list[WrittenTree]:
         if command.name == "taxlabels":
             labels = [unquoted(word) for word in _NAME.findall(command.body)]
             numbered = {str(i): name for i, name in enumerate(labels, 1)} | {n: n for n in labels}
+        elif command.name == "begin":
+            table = {}
         elif command.name == "translate":
             table = _translation(f"{source}:{line_at(text, command.start)}", command.body)
         elif command.block == "trees" and command.name in ("tree", "utree"):

@@ -16,6 +16,7 @@ class Parameters:
     source: str
     tree: Tree
     process: Process
+    positional: bool = False  # from a file that names no taxa
 
 
 def _numbers(source: str, text: str) -> list[tuple[int, list[float]]]:
@@ -53,7 +54,7 @@ def _read_dat(file: File, trees: list[Tree]) -> Parameters:
     values = np.array([row for _, row in rows])
     values /= values.sum(axis=1, keepdims=True)
     process = Process.uniform(MODELS["GMM"], values[1:].reshape(-1, 4, 4), values[0])
-    return Parameters(file.name, tree, process)
+    return Parameters(file.name, tree, process, positional=True)
 
 
 def parameters_of(given: Any) -> Parameters:

@@ -124,8 +124,12 @@ def _judge(reading: _Reading, lines: list[Line], n_taxa: int, n_sites: int) -> N
         reading.fault = (
             f"{last}: ends after {len(reading.records):,} of the header's {n_taxa:,} sequences"
         )
-    for number, text in lines[reading.used : reading.used + 2]:
-        if _is_data(text):
+    rest = lines[reading.used :]
+    for index, (number, text) in enumerate(rest):
+        heads_data = _HEADER.match(text) and any(
+            _is_data(t) for _, t in rest[index + 1 : index + 3]
+        )
+        if heads_data or (index < 2 and _is_data(text)):
             reading.fault = (
                 f"{number}: there is more data after the header's {n_taxa:,} sequences of "
                 f"{n_sites:,} sites; correct the header, and keep one alignment in a file"

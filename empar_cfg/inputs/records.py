@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..core.models import UNKNOWN, Codes
-from ..errors import InputError, quoted
+from ..errors import InputError, counted, quoted
 
 MAX_TAXA = 100_000
 MAX_CELLS = 1_000_000_000
@@ -36,6 +36,7 @@ class Parsed:
     dot: str = ""
     #: Symbols that the file itself declares, each as "match" or "unknown".
     declared: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,7 @@ class Alignment:
     names: list[str]
     codes: Codes  # (taxa, sites)
     unknown_counts: dict[str, int]
+    warnings: list[str]
 
 
 def check_dimensions(place: str, n_taxa: int, n_sites: int) -> None:
@@ -99,7 +101,8 @@ def _dot_meaning(source: str, parsed: Parsed, rows: list[bytes], choice: str) ->
         raise InputError(f"{source}: declares a dot as {declared}, so `dots: {choice}` is refused")
     if meaning := declared or (choice if choice != "auto" else parsed.dot):
         return meaning
-    if b"." not in rows[0]:  # a dot in the first sequence could not be a match
+    # A few dots, with one in the first sequence, cannot be matches.
+    if b"." not in rows[0] or any(5 * row.count(b".") > len(row) for row in rows):
         for record, row in zip(parsed.records, rows, strict=True):
             if b"." in row:
                 raise InputError(
@@ -171,4 +174,8 @@ def encode(source: str, parsed: Parsed, dots: str) -> Alignment:
                 )
             np.copyto(codes[index], codes[0], where=codes[index] == _MATCH)
     found = {chr(byte): int(counts[byte]) for byte in np.flatnonzero(counts)}
-    return Alignment(source, [record.name for record in records], codes, found)
+    warnings = parsed.warnings
+    inferred = dots == "auto" and parsed.dot == "match"
+    if inferred and (n_dots := sum(row.count(b".") for row in rows)):
+        warnings = [f"Read {counted(n_dots, 'dot')} as the first sequence's base, as PAML does."]
+    return Alignment(source, [record.name for record in records], codes, found, warnings)

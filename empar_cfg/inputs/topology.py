@@ -13,7 +13,10 @@ from .names import check_printable
 from .newick import MARK, WrittenTree
 
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?%?"
-_SUPPORT = re.compile(rf"(?:{_NUMBER})?(?:/(?:{_NUMBER}|-|NA)?)*")
+#: Support values, ASTRAL's annotations and MCMCTree's calibrations: none of them is a name.
+_SUPPORT = re.compile(
+    rf"(?:{_NUMBER})?(?:/(?:{_NUMBER}|-|NA)?)*|\[\w+=.*|[@<>][0-9.<> ]+|[BLU]\([0-9.].*"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,7 @@ class Topology:
     lengths: Floats  # (edges,): as written, added up where edges were merged
     #: If a root of degree 2 could merge into either child, the tree rooted at the other one.
     other_rooting: Tree | None
+    root_moved: bool  # by the outgroup
     warnings: list[str]
 
 
@@ -41,7 +45,10 @@ def _outgroup_node(tree: Tree, outgroup: list[str]) -> int:
     taxa, chosen = set(tree.taxa), set(outgroup)
     for name in outgroup:
         if name not in taxa:
-            raise InputError(f"outgroup: {quoted(name)} is not a taxon{did_you_mean(name, taxa)}")
+            hint = did_you_mean(name, taxa)
+            if taxa.issuperset(re.split(r"[,\s]+", name)):
+                hint = "; give several as [a, b] in a spec, or by repeating --outgroup"
+            raise InputError(f"outgroup: {quoted(name)} is not a taxon{hint}")
     if chosen == taxa:
         raise InputError("outgroup: it holds every taxon, which leaves no ingroup")
     below = np.zeros((tree.n_nodes, 2), int)  # taxa of the ingroup, and of the outgroup
@@ -125,4 +132,11 @@ def prepare(
         alternative = _named(build_tree(turned, labels, other)[0])
     tree = _named(tree)
     check_printable(written.source, list(tree.names))
-    return Topology(tree, old, np.array([lengths[node] for node in old[1:]]), alternative, warnings)
+    return Topology(
+        tree,
+        old,
+        np.array([lengths[node] for node in old[1:]]),
+        alternative,
+        old[0] != root,
+        warnings,
+    )

@@ -61,6 +61,8 @@ def _check_size(text: str, name: str) -> None:
 def _compose(text: str, name: str) -> Any:
     if text.lstrip().startswith("{"):
         text = text.replace("\t", " ")  # JSON may be indented with tabs, and YAML may not
+    # Text pasted from a page or a word processor has no-break spaces where YAML needs plain ones.
+    text = re.sub(r"(?m)(?<![^:\n ,-])\xa0+|\xa0+$", lambda found: " " * len(found[0]), text)
     try:
         _check_size(text, name)
         return yaml.compose(text, yaml.BaseLoader)
@@ -70,6 +72,8 @@ def _compose(text: str, name: str) -> Any:
         hint = "write each line as `key: value`, and put quotes round a value that holds : # * or ["
         if "'\\t'" in problem:
             hint = "use spaces, not tabs"
+        elif "double-quoted" in problem and "escape" in problem:
+            hint = "use single quotes, or none, round a value with a backslash"
         line = mark.line + 1 if mark else 1
         raise InputError(f"{name}:{line}: not valid YAML: {problem[:200]}; {hint}") from None
     except yaml.reader.ReaderError as error:

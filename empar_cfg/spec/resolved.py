@@ -2,6 +2,7 @@
 
 import numbers
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -50,7 +51,10 @@ class Spec:
         try:
             return read_file(self[key])
         except InputError as error:
-            raise self.error(key, str(error)) from None
+            hint = "; `empar batch` takes globs" if re.search(r"[*?]", self[key]) else ""
+            if "\n" in self[key]:
+                hint = "; this must be a path, not the file's text"
+            raise self.error(key, f"{error}{hint}") from None
 
     def to_yaml(self) -> str:
         """The home folder is written as `~`, which keeps the user's name out of results."""

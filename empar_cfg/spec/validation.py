@@ -43,6 +43,10 @@ def _explain(key: str, error: ValidationError) -> str:
         return f"'{key}' must be {_BOUNDS[rule]} {error.validator_value:,}, not {quoted(value)}"
     choices = [str(choice) for choice in choices_of(key)]
     guess = did_you_mean(value, choices) if isinstance(value, str) else ""
+    if key == "model" and "+" in str(value):
+        guess = "; rate variation is set apart, with `rates`"
+    elif key == "rates" and "+" in str(value):
+        guess = "; did you mean 'invariant+gamma'?"
     return f"'{key}' must be one of {', '.join(choices)}, not {quoted(value)}{guess}"
 
 

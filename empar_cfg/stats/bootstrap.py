@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.identifiability import relabel
 from ..core.lengths import branch_lengths
-from ..core.models import Flags, Floats, Process
+from ..core.models import Floats, Process
 from ..core.patterns import Patterns
 from ..core.search import Effort, climb_from, resumed, share_out
 from ..core.threads import Workers
@@ -34,11 +34,9 @@ def bootstrap(
     best: Process,
     replicates: int,
     effort: Effort,
-    lost_edges: Flags,
     workers: Workers,
     tick: Callable[[], None],
 ) -> Intervals:
-    """An unidentified edge gets no interval: its refits would only stay where they began."""
     n_sites, start = patterns.weights.sum(), resumed(best, lift=1e-4)
     outer, inner = share_out(patterns, replicates, workers)
 
@@ -51,7 +49,6 @@ def bootstrap(
         return branch_lengths(process), process.estimates, climb.converged
 
     lengths, estimates, converged = zip(*outer.map(refit, range(replicates)), strict=True)
-    length_limits, limits = _limits(np.array(lengths)), _limits(np.array(estimates))
-    length_limits[:, lost_edges] = np.nan
-    limits[:, np.flatnonzero(np.repeat(lost_edges, len(best.family.model.free)))] = np.nan
-    return Intervals(length_limits, limits, converged.count(False))
+    return Intervals(
+        _limits(np.array(lengths)), _limits(np.array(estimates)), converged.count(False)
+    )

@@ -23,7 +23,7 @@ class Uncertainty:
     """NaN stands wherever a parameter has no standard error."""
 
     covariance: Floats  # (parameters, parameters)
-    unidentified_edges: Flags  # (edges,)
+    unidentified: Flags  # (parameters,)
     edge_information: Floats  # (edges, free, free)
     length_errors: Floats  # (edges,)
     combined_variance: Floats  # (edges,)
@@ -96,18 +96,18 @@ def uncertainty(
     patterns: Patterns,
     process: Process,
     at_boundary: Flags,
-    lost_edges: Flags,
+    known_lost: Flags,
     expected: bool,
     workers: Workers,
 ) -> Uncertainty:
-    """Invert the information. `lost_edges` are known from the gaps alone to be unidentified."""
+    """Invert the information. `known_lost` marks parameters that the gaps leave unidentified."""
     n_edges, width = process.edge_parameters.shape
     source = _expected_patterns(patterns, process, workers) if expected else patterns
     free = ~at_boundary
     matrix = information(patterns.tree, source.codes, source.weights, process, free, workers)
     unidentified = np.zeros(len(free), bool)
     inverse, unidentified[free] = invert(matrix[np.ix_(free, free)])
-    unidentified[: n_edges * width] |= np.repeat(lost_edges, width)
+    unidentified |= known_lost
 
     covariance = np.empty_like(matrix)
     covariance[np.ix_(free, free)] = inverse
@@ -120,7 +120,7 @@ def uncertainty(
     usable = ~lost & ~missing[: n_edges * width].reshape(by_edge).all(axis=1)
     return Uncertainty(
         covariance,
-        lost,
+        unidentified,
         blocks,
         _length_errors(process, covariance, unidentified),
         _combined_variance(process.edge_parameters, blocks, usable),

@@ -38,5 +38,5 @@ def wald_tests(
         "conditional_wald_statistic": conditional,
         "conditional_wald_p_value": chdtrc(freedom, conditional),
         "divergence": divergence,
-        "length_error_bound": inverse_norms * divergence,
+        "length_error_bound": np.where(divergence == 0, 0.0, inverse_norms) * divergence,
     }

@@ -4,10 +4,11 @@ import os
 from typing import Any
 
 import xarray as xr
+import yaml
 
 from ..dataset.storage import as_dataset
 from ..errors import InputError, did_you_mean, quoted
-from ..files import check_writable, write_file
+from ..files import check_outputs, write_file
 from . import tables, text_formats
 from .formats import PICTURE_FORMATS, PLOTS, TEXT_FORMATS
 
@@ -55,10 +56,12 @@ def export(
     if plot and format in TEXT_FORMATS:
         raise InputError(f"a plot is chosen only for png, svg and pdf, not for {format}")
     if (edge is None) == (plot == "matrix"):
-        raise InputError("the matrix plot needs an edge, and no other export takes one")
-    if output:
-        check_writable(output, [dataset] if isinstance(dataset, str | os.PathLike) else [])
+        raise InputError("the matrix plot needs an edge: use `--plot matrix` with `--edge`")
+    taken = [dataset] if isinstance(dataset, str | os.PathLike) else []
     dataset = as_dataset(dataset)
+    settings = yaml.load(dataset.attrs["spec"], yaml.BaseLoader) if output else {}
+    taken += [settings[key] for key in ("tree", "alignment") if key in settings]
+    check_outputs({format: output}, taken)
     content: str | bytes
     if format in TEXT_FORMATS:
         content = _WRITERS[format](dataset)

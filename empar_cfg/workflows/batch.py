@@ -47,7 +47,7 @@ def _fit(spec: Spec) -> tuple[dict[str, Any], bytes]:
 def _job_spec(base: Spec, job: Job) -> tuple[Spec, str]:
     """The job's spec with its files read, and a fingerprint of all that decides its numbers."""
     if job.tree is None:
-        raise InputError("no tree has this alignment's name")
+        raise InputError("no tree has this alignment's name, as cox1.nwk has for cox1.fasta")
     values = base.values | {key: base.objects[key] for key in INPUT_KEYS[2:] if key in base.objects}
     values |= {"alignment": job.alignment, "tree": job.tree.given, "which_tree": job.tree.which}
     values |= {"model": job.model, "rates": job.rates}

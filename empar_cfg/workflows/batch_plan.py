@@ -50,9 +50,15 @@ def _paths(base: Spec, key: str, entries: list[str], folder: Path) -> list[str]:
     return list(dict.fromkeys(paths))
 
 
+def _stem(name: str) -> str:
+    if raxml := re.fullmatch(r"RAxML_\w+\.(.+)|(.+)\.raxml\.\w+", name):
+        return raxml[1] or raxml[2]
+    return Path(re.sub(r"\.(gz|bz2|xz)$", "", name)).stem
+
+
 def _labels(paths: list[str]) -> list[str]:
     """File names without their suffixes; with the folder's name where those are not distinct."""
-    stems = [Path(re.sub(r"\.(gz|bz2|xz)$", "", path)).stem for path in paths]
+    stems = [_stem(Path(path).name) for path in paths]
     folders, uses = [Path(path).parent.name for path in paths], Counter(stems)
     if len(uses) == 1 and len(set(folders)) > 1:
         return folders

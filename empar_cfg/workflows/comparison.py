@@ -51,7 +51,7 @@ def _entries(results: Any) -> list[_Entry]:
         raise InputError("compare takes a list of results, or a mapping from name to result")
     given = list(results.values() if isinstance(results, Mapping) else results)
     if len(given) < 2:
-        raise InputError(f"compare needs at least two results, not {len(given)}")
+        raise InputError("compare needs at least two results; for a folder, give FOLDER/*.nc")
     datasets = [as_dataset(each, fitted=True) for each in given]
     names = (
         [str(name) for name in results] if isinstance(results, Mapping) else _names(given, datasets)
@@ -102,6 +102,7 @@ def _ratio_test(large: _Entry, entries: list[_Entry]) -> dict[str, Any]:
         "boundary": small.family.rates != large.family.rates
         or any(each.dataset["at_boundary"].any() for each in (small, large)),
         "unconverged": not all(each.dataset["converged"] for each in (small, large)),
+        "unidentified": not all(each.dataset["identified"].all() for each in (small, large)),
         "worse-fit": statistic < -0.01,
     }
     doubtful = " ".join(doubt for doubt, holds in doubts.items() if holds)

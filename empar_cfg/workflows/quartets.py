@@ -17,7 +17,7 @@ from ..core.threads import working
 from ..core.tree import build_tree
 from ..dataset.newick import newick_name
 from ..errors import EmparWarning, InputError, counted, listed, quoted
-from ..files import check_writable, write_file
+from ..files import check_outputs, write_file
 from ..inputs.alignment import read_alignment
 from ..inputs.gather import chosen_sites
 from ..inputs.names import check_printable
@@ -109,10 +109,7 @@ def run_quartets(
     if weights_format and not weights:
         raise InputError("a weights format needs a weights file to write")
     spec = load_spec({"tree": "(a,b,(c,d));"} | keys)
-    taken: list[PathLike] = list(spec.input_paths)
-    for path in filter(None, (output, weights)):
-        check_writable(path, taken)
-        taken.append(path)
+    check_outputs({"tsv": output, "text": weights}, spec.input_paths)
     alignment = read_alignment(spec.source("alignment"), spec["dots"])
     names = [name.replace("\t", " ") for name in alignment.names]
     check_printable(alignment.source, names)
@@ -144,7 +141,7 @@ def run_quartets(
     table[[f"weight_{name}" for name in _TOPOLOGIES]] = odds / odds.sum(axis=1, keepdims=True)
     table[[f"log_likelihood_{name}" for name in _TOPOLOGIES]] = logs
     table[["complete_sites", "converged"]] = found[:, :2].astype(int)
-    notes = []
+    notes = list(alignment.warnings)
     if n := int((found[:, 0] == 0).sum()):
         notes.append(f"No weights for {counted(n, 'quartet')}: no column has a base in all four.")
     if n := int((found[:, 1] == 0).sum()):

@@ -17,7 +17,7 @@ from ..dataset.assembly import assemble, process_values
 from ..dataset.provenance import provenance
 from ..dataset.storage import save
 from ..errors import InputError, did_you_mean, listed, quoted
-from ..files import File, check_writable, read_file, write_file
+from ..files import File, check_outputs, read_file, write_file
 from ..inputs.memory import refuse_beyond_memory
 from ..inputs.names import tip_labels
 from ..inputs.parameters import parameters_of
@@ -106,9 +106,7 @@ def simulate(
         tree = File("the tree text", tree.encode(errors="replace"))
     elif isinstance(tree, str | os.PathLike):
         taken, tree = [tree], read_file(tree)
-    for path in filter(None, (output, parameters)):
-        check_writable(path, taken)
-        taken.append(path)
+    check_outputs({"fasta": output, "nc": parameters}, taken)
 
     options = {
         "model": model,

@@ -3,9 +3,12 @@ bad-alignments:
   a-tree: the wrong way round
   ambiguous-first-word: 'is not one-to-one: the tree''s ''Pan'' could be ''Pan troglodytes'', ''Pan paniscus'''
   binary: ': is a binary file'
+  clustal-joined: ':13: a second alignment starts'
   empty: ': is empty'
   fasta-dots: ':4: sequence ''Pan'' has a dot, and the format does not say what it means; set `dots: match`'
+  fasta-dots-in-first-too: 'set `dots: match`'
   misspelt-name: "only in the tree: 'Gallus' (nearest: 'Galus')\n  only in the alignment: 'Galus' (nearest: 'Gallus')\nCorrect the names, or set `prune: true`"
+  nexus-joined: ':16: a second MATRIX'
   nexus-match-in-first: ':6: ''.'' means ''as in the first sequence'''
   nexus-open-comment: ':4:21: the comment that opens here is never closed'
   nexus-protein: the data type is 'protein'
@@ -15,6 +18,7 @@ bad-alignments:
   nexus-wrong-ntax: has 4 sequences, but NTAX is 5
   no-name: ':7: a sequence has no name'
   paml-genes-option: ':1: the header option ''G'' is not read'
+  paml-two-data-sets: ':15: there is more data'
   phylip-billion: ':1: 1,000,000,000 sequences is past the limit of 100,000'
   phylip-dots: ':3: sequence ''Pan'' has a dot'
   phylip-header-too-short: ':7: there is more data'
@@ -34,9 +38,11 @@ bad-alignments:
   unaligned: ':5: sequence ''Mus'' has 21 sites and ''Homo_sapiens'' has 24; it looks unaligned'
 bad-specs:
   alias-bomb: ':5: ''a1'' has nested values'
+  backslash-in-double-quotes: use single quotes
   classes-without-gamma: ':4: ''rate_classes'' applies to gamma rates only'
   few-replicates: ':4: ''bootstrap'' needs at least 20'
   fraction: ':4: ''starts'' must be a whole number, not 2.5'
+  glob: '`empar batch` takes globs'
   initial-not-parameters: ':1: is neither a result nor a .dat file'
   later-version: ':4: ''version'' must be one of 1, not 2'
   list: '`empar batch` takes lists'
@@ -49,6 +55,7 @@ bad-specs:
   not-a-mapping: ':1: is not a spec'
   outgroup-scattered: do not form one group
   outgroup-unknown: 'outgroup: ''Galus'' is not a taxon; did you mean ''Gallus''?'
+  outgroup-with-commas: give several as [a, b]
   quoted-number: ':4: ''starts'' must be a whole number, not ''5''; remove the quotes'
   repeated-key: ':4: ''model'' is already set on line 3'
   sites-past-the-end: ':4: sites: ''1-500'' must run upwards within columns 1 to 24'
@@ -69,8 +76,10 @@ bad-trees:
   missing-comma-after-length: '''0.1 Gallus'' is not a branch length'
   nameless-tip: ':1:16: a tip has no name'
   nexus-bad-translate: ':3: the TRANSLATE entry ''1 Mus 2 Pan'''
+  nexus-joined: holds 2 trees
   repeated-tip: more than one tip is named 'Pan'
   several-trees: 'holds 2 trees; choose one with `which_tree`: 1 to 2'
+  tip-after-bracket: '''Mus'' follows a bracket'
   two-taxa: as only 2 are shared
   unclosed-bracket: ':1:1: the bracket that opens here is never closed'
   unclosed-quote: ':1:16: the quote that opens here is never closed'
