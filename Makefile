@@ -1,6 +1,6 @@
 # Each target makes the virtual environments that it needs.
 PYTHON ?= python3
-#: A folder of data sets for `make bench`, each with alignment.fasta and tree.nwk.
+#: A folder of data sets for `make bench`, each with alignment.fasta and tree.nwk. SETS picks some.
 DATA ?= $(EMPAR_DATA)
 
 .PHONY: demo test lint test-install test-browser test-galaxy bench validate clean
@@ -29,7 +29,8 @@ test-galaxy: .venv/ready .venv-galaxy/ready .venv-planemo/ready
 	.venv/bin/python galaxy/run_tests.py .venv-galaxy .venv-planemo
 
 bench: .venv/ready .venv-cogent3/ready
-	.venv/bin/python benchmarks/speed.py --cogent3 .venv-cogent3/bin/python $(if $(DATA),--data '$(DATA)')
+	.venv/bin/python benchmarks/speed.py --cogent3 .venv-cogent3/bin/python $(if $(DATA),--data '$(DATA)') \
+		$(if $(SETS),--sets $(SETS))
 
 validate: .venv/ready
 	.venv/bin/python benchmarks/paper_study.py

@@ -1,10 +1,12 @@
 """Fit cogent3's BH model, which is GMM. Prints seconds (after imports) and the log-likelihood."""
 
+import signal
 import sys
 import time
 
 from cogent3 import get_model, load_aligned_seqs, make_tree
 
+signal.alarm(int(sys.argv[3]))
 started = time.perf_counter()
 alignment = load_aligned_seqs(sys.argv[2], moltype="dna")
 model = get_model("BH", optimise_motif_probs=True, recode_gaps=True)

@@ -33,7 +33,7 @@ def measure_e_step(tree, alignment):
         likelihood = Likelihood(patterns, family, workers)
         likelihood.at(neutral_start(family, patterns.tree.n_edges))
         rows = sum(block.n_rows for block in patterns.blocks)
-        seconds, _ = fastest(likelihood.evaluate, max(5, 5_000_000 // (rows + 5000)))
+        seconds, _ = fastest(likelihood.evaluate, 50)
     return reading, seconds, len(patterns.weights), patterns.tree.n_edges, rows
 
 

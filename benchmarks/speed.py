@@ -3,6 +3,7 @@
 import argparse
 import re
 import shutil
+import signal
 import statistics
 import subprocess
 import sys
@@ -16,6 +17,7 @@ from reporting import show
 import empar_cfg as empar
 
 EMPAR = Path(sys.executable).with_name("empar")
+PATIENCE = 300  # seconds, for one fit by cogent3
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"], "1")
 
 
@@ -34,9 +36,14 @@ def against_cogent3(sets, python, scratch):
         seconds, result = warm_fit(*files)
         topology = re.sub(r":[-+.e0-9]+", "", result.attrs["newick"])
         command = [python, Path(__file__).with_name("cogent3_bh.py"), topology, files[1]]
-        theirs, their_value = map(float, whole_process(command, **ONE_THREAD)[2].split())
-        ours = [*reached(seconds, result["log_likelihood"]), whole_fit(files, scratch)]
-        rows.append([name, *ours, *reached(theirs, their_value), f"{theirs / seconds:,.0f}"])
+        ours = [name, *reached(seconds, result["log_likelihood"]), whole_fit(files, scratch)]
+        try:
+            output = whole_process([*command, str(PATIENCE)], **ONE_THREAD)[2]
+            theirs, their_value = map(float, output.split())
+            rows.append([*ours, *reached(theirs, their_value), f"{theirs / seconds:,.0f}"])
+        except subprocess.CalledProcessError as error:
+            stopped = error.returncode == signal.SIGALRM
+            rows.append([*ours, f"stopped at {PATIENCE}" if stopped else "failed", "", ""])
     header = [
         "data",
         "Empar, s",

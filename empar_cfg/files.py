@@ -148,8 +148,9 @@ def text_of(file: File, limit: int = MAX_FILE_BYTES) -> str:
         raise InputError(f"{file.name}: is {kind}, not text")
     if not text or text.isspace():
         raise InputError(f"{file.name}: is empty")
-    # Files that were joined end to end can have a byte-order mark in the middle.
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "")  # files joined end to end have marks in the middle
 
 
 def line_at(text: str, position: int) -> int:

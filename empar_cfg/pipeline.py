@@ -84,7 +84,8 @@ def _analyse(
         tick()
     lost_edges = lost[: np.prod(by_edge)].reshape(by_edge).any(axis=1)
 
-    values = assembly.process_values(tree, process) | assembly.fit_values(patterns, fit)
+    values = assembly.process_values(tree, process)
+    values |= assembly.fit_values(inputs.codes, patterns, fit)
     values |= assembly.error_values(patterns, process, found)
     values |= {"informed": informed, "identified": ~lost_edges, "site": inputs.sites + 1}
     if inputs.unknown_counts:

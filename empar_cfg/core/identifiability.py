@@ -47,7 +47,7 @@ def edges_with_data(tree: Tree, codes: Codes) -> tuple[Flags, Flags]:
     Otherwise the data fix only products of matrices, as at a node of degree 2.
     """
     separable = np.ones(tree.n_edges, bool)
-    if (codes != UNKNOWN).all(axis=0).any():
+    if codes.max(axis=0).min() < UNKNOWN:
         return separable.copy(), separable
     below = np.zeros((tree.n_nodes, -(-codes.shape[1] // 8)), np.uint8)
     for leaf, row in zip(tree.leaves, codes, strict=True):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .jit import kernel
-from .models import Codes, Floats, Integers
+from .models import Codes, Flags, Floats, Integers
 from .threads import Workers
 from .tree import Tree
 
@@ -108,21 +108,26 @@ def _rank_scratch(n: int) -> tuple[Any, Any]:
     return np.empty(max(16, 4 * n), np.uint32), np.empty(n, np.uint32)
 
 
-def _distinct_columns(codes: Codes) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
-    """Each column's pattern and each pattern's first column, by refining eight taxa at a time."""
+def _distinct_columns(codes: Codes) -> tuple[NDArray[np.uint32], Flags]:
+    """Each column's pattern, and whether it is the first of its pattern.
+
+    Groups of equal columns are split eight taxa at a time. A column that is alone drops out.
+    """
     n = codes.shape[1]
-    ranks = np.zeros(n, np.uint32)
+    leaders, active, groups = np.arange(n), np.arange(n), np.zeros(n, np.uint32)
     table, first = _rank_scratch(n)
-    count = 0
     for start in range(0, len(codes), 8):
-        packed = np.zeros(n, np.uint32)
+        packed = np.zeros(len(active), np.uint32)
         for row in codes[start : start + 8]:
             packed <<= 4
-            packed |= row
-        count = _rank((ranks.astype(np.uint64) << 32) | packed, n, table, ranks, first)
-        if count == n:
-            break
-    return ranks, first[:count]
+            packed |= row if len(active) == n else row.take(active)
+        _rank((groups.astype(np.uint64) << 32) | packed, len(active), table, groups, first)
+        shared = np.bincount(groups)[groups] > 1
+        if start + 8 >= len(codes):
+            leaders[active] = active[first[groups]]
+        active, groups = active[shared], groups[shared]
+    is_first = leaders == np.arange(n)
+    return (np.cumsum(is_first, dtype=np.uint32) - 1)[leaders], is_first
 
 
 def _node_table(tree: Tree, width: int) -> tuple[Integers, int]:
@@ -151,9 +156,12 @@ def _node_table(tree: Tree, width: int) -> tuple[Integers, int]:
 
 def compress(tree: Tree, alignment: Codes, workers: Workers) -> Patterns:
     """Index `alignment` (taxa, sites), whose rows are in the order of `tree.leaves`."""
-    of_site, first = _distinct_columns(alignment)
-    n = len(first)
-    codes = alignment if n == alignment.shape[1] else alignment.take(first, axis=1)
+    of_site, is_first = _distinct_columns(alignment)
+    n, codes = int(is_first.sum()), alignment
+    if n < len(of_site):
+        codes = np.empty((len(alignment), n), np.uint8)
+        for source, target in zip(alignment, codes, strict=True):
+            target[:] = source[is_first]
     n_blocks = -(-n // min(max(_BLOCK_CELLS // len(codes), _NARROWEST), _WIDEST))
     width = -(-n // n_blocks)
     nodes, n_slots = _node_table(tree, width)

@@ -9,15 +9,17 @@ A node's `partial` is P(data below | its base), and its `message` is matrix @ pa
 way down, a message's slot is reused for the summed posteriors of the parent's base.
 """
 
+import math
 from typing import Any
 
 from . import vectors as v
 from .jit import kernel
 from .patterns import DEGREE, FIRST_CHILD, FIRST_LINK, FIRST_ROW, PREORDER, ROWS, SLOT
 
-# A node with a message below this is recomputed in logarithms. No message exceeds 1, so an
-# entry that underflows in a product which passes this test is too small to matter.
-_SMALL = 1e-70
+# A node with a message below this is rescaled. A product of a few such messages cannot underflow;
+# one of more is redone in logarithms. No message exceeds 1, so an entry that underflows in a
+# product which passes the test is too small to matter.
+_SMALL, _SAFE_DEGREE = 1e-70, 3
 
 
 @kernel
@@ -59,11 +61,16 @@ def upward(
         if v.smallest(least) < _SMALL:
             shifted[node] = True
             for row in range(n_rows):
-                logs = v.splat(0.0)
-                for child in range(degree):
-                    logs = logs + v.log(v.follow(messages, links, link + row * degree + child))
-                shifts[slot + row] = v.largest(logs)
-                partial = v.exp(logs - v.splat(shifts[slot + row]))
+                if degree <= _SAFE_DEGREE:
+                    partial = v.load(partials, first_row + row)
+                    shifts[slot + row] = math.log(v.largest(partial))
+                    partial = partial / v.splat(v.largest(partial))
+                else:
+                    logs = v.splat(0.0)
+                    for child in range(link + row * degree, link + (row + 1) * degree):
+                        logs = logs + v.log(v.follow(messages, links, child))
+                    shifts[slot + row] = v.largest(logs)
+                    partial = v.exp(logs - v.splat(shifts[slot + row]))
                 v.store(partials, first_row + row, partial)
                 v.store(messages, slot + row, v.combine(partial, columns))
         for child in range(degree):

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..core import lengths
 from ..core.identifiability import diagonal_largest
-from ..core.models import STATES, Process, parameter_labels
+from ..core.models import STATES, Codes, Process, parameter_labels
 from ..core.patterns import Patterns
 from ..core.rates import gamma_rates
 from ..core.search import Fit
@@ -60,11 +60,9 @@ def process_values(tree: Tree, process: Process) -> Values:
     return values
 
 
-def fit_values(patterns: Patterns, fit: Fit) -> Values:
+def fit_values(alignment: Codes, patterns: Patterns, fit: Fit) -> Values:
     n_parameters, n_sites = len(fit.at_boundary), len(patterns.of_site)
-    counts = np.array(
-        [np.bincount(row, patterns.weights, 16)[[1, 2, 4, 8]] for row in patterns.codes]
-    )
+    counts = np.array([[np.count_nonzero(row == b) for b in (1, 2, 4, 8)] for row in alignment])
     totals = counts.sum(axis=1, keepdims=True)
     trace = np.full((len(fit.climbs), max(len(climb.trace) for climb in fit.climbs)), np.nan)
     for row, climb in zip(trace, fit.climbs, strict=True):

@@ -8,7 +8,7 @@ from ..errors import InputError, quoted
 from ..files import File, line_at, text_of
 from .nexus import is_nexus, nexus_alignment
 from .phylip import read_phylip
-from .records import MAX_TAXA, Alignment, Parsed, Record, check_dimensions, encode
+from .records import Alignment, Parsed, Record, check_dimensions, encode
 
 _CLUSTAL = re.compile(r"CLUSTAL|MUSCLE|PROBCONS|MSAPROBS|Kalign|T-COFFEE", re.IGNORECASE)
 _FASTA_START = re.compile(r"(?:[ \t]*+(?:[;#][^\n]*+)?\n)*+[ \t]*+>")
@@ -16,20 +16,30 @@ _TREE_START = re.compile(r"[\s\d]*+(?:\[[^\]]*+\]\s*+)*+\(")
 _PHYLIP_START = re.compile(r"\s*[0-9]+[ \t]+[0-9]+")
 
 
+def _next_header(text: str, position: int) -> int:
+    """The first `>` that starts a line, on a line after `position`'s; or the text's end."""
+    while (position := text.find("\n", position)) >= 0:
+        if (found := text.find(">", position)) < 0:
+            break
+        if not text[text.rfind("\n", position, found) : found].strip():
+            return found
+        position = found
+    return len(text)
+
+
 def _read_fasta(source: str, text: str) -> Parsed:
     """Biopython's reader keeps no line numbers, so it cannot place a stray character."""
-    check_dimensions(source, text.count("\n>"), 0)
     records: list[Record] = []
-    if "\n;" in text or "\n " in text or "\n\t" in text:  # comments, or indented headers
-        text = re.sub(r"\n[ \t]*+(?:;[^\n]*)?", "\n", text)
     start = _FASTA_START.match(text).end()  # type: ignore[union-attr]
     line = line_at(text, start)
-    while start and len(records) <= MAX_TAXA:
-        end = text.find("\n>", start)
-        header, _, body = text[start : end if end >= 0 else None].partition("\n")
+    while start <= len(text):
+        end = _next_header(text, start)
+        header, _, body = text[start:end].partition("\n")
+        if ";" in body:
+            body = re.sub(r"(?m)^[ \t]*+;.*", "", body)
         records.append(Record(header.strip(), line, [(line + 1, body)]))
-        line += text.count("\n", start, end + 1)
-        start = end + 2 if end >= 0 else 0
+        check_dimensions(source, len(records), 0)
+        line, start = line + 1 + body.count("\n"), end + 1
     return Parsed(records)
 
 

@@ -143,7 +143,7 @@ def encode(source: str, parsed: Parsed, dots: str) -> Alignment:
     if not records:
         raise InputError(f"{source}: holds no sequences")
     _check_names(source, records)
-    rows = [without_space("".join(text for _, text in each.pieces)).upper() for each in records]
+    rows = [without_space("".join(text for _, text in each.pieces)) for each in records]
     check_dimensions(source, len(rows), min(map(len, rows)))
 
     meanings = dict.fromkeys(UNKNOWN_SYMBOLS, "unknown") | parsed.declared
@@ -153,18 +153,20 @@ def encode(source: str, parsed: Parsed, dots: str) -> Alignment:
         table[ord(letter)] = code
     for symbol, meaning in meanings.items():
         table[ord(symbol)] = _MATCH if meaning == "match" else UNKNOWN
+    table[ord("a") : ord("z") + 1] = table[ord("A") : ord("Z") + 1]
     known = bytes(byte for byte in range(256) if table[byte] != UNKNOWN)
-    valid = bytes(byte for byte in range(256) if table[byte])
-    for record, row in zip(records, rows, strict=True):
-        if strays := row.translate(None, valid):
-            raise _stray(source, record, row, row.index(strays[:1]))
+    coded = [row.translate(table) for row in rows]
+    for record, row, translated in zip(records, rows, coded, strict=True):
+        if 0 in translated:
+            raise _stray(source, record, row, translated.index(0))
     _check_lengths(source, records, rows)
 
     codes, counts = np.empty((len(rows), len(rows[0])), np.uint8), np.zeros(256, np.int64)
-    for index, row in enumerate(rows):
-        translated = row.translate(table)
+    for index, (row, translated) in enumerate(zip(rows, coded, strict=True)):
         codes[index] = np.frombuffer(translated, np.uint8)
-        counts += np.bincount(np.frombuffer(row.translate(None, known), np.uint8), minlength=256)
+        if UNKNOWN in translated:
+            symbols = row.translate(None, known).upper()
+            counts += np.bincount(np.frombuffer(symbols, np.uint8), minlength=256)
         if _MATCH in translated:
             if index == 0:
                 place, symbol = _locate(source, records[0], translated.index(_MATCH))
