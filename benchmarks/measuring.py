@@ -1,9 +1,11 @@
 """Timers and simulated data for the speed benchmarks."""
 
 import os
+import statistics
 import subprocess
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 
@@ -12,20 +14,27 @@ import empar_cfg as empar
 warnings.simplefilter("ignore", empar.EmparWarning)
 
 
-def fastest(function, repeats=5):
-    """The least time of several calls, and the last result."""
-    times = []
+def in_turns(functions, repeats):
+    """The median seconds of each. They take turns, so that a slow spell falls on all alike."""
+    times = [[] for _ in functions]
     for _ in range(repeats):
-        started = time.perf_counter()
-        result = function()
-        times.append(time.perf_counter() - started)
-    return min(times), result
+        for function, own in zip(functions, times, strict=True):
+            started = time.perf_counter()
+            function()
+            own.append(time.perf_counter() - started)
+    return [statistics.median(own) for own in times]
 
 
-def warm_fit(tree, alignment, model="GMM", repeats=5, **keys):
-    """Seconds and the result. One thread and no covariance, unless `keys` say otherwise."""
-    keys = {"threads": 1, "covariance": "none"} | keys
-    return fastest(lambda: empar.fit(tree, alignment, model, **keys), repeats)
+def fitting(tree, alignment, model="GMM", **keys):
+    """A function that fits: on one thread and with no covariance, unless `keys` say otherwise."""
+    return partial(empar.fit, tree, alignment, model, **{"threads": 1, "covariance": "none"} | keys)
+
+
+def warm_fit(*arguments, **keys):
+    """Median seconds, and the result."""
+    fit = fitting(*arguments, **keys)
+    result = fit()
+    return in_turns([fit], 7)[0], result
 
 
 def whole_process(command, **variables):

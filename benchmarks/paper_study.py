@@ -143,7 +143,7 @@ def main():
     ]
     report = table_1(run_cells(cells, folder, options.jobs), paper, replicates)
     if not options.table_only:
-        lengths = [0.1, 0.7] if options.quick else [0.01, 0.1, 0.4, 0.7, 1.0, 1.4]
+        lengths = [0.1, 0.7] if options.quick else [0.1, 0.7, 1.4]
         cells = [
             Cell(shape, model, sites, length, replicates)
             for shape, model, sites, length in product(STUDIED, ["JC69", "K81"], SITES, lengths)

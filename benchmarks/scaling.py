@@ -2,16 +2,19 @@
 
 import json
 import sys
+import time
+from functools import partial
 
 import numpy as np
-from measuring import fastest, simulated, warm_fit, whole_process
+from measuring import fitting, in_turns, simulated, warm_fit, whole_process
 from reporting import show
 
 import empar_cfg as empar
 from empar_cfg.core.likelihood import Likelihood
+from empar_cfg.core.models import Family
 from empar_cfg.core.patterns import compress
 from empar_cfg.core.search import neutral_start
-from empar_cfg.core.threads import working
+from empar_cfg.core.threads import Workers, working
 from empar_cfg.inputs.gather import gather
 from empar_cfg.spec.resolved import load_spec
 
@@ -20,36 +23,33 @@ from empar_cfg.spec.resolved import load_spec
 MULTIPLY_ADDS = 48
 
 
-def measure_e_step(tree, alignment):
-    """Seconds to read and compress, seconds for an E-step, patterns, edges and rows computed."""
-    spec = load_spec({"tree": tree, "alignment": alignment, "model": "GMM"})
-    with working(1) as workers:
+def compressed(tree, alignment):
+    inputs = gather(load_spec({"tree": tree, "alignment": alignment, "model": "GMM"}))
+    return compress(inputs.trees[0], inputs.codes, Workers())
 
-        def read():
-            inputs = gather(spec)
-            return inputs.family, compress(inputs.trees[0], inputs.codes, workers)
 
-        reading, (family, patterns) = fastest(read, 2)
-        likelihood = Likelihood(patterns, family, workers)
-        likelihood.at(neutral_start(family, patterns.tree.n_edges))
-        rows = sum(block.n_rows for block in patterns.blocks)
-        seconds, _ = fastest(likelihood.evaluate, 50)
-    return reading, seconds, len(patterns.weights), patterns.tree.n_edges, rows
+def e_step_of(patterns):
+    likelihood = Likelihood(patterns, Family.named("GMM"), Workers())
+    likelihood.at(neutral_start(likelihood.family, patterns.tree.n_edges))
+    return likelihood.evaluate
 
 
 def e_step(sets):
-    with working(1):
-        square = np.ones((1500, 1500))
-        limit = 1e9 * MULTIPLY_ADDS * fastest(lambda: square @ square)[0] / 1500**3
-    rows = []
+    square, rows = np.ones((400, 400)), []
     for name, files in sets.items():
-        _, seconds, n_patterns, n_edges, n_rows = measure_e_step(*files)
-        each = [1e9 * seconds / n for n in (n_patterns * n_edges, n_rows)]
-        rows.append([name, f"{n_patterns:,}", f"{1e6 * seconds:.0f}", *(f"{t:.2f}" for t in each)])
-    title = (
-        f"The E-step. {MULTIPLY_ADDS} multiply-adds take {limit:.2f} ns at the rate of BLAS's dgemm"
-    )
-    show(title, ["data", "patterns", "µs", "ns per edge and pattern", "ns per row computed"], rows)
+        patterns = compressed(*files)
+        evaluate, n_patterns = e_step_of(patterns), len(patterns.weights)
+        with working(1):
+            calls = [lambda f=evaluate: [f() for _ in range(20)], lambda: square @ square]
+            twenty, product = in_turns(calls, 50)
+        n_rows = sum(block.n_rows for block in patterns.blocks)
+        each = [twenty / 20 / n for n in (n_patterns * patterns.tree.n_edges, n_rows)]
+        each.append(MULTIPLY_ADDS * product / len(square) ** 3)
+        rows.append(
+            [name, f"{n_patterns:,}", f"{5e4 * twenty:.0f}", *(f"{1e9 * t:.2f}" for t in each)]
+        )
+    header = ["data", "patterns", "µs", "ns per edge and pattern", "ns per row computed"]
+    show("The E-step", [*header, f"ns for {MULTIPLY_ADDS} multiply-adds in dgemm"], rows)
 
 
 def star_trees():
@@ -73,27 +73,25 @@ def in_own_process(expression):
 
 
 def default_fit(tree, alignment):
-    seconds, result = warm_fit(tree, alignment, repeats=1)
-    return seconds, int(result["converged"]), float(result["log_likelihood"])
+    started = time.perf_counter()
+    result = fitting(tree, alignment)()
+    return time.perf_counter() - started, int(result["converged"]), float(result["log_likelihood"])
 
 
 def large_data(scratch):
-    rows = []
-    for size in [(100, 10_000), (1000, 10_000), (100, 100_000), (100, 1_000_000)]:
-        files = tuple(map(str, simulated(scratch, *size)))
-        (reading, step, *_), reading_memory = in_own_process(f"measure_e_step(*{files})")
+    sizes, rows = [(100, 10_000), (1000, 10_000), (100, 100_000), (100, 1_000_000)], []
+    sets = [tuple(map(str, simulated(scratch, *size))) for size in sizes]
+    reading = in_turns([partial(compressed, *files) for files in sets], 5)
+    evaluations = [e_step_of(compressed(*files)) for files in sets]
+    # Each is called twice and timed the second time, as in a fit, where its data are in cache.
+    steps = in_turns([each for each in evaluations for _ in range(2)], 40)[1::2]
+    for size, files, read, step in zip(sizes, sets, reading, steps, strict=True):
+        _, reading_memory = in_own_process(f"compressed(*{files}).width")
         (seconds, converged, value), memory = in_own_process(f"default_fit(*{files})")
-        one, two = (warm_fit(*files, starts=1, threads=n, repeats=3)[0] for n in (1, 2))
-        figures = [reading, reading_memory, 1e3 * step, one, one / two, seconds, memory]
-        rows.append(
-            ["{:,} x {:,}".format(*size), *(f"{x:.3g}" for x in figures), f"{value:.1f}", converged]
-        )
-    header = [
-        "taxa x sites",
-        "read and compress, s",
-        "GB",
-        "E-step, ms",
-        "one start, s",
-        "two threads, speed-up",
-    ]
-    show("GMM on simulated data", [*header, "ten starts, s", "GB", "log L", "converged"], rows)
+        one, two = in_turns([fitting(*files, starts=1, threads=n) for n in (1, 2)], 5)
+        figures = [read, reading_memory, 1e3 * step, one, one / two, seconds, memory]
+        label = "{:,} x {:,}".format(*size)
+        rows.append([label, *(f"{x:.3g}" for x in figures), f"{value:.1f}", converged])
+    header = ["taxa x sites", "read and compress, s", "GB", "E-step, ms", "one start, s"]
+    header += ["two threads, speed-up", "ten starts, s", "GB", "log L", "converged"]
+    show("GMM on simulated data", header, rows)

@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 import scaling
-from measuring import simulated, warm_fit, whole_process
+from measuring import fitting, in_turns, simulated, warm_fit, whole_process
 from reporting import show
 
 import empar_cfg as empar
@@ -104,8 +104,10 @@ def against_iqtree(sets, scratch):
 def covariance_and_threads(sets):
     rows = []
     for name, files in sets.items():
-        (one, result), (two, _) = warm_fit(*files), warm_fit(*files, threads=2)
-        extra = warm_fit(*files, starts=1, covariance="observed")[0] - warm_fit(*files, starts=1)[0]
+        variants = [{}, {"threads": 2}, {"covariance": "observed"}]
+        result = fitting(*files, covariance="observed")()
+        one, two, with_covariance = in_turns([fitting(*files, **keys) for keys in variants], 11)
+        extra = with_covariance - one
         figures = [f"{one:.3g}", f"{extra:.3g}", f"{extra / one:.1f}", f"{one / two:.2f}"]
         rows.append([name, f"{int(result['n_parameters']):,}", *figures])
     header = [
@@ -134,7 +136,7 @@ def start_up(name, files, scratch):
         "`empar run`, compiling": [EMPAR, "run", spec],
     }
     times = {label: [] for label in commands}
-    for turn in range(9):  # in turns, so that a slow spell of the machine falls on all alike
+    for turn in range(5):  # in turns, so that a slow spell of the machine falls on all alike
         for label, command in commands.items():
             cache = {"NUMBA_CACHE_DIR": str(scratch / f"cache{turn}")} if "compil" in label else {}
             times[label].append(whole_process(command, **cache)[0])
@@ -144,7 +146,7 @@ def start_up(name, files, scratch):
         [label, f"{seconds:.2f}", f"{seconds / base:.2f}"] for label, seconds in medians.items()
     ]
     show(
-        f"Whole processes on {name}: medians of nine",
+        f"Whole processes on {name}: medians of five",
         ["command", "s", "ratio to the imports"],
         rows,
     )

@@ -15,7 +15,7 @@ from .patterns import Patterns
 from .threads import Workers
 
 # Below this many rows an E-step is too short for threads to repay their hand-overs.
-_ROWS_FOR_THREADS = 4000
+_ROWS_FOR_THREADS = 12000
 
 
 @dataclass(frozen=True)
