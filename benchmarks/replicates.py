@@ -20,7 +20,7 @@ from empar_cfg.core.search import Effort, search
 from empar_cfg.core.simulation import draw_alignment, random_process
 from empar_cfg.core.threads import working
 from empar_cfg.core.tree import build_tree
-from empar_cfg.files import write_file
+from empar_cfg.outputs import write_file
 from empar_cfg.spec.schema import rules
 from empar_cfg.stats.uncertainty import edge_blocks, reliable_intervals, uncertainty
 from empar_cfg.stats.wald import wald_tests

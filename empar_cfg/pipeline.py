@@ -22,9 +22,9 @@ from .dataset.provenance import provenance
 from .dataset.significance import tested
 from .dataset.storage import save
 from .errors import counted
-from .files import check_outputs
 from .inputs.gather import Inputs, gather
 from .inputs.parameters import Parameters
+from .outputs import check_outputs
 from .spec.resolved import Spec
 from .stats.bootstrap import bootstrap
 from .stats.uncertainty import uncertainty

@@ -139,7 +139,7 @@ def test_tests_that_cannot_apply_are_refused(locus, result):
         empar.fit(*locus, "K80", test_against=result)
     with pytest.raises(empar.InputError, match="both sides must have gamma rates"):
         empar.fit(*locus, "GMM", rates="gamma", test_against=result)
-    with pytest.raises(empar.InputError, match="needs a covariance"):
+    with pytest.raises(empar.InputError, match="has no covariance; fit it with"):
         empar.wald(empar.fit(*locus, "GMM", covariance="none"), result)
     with pytest.raises(empar.InputError, match="leave out 'model'"):
         empar.simulate(result, "GMM")

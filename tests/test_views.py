@@ -129,13 +129,17 @@ def test_views_take_every_kind_of_result(locus):
         assert len(empar.explore(dataset)._contents["branches"]) == 7
 
 
-def test_the_widgets_selection_and_static_view(odd_result):
+def test_the_widgets_selection_and_static_view(odd_result, monkeypatch):
     explorer = empar.explore(odd_result)
     explorer.selected_edge = "=1+1"
     with pytest.raises(empar.InputError, match="did you mean 'Eel'"):
         explorer.selected_edge = "eel"
     assert explorer.selected_edge == "=1+1"
-    static = explorer._repr_mimebundle_()[0]["text/html"]
+    shown = []
+    monkeypatch.setattr("IPython.display.display", lambda data, raw: shown.append(data))
+    explorer._ipython_display_()
+    static = shown[0]["text/html"]
+    assert "application/vnd.jupyter.widget-view+json" in shown[1]
     assert "data:image/png" in static and "-2670.049" in static
 
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..errors import counted
-from ..files import check_outputs, display_name, expanded
+from ..files import display_name, expanded
+from ..outputs import check_outputs
 from ..spec.schema import schema_text
 from . import options
 from .terminal import progress_bars, warn

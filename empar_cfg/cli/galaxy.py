@@ -12,7 +12,8 @@ from typing import Any
 import click
 
 from ..errors import InputError, listed
-from ..files import File, read_file, write_file
+from ..files import NO_LIMIT, File, read_file
+from ..outputs import write_file
 from ..spec.reading import MAX_SPEC_BYTES, Draft, read_draft, typed
 from ..spec.schema import rules
 from . import options
@@ -40,7 +41,7 @@ def _fields(form: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 
 def _named(path: str, name: str) -> File:
     """Galaxy's file names mean nothing to its users, so messages use the field's."""
-    return File(name, read_file(path, MAX_SPEC_BYTES if name == "spec" else 2**40).content)
+    return File(name, read_file(path, MAX_SPEC_BYTES if name == "spec" else NO_LIMIT).content)
 
 
 def _fit(form: dict[str, Any], threads: int | None) -> None:

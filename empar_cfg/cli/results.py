@@ -5,7 +5,7 @@ import sys
 import click
 
 from ..errors import InputError
-from ..files import check_outputs, write_file
+from ..outputs import check_outputs, write_file
 from ..views.formats import PICTURE_FORMATS, PLOTS, TEXT_FORMATS
 from .terminal import warn
 

@@ -137,11 +137,8 @@ def climb(
                 fresh = True
                 continue
         if not reached > value:
-            reached, count, fresh = (
-                _release_zeros(coordinates, here, trial, value, tolerance),
-                0,
-                True,
-            )
+            reached = _release_zeros(coordinates, here, trial, value, tolerance)
+            count, fresh = 0, True
             if not reached > value:
                 return Climb(here[POSITION], trace, True)
         here, trial, value = trial, here, reached

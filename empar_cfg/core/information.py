@@ -184,11 +184,8 @@ def information(
     Only the rows and columns that `free` marks mean anything. For a mixture, the Hessian is each
     class's own, weighted by its posterior share, plus the covariance of their scores.
     """
-    family, columns, matrices = (
-        process.family,
-        _columns(tree, process, free),
-        node_matrices(process),
-    )
+    family, matrices = process.family, node_matrices(process)
+    columns = _columns(tree, process, free)
     index, on_edge, n_root = columns.index, columns.node > 0, len(family.model.root_basis)
     at_shape = tree.n_edges * len(family.model.free) + n_root
     at_share = at_shape + bool(family.gamma_classes)

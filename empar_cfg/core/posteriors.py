@@ -80,8 +80,7 @@ def chunks(n_patterns: int, cells_per_pattern: int) -> list[slice]:
 
 def ancestral_posteriors(patterns: Patterns, process: Process) -> NDArray[np.float32]:
     """(inner nodes, sites, 4): P(base | column), with the inner nodes in the tree's order."""
-    tree, matrices = patterns.tree, node_matrices(process)
-    inner = [node for node in range(tree.n_nodes) if tree.children[node]]
+    tree, inner, matrices = patterns.tree, patterns.tree.inner_nodes, node_matrices(process)
     result = np.empty((len(inner), len(patterns.weights), 4), np.float32)
     for chunk in chunks(len(patterns.weights), 4 * tree.n_nodes):
         classes = [class_posteriors(tree, patterns.codes[:, chunk], each) for each in matrices]

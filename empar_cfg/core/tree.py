@@ -44,6 +44,10 @@ class Tree:
         return [node for node in self.preorder if not self.children[node]]
 
     @cached_property
+    def inner_nodes(self) -> list[int]:
+        return [node for node, children in enumerate(self.children) if children]
+
+    @cached_property
     def taxa(self) -> list[str]:
         return [self.names[leaf] for leaf in self.leaves]
 

@@ -33,7 +33,7 @@ def process_values(tree: Tree, process: Process) -> Values:
         "edge": edges,
         "node": tree.names,
         "taxon": tree.taxa,
-        "inner_node": [tree.names[node] for node in range(tree.n_nodes) if tree.children[node]],
+        "inner_node": [tree.names[node] for node in tree.inner_nodes],
         **dict.fromkeys(("state", "parent_state", "child_state"), list(STATES)),
         **dict.fromkeys(("parameter", "parameter_other"), labels),
         **dict.fromkeys(("entry", "entry_other"), own_entries),

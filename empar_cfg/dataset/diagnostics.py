@@ -29,11 +29,8 @@ def edge_flags(dataset: xr.Dataset) -> list[list[str]]:
             dataset[name].values == 0 if name in dataset else np.zeros(dataset.sizes["edge"], bool)
         )
 
-    blind, lost, negative = (
-        unset("informed"),
-        unset("identified"),
-        dataset["determinant"].values <= 0,
-    )
+    blind, lost = unset("informed"), unset("identified")
+    negative = dataset["determinant"].values <= 0
     raised = {
         "no-data": blind,
         "unidentified": lost & ~blind,
@@ -75,11 +72,8 @@ def fit_warnings(dataset: xr.Dataset) -> Iterator[str]:
     if "covariance" in dataset:
         shared = dataset["parameter_edge"].values == ""
         lost = shared & ~bound & np.isnan(dataset["standard_error"].values)
-        held = set(dataset["parameter_entry"].values[bound])
-        if dataset.attrs["rates"] == "invariant+gamma" and held & {
-            "gamma_shape",
-            "invariant_proportion",
-        }:
+        held = {"gamma_shape", "invariant_proportion"} & {*dataset["parameter_entry"].values[bound]}
+        if dataset.attrs["rates"] == "invariant+gamma" and held:
             yield (
                 "The gamma shape and the invariant proportion trade off, and one is at its limit, "
                 "so the other's standard error is too small."

@@ -14,6 +14,7 @@ from ..stats.wald import wald_tests
 from .assembly import declared
 from .diagnostics import stored_warnings
 from .process import process_of
+from .storage import covariance_of
 
 _PREFIX = "Wald test: "
 # An estimate this many squared standard errors from zero rests on about as many substitutions.
@@ -40,7 +41,7 @@ def _cautions(dataset: xr.Dataset, matched: Flags, same_classes: bool) -> Iterat
 def tested(dataset: xr.Dataset, given_tree: Tree, given: Process) -> xr.Dataset:
     tree, fitted = process_of(dataset)
     carried, matched = transfer(given_tree, given, tree)
-    covariances = edge_blocks(dataset["covariance"].values, *fitted.edge_parameters.shape)
+    covariances = edge_blocks(covariance_of(dataset), *fitted.edge_parameters.shape)
     found = wald_tests(fitted, carried, matched, covariances, dataset["edge_information"].values)
     dataset = dataset.assign({name: declared(name, value) for name, value in found.items()})
     warnings = [text for text in stored_warnings(dataset) if not text.startswith(_PREFIX)]

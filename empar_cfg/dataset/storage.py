@@ -7,16 +7,17 @@ import os
 import threading
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ..errors import InputError, listed, quoted
-from ..files import File, read_file, write_file
+from ..files import NO_LIMIT, File, PathLike, read_file
+from ..outputs import write_file
 from .variables import FORMAT_VERSION, GROUPS, VARIABLES
 
 _ATTRIBUTES = ("model", "rates", "newick", "spec", "warnings", "provenance")
 _PROCESS, _FIT = list(GROUPS.values())[1:3]
 _LIBRARY = threading.Lock()  # the netCDF library is not thread-safe
-_NO_LIMIT = 2**40
 
 
 def to_bytes(dataset: xr.Dataset) -> bytes:
@@ -24,7 +25,7 @@ def to_bytes(dataset: xr.Dataset) -> bytes:
         return bytes(dataset.drop_encoding().to_netcdf(engine="netcdf4", format="NETCDF4"))
 
 
-def save(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
+def save(dataset: xr.Dataset, path: PathLike) -> None:
     """Write a result as netCDF-4. An earlier file at `path` stays whole until this one is."""
     if not isinstance(dataset, xr.Dataset):
         raise InputError(f"save takes a dataset and then a path, not {quoted(dataset)} first")
@@ -57,11 +58,11 @@ def _check_version(dataset: xr.Dataset, name: str) -> None:
         )
 
 
-def load(path: str | os.PathLike[str]) -> xr.Dataset:
+def load(path: PathLike) -> xr.Dataset:
     """Read a result into memory. The file is closed on return."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"load takes a path, not {type(path).__name__}")
-    return _from_file(read_file(path, _NO_LIMIT))
+    return _from_file(read_file(path, NO_LIMIT))
 
 
 def _check_whole(dataset: xr.Dataset, name: str) -> None:
@@ -91,7 +92,7 @@ def as_dataset(given: Any, fitted: bool = False) -> xr.Dataset:
         dataset, name = given, "the dataset"
         _check_version(dataset, name)
     elif isinstance(given, File | str | os.PathLike):
-        file = given if isinstance(given, File) else read_file(given, _NO_LIMIT)
+        file = given if isinstance(given, File) else read_file(given, NO_LIMIT)
         dataset, name = _from_file(file), file.name
     else:
         raise InputError(f"expected a result or its path, not {type(given).__name__}")
@@ -99,3 +100,9 @@ def as_dataset(given: Any, fitted: bool = False) -> xr.Dataset:
     if fitted and "log_likelihood" not in dataset:
         raise InputError(f"{name}: holds simulated parameters, not a fit")
     return dataset
+
+
+def covariance_of(dataset: xr.Dataset) -> np.ndarray:
+    if "covariance" not in dataset:
+        raise InputError("this result has no covariance; fit it with `covariance: observed`")
+    return dataset["covariance"].values

@@ -75,9 +75,8 @@ def parse_newick(source: str, text: str, position: int) -> tuple[WrittenTree, in
         if state != "start" and not opened:
             # The root is closed. Without a semicolon, what follows on a new line is other text.
             if symbol in ("", ";") or ("\n" in text[previous:position] and symbol not in ",):"):
-                return WrittenTree(source, "", children, labels, lengths), position + (
-                    symbol == ";"
-                )
+                end = position + (symbol == ";")
+                return WrittenTree(source, "", children, labels, lengths), end
             if symbol in ",)":
                 raise _error(
                     source, text, position, f"'{symbol}' comes after the last bracket closed"

@@ -59,9 +59,8 @@ def _read_dat(file: File, trees: list[Tree]) -> Parameters:
 
 def parameters_of(given: Any) -> Parameters:
     """From a result: a dataset, a path or a file."""
-    from ..dataset.process import (
-        process_of,  # xarray is slow to import, and `check` rarely needs it
-    )
+    # xarray is slow to import, and `check` rarely needs it.
+    from ..dataset.process import process_of
     from ..dataset.storage import as_dataset
 
     source = given.name if isinstance(given, File) else "the given result"

@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from ..errors import InputError, quoted
-from ..files import File, expanded, read_file
+from ..files import File, PathLike, expanded, read_file
 from .reading import MAX_SPEC_BYTES, Draft, read_draft
 from .schema import choices_of, rules, types_of
 from .validation import problems
@@ -19,7 +19,7 @@ from .validation import problems
 INPUT_KEYS = ("tree", "alignment", "initial", "test_against")
 IN_MEMORY = "(given in memory)"
 
-SpecSource = str | os.PathLike[str] | Mapping[str, Any]
+SpecSource = PathLike | Mapping[str, Any]
 
 
 @dataclass(frozen=True)

@@ -43,10 +43,8 @@ def invert(matrix: Floats) -> tuple[Floats, Flags]:
     scale = 1 / np.sqrt(np.abs(matrix.diagonal()) + 1)
     scaled = matrix * scale * scale[:, None]
     factor, failed = lapack.dpotrf(scaled) if len(matrix) else (scaled, True)
-    inverse, unidentified = (
-        factor if failed else lapack.dpotri(factor)[0],
-        np.zeros(len(matrix), bool),
-    )
+    inverse = factor if failed else lapack.dpotri(factor)[0]
+    unidentified = np.zeros(len(matrix), bool)
     inverse += np.triu(inverse, 1).T
     if failed or inverse.trace() > 1 / _FLAT:  # the trace bounds 1 / the least eigenvalue
         values, vectors = np.linalg.eigh(scaled)

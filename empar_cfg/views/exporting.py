@@ -8,7 +8,8 @@ import yaml
 
 from ..dataset.storage import as_dataset
 from ..errors import InputError, did_you_mean, quoted
-from ..files import check_outputs, write_file
+from ..files import PathLike
+from ..outputs import check_outputs, write_file
 from . import tables, text_formats
 from .formats import PICTURE_FORMATS, PLOTS, TEXT_FORMATS
 
@@ -40,7 +41,7 @@ def _check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
 def export(
     dataset: Any,
     format: str,
-    output: str | os.PathLike[str] | None = None,
+    output: PathLike | None = None,
     *,
     plot: str | None = None,
     edge: str | None = None,

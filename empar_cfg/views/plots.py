@@ -7,7 +7,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..dataset.storage import as_dataset
+from ..dataset.storage import as_dataset, covariance_of
 from ..errors import InputError, did_you_mean, quoted
 from .figures import BLUE, GREEN, ORANGE, PLAIN, VERMILION, new_figure, shortened
 from .tables import matrix_errors, number
@@ -100,15 +100,11 @@ def plot_correlation(dataset: Any) -> Figure:
     With over 300 parameters, each cell shows the strongest correlation between two edges.
     """
     dataset = as_dataset(dataset, fitted=True)
-    if "covariance" not in dataset:
-        raise InputError("this result has no covariance; fit it with `covariance: observed`")
     errors, owners = dataset["standard_error"].values, dataset["parameter_edge"].values
-    correlation = dataset["covariance"].values / errors / errors[:, None]
+    correlation = covariance_of(dataset) / errors / errors[:, None]
     starts = np.flatnonzero(np.append(True, owners[1:] != owners[:-1]))
-    ticks, heading = (
-        (starts + np.append(starts[1:], len(errors)) - 1) / 2,
-        "Correlations of the parameters",
-    )
+    ticks = (starts + np.append(starts[1:], len(errors)) - 1) / 2
+    heading = "Correlations of the parameters"
     if len(errors) > _MOST_PARAMETERS:
         np.fill_diagonal(correlation, np.nan)
         high, low = (

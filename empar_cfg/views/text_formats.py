@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
+from ..dataset.storage import covariance_of
 from ..errors import InputError
 
 
@@ -33,10 +34,8 @@ def dat_text(dataset: xr.Dataset) -> str:
 
 def cov_text(dataset: xr.Dataset) -> str:
     _refuse_rates(dataset, "cov")
-    if "covariance" not in dataset:
-        raise InputError("this result has no covariance; fit it with `covariance: observed`")
     on_edge = dataset["parameter_edge"].values != ""
-    return _rows(dataset["covariance"].values[np.ix_(on_edge, on_edge)])
+    return _rows(covariance_of(dataset)[np.ix_(on_edge, on_edge)])
 
 
 def ancestral_text(dataset: xr.Dataset) -> str:

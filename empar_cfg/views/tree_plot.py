@@ -52,10 +52,8 @@ def _name_nodes(axes: Any, table: pd.DataFrame, size: float, name_inner: bool) -
     for row in table.itertuples():
         style = {"textcoords": "offset points", "va": "center", "annotation_clip": False, **PLAIN}
         if row.tip:
-            label, end = (
-                f"{shortened(row.edge)} ({100 * row.gc_content:.0f}%)",
-                np.fmax(row.x1, row.high),
-            )
+            label = f"{shortened(row.edge)} ({100 * row.gc_content:.0f}%)"
+            end = np.fmax(row.x1, row.high)
             axes.annotate(label, (end, row.y), (5, 0), fontsize=size, in_layout=False, **style)
             ascii_label = label.encode("ascii", "replace").decode().replace("?", "M")
             widest = max(

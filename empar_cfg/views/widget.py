@@ -72,10 +72,6 @@ def _explorer_class() -> Any:
         def __repr__(self) -> str:
             return f"{self._contents['title']}. {self._contents['verdict']}"
 
-        def _repr_mimebundle_(self, **options: Any) -> Any:
-            data, metadata = super()._repr_mimebundle_(**options) or ({}, {})
-            return data | {"text/html": static_html(self._dataset, "")}, metadata
-
         def _ipython_display_(self) -> None:
             """Two outputs: JupyterLab would not fall back to a dead widget's own HTML.
 
@@ -85,7 +81,7 @@ def _explorer_class() -> Any:
 
             static = static_html(self._dataset, self._contents["static_class"])
             display({"text/html": static}, raw=True)
-            display((super()._repr_mimebundle_() or [{}])[0], raw=True)
+            display((self._repr_mimebundle_() or [{}])[0], raw=True)
 
     return Explorer
 

@@ -17,7 +17,8 @@ from .. import __version__
 from ..dataset.diagnostics import edge_flags, stored_warnings
 from ..dataset.storage import to_bytes
 from ..errors import InputError
-from ..files import check_writable, display_name, expanded, read_file, write_file
+from ..files import NO_LIMIT, PathLike, display_name, expanded, read_file
+from ..outputs import check_writable, write_file
 from ..pipeline import Progress, execute, silent
 from ..spec.reading import Draft
 from ..spec.resolved import INPUT_KEYS, Spec, SpecSource, resolve
@@ -84,7 +85,7 @@ class _Store:
     def finished(self, job: Job, fingerprint: str) -> dict[str, Any] | None:
         earlier, checksum, row = self.done.pop(job.name, ("", "", {}))
         with suppress(InputError):
-            if earlier == fingerprint and read_file(self.path(job), 2**40).checksum == checksum:
+            if earlier == fingerprint and read_file(self.path(job), NO_LIMIT).checksum == checksum:
                 return dict(row)
         return None
 
@@ -109,7 +110,7 @@ def _reason(error: BaseException) -> str:
 
 def run_batch(
     source: SpecSource,
-    output: str | os.PathLike[str] | None,
+    output: PathLike | None,
     pair: bool,
     jobs: int | None,
     scheduler: Any,
@@ -167,7 +168,7 @@ def run_batch(
 
 def batch(
     spec: SpecSource,
-    output: str | os.PathLike[str] | None = None,
+    output: PathLike | None = None,
     *,
     pair: bool = False,
     jobs: int | None = None,

@@ -120,10 +120,8 @@ def plan(source: SpecSource, pair: bool) -> tuple[Spec, list[Job]]:
         resolved(rates=each)["rates"] for each in lists.get("rates", [base["rates"]])
     )
 
-    alignments, trees = (
-        _paths(base, "alignment", lists["alignment"], folder),
-        _trees(base, lists["tree"], folder),
-    )
+    alignments = _paths(base, "alignment", lists["alignment"], folder)
+    trees = _trees(base, lists["tree"], folder)
     size = len(alignments) * (1 if pair else len(trees)) * len(models) * len(rates)
     if not 0 < size <= MAX_JOBS:
         raise InputError(f"the spec makes {size:,} fits; a batch takes from 1 to {MAX_JOBS:,}")

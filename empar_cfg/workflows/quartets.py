@@ -1,7 +1,6 @@
 """Weigh the three topologies of quartets of taxa, for quartet-based tree building."""
 
 import math
-import os
 import warnings
 from collections.abc import Iterator
 from itertools import combinations
@@ -17,18 +16,17 @@ from ..core.threads import working
 from ..core.tree import build_tree
 from ..dataset.newick import newick_name
 from ..errors import EmparWarning, InputError, counted, listed, quoted
-from ..files import check_outputs, write_file
+from ..files import PathLike
 from ..inputs.alignment import read_alignment
 from ..inputs.gather import chosen_sites
 from ..inputs.names import check_printable
+from ..outputs import check_outputs, write_file
 from ..pipeline import Progress, effort_of, silent
 from ..spec.resolved import load_spec
 from ..spec.schema import QUARTET_KEYS
 from ..views.tables import tsv_text
 from .parallel import Pair, outcomes
 from .single import check_count
-
-PathLike = str | os.PathLike[str]
 
 MAX_QUARTETS = 2_000_000
 _TOPOLOGIES = {"ab_cd": [0, 1, 2, 3], "ac_bd": [0, 2, 1, 3], "ad_bc": [0, 3, 1, 2]}

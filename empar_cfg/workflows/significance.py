@@ -8,7 +8,6 @@ import xarray as xr
 from ..dataset.process import process_of
 from ..dataset.significance import tested
 from ..dataset.storage import as_dataset
-from ..errors import InputError
 from ..files import read_file
 from ..inputs.parameters import check_testable, read_parameters
 
@@ -20,8 +19,6 @@ def wald(dataset: Any, truth: Any) -> xr.Dataset:
     are matched by the taxa below them. The p-values are in `wald_p_value`.
     """
     dataset = as_dataset(dataset, fitted=True)
-    if "covariance" not in dataset:
-        raise InputError("the Wald test needs a covariance; fit again with `covariance: observed`")
     tree, fitted = process_of(dataset)
     given = read_parameters(
         read_file(truth) if isinstance(truth, str | os.PathLike) else truth, [tree]

@@ -17,18 +17,17 @@ from ..dataset.assembly import assemble, process_values
 from ..dataset.provenance import provenance
 from ..dataset.storage import save
 from ..errors import InputError, did_you_mean, listed, quoted
-from ..files import File, check_outputs, read_file, write_file
+from ..files import File, PathLike, read_file
 from ..inputs.memory import refuse_beyond_memory
 from ..inputs.names import tip_labels
 from ..inputs.parameters import parameters_of
 from ..inputs.records import LETTERS, check_dimensions
 from ..inputs.topology import prepare
 from ..inputs.trees import choose_tree, read_trees
+from ..outputs import check_outputs, write_file
 from ..spec.reading import Draft
 from ..spec.resolved import dump, is_newick_text, resolve
 from ..views.text_formats import fasta_text
-
-PathLike = str | os.PathLike[str]
 
 
 def _check_range(name: str, value: Any, low: float, high: float, whole: bool = False) -> None:
