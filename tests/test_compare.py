@@ -31,6 +31,18 @@ def test_models_are_ranked_and_tested(locus):
     assert table["p_au"].isna().all()
 
 
+@pytest.mark.parametrize(("rates", "doubtful"), [("uniform", False), ("gamma", True)])
+def test_another_root_breaks_nesting_only_under_gamma(locus, rates, doubtful):
+    def doubts(outgroup):
+        keys = {"rates": rates, "starts": 1, "covariance": "none"}
+        small = empar.fit(*locus, "SSM", outgroup="Ant", **keys)
+        table = empar.compare([small, empar.fit(*locus, "GMM", outgroup=outgroup, **keys)])
+        return " ".join(table["lrt_doubtful"])
+
+    assert ("other-root" in doubts("Eel")) == doubtful
+    assert "other-root" not in doubts("Bee")
+
+
 def test_different_data_are_refused(locus, result):
     with pytest.raises(empar.InputError, match="fitted to different data"):
         empar.compare([result, empar.fit(*locus, "GMM", sites="1-599")])

@@ -105,6 +105,13 @@ def test_the_tree_is_drawn_to_scale(result):
     )
 
 
+def test_a_large_tree_names_its_flagged_inner_nodes():
+    tips = [f"(a{i}:0.1,b{i}:0.1)pair{i}:{0.1 if i else 0}" for i in range(11)]
+    tree = f"({','.join(tips)});"
+    result = empar.fit(tree, empar.simulate(tree, "JC69", 500)[0], "JC69", starts=1)
+    assert [text for text in svg_texts(result) if text.startswith("pair")] == ["pair0"]
+
+
 @pytest.mark.parametrize(
     ("kind", "magic"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")]
 )

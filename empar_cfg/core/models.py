@@ -117,6 +117,11 @@ class Family:
         kinds = ["invariant"] * self.invariant + ["gamma"] * bool(self.gamma_classes)
         return "+".join(kinds) or "uniform"
 
+    @property
+    def root_matters(self) -> bool:
+        """exp(Q) reversed is not an exp(Q'), unless the model is symmetric with a uniform root."""
+        return bool(self.gamma_classes and len(self.model.root_basis))
+
     def n_parameters(self, n_edges: int) -> int:
         root = len(self.model.root_basis)
         rates = bool(self.gamma_classes) + self.invariant * (1 + root)

@@ -127,8 +127,7 @@ def gather(spec: Spec) -> Inputs:
     covariance = _covariance(spec, family.n_parameters(tree.n_edges), codes, warnings)
     check_memory(spec, family, len(codes), tree.n_edges, len(sites), covariance != "none")
     trees = [tree]
-    # exp(Q) reversed is not an exp(Q'), unless the model is symmetric with a uniform root.
-    if topology.other_rooting and family.gamma_classes and len(family.model.root_basis):
+    if topology.other_rooting and family.root_matters:
         trees.append(topology.other_rooting)
 
     labels = [matching.names.get(node, "") for node in range(len(written.labels))]

@@ -19,6 +19,7 @@ from .summary import title
 _SHADES = 12  # pieces along a branch, from the parent's GC content to the child's
 _MOST_NAMED = 600
 _INTERVAL: dict[str, Any] = {"color": "#b8b8b8", "alpha": 0.6}
+_TAG = {"facecolor": "white", "edgecolor": VERMILION, "linewidth": 0.4, "pad": 1, "alpha": 0.85}
 _FLAG: dict[str, Any] = {"marker": "^", "color": VERMILION, "linestyle": "", "markersize": 6}
 
 
@@ -64,6 +65,10 @@ def _name_nodes(axes: Any, table: pd.DataFrame, size: float, name_inner: bool) -
             axes.annotate(
                 label, (row.x1, row.y), (-4, 10), fontsize=size - 2, in_layout=False, **style
             )
+        elif row.flags:  # a warning names it, so the reader must be able to find it
+            place, style = ((row.x0 + row.x1) / 2, row.y), style | {"ha": "right", "bbox": _TAG}
+            label = shortened(row.edge, 16)
+            axes.annotate(label, place, (-6, 0), fontsize=size - 2, in_layout=False, **style)
     return widest / 72 + 0.15
 
 
@@ -71,6 +76,7 @@ def plot_tree(dataset: Any) -> Figure:
     """The tree to scale. Each branch shades from its parent's GC content to its child's.
 
     A grey band spans the 95% interval of the branch's length, and a triangle marks a flagged edge.
+    Past 20 taxa, an inner node is named only if its edge is flagged.
     """
     dataset = as_dataset(dataset)
     table, n_taxa = branches(dataset), dataset.sizes["taxon"]

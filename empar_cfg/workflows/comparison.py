@@ -30,6 +30,7 @@ class _Entry:
     dataset: xr.Dataset
     family: Family
     splits: frozenset[int]
+    rooting: frozenset[int]  # the clades, which also fix the root
 
     @property
     def log_likelihood(self) -> float:
@@ -40,10 +41,11 @@ class _Entry:
         return int(self.dataset["n_parameters"])
 
 
-def _splits(dataset: xr.Dataset) -> frozenset[int]:
+def _entry(name: str, dataset: xr.Dataset) -> _Entry:
     tree = tree_of(dataset)
     whole, *below = clades(tree, set(tree.taxa))
-    return frozenset(min(clade, clade ^ whole) for clade in below)
+    splits = frozenset(min(clade, clade ^ whole) for clade in below)
+    return _Entry(name, dataset, family_of(dataset), splits, frozenset(below))
 
 
 def _entries(results: Any) -> list[_Entry]:
@@ -63,7 +65,7 @@ def _entries(results: Any) -> list[_Entry]:
                 f"{quoted(name)} and {quoted(names[0])} were fitted to different data (sequences, "
                 "taxa or columns), so their likelihoods cannot be compared"
             )
-    return [_Entry(n, d, family_of(d), _splits(d)) for n, d in zip(names, datasets, strict=True)]
+    return list(map(_entry, names, datasets))
 
 
 def _names(given: list[Any], datasets: list[xr.Dataset]) -> list[str]:
@@ -103,6 +105,7 @@ def _ratio_test(large: _Entry, entries: list[_Entry]) -> dict[str, Any]:
         or any(each.dataset["at_boundary"].any() for each in (small, large)),
         "unconverged": not all(each.dataset["converged"] for each in (small, large)),
         "unidentified": not all(each.dataset["identified"].all() for each in (small, large)),
+        "other-root": small.family.root_matters and small.rooting != large.rooting,
         "worse-fit": statistic < -0.01,
     }
     doubtful = " ".join(doubt for doubt, holds in doubts.items() if holds)
