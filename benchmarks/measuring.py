@@ -38,15 +38,11 @@ def warm_fit(*arguments, **keys):
 
 
 def whole_process(command, **variables):
-    """Seconds, peak memory in GB, and standard output."""
+    """Seconds, and standard output."""
     started = time.perf_counter()
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
-    with subprocess.Popen(command, env=os.environ | variables, **options) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise subprocess.CalledProcessError(status, command)
-    return time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e9, output
+    options = {"capture_output": True, "text": True, "check": True}
+    output = subprocess.run(command, env=os.environ | variables, **options).stdout
+    return time.perf_counter() - started, output
 
 
 def random_tree(n_taxa, seed=0):

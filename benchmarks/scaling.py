@@ -24,7 +24,7 @@ MULTIPLY_ADDS = 48
 
 
 def compressed(tree, alignment):
-    inputs = gather(load_spec({"tree": tree, "alignment": alignment, "model": "GMM"}))
+    inputs = gather(load_spec({"tree": tree, "alignment": alignment, "model": "GMM"}), Workers())
     return compress(inputs.trees[0], inputs.codes, Workers())
 
 
@@ -68,7 +68,7 @@ def in_own_process(expression):
     return json.loads(
         whole_process(
             [sys.executable, "-c", f"{setup}; print(json.dumps([{expression}, {peak}]))"]
-        )[2]
+        )[1]
     )
 
 

@@ -3,11 +3,11 @@
 import argparse
 import re
 import shutil
-import signal
 import statistics
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import scaling
@@ -17,7 +17,7 @@ from reporting import show
 import empar_cfg as empar
 
 EMPAR = Path(sys.executable).with_name("empar")
-PATIENCE = 300  # seconds, for one fit by cogent3
+EMPAR_COLUMNS = ["Empar, s", "log L", "whole process, s"]
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"], "1")
 
 
@@ -27,33 +27,27 @@ def reached(seconds, log_likelihood):
 
 def whole_fit(files, scratch, *options):
     command = [EMPAR, "fit", *files, "GMM", "--threads=1", "--covariance=none", *options]
-    return f"{min(whole_process([*command, '-o', scratch / 'a.nc'])[0] for _ in range(3)):.3g}"
+    return f"{in_turns([partial(whole_process, [*command, '-o', scratch / 'a.nc'])], 3)[0]:.3g}"
 
 
-def against_cogent3(sets, python, scratch):
+def against_cogent3(sets, python, patience, scratch):
     rows = []
     for name, files in sets.items():
         seconds, result = warm_fit(*files)
         topology = re.sub(r":[-+.e0-9]+", "", result.attrs["newick"])
         command = [python, Path(__file__).with_name("cogent3_bh.py"), topology, files[1]]
-        ours = [name, *reached(seconds, result["log_likelihood"]), whole_fit(files, scratch)]
+        row = [name, *reached(seconds, result["log_likelihood"]), whole_fit(files, scratch)]
         try:
-            output = whole_process([*command, str(PATIENCE)], **ONE_THREAD)[2]
-            theirs, their_value = map(float, output.split())
-            rows.append([*ours, *reached(theirs, their_value), f"{theirs / seconds:,.0f}"])
-        except subprocess.CalledProcessError as error:
-            stopped = error.returncode == signal.SIGALRM
-            rows.append([*ours, f"stopped at {PATIENCE}" if stopped else "failed", "", ""])
-    header = [
-        "data",
-        "Empar, s",
-        "log L",
-        "whole process, s",
-        "cogent3, s",
-        "log L",
-        "times faster",
-    ]
-    show("GMM with default starts, beside cogent3's BH", header, rows)
+            output = whole_process([*command, str(patience)], **ONE_THREAD)[1]
+        except subprocess.CalledProcessError:  # an alignment that only Empar reads
+            rows.append([*row, "failed", "", ""])
+            continue
+        theirs, their_value, ended = map(float, output.split())
+        row += reached(theirs, their_value)
+        row[-2] = row[-2] if ended else f"stopped at {patience}"
+        rows.append([*row, f"{'' if ended else 'over '}{theirs / seconds:,.0f}"])
+    header = [*EMPAR_COLUMNS, "cogent3, s", "log L", "times faster"]
+    show("GMM with default starts, beside cogent3's BH", ["data", *header], rows)
 
 
 def against_iqtree(sets, scratch):
@@ -61,25 +55,14 @@ def against_iqtree(sets, scratch):
     for name, files in sets.items():
         for rates, model in [("uniform", "GTR+FO"), ("gamma", "GTR+FO+G4")]:
             seconds, result = warm_fit(*files, starts=1, rates=rates)
-            command = [
-                "iqtree2",
-                "-s",
-                files[1],
-                "-m",
-                model,
-                "-nt",
-                "1",
-                "-pre",
-                scratch / "iq",
-                "-redo",
-                "-te",
-            ]
+            command = ["iqtree2", "-s", files[1], "-m", model, "-nt", "1", "-redo"]
+            command += ["-pre", scratch / "iq", "-te"]
             try:
                 runs = [whole_process([*command, files[0]]) for _ in range(3)]
             except subprocess.CalledProcessError:  # a tree file that only Empar reads
                 empar.export(result, "newick", scratch / "plain.nwk")
                 runs = [whole_process([*command, scratch / "plain.nwk"]) for _ in range(3)]
-            theirs, _, output = min(runs)
+            theirs, output = sorted(runs)[1]
             their_value = re.findall(
                 r"(?:BEST SCORE FOUND|Optimal log-likelihood) ?: (\S+)", output
             )[-1]
@@ -88,16 +71,7 @@ def against_iqtree(sets, scratch):
             rows.append(
                 [name, rates, *ours, *reached(theirs, their_value), f"{seconds / theirs:.3f}"]
             )
-    header = [
-        "data",
-        "rates",
-        "Empar, s",
-        "log L",
-        "whole process, s",
-        "IQ-TREE, s",
-        "log L",
-        "ratio",
-    ]
+    header = ["data", "rates", *EMPAR_COLUMNS, "IQ-TREE, s", "log L", "ratio"]
     show("GMM with one start, beside IQ-TREE's GTR+FO and GTR+FO+G4", header, rows)
 
 
@@ -157,6 +131,7 @@ def main():
     parser.add_argument("--data", type=Path, help="folders, each with alignment.fasta and tree.nwk")
     parser.add_argument("--sets", nargs="+", help="only these folders")
     parser.add_argument("--cogent3", help="a Python that has cogent3")
+    parser.add_argument("--patience", type=int, default=600, help="seconds for a fit by cogent3")
     parser.add_argument("--no-scale", action="store_true", help="skip the large simulations")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
@@ -191,7 +166,7 @@ def main():
             scaling.star_trees()
             scaling.large_data(scratch)
         if options.cogent3:
-            against_cogent3(sets, options.cogent3, scratch)
+            against_cogent3(sets, options.cogent3, options.patience, scratch)
         else:
             print("\nNot measured: cogent3, as --cogent3 was not given.")
 

@@ -114,12 +114,13 @@ def execute(spec: Spec, threads: int | None = None, progress: Progress = silent)
     """Fit what `spec` describes, and write the result if it names an output."""
     started = time.perf_counter()
     check_outputs({"nc": spec["output"]}, spec.input_paths)
-    inputs = gather(spec)
-    warnings = list(inputs.warnings)
     with working(threads) as workers:
+        inputs = gather(spec, workers)
+        warnings = list(inputs.warnings)
         process, values = _analyse(spec, inputs, workers, progress, warnings)
+        checksums = inputs.checksums()
 
-    record = provenance(checksums=inputs.checksums, seconds=round(time.perf_counter() - started, 3))
+    record = provenance(checksums=checksums, seconds=round(time.perf_counter() - started, 3))
     dataset = assembly.assemble(process, values, spec.to_yaml(), record)
     dataset.attrs["warnings"] = json.dumps([*warnings, *fit_warnings(dataset)])
     if inputs.test_against:

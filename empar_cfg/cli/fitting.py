@@ -82,10 +82,11 @@ def fit(output: str | None, threads: int | None, quiet: bool, **keys: Any) -> No
 @click.argument("spec")
 def check(spec: str) -> None:
     """Check a spec and read its inputs; fit nothing."""
+    from ..core.threads import Workers
     from ..inputs.gather import gather
 
     resolved = _spec_from_file(spec, None)
-    inputs = gather(resolved)
+    inputs = gather(resolved, Workers())
     check_outputs({"nc": resolved["output"]}, resolved.input_paths)
     warn(inputs.warnings)
     (n_taxa, n_sites), family = inputs.codes.shape, inputs.family

@@ -160,8 +160,12 @@ def compress(tree: Tree, alignment: Codes, workers: Workers) -> Patterns:
     n, codes = int(is_first.sum()), alignment
     if n < len(of_site):
         codes = np.empty((len(alignment), n), np.uint8)
-        for source, target in zip(alignment, codes, strict=True):
-            target[:] = source[is_first]
+
+        def keep_firsts(lane: int) -> None:
+            for row in range(lane, len(codes), workers.count):
+                codes[row] = alignment[row][is_first]
+
+        workers.map(keep_firsts, range(workers.count))
     n_blocks = -(-n // min(max(_BLOCK_CELLS // len(codes), _NARROWEST), _WIDEST))
     width = -(-n // n_blocks)
     nodes, n_slots = _node_table(tree, width)

@@ -139,10 +139,11 @@ def search(
     likelihood = Likelihood(patterns, family, workers)
     value = likelihood.at(process)
     snapped, at_boundary = snap_to_boundary(process, likelihood)
-    snapped_value = likelihood.at(snapped)
-    if snapped_value >= value - effort.tolerance:
-        process, value = snapped, snapped_value
-    else:
-        likelihood.at(process)
+    if at_boundary.any():
+        snapped_value = likelihood.at(snapped)
+        if snapped_value >= value - effort.tolerance:
+            process, value = snapped, snapped_value
+        else:
+            likelihood.at(process)
     climbs = [result[0] for result in results]
     return Fit(process, value, likelihood.logs, at_boundary, climbs, best.converged, relabelled)

@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which must be loaded to be limited)
 from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
@@ -34,6 +33,13 @@ class Workers:
             return [function(item) for item in items]
         return list(self._pool.map(function, items))
 
+    def beside(self, function: Callable[[], Result]) -> Callable[[], Result]:
+        """Start `function` on a spare thread, if there is one. Returns what waits for its value."""
+        if self._pool is not None:
+            return self._pool.submit(function).result
+        value = function()
+        return lambda: value
+
     def serial(self) -> "Workers":
         """The workers that one task of this pool may use: only itself."""
         return Workers(1, self._stop)
@@ -58,6 +64,8 @@ class _OneBlasThread:
     def __enter__(self) -> None:
         with self._lock:
             if self._libraries is None:
+                import scipy.linalg  # noqa: F401  (its own BLAS must be loaded to be limited)
+
                 self._libraries = ThreadpoolController().select(user_api="blas")
             if not self._jobs:
                 self._limit = self._libraries.limit(limits=1)

@@ -1,11 +1,15 @@
 """Read all that a spec names, and check that it makes one job."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..core.models import UNKNOWN, Codes, Family, Integers, complete_columns
+from ..core.threads import Workers
 from ..core.tree import Tree, build_tree
 from ..errors import InputError, counted, listed
 from ..files import File, text_of
@@ -35,7 +39,7 @@ class Inputs:
     initial: Parameters | None
     test_against: Parameters | None
     unknown_counts: dict[str, int]
-    checksums: dict[str, str]
+    checksums: Callable[[], dict[str, str]]  # waits for the threads that compute them
     warnings: list[str]
 
 
@@ -92,7 +96,11 @@ def _data_checksum(names: list[str], codes: Codes) -> str:
     return digest.hexdigest()
 
 
-def gather(spec: Spec) -> Inputs:
+def _file_checksums(sources: dict[str, Any]) -> dict[str, str]:
+    return {key: each.checksum for key, each in sources.items() if isinstance(each, File)}
+
+
+def gather(spec: Spec, workers: Workers) -> Inputs:
     sources, missing = {}, []
     for key in filter(spec.values.get, INPUT_KEYS):
         try:
@@ -101,9 +109,10 @@ def gather(spec: Spec) -> Inputs:
             missing.append(str(error))
     if missing:
         raise InputError("\n".join(missing))
-    checksums = {key: each.checksum for key, each in sources.items() if isinstance(each, File)}
+    of_files = workers.beside(partial(_file_checksums, dict(sources)))
 
-    if checksums["tree"] == checksums.get("alignment") and not is_nexus(text_of(sources["tree"])):
+    same = sources["tree"].content == getattr(sources["alignment"], "content", None)
+    if same and not is_nexus(text_of(sources["tree"])):
         raise InputError("the tree and the alignment are the same file; only NEXUS can hold both")
     written = choose_tree(read_trees(sources["tree"]), spec["which_tree"])
     alignment = read_alignment(sources.pop("alignment"), spec["dots"])
@@ -112,7 +121,7 @@ def gather(spec: Spec) -> Inputs:
     tree, warnings = topology.tree, alignment.warnings + matching.warnings + topology.warnings
     rows = [matching.rows[topology.written_nodes[leaf]] for leaf in tree.leaves]
     codes, sites = _select(spec, alignment, rows)
-    checksums["data"] = _data_checksum([alignment.names[row] for row in rows], codes)
+    of_data = workers.beside(partial(_data_checksum, [alignment.names[row] for row in rows], codes))
 
     empty = [name for name, row in zip(tree.taxa, codes, strict=True) if row.min() == UNKNOWN]
     if len(codes) - len(empty) < 3:
@@ -146,7 +155,6 @@ def gather(spec: Spec) -> Inputs:
         check_testable(family, test_against)
         if test_against.positional:
             warnings.append("A .dat file names no taxa: the test takes it in this tree's order.")
-    counts = alignment.unknown_counts
     return Inputs(
         family,
         trees,
@@ -155,7 +163,7 @@ def gather(spec: Spec) -> Inputs:
         covariance,
         initial,
         test_against,
-        counts,
-        checksums,
+        alignment.unknown_counts,
+        lambda: of_files() | {"data": of_data()},
         warnings,
     )

@@ -62,7 +62,10 @@ def without_space(text: str) -> bytes:
     """One byte for each character that is not a space; 0xFF for any beyond ASCII."""
     if not text.isascii():
         text = re.sub(r"[^\x00-\x7f\xa0]", "\xff", text)
-    return text.encode("latin-1").translate(None, SPACE.encode("latin-1"))
+    symbols = text.encode("latin-1")
+    for space in SPACE:  # on long rows, several times faster than `translate`
+        symbols = symbols.replace(space.encode("latin-1"), b"")
+    return symbols
 
 
 def _place(source: str, line: int) -> str:
