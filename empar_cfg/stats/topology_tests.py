@@ -4,22 +4,37 @@ Kishino and Hasegawa 1989; Shimodaira and Hasegawa 1999; Shimodaira 2002.
 """
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import ndtr, ndtri
 
 from ..core.models import Floats, Integers
 
-_SCALES = np.linspace(0.5, 1.4, 10)
-_BATCH_CELLS = 2**22
+_SCALES = np.arange(5, 15) / 10
+_BATCH_CELLS = 2**17
+_SITES_PER_PATTERN = 10  # past this, drawing a count for each pattern beats drawing each site
 _TIE = 1e-4  # log-likelihood units: nearer than fits are converged
 
 
 def _resampled(
-    logs: Floats, counts: Integers, n_sites: int, replicates: int, random: np.random.Generator
+    logs: Floats, counts: Integers, n_draws: int, replicates: int, random: np.random.Generator
 ) -> Floats:
-    """(replicates, fits): the log-likelihoods of resampled alignments, with nothing refitted."""
-    step, shares = max(_BATCH_CELLS // len(counts), 1), counts / counts.sum()
+    """(replicates, fits): sums over resampled sites. `logs` is (patterns, fits)."""
+    by_pattern = n_draws > _SITES_PER_PATTERN * len(counts)
+    step = max(_BATCH_CELLS // (len(counts) if by_pattern else n_draws + 1), 1)
     sizes = [min(step, replicates - done) for done in range(0, replicates, step)]
-    return np.concatenate([random.multinomial(n_sites, shares, size) @ logs.T for size in sizes])
+    if by_pattern:
+        shares = counts / counts.sum()
+        return np.concatenate([random.multinomial(n_draws, shares, size) @ logs for size in sizes])
+    of_site = np.repeat(logs, counts, axis=0)
+
+    def sums(size: int) -> Floats:
+        sites = random.integers(len(of_site), size=size * n_draws, dtype=np.int32)
+        ends = n_draws * np.arange(size + 1, dtype=np.int32)
+        return np.asarray(
+            csr_array((np.ones(len(sites)), sites, ends), (size, len(of_site))) @ of_site
+        )
+
+    return np.concatenate([sums(size) for size in sizes])
 
 
 def _support(totals: Floats) -> Floats:
@@ -44,9 +59,12 @@ def _approximately_unbiased(support: Floats, scales: Floats, replicates: int) ->
 def topology_tests(site_logs: Floats, replicates: int, seed: int) -> dict[str, Floats]:
     """`site_logs` is (fits, sites). Each value has one entry for each fit."""
     random, n_sites = np.random.default_rng(seed), site_logs.shape[1]
-    logs, counts = np.unique(site_logs, axis=1, return_counts=True)
-    observed = site_logs.sum(axis=1)
-    totals = _resampled(logs, counts, n_sites, replicates, random)
+    logs, counts = np.unique(site_logs.T, axis=0, return_counts=True)
+    sizes = np.maximum(np.round(_SCALES * n_sites), 1).astype(int)
+    # Each scale's resample extends the one before, so all ten cost as much as the largest.
+    steps = [_resampled(logs, counts, n, replicates, random) for n in np.diff(sizes, prepend=0)]
+    by_scale, observed = np.cumsum(steps, axis=0), site_logs.sum(axis=1)
+    totals = by_scale[_SCALES == 1][0]
     centred = totals - observed
 
     # Each fit is tested against the best; the best, against the runner-up.
@@ -55,8 +73,7 @@ def topology_tests(site_logs: Floats, replicates: int, seed: int) -> dict[str, F
     kh = centred[:, rival] - centred >= observed[rival] - observed - _TIE
     sh = centred.max(axis=1, keepdims=True) - centred >= observed.max() - observed - _TIE
 
-    sizes = np.maximum(np.round(_SCALES * n_sites), 1).astype(int)
-    scaled = np.array([_support(_resampled(logs, counts, n, replicates, random)) for n in sizes])
+    scaled = np.array([_support(each) for each in by_scale])
     au = [_approximately_unbiased(each, sizes / n_sites, replicates) for each in scaled.T]
     return {
         "rell": _support(totals),
