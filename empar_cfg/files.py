@@ -28,6 +28,13 @@ _PACKED: list[tuple[re.Pattern[bytes], Any, int]] = [
     (re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P)"), bz2.open, 5000),
     (re.compile(rb"\xfd7zXZ\x00"), lzma.open, 5000),
 ]
+_FIRST_BYTES = {
+    "a result": re.compile(rb"\x89HDF\r\n|CDF[\x01\x02\x05]"),
+    "a .dat file": re.compile(rb"\s*4 +[0-9]+\s+[01]\.[0-9]"),
+    "an alignment": re.compile(rb"\s*(>|CLUSTAL|# STOCKHOLM|[0-9]+ +[0-9]+\s+[^\s(])"),
+    "NEXUS data": re.compile(rb"(?i)\s*#NEXUS"),
+    "a tree": re.compile(rb"[\s0-9]*(\[&[RU]\]\s*)?\("),
+}
 _ANY_RATIO_UP_TO = 128 * MEGABYTE
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -51,7 +58,13 @@ class File:
 
     @property
     def is_netcdf(self) -> bool:
-        return self.content.startswith((b"\x89HDF\r\n", b"CDF\x01", b"CDF\x02", b"CDF\x05"))
+        return self.seems == "a result"
+
+    @property
+    def seems(self) -> str:
+        """What the first bytes suggest, or "". Enough to catch a slip."""
+        head = self.content[:200].removeprefix(codecs.BOM_UTF8)
+        return next((kind for kind, start in _FIRST_BYTES.items() if start.match(head)), "")
 
 
 def display_name(path: Path) -> str:

@@ -9,7 +9,15 @@ from pathlib import Path
 from .errors import InputError
 from .files import File, PathLike, display_name, expanded, reason
 
-_TELLING_SUFFIXES = ("nc", "png", "svg", "pdf", "html")
+_TELLING_SUFFIXES = ("nc", "png", "svg", "pdf", "html", "csv")
+#: What an earlier output of each kind seems to be. The other kinds seem nothing in particular.
+_SEEMS = {
+    "nc": "a result",
+    "fasta": "an alignment",
+    "newick": "a tree",
+    "weights": "a tree",
+    "dat": "a .dat file",
+}
 
 
 def _same_file(a: Path, b: Path) -> bool:
@@ -26,7 +34,7 @@ def _beside(path: Path) -> Path:
 def check_outputs(outputs: dict[str, PathLike | None], inputs: Iterable[PathLike] = ()) -> None:
     """Refuse, before any work is done, outputs that cannot be written or look like slips.
 
-    `outputs` maps a kind (a suffix, such as nc or png) to its path, if one was asked for.
+    `outputs` maps a kind (mostly a suffix, such as nc or png) to its path, if one was asked for.
     """
     inputs, earlier = list(inputs), list[Path]()
     for kind, given in outputs.items():
@@ -41,9 +49,12 @@ def check_outputs(outputs: dict[str, PathLike | None], inputs: Iterable[PathLike
             raise InputError(f"{name}: this output is {kind}, not {suffix}; choose another name")
         if path.is_file() and suffix != kind:
             with suppress(OSError), open(path, "rb") as stream:
-                head = stream.read(8)
-        if head and File(name, head).is_netcdf != (kind == "nc"):
-            raise InputError(f"{name}: holds another kind of file; remove it first")
+                head = stream.read(200)
+        held = File(name, head).seems
+        if head and held != _SEEMS.get(kind, "") and (held or kind == "nc"):
+            raise InputError(
+                f"{name}: holds another kind of file{held and f' ({held})'}; remove it first"
+            )
         earlier.append(path)
 
 

@@ -123,8 +123,8 @@ def execute(spec: Spec, threads: int | None = None, progress: Progress = silent)
     record = provenance(checksums=checksums, seconds=round(time.perf_counter() - started, 3))
     dataset = assembly.assemble(process, values, spec.to_yaml(), record)
     dataset.attrs["warnings"] = json.dumps([*warnings, *fit_warnings(dataset)])
-    if inputs.test_against:
-        dataset = tested(dataset, inputs.test_against.tree, inputs.test_against.process)
+    if given := inputs.test_against:
+        dataset = tested(dataset, given.tree, given.process, given.estimated)
     if spec["output"]:
         save(dataset, spec["output"])
     return dataset

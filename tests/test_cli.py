@@ -76,12 +76,23 @@ def test_simulate_compare_and_quartets(cli, locus, tmp_path):
 def test_slips_lose_no_file(cli, locus, tmp_path):
     for name in ("mine.nwk", "other.nwk"):
         (tmp_path / name).write_bytes(locus[0].read_bytes())
-    fit = ["fit", "mine.nwk", locus[1], "JC69"]
+    (tmp_path / "mine.fasta").write_bytes(locus[1].read_bytes())
+    (tmp_path / "other.phy").write_text("4 2\n\na AC\nb AC\nc AG\nd AT\n")
+    fit = ["fit", "mine.nwk", "mine.fasta", "JC69"]
     assert cli(*fit, "-o", "a")[0] == cli(*fit, "-o", "b")[0] == 0
     cli("export", "a", "-f", "dat", "-o", "a.dat")
     for arguments, message in [
         (["export", "a", "-f", "newick", "-o", "mine.nwk"], "one of the inputs"),
         (["export", "a", "-f", "edges", "-o", "b"], "another kind of file"),
+        (["export", "a", "-f", "edges", "-o", "other.nwk"], "another kind of file (a tree)"),
+        (["export", "a", "-f", "edges", "-o", "other.phy"], "(an alignment)"),
+        (["export", "a", "-f", "dat", "-o", "other.phy"], "(an alignment)"),
+        (["export", "a", "-f", "edges", "-o", "a.csv"], "is tsv, not csv"),
+        (["export", "a", "-f", "png", "--edge", "Ant"], "add `--plot matrix`"),
+        (["simulate", "a", "-o", "mine.fasta"], "one of the inputs"),
+        (["compare", "a", "b", "-o", "mine.fasta"], "one of the inputs"),
+        (["run", "mine.fasta"], "is an alignment, not a spec"),
+        ([*fit, "--sites", "3-.3"], "to keep a backslash"),
         (["export", "a", "-f", "png", "-o", "a.pdf"], "is png, not pdf"),
         ([*fit, "-o", "other.nwk"], "another kind of file"),
         ([*fit, "--sites", "1-9", "--sites", "20-29"], "more than once"),
@@ -133,3 +144,18 @@ def test_processes_can_compile_at_the_same_time(spec, tmp_path):
     subprocess.run([*command, "c"], cwd=tmp_path, env=variables, check=True)
     first, *others = (empar.load(tmp_path / name) for name in "abc")
     assert all(first.equals(other) for other in others)
+
+
+def test_an_output_replaces_one_of_its_own_kind(cli, locus, tmp_path):
+    assert cli("fit", *locus, "GMM", "--ancestral", "-o", "a.nc")[0] == 0
+    for kind in ("newick", "edges", "html", "spec", "dat", "cov", "ancestral"):
+        statuses = [cli("export", "a.nc", "-f", kind, "-o", f"{kind}.txt")[0] for _ in range(2)]
+        assert statuses == [0, 0], kind
+
+
+def test_each_choice_of_sites_gets_its_own_default_name(cli, locus, tmp_path):
+    many = " ".join(map(str, range(1, 600, 2)))
+    for sites in ("all", "1-.\\3", "2-.\\3", many, many + " 2"):
+        assert cli("fit", *locus, "JC69", "--sites", sites)[0] == 0
+    names = {path.name for path in tmp_path.iterdir()}
+    assert len(names) == 5 and "locus1.tree.JC69.sites_2-end_3.nc" in names

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import empar_cfg as empar
+from empar_cfg.stats.topology_tests import topology_tests
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 TREES = ["((a,b),(c,d),e);", "((a,c),(b,d),e);"]
@@ -41,6 +42,24 @@ def test_another_root_breaks_nesting_only_under_gamma(locus, rates, doubtful):
 
     assert ("other-root" in doubts("Eel")) == doubtful
     assert "other-root" not in doubts("Bee")
+
+
+def test_drift_is_tested_within_one_kind_of_rates(locus):
+    fits = {
+        f"{model} {rates}": empar.fit(*locus, model, rates=rates, starts=1, covariance="none")
+        for model in ("K80", "SSM")
+        for rates in ("uniform", "gamma")
+    }
+    against = empar.compare(fits).set_index("name")["lrt_against"]
+    assert against[["SSM gamma", "K80 gamma"]].tolist() == ["K80 gamma", "K80 uniform"]
+
+
+@pytest.mark.parametrize("n_patterns", [20, 2000])
+def test_resampling_has_the_right_spread(n_patterns):
+    gaps = np.resize(np.random.default_rng(0).normal(size=n_patterns), 4000)
+    gaps += gaps.std() / np.sqrt(len(gaps)) - gaps.mean()  # the sum is one standard error
+    for name, values in topology_tests(np.array([gaps, 0 * gaps]), 10000, 0).items():
+        assert_allclose(values[1], stats.norm.sf(1), atol=0.03, err_msg=name)
 
 
 def test_different_data_are_refused(locus, result):

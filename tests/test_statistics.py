@@ -134,6 +134,11 @@ def test_doubtful_tests_get_a_warning():
     assert "'a', 'b': not tested" in empar.fit(QUARTET, twins, "GMM", test_against=truth).warnings
 
 
+def test_a_test_against_estimates_says_that_they_count_as_exact(result):
+    assert "taken as exact" in empar.wald(result, result).warnings
+    assert "taken as exact" not in empar.wald(result, empar.simulate(result)[1]).warnings
+
+
 def test_tests_that_cannot_apply_are_refused(locus, result):
     with pytest.raises(empar.InputError, match="does not have the form of K80"):
         empar.fit(*locus, "K80", test_against=result)

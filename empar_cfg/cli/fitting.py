@@ -1,8 +1,10 @@
 """`run`, `fit`, `check` and `schema`."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from zlib import crc32
 
 import click
 
@@ -74,6 +76,9 @@ def fit(output: str | None, threads: int | None, quiet: bool, **keys: Any) -> No
     spec = load_spec(options.spec_values(keys))
     parts = [Path(spec[key]).stem for key in ("alignment", "tree") if key not in spec.objects]
     parts += [spec["model"]] + [spec["rates"]] * (spec["rates"] != "uniform")
+    if spec["sites"] != "all":  # or a fit of each codon position would replace the one before
+        ranges = re.sub(r"[^0-9a-z-]+", "_", spec["sites"].replace(".", "end"))
+        parts.append(f"sites_{ranges}" if len(ranges) < 40 else f"sites_{crc32(ranges.encode()):x}")
     default = Path.cwd() / f"{'.'.join(parts)}.nc"
     _execute(_with_output(spec, output, default), threads, quiet)
 

@@ -110,12 +110,10 @@ def _simulate(form: dict[str, Any]) -> None:
 
 def _compare(form: dict[str, Any]) -> None:
     from ..views.summary import comparison_summary
-    from ..views.tables import tsv_text
-    from ..workflows.comparison import compare
+    from ..workflows.comparison import run_compare
 
     results = {name: _named(path, name) for name, path in form["results"]}
-    table = compare(results, replicates=form["replicates"], seed=form["seed"])
-    write_file("comparison.tsv", tsv_text(table))
+    table = run_compare(results, form["replicates"], form["seed"], "comparison.tsv")
     write_file("best.nc", results[str(table["name"][table[form["criterion"]].idxmin()])].content)
     click.echo(comparison_summary(table))
 

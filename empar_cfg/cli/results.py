@@ -5,7 +5,6 @@ import sys
 import click
 
 from ..errors import InputError
-from ..outputs import check_outputs, write_file
 from ..views.formats import PICTURE_FORMATS, PLOTS, TEXT_FORMATS
 from .terminal import warn
 
@@ -52,12 +51,8 @@ def export(result: str, kind: str, output: str | None, plot: str | None, edge: s
 def compare(results: tuple[str, ...], output: str | None, replicates: int, seed: int) -> None:
     """Rank fits of one alignment; test models and trees."""
     from ..views.summary import comparison_summary
-    from ..views.tables import tsv_text
-    from ..workflows.comparison import compare
+    from ..workflows.comparison import run_compare
 
-    check_outputs({"tsv": output}, results)
-    table = compare(results, replicates=replicates, seed=seed)
-    if output:
-        write_file(output, tsv_text(table))
+    table = run_compare(results, replicates, seed, output)
     click.echo(comparison_summary(table))
     warn(f"{name!r} did not converge." for name in table["name"][table["converged"] == 0])

@@ -38,7 +38,7 @@ def _cautions(dataset: xr.Dataset, matched: Flags, same_classes: bool) -> Iterat
         yield f"{_PREFIX}only one side has invariant sites, and its matrices are for the others."
 
 
-def tested(dataset: xr.Dataset, given_tree: Tree, given: Process) -> xr.Dataset:
+def tested(dataset: xr.Dataset, given_tree: Tree, given: Process, estimated: bool) -> xr.Dataset:
     tree, fitted = process_of(dataset)
     carried, matched = transfer(given_tree, given, tree)
     covariances = edge_blocks(covariance_of(dataset), *fitted.edge_parameters.shape)
@@ -46,4 +46,9 @@ def tested(dataset: xr.Dataset, given_tree: Tree, given: Process) -> xr.Dataset:
     dataset = dataset.assign({name: declared(name, value) for name, value in found.items()})
     warnings = [text for text in stored_warnings(dataset) if not text.startswith(_PREFIX)]
     warnings += _cautions(dataset, matched, fitted.family.invariant == given.family.invariant)
+    if estimated:
+        warnings.append(
+            f"{_PREFIX}the given values are another fit's estimates, and are taken as exact. "
+            "As a test of whether the two fits differ, the p-values are too small."
+        )
     return dataset.assign_attrs(warnings=json.dumps(warnings))

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+import yaml
 
 from ..errors import InputError, listed, quoted
 from ..files import NO_LIMIT, File, PathLike, read_file
@@ -100,6 +101,13 @@ def as_dataset(given: Any, fitted: bool = False) -> xr.Dataset:
     if fitted and "log_likelihood" not in dataset:
         raise InputError(f"{name}: holds simulated parameters, not a fit")
     return dataset
+
+
+def paths_behind(given: Any, dataset: xr.Dataset) -> list[PathLike]:
+    """What no output may replace: the result, if `given` as a path, and its fit's inputs."""
+    settings = yaml.load(dataset.attrs["spec"], yaml.BaseLoader)
+    paths = [settings[key] for key in ("tree", "alignment") if key in settings]
+    return paths + [given] * isinstance(given, str | os.PathLike)
 
 
 def covariance_of(dataset: xr.Dataset) -> np.ndarray:

@@ -17,6 +17,7 @@ class Parameters:
     tree: Tree
     process: Process
     positional: bool = False  # from a file that names no taxa
+    estimated: bool = False  # from a fit, not a simulated truth
 
 
 def _numbers(source: str, text: str) -> list[tuple[int, list[float]]]:
@@ -64,7 +65,8 @@ def parameters_of(given: Any) -> Parameters:
     from ..dataset.storage import as_dataset
 
     source = given.name if isinstance(given, File) else "the given result"
-    return Parameters(source, *process_of(as_dataset(given)))
+    dataset = as_dataset(given)
+    return Parameters(source, *process_of(dataset), estimated="log_likelihood" in dataset)
 
 
 def read_parameters(given: Any, trees: list[Tree]) -> Parameters:

@@ -19,8 +19,11 @@ def parse_sites(text: str, n_sites: int) -> Integers:
     chosen = np.zeros(n_sites, bool)
     for word in re.sub(r" ?([-\\]) ?", r"\1", " ".join(text.replace(",", " ").split())).split():
         if not (found := _RANGE.fullmatch(word)):
+            hint = ""
+            if re.search(r"\.[0-9]|[\x00-\x07]", word):
+                hint = "; to keep a backslash, use single quotes in a shell and r'...' in Python"
             raise InputError(
-                f"{quoted(word)} is not a range such as 1-500, or 3-.\\3 for every third"
+                f"{quoted(word)} is not a range such as 1-500, or 3-.\\3 for every third{hint}"
             )
         first, last = (
             n_sites if end == "." else int(end) for end in (found[1], found[2] or found[1])

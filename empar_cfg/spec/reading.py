@@ -93,6 +93,11 @@ def _scalar(key: str, node: yaml.ScalarNode) -> Any:
 
 def read_draft(file: File) -> Draft:
     """Aliases are never expanded: a value is one scalar or one flat list, or it is refused."""
+    if file.seems:
+        raise InputError(
+            f"{file.name}: is {file.seems}, not a spec; without a spec, use "
+            "`empar fit TREE ALIGNMENT MODEL`"
+        )
     root = _compose(text_of(file, MAX_SPEC_BYTES), file.name)
     if not isinstance(root, yaml.MappingNode):
         raise InputError(

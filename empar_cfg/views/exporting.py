@@ -1,12 +1,10 @@
 """One function for every export format."""
 
-import os
 from typing import Any
 
 import xarray as xr
-import yaml
 
-from ..dataset.storage import as_dataset
+from ..dataset.storage import as_dataset, paths_behind
 from ..errors import InputError, did_you_mean, quoted
 from ..files import PathLike
 from ..outputs import check_outputs, write_file
@@ -30,6 +28,7 @@ _WRITERS = {
     "cov": text_formats.cov_text,
     "ancestral": text_formats.ancestral_text,
 }
+_KINDS = {"edges": "tsv", "parameters": "tsv", "ancestral": "fasta"}
 
 
 def _check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
@@ -56,13 +55,13 @@ def export(
     _check_choice("plot", "tree" if plot is None else plot, PLOTS)
     if plot and format in TEXT_FORMATS:
         raise InputError(f"a plot is chosen only for png, svg and pdf, not for {format}")
-    if (edge is None) == (plot == "matrix"):
-        raise InputError("the matrix plot needs an edge: use `--plot matrix` with `--edge`")
-    taken = [dataset] if isinstance(dataset, str | os.PathLike) else []
-    dataset = as_dataset(dataset)
-    settings = yaml.load(dataset.attrs["spec"], yaml.BaseLoader) if output else {}
-    taken += [settings[key] for key in ("tree", "alignment") if key in settings]
-    check_outputs({format: output}, taken)
+    if edge is None and plot == "matrix":
+        raise InputError("the matrix plot needs an edge; name one with `--edge`")
+    if edge is not None and plot != "matrix":
+        raise InputError("an edge is chosen only for the matrix plot; add `--plot matrix`")
+    given, dataset = dataset, as_dataset(dataset)
+    if output:
+        check_outputs({_KINDS.get(format, format): output}, paths_behind(given, dataset))
     content: str | bytes
     if format in TEXT_FORMATS:
         content = _WRITERS[format](dataset)

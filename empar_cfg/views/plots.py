@@ -19,7 +19,10 @@ _MOST_PARAMETERS = 300
 
 
 def plot_matrix(dataset: Any, edge: str) -> Figure:
-    """One edge's substitution probabilities as a heat map, with their standard errors."""
+    """One edge's substitution probabilities as a heat map, with their standard errors.
+
+    Under gamma rates the standard errors belong to the rate matrix, so none is shown.
+    """
     dataset = as_dataset(dataset)
     edges = dataset["edge"].values.tolist()
     if edge not in edges:
@@ -42,6 +45,7 @@ def plot_matrix(dataset: Any, edge: str) -> Figure:
     length = number(float(dataset["branch_length"][index]))
     axes.set_title(f"Edge {shortened(edge, 28)}, length {length}", **PLAIN)
     note = "" if np.isnan(errors).all() else " (± standard error)"
+    note += ", at a site of rate 1" * ("rate_matrix" in dataset)
     figure.colorbar(image, ax=axes, label=f"Probability of change{note}", shrink=0.8)
     return figure
 

@@ -60,15 +60,13 @@ def _name_nodes(axes: Any, table: pd.DataFrame, size: float, name_inner: bool) -
             widest = max(
                 widest, text_to_path.get_text_width_height_descent(ascii_label, font, False)[0]
             )
-        elif name_inner:
-            label, style = shortened(row.edge, 16), style | {"color": "#555555", "ha": "right"}
-            axes.annotate(
-                label, (row.x1, row.y), (-4, 10), fontsize=size - 2, in_layout=False, **style
-            )
-        elif row.flags:  # a warning names it, so the reader must be able to find it
-            place, style = ((row.x0 + row.x1) / 2, row.y), style | {"ha": "right", "bbox": _TAG}
+        elif name_inner or row.flags:  # a warning names a flagged edge, so it must be found
+            style |= {"color": "#444444", "ha": "right", "in_layout": False}
+            style["bbox"] = _TAG if row.flags else None
+            # On the side away from the parent, where no line runs.
+            offset = (-4, -11 if row.y > row.y0 else 10) if name_inner else (-7, 0)
             label = shortened(row.edge, 16)
-            axes.annotate(label, place, (-6, 0), fontsize=size - 2, in_layout=False, **style)
+            axes.annotate(label, (row.x1, row.y), offset, fontsize=size - 2, **style)
     return widest / 72 + 0.15
 
 

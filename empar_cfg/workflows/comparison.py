@@ -5,6 +5,7 @@ import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,12 @@ from scipy.special import chdtrc, softmax
 from ..core.models import MODELS, Family
 from ..core.transfer import clades
 from ..dataset.process import family_of, tree_of
-from ..dataset.storage import as_dataset
+from ..dataset.storage import as_dataset, paths_behind
 from ..errors import InputError, quoted
+from ..files import PathLike
+from ..outputs import check_outputs, write_file
 from ..stats.topology_tests import topology_tests
+from ..views.tables import tsv_text
 
 _TEST_COLUMNS = ["lrt_against", "lrt_statistic", "lrt_df", "lrt_p_value", "lrt_doubtful"]
 _TREE_COLUMNS = ["rell", "p_kh", "p_sh", "p_au"]
@@ -48,13 +52,16 @@ def _entry(name: str, dataset: xr.Dataset) -> _Entry:
     return _Entry(name, dataset, family_of(dataset), splits, frozenset(below))
 
 
-def _entries(results: Any) -> list[_Entry]:
+def _entries(results: Any, output: PathLike | None) -> list[_Entry]:
     if isinstance(results, str | os.PathLike | xr.Dataset) or not isinstance(results, Iterable):
         raise InputError("compare takes a list of results, or a mapping from name to result")
     given = list(results.values() if isinstance(results, Mapping) else results)
     if len(given) < 2:
         raise InputError("compare needs at least two results; for a folder, give FOLDER/*.nc")
     datasets = [as_dataset(each, fitted=True) for each in given]
+    if output:
+        taken = chain.from_iterable(map(paths_behind, given, datasets))
+        check_outputs({"tsv": output}, taken)
     names = (
         [str(name) for name in results] if isinstance(results, Mapping) else _names(given, datasets)
     )
@@ -93,11 +100,19 @@ def _is_nested(small: _Entry, large: _Entry) -> bool:
 
 
 def _ratio_test(large: _Entry, entries: list[_Entry]) -> dict[str, Any]:
-    """Against the richest model that is nested in `large`."""
+    """Against the richest nested model, of those for which the chi-square is soundest."""
+
+    def other_root(small: _Entry) -> bool:
+        return small.family.root_matters and small.rooting != large.rooting
+
+    def merit(small: _Entry) -> tuple[bool, bool, int, float]:
+        same_rates = small.family.rates == large.family.rates
+        return not other_root(small), same_rates, small.n_parameters, small.log_likelihood
+
     nested = [each for each in entries if _is_nested(each, large)]
     if not nested:
         return {"lrt_against": "", "lrt_doubtful": ""}
-    small = max(nested, key=lambda each: (each.n_parameters, each.log_likelihood))
+    small = max(nested, key=merit)
     statistic = 2 * (large.log_likelihood - small.log_likelihood)
     freedom = large.n_parameters - small.n_parameters
     doubts = {
@@ -105,7 +120,7 @@ def _ratio_test(large: _Entry, entries: list[_Entry]) -> dict[str, Any]:
         or any(each.dataset["at_boundary"].any() for each in (small, large)),
         "unconverged": not all(each.dataset["converged"] for each in (small, large)),
         "unidentified": not all(each.dataset["identified"].all() for each in (small, large)),
-        "other-root": small.family.root_matters and small.rooting != large.rooting,
+        "other-root": other_root(small),
         "worse-fit": statistic < -0.01,
     }
     doubtful = " ".join(doubt for doubt, holds in doubts.items() if holds)
@@ -130,18 +145,12 @@ def _tree_tests(
     return found
 
 
-def compare(datasets: Any, *, replicates: int = 10000, seed: int = 0) -> pd.DataFrame:
-    """One row for each fit of the same data, best AIC first.
-
-    `datasets` is a list of results or paths, or a mapping from name to either. Nested models on
-    one tree get likelihood-ratio tests. Different trees under one model get RELL support and the
-    KH, SH and AU tests, from `replicates` resamplings of the sites.
-    """
+def run_compare(results: Any, replicates: int, seed: int, output: PathLike | None) -> pd.DataFrame:
     if not isinstance(replicates, int) or not 100 <= replicates <= 10**6:
         raise InputError(f"replicates must be from 100 to 1,000,000, not {quoted(replicates)}")
     if not isinstance(seed, int) or seed < 0:
         raise InputError(f"seed must be a whole number from 0, not {quoted(seed)}")
-    entries = _entries(datasets)
+    entries = _entries(results, output)
     trees = list(dict.fromkeys(entry.splits for entry in entries))
     tree_tests, rows = _tree_tests(entries, replicates, seed), []
     for entry in entries:
@@ -163,4 +172,17 @@ def compare(datasets: Any, *, replicates: int = 10000, seed: int = 0) -> pd.Data
         table[f"{name}_weight"] = softmax(-table[name].to_numpy() / 2)
         columns += [name, f"delta_{name}", f"{name}_weight"]
     table = table.reindex(columns=columns + _TEST_COLUMNS + _TREE_COLUMNS)
-    return table.sort_values("aic", kind="stable", ignore_index=True)
+    table = table.sort_values("aic", kind="stable", ignore_index=True)
+    if output:
+        write_file(output, tsv_text(table))
+    return table
+
+
+def compare(datasets: Any, *, replicates: int = 10000, seed: int = 0) -> pd.DataFrame:
+    """One row for each fit of the same data, best AIC first.
+
+    `datasets` is a list of results or paths, or a mapping from name to either. Nested models on
+    one tree get likelihood-ratio tests. Different trees under one model get RELL support and the
+    KH, SH and AU tests, from `replicates` resamplings of the sites.
+    """
+    return run_compare(datasets, replicates, seed, None)

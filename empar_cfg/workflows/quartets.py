@@ -107,7 +107,7 @@ def run_quartets(
     if weights_format and not weights:
         raise InputError("a weights format needs a weights file to write")
     spec = load_spec({"tree": "(a,b,(c,d));"} | keys)
-    check_outputs({"tsv": output, "text": weights}, spec.input_paths)
+    check_outputs({"tsv": output, "weights": weights}, spec.input_paths)
     alignment = read_alignment(spec.source("alignment"), spec["dots"])
     names = [name.replace("\t", " ") for name in alignment.names]
     check_printable(alignment.source, names)

@@ -16,7 +16,8 @@ def wald(dataset: Any, truth: Any) -> xr.Dataset:
     """A copy of a result, with a Wald test of each edge against `truth`.
 
     `truth` is a result or simulated parameters (a dataset or its path), or a `.dat` file. Edges
-    are matched by the taxa below them. The p-values are in `wald_p_value`.
+    are matched by the taxa below them, and its values are taken as exact. The p-values are in
+    `wald_p_value`.
     """
     dataset = as_dataset(dataset, fitted=True)
     tree, fitted = process_of(dataset)
@@ -24,4 +25,4 @@ def wald(dataset: Any, truth: Any) -> xr.Dataset:
         read_file(truth) if isinstance(truth, str | os.PathLike) else truth, [tree]
     )
     check_testable(fitted.family, given)
-    return tested(dataset, given.tree, given.process)
+    return tested(dataset, given.tree, given.process, given.estimated)

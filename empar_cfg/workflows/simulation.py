@@ -15,7 +15,7 @@ from ..core.simulation import MAX_LENGTH, draw_alignment, random_process
 from ..core.tree import Tree
 from ..dataset.assembly import assemble, process_values
 from ..dataset.provenance import provenance
-from ..dataset.storage import save
+from ..dataset.storage import as_dataset, paths_behind, save
 from ..errors import InputError, did_you_mean, listed, quoted
 from ..files import File, PathLike, read_file
 from ..inputs.memory import refuse_beyond_memory
@@ -105,6 +105,8 @@ def simulate(
         tree = File("the tree text", tree.encode(errors="replace"))
     elif isinstance(tree, str | os.PathLike):
         taken, tree = [tree], read_file(tree)
+    if not isinstance(tree, File) or tree.is_netcdf:
+        taken += paths_behind(tree, as_dataset(tree))
     check_outputs({"fasta": output, "nc": parameters}, taken)
 
     options = {
