@@ -13,7 +13,7 @@ import empar_cfg as empar
 from empar_cfg.core.likelihood import Likelihood
 from empar_cfg.core.models import Family
 from empar_cfg.core.patterns import compress
-from empar_cfg.core.search import neutral_start
+from empar_cfg.core.search import Effort, climb_from, neutral_start
 from empar_cfg.core.threads import Workers, working
 from empar_cfg.inputs.gather import gather
 from empar_cfg.spec.resolved import load_spec
@@ -28,17 +28,13 @@ def compressed(tree, alignment):
     return compress(inputs.trees[0], inputs.codes, Workers())
 
 
-def e_step_of(patterns):
-    likelihood = Likelihood(patterns, Family.named("GMM"), Workers())
-    likelihood.at(neutral_start(likelihood.family, patterns.tree.n_edges))
-    return likelihood.evaluate
-
-
 def e_step(sets):
     square, rows = np.ones((400, 400)), []
     for name, files in sets.items():
         patterns = compressed(*files)
-        evaluate, n_patterns = e_step_of(patterns), len(patterns.weights)
+        likelihood = Likelihood(patterns, Family.named("GMM"), Workers())
+        likelihood.at(neutral_start(likelihood.family, patterns.tree.n_edges))
+        evaluate, n_patterns = likelihood.evaluate, len(patterns.weights)
         with working(1):
             calls = [lambda f=evaluate: [f() for _ in range(20)], lambda: square @ square]
             twenty, product = in_turns(calls, 50)
@@ -78,20 +74,32 @@ def default_fit(tree, alignment):
     return time.perf_counter() - started, int(result["converged"]), float(result["log_likelihood"])
 
 
+def iteration_times(compressed_sets):
+    """For each set, the seconds of the first start's whole climb, over its iterations."""
+    family = Family.named("GMM")
+    climbs = [
+        partial(climb_from, each, neutral_start(family, each.tree.n_edges), Effort(), Workers())
+        for each in compressed_sets
+    ]
+    with working(1):
+        counts = [len(climb()[0].trace) - 1 for climb in climbs]
+        return np.array(in_turns(climbs, 9)) / counts
+
+
 def large_data(scratch):
     sizes, rows = [(100, 10_000), (1000, 10_000), (100, 100_000), (100, 1_000_000)], []
     sets = [tuple(map(str, simulated(scratch, *size))) for size in sizes]
     reading = in_turns([partial(compressed, *files) for files in sets], 5)
-    evaluations = [e_step_of(compressed(*files)) for files in sets]
-    # Each is called twice and timed the second time, as in a fit, where its data are in cache.
-    steps = in_turns([each for each in evaluations for _ in range(2)], 40)[1::2]
+    steps = iteration_times([compressed(*files) for files in sets])
     for size, files, read, step in zip(sizes, sets, reading, steps, strict=True):
         _, reading_memory = in_own_process(f"compressed(*{files}).width")
         (seconds, converged, value), memory = in_own_process(f"default_fit(*{files})")
-        one, two = in_turns([fitting(*files, starts=1, threads=n) for n in (1, 2)], 5)
+        one, two = in_turns([fitting(*files, starts=1, threads=n) for n in (1, 2)], 9)
         figures = [read, reading_memory, 1e3 * step, one, one / two, seconds, memory]
         label = "{:,} x {:,}".format(*size)
         rows.append([label, *(f"{x:.3g}" for x in figures), f"{value:.1f}", converged])
-    header = ["taxa x sites", "read and compress, s", "GB", "E-step, ms", "one start, s"]
+    header = ["taxa x sites", "read and compress, s", "GB", "iteration, ms", "one start, s"]
     header += ["two threads, speed-up", "ten starts, s", "GB", "log L", "converged"]
     show("GMM on simulated data", header, rows)
+    growth = (steps[later] / steps[earlier] for earlier, later in [(0, 1), (0, 2), (2, 3)])
+    print("\nTen times the taxa: {:.1f}-fold. The patterns: {:.1f} and {:.1f}.".format(*growth))

@@ -131,7 +131,7 @@ def main():
     parser.add_argument("--data", type=Path, help="folders, each with alignment.fasta and tree.nwk")
     parser.add_argument("--sets", nargs="+", help="only these folders")
     parser.add_argument("--cogent3", help="a Python that has cogent3")
-    parser.add_argument("--patience", type=int, default=600, help="seconds for a fit by cogent3")
+    parser.add_argument("--patience", type=int, default=900, help="seconds for a fit by cogent3")
     parser.add_argument("--no-scale", action="store_true", help="skip the large simulations")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

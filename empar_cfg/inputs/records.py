@@ -158,14 +158,20 @@ def encode(source: str, parsed: Parsed, dots: str) -> Alignment:
         table[ord(symbol)] = _MATCH if meaning == "match" else UNKNOWN
     table[ord("a") : ord("z") + 1] = table[ord("A") : ord("Z") + 1]
     known = bytes(byte for byte in range(256) if table[byte] != UNKNOWN)
-    coded = [row.translate(table) for row in rows]
-    for record, row, translated in zip(records, rows, coded, strict=True):
-        if 0 in translated:
+
+    def coded(record: Record, row: bytes) -> bytes:
+        if 0 in (translated := row.translate(table)):
             raise _stray(source, record, row, translated.index(0))
+        return translated
+
+    if len(set(map(len, rows))) > 1:  # a stray character is the likelier cause
+        for record, row in zip(records, rows, strict=True):
+            coded(record, row)
     _check_lengths(source, records, rows)
 
     codes, counts = np.empty((len(rows), len(rows[0])), np.uint8), np.zeros(256, np.int64)
-    for index, (row, translated) in enumerate(zip(rows, coded, strict=True)):
+    for index, (record, row) in enumerate(zip(records, rows, strict=True)):
+        translated = coded(record, row)
         codes[index] = np.frombuffer(translated, np.uint8)
         if UNKNOWN in translated:
             symbols = row.translate(None, known).upper()
