@@ -1,3 +1,4 @@
+import hashlib
 import json
 from pathlib import Path
 
@@ -247,9 +248,14 @@ def test_initial_may_have_another_model_and_tree(six, first, second):
 
 
 def test_provenance_has_checksums_and_no_user(result, locus):
-    import hashlib
-
     record = json.loads(result.attrs["provenance"])
     assert record["checksums"]["alignment"] == hashlib.sha256(locus[1].read_bytes()).hexdigest()
     assert set(record) == {"versions", "created", "checksums", "seconds"}
     assert f"{Path.home()}/" not in result.attrs["spec"]
+
+
+def test_checksums_are_the_same_from_spare_threads(locus):
+    one, two = (
+        json.loads(empar.fit(*locus, "JC69", threads=n).provenance)["checksums"] for n in (1, 2)
+    )
+    assert one == two and list(two) == ["tree", "alignment", "data"]

@@ -62,9 +62,13 @@ def topology_tests(site_logs: Floats, replicates: int, seed: int) -> dict[str, F
     logs, counts = np.unique(site_logs.T, axis=0, return_counts=True)
     sizes = np.maximum(np.round(_SCALES * n_sites), 1).astype(int)
     # Each scale's resample extends the one before, so all ten cost as much as the largest.
-    steps = [_resampled(logs, counts, n, replicates, random) for n in np.diff(sizes, prepend=0)]
-    by_scale, observed = np.cumsum(steps, axis=0), site_logs.sum(axis=1)
-    totals = by_scale[_SCALES == 1][0]
+    running, supports = np.zeros((replicates, len(site_logs))), []
+    for scale, n_draws in zip(_SCALES, np.diff(sizes, prepend=0), strict=True):
+        running += _resampled(logs, counts, n_draws, replicates, random)
+        supports.append(_support(running))
+        if scale == 1:
+            totals, rell = running.copy(), supports[-1]
+    observed = site_logs.sum(axis=1)
     centred = totals - observed
 
     # Each fit is tested against the best; the best, against the runner-up.
@@ -73,10 +77,10 @@ def topology_tests(site_logs: Floats, replicates: int, seed: int) -> dict[str, F
     kh = centred[:, rival] - centred >= observed[rival] - observed - _TIE
     sh = centred.max(axis=1, keepdims=True) - centred >= observed.max() - observed - _TIE
 
-    scaled = np.array([_support(each) for each in by_scale])
-    au = [_approximately_unbiased(each, sizes / n_sites, replicates) for each in scaled.T]
+    by_fit = np.transpose(supports)
+    au = [_approximately_unbiased(each, sizes / n_sites, replicates) for each in by_fit]
     return {
-        "rell": _support(totals),
+        "rell": rell,
         "p_kh": kh.mean(axis=0),
         "p_sh": sh.mean(axis=0),
         "p_au": np.array(au),

@@ -105,7 +105,7 @@ def simulate(
         tree = File("the tree text", tree.encode(errors="replace"))
     elif isinstance(tree, str | os.PathLike):
         taken, tree = [tree], read_file(tree)
-    if not isinstance(tree, File) or tree.is_netcdf:
+    if (output or parameters) and (not isinstance(tree, File) or tree.is_netcdf):
         taken += paths_behind(tree, as_dataset(tree))
     check_outputs({"fasta": output, "nc": parameters}, taken)
 
