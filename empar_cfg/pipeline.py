@@ -73,16 +73,15 @@ def _analyse(
     warnings += notes
 
     informed, separable = edges_with_data(tree, patterns.codes)
-    by_edge = process.edge_parameters.shape
     lost, found = np.zeros(len(fit.at_boundary), bool), None  # the unidentified parameters
-    lost[: np.prod(by_edge)] = np.repeat(~separable, by_edge[1])
+    process.by_edge(lost)[~separable] = True
     if inputs.covariance != "none":
         tick = progress("Covariance", 1)
         expected = inputs.covariance == "expected"
         found = uncertainty(patterns, process, fit.at_boundary, lost, expected, workers)
         lost = found.unidentified
         tick()
-    lost_edges = lost[: np.prod(by_edge)].reshape(by_edge).any(axis=1)
+    lost_edges = process.by_edge(lost).any(axis=1)
 
     values = assembly.process_values(tree, process)
     values |= assembly.fit_values(inputs.codes, patterns, fit)

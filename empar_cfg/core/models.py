@@ -151,6 +151,11 @@ class Process:
         source = self.generators if self.family.gamma_classes else self.matrices
         return self.family.model.parameters(source)
 
+    def by_edge(self, flags: Flags) -> Flags:
+        """(edges, free): a view of the edges' part of flags that are ordered as `estimates`."""
+        width = len(self.family.model.free)
+        return flags[: len(self.matrices) * width].reshape(-1, width)
+
     @property
     def estimates(self) -> Floats:
         """All free parameters: the edges', the root's, the shape, then the invariant class's."""

@@ -21,7 +21,9 @@ _PREFIX = "Wald test: "
 _FEWEST_SUBSTITUTIONS = 10
 
 
-def _cautions(dataset: xr.Dataset, matched: Flags, same_classes: bool) -> Iterator[str]:
+def _cautions(
+    dataset: xr.Dataset, matched: Flags, same_classes: bool, estimated: bool
+) -> Iterator[str]:
     edges, tested = dataset["edge"].values, dataset["wald_df"].values > 0
     counts = ((dataset["estimate"] / dataset["standard_error"]).values ** 2)[
         dataset["parameter_edge"].values != ""
@@ -36,6 +38,11 @@ def _cautions(dataset: xr.Dataset, matched: Flags, same_classes: bool) -> Iterat
             yield f"{_PREFIX}{listed(edges[chosen])}: {reason}."
     if not same_classes:
         yield f"{_PREFIX}only one side has invariant sites, and its matrices are for the others."
+    if estimated:
+        yield (
+            f"{_PREFIX}the given values are another fit's estimates, and are taken as exact. "
+            "As a test of whether the two fits differ, the p-values are too small."
+        )
 
 
 def tested(dataset: xr.Dataset, given_tree: Tree, given: Process, estimated: bool) -> xr.Dataset:
@@ -45,10 +52,7 @@ def tested(dataset: xr.Dataset, given_tree: Tree, given: Process, estimated: boo
     found = wald_tests(fitted, carried, matched, covariances, dataset["edge_information"].values)
     dataset = dataset.assign({name: declared(name, value) for name, value in found.items()})
     warnings = [text for text in stored_warnings(dataset) if not text.startswith(_PREFIX)]
-    warnings += _cautions(dataset, matched, fitted.family.invariant == given.family.invariant)
-    if estimated:
-        warnings.append(
-            f"{_PREFIX}the given values are another fit's estimates, and are taken as exact. "
-            "As a test of whether the two fits differ, the p-values are too small."
-        )
+    warnings += _cautions(
+        dataset, matched, fitted.family.invariant == given.family.invariant, estimated
+    )
     return dataset.assign_attrs(warnings=json.dumps(warnings))

@@ -58,7 +58,7 @@ def _read_dat(file: File, trees: list[Tree]) -> Parameters:
     return Parameters(file.name, tree, process, positional=True)
 
 
-def parameters_of(given: Any) -> Parameters:
+def _of_result(given: Any) -> Parameters:
     """From a result: a dataset, a path or a file."""
     # xarray is slow to import, and `check` rarely needs it.
     from ..dataset.process import process_of
@@ -72,7 +72,7 @@ def parameters_of(given: Any) -> Parameters:
 def read_parameters(given: Any, trees: list[Tree]) -> Parameters:
     """`trees` are the fitted tree, then the tree as written."""
     is_dat = isinstance(given, File) and not given.is_netcdf
-    found = _read_dat(given, trees) if is_dat else parameters_of(given)
+    found = _read_dat(given, trees) if is_dat else _of_result(given)
     if missing := sorted(set(trees[0].taxa) - set(found.tree.taxa)):
         raise InputError(f"{found.source}: has no parameters for {listed(missing)}")
     return found

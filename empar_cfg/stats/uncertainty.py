@@ -113,9 +113,8 @@ def uncertainty(
     for each in (matrix, covariance):
         each[missing], each[:, missing] = np.nan, np.nan
     blocks = edge_blocks(matrix, n_edges, width)
-    by_edge = (n_edges, width)
-    lost = np.asarray(unidentified[: n_edges * width].reshape(by_edge).any(axis=1))
-    usable = ~lost & ~missing[: n_edges * width].reshape(by_edge).all(axis=1)
+    lost, empty = process.by_edge(unidentified).any(axis=1), process.by_edge(missing).all(axis=1)
+    usable = np.asarray(~lost & ~empty)
     return Uncertainty(
         covariance,
         unidentified,

@@ -14,13 +14,13 @@ from ..core.rates import MAX_SHAPE, MIN_SHAPE
 from ..core.simulation import MAX_LENGTH, draw_alignment, random_process
 from ..core.tree import Tree
 from ..dataset.assembly import assemble, process_values
+from ..dataset.process import process_of
 from ..dataset.provenance import provenance
 from ..dataset.storage import as_dataset, paths_behind, save
 from ..errors import InputError, did_you_mean, listed, quoted
 from ..files import File, PathLike, read_file
 from ..inputs.memory import refuse_beyond_memory
 from ..inputs.names import tip_labels
-from ..inputs.parameters import parameters_of
 from ..inputs.records import LETTERS, check_dimensions
 from ..inputs.topology import prepare
 from ..inputs.trees import choose_tree, read_trees
@@ -105,8 +105,9 @@ def simulate(
         tree = File("the tree text", tree.encode(errors="replace"))
     elif isinstance(tree, str | os.PathLike):
         taken, tree = [tree], read_file(tree)
-    if (output or parameters) and (not isinstance(tree, File) or tree.is_netcdf):
-        taken += paths_behind(tree, as_dataset(tree))
+    result = None if isinstance(tree, File) and not tree.is_netcdf else as_dataset(tree)
+    if result is not None and (output or parameters):
+        taken += paths_behind(tree, result)
     check_outputs({"fasta": output, "nc": parameters}, taken)
 
     options = {
@@ -119,17 +120,17 @@ def simulate(
     }
     random = np.random.default_rng(seed)
     process: Process
-    if isinstance(tree, File) and not tree.is_netcdf:
+    if result is None:
         family = _family(model, gamma_shape, invariant_proportion, rate_classes)
         share = invariant_proportion or 0.0
         shape, lengths = _tree_with_lengths(tree, which_tree, 1 - share)
         targets = _gc_targets(shape, family, gc or {})
         process = random_process(family, lengths, random, targets, gamma_shape or np.inf, share)
     else:
-        given = parameters_of(tree)
         if extra := [name for name, value in options.items() if value is not None]:
-            raise InputError(f"{given.source} fixes every parameter, so leave out {listed(extra)}")
-        shape, process = given.tree, given.process
+            source = tree.name if isinstance(tree, File) else "the given result"
+            raise InputError(f"{source} fixes every parameter, so leave out {listed(extra)}")
+        shape, process = process_of(result)
     check_dimensions("length", len(shape.leaves), length)
     refuse_beyond_memory({"simulate fewer sites": (5 * len(shape.leaves) + 40) * length})
 
