@@ -7,7 +7,7 @@ from replicates import Cell, arguments, run_cells
 from reporting import markdown
 from scipy.stats import kstest
 
-from empar_cfg.core.models import MODELS
+from empar_cfg.core.models.forms import MODELS
 from empar_cfg.views.figures import BLUE, new_figure
 
 SITES = [100, 300, 1000, 10000]

@@ -8,10 +8,10 @@ from replicates import SHAPES, Cell, arguments, run_cells
 from reporting import markdown
 from scipy.special import chdtrc
 
-from empar_cfg.core.models import Family
-from empar_cfg.core.patterns import compress
-from empar_cfg.core.simulation import draw_alignment, random_process
-from empar_cfg.core.threads import working
+from empar_cfg.core.likelihood.patterns import compress
+from empar_cfg.core.likelihood.threads import working
+from empar_cfg.core.models.free import Family
+from empar_cfg.core.models.simulation import draw_alignment, random_process
 from empar_cfg.stats.uncertainty import uncertainty
 from empar_cfg.views.figures import BLUE, GREEN, ORANGE, VERMILION, new_figure
 

@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from empar_cfg.core.identifiability import diagonal_largest
-from empar_cfg.core.lengths import branch_lengths
-from empar_cfg.core.models import Family
-from empar_cfg.core.patterns import compress
-from empar_cfg.core.search import Effort, search
-from empar_cfg.core.simulation import draw_alignment, random_process
-from empar_cfg.core.threads import working
+from empar_cfg.core.fitting.starts import Effort, fit_from_starts
+from empar_cfg.core.likelihood.patterns import compress
+from empar_cfg.core.likelihood.threads import working
+from empar_cfg.core.models.free import Family
+from empar_cfg.core.models.identifiability import diagonal_largest
+from empar_cfg.core.models.lengths import branch_lengths
+from empar_cfg.core.models.simulation import draw_alignment, random_process
 from empar_cfg.core.tree import build_tree
 from empar_cfg.outputs import write_file
 from empar_cfg.spec.schema import rules
@@ -69,7 +69,7 @@ def run_cell(cell):
         for index in range(cell.replicates):
             truth = random_process(family, cell.lengths, random)
             patterns = compress(tree, draw_alignment(tree, truth, cell.sites, random), workers)
-            fit = search(
+            fit = fit_from_starts(
                 patterns, family, Effort(rules()["starts"]["default"], seed=index), workers
             )
             none = np.zeros_like(fit.at_boundary)

@@ -10,11 +10,11 @@ from measuring import fitting, in_turns, simulated, warm_fit, whole_process
 from reporting import show
 
 import empar_cfg as empar
-from empar_cfg.core.likelihood import Likelihood
-from empar_cfg.core.models import Family
-from empar_cfg.core.patterns import compress
-from empar_cfg.core.search import Effort, climb_from, neutral_start
-from empar_cfg.core.threads import Workers, working
+from empar_cfg.core.fitting.starts import Effort, climb_from, neutral_start
+from empar_cfg.core.likelihood.evaluation import Likelihood
+from empar_cfg.core.likelihood.patterns import compress
+from empar_cfg.core.likelihood.threads import Workers, working
+from empar_cfg.core.models.free import Family
 from empar_cfg.inputs.gather import gather
 from empar_cfg.spec.resolved import load_spec
 

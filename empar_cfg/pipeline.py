@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from .core.identifiability import edges_with_data
-from .core.models import Family, Process
-from .core.patterns import compress
-from .core.posteriors import ancestral_posteriors
-from .core.search import Effort, neutral_start, search
-from .core.threads import Workers, working
-from .core.transfer import transfer
+from .core.fitting.starts import Effort, fit_from_starts, neutral_start
+from .core.likelihood.patterns import compress
+from .core.likelihood.posteriors import ancestral_posteriors
+from .core.likelihood.threads import Workers, working
+from .core.models.free import Family, Process
+from .core.models.identifiability import edges_with_data
+from .core.models.transfer import transfer
 from .core.tree import Tree
 from .dataset import assembly
 from .dataset.diagnostics import fit_warnings
@@ -67,7 +67,9 @@ def _analyse(
     for tree in inputs.trees:
         patterns, notes = compress(tree, inputs.codes, workers), list[str]()
         first = _first_start(inputs.initial, tree, family, notes) if inputs.initial else None
-        fits.append((search(patterns, family, effort, workers, first, tick), patterns, notes))
+        fits.append(
+            (fit_from_starts(patterns, family, effort, workers, first, tick), patterns, notes)
+        )
     fit, patterns, notes = max(fits, key=lambda each: each[0].log_likelihood)
     tree, process = patterns.tree, fit.process
     warnings += notes

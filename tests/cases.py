@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from empar_cfg.core.likelihood import Likelihood
-from empar_cfg.core.models import Family
-from empar_cfg.core.patterns import compress
-from empar_cfg.core.simulation import draw_alignment, random_process
-from empar_cfg.core.threads import Workers
+from empar_cfg.core.likelihood.evaluation import Likelihood
+from empar_cfg.core.likelihood.patterns import compress
+from empar_cfg.core.likelihood.threads import Workers
+from empar_cfg.core.models.free import Family
+from empar_cfg.core.models.simulation import draw_alignment, random_process
 from empar_cfg.core.tree import build_tree
 
 MODELS = ["JC69", "K80", "K81", "SSM", "GMM"]

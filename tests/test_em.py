@@ -4,11 +4,11 @@ from cases import MODELS, RATES, SMALL, evaluated, random_case, random_tree
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
-from empar_cfg.core.coordinates import EM_STEP, POSITION, coordinates_for
-from empar_cfg.core.em import climb
-from empar_cfg.core.patterns import compress
-from empar_cfg.core.search import Effort, search
-from empar_cfg.core.threads import Workers
+from empar_cfg.core.fitting.em import climb
+from empar_cfg.core.fitting.starts import Effort, fit_from_starts
+from empar_cfg.core.likelihood.patterns import compress
+from empar_cfg.core.likelihood.threads import Workers
+from empar_cfg.core.models.coordinates import EM_STEP, POSITION, coordinates_for
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -17,7 +17,9 @@ from empar_cfg.core.threads import Workers
 def test_fit_climbs_and_keeps_the_form(model, kind, seed):
     tree = random_tree(7, np.random.default_rng(seed))
     truth, codes = random_case(tree, model, kind, sites=500, seed=seed)
-    fit = search(compress(tree, codes, Workers()), truth.family, Effort(3, seed=seed), Workers())
+    fit = fit_from_starts(
+        compress(tree, codes, Workers()), truth.family, Effort(3, seed=seed), Workers()
+    )
     assert fit.converged
     assert all((np.diff(each.trace) >= 0).all() for each in fit.climbs)
     assert fit.log_likelihood > evaluated(tree, codes, truth)[0]

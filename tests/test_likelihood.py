@@ -7,13 +7,13 @@ from cases import MODELS, RATES, SMALL, evaluated, random_case, random_tree, tre
 from numpy.testing import assert_allclose
 from scipy.linalg import expm, expm_frechet
 
-from empar_cfg.core import rates
-from empar_cfg.core.coordinates import GRADIENT, POSITION, coordinates_for
-from empar_cfg.core.identifiability import relabel
-from empar_cfg.core.information import information
-from empar_cfg.core.posteriors import ancestral_posteriors
-from empar_cfg.core.threads import Workers
-from empar_cfg.core.transfer import transfer
+from empar_cfg.core.fitting.information import information
+from empar_cfg.core.likelihood.posteriors import ancestral_posteriors
+from empar_cfg.core.likelihood.threads import Workers
+from empar_cfg.core.models import rates
+from empar_cfg.core.models.coordinates import GRADIENT, POSITION, coordinates_for
+from empar_cfg.core.models.identifiability import relabel
+from empar_cfg.core.models.transfer import transfer
 from empar_cfg.core.tree import build_tree
 
 every_model = pytest.mark.parametrize("model", MODELS)

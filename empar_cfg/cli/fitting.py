@@ -87,7 +87,7 @@ def fit(output: str | None, threads: int | None, quiet: bool, **keys: Any) -> No
 @click.argument("spec")
 def check(spec: str) -> None:
     """Check a spec and read its inputs; fit nothing."""
-    from ..core.threads import Workers
+    from ..core.likelihood.threads import Workers
     from ..inputs.gather import gather
 
     resolved = _spec_from_file(spec, None)

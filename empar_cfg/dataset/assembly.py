@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core import lengths
-from ..core.identifiability import diagonal_largest
-from ..core.models import STATES, Codes, Process, parameter_labels
-from ..core.patterns import Patterns
-from ..core.rates import gamma_rates
-from ..core.search import Fit
+from ..core.arrays import STATES, Codes
+from ..core.fitting.starts import Fit
+from ..core.likelihood.patterns import Patterns
+from ..core.models import lengths
+from ..core.models.free import Process, parameter_labels
+from ..core.models.identifiability import diagonal_largest
+from ..core.models.rates import gamma_rates
 from ..core.tree import Tree
 from ..stats.uncertainty import Uncertainty, reliable_intervals
 from .newick import newick_text

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..core.models import Family, Process
+from ..core.models.free import Family, Process
 from ..core.tree import Tree
 
 

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from ..core.models import Flags, Process
-from ..core.transfer import transfer
+from ..core.arrays import Flags
+from ..core.models.free import Process
+from ..core.models.transfer import transfer
 from ..core.tree import Tree
 from ..errors import listed
 from ..stats.uncertainty import edge_blocks

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.models import UNKNOWN, Codes, Family, Integers, complete_columns
-from ..core.threads import Workers
+from ..core.arrays import UNKNOWN, Codes, Integers, complete_columns
+from ..core.likelihood.threads import Workers
+from ..core.models.free import Family
 from ..core.tree import Tree, build_tree
 from ..errors import InputError, counted, listed
 from ..files import File, text_of

@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from ..core.models import Family
+from ..core.models.free import Family
 from ..errors import InputError
 from ..spec.resolved import Spec
 

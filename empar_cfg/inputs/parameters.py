@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.models import MODELS, Family, Process
+from ..core.models.forms import MODELS
+from ..core.models.free import Family, Process
 from ..core.tree import Tree
 from ..errors import InputError, listed, quoted
 from ..files import File, text_of

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.models import UNKNOWN, Codes
+from ..core.arrays import UNKNOWN, Codes
 from ..errors import InputError, counted, quoted
 
 MAX_TAXA = 100_000

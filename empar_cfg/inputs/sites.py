@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..core.models import Integers
+from ..core.arrays import Integers
 from ..errors import InputError, quoted
 
 _RANGE = re.compile(r"([0-9]{1,12}|\.)(?:-([0-9]{1,12}|\.)(?:\\([0-9]{1,12}))?)?")

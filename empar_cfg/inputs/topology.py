@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.models import Floats
+from ..core.arrays import Floats
 from ..core.tree import Tree, build_tree
 from ..errors import InputError, counted, did_you_mean, listed, quoted
 from .names import check_printable

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.identifiability import relabel
-from ..core.lengths import branch_lengths
-from ..core.models import Floats, Process
-from ..core.patterns import Patterns
-from ..core.search import Effort, climb_from, resumed, share_out
-from ..core.threads import Workers
+from ..core.arrays import Floats
+from ..core.fitting.starts import Effort, climb_from, resumed, share_out
+from ..core.likelihood.patterns import Patterns
+from ..core.likelihood.threads import Workers
+from ..core.models.free import Process
+from ..core.models.identifiability import relabel
+from ..core.models.lengths import branch_lengths
 
 _STREAM = 2**32  # keeps the replicates' random numbers apart from the starts'
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import ndtr, ndtri
 
-from ..core.models import Floats, Integers
+from ..core.arrays import Floats, Integers
 
 _SCALES = np.arange(5, 15) / 10
 _BATCH_CELLS = 2**17

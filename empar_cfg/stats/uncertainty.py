@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from ..core.information import information
-from ..core.lengths import branch_lengths, length_gradients
-from ..core.likelihood import Likelihood
-from ..core.models import Flags, Floats, Process
-from ..core.patterns import Patterns, compress
-from ..core.threads import Workers
+from ..core.arrays import Flags, Floats
+from ..core.fitting.information import information
+from ..core.likelihood.evaluation import Likelihood
+from ..core.likelihood.patterns import Patterns, compress
+from ..core.likelihood.threads import Workers
+from ..core.models.free import Process
+from ..core.models.lengths import branch_lengths, length_gradients
 
 # An eigenvalue of the information, scaled to a unit diagonal, below which a direction is flat;
 # and the squared loading on flat directions above which a parameter counts as unidentified.

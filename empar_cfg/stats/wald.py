@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.models import Flags, Floats, Process
+from ..core.arrays import Flags, Floats
+from ..core.models.free import Process
 
 
 def wald_tests(

@@ -14,8 +14,9 @@ import pandas as pd
 import xarray as xr
 from scipy.special import chdtrc, softmax
 
-from ..core.models import MODELS, Family
-from ..core.transfer import clades
+from ..core.models.forms import MODELS
+from ..core.models.free import Family
+from ..core.models.transfer import clades
 from ..dataset.process import family_of, tree_of
 from ..dataset.storage import as_dataset, paths_behind
 from ..errors import InputError, quoted

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from itertools import islice
 from typing import Any
 
-from ..core.threads import available_cores
+from ..core.likelihood.threads import available_cores
 from ..errors import InputError, quoted
 
 #: A task is a key and the function's argument. An outcome is the key and the result or exception.

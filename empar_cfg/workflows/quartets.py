@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.models import Codes, Family, complete_columns
-from ..core.patterns import compress
-from ..core.search import Effort, search
-from ..core.threads import working
+from ..core.arrays import Codes, complete_columns
+from ..core.fitting.starts import Effort, fit_from_starts
+from ..core.likelihood.patterns import compress
+from ..core.likelihood.threads import working
+from ..core.models.free import Family
 from ..core.tree import build_tree
 from ..dataset.newick import newick_name
 from ..errors import EmparWarning, InputError, counted, listed, quoted
@@ -47,7 +48,7 @@ def _fit(task: tuple[Codes, list[list[int]], Family, Effort, bool]) -> list[list
                 continue
             codes = np.ascontiguousarray(codes[:, complete]) if drop else codes
             fits = [
-                search(compress(_TREE, codes[order], workers), family, effort, workers)
+                fit_from_starts(compress(_TREE, codes[order], workers), family, effort, workers)
                 for order in _TOPOLOGIES.values()
             ]
             converged = all(fit.converged for fit in fits)

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.models import Family, Floats, Process
-from ..core.rates import MAX_SHAPE, MIN_SHAPE
-from ..core.simulation import MAX_LENGTH, draw_alignment, random_process
+from ..core.arrays import Floats
+from ..core.models.free import Family, Process
+from ..core.models.rates import MAX_SHAPE, MIN_SHAPE
+from ..core.models.simulation import MAX_LENGTH, draw_alignment, random_process
 from ..core.tree import Tree
 from ..dataset.assembly import assemble, process_values
 from ..dataset.process import process_of

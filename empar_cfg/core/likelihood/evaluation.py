@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ..arrays import FLOOR, MEMBERS, Floats
+from ..models.free import Family, Process
+from ..models.rates import class_matrices
 from . import pruning
-from .models import FLOOR, MEMBERS, Family, Floats, Process
 from .patterns import LEAF_ROWS, Patterns
-from .rates import class_matrices
 from .threads import Workers
 
 _NONE = np.empty(0)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from . import vectors as v
-from .jit import kernel
-from .models import IDENTITY, Floats, Process
+from .. import vectors as v
+from ..arrays import IDENTITY, Floats
+from ..jit import kernel
+from .free import Process
 
 #: Beyond these shapes the class rates hardly change.
 MIN_SHAPE, MAX_SHAPE = 0.02, 1e6

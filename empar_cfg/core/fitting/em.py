@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .coordinates import EM_STEP, GRADIENT, POSITION, SCALE, MatrixCoordinates
-from .jit import kernel
-from .models import Floats
+from ..arrays import Floats
+from ..jit import kernel
+from ..models.coordinates import EM_STEP, GRADIENT, POSITION, SCALE, MatrixCoordinates
 
 _MEMORY = 16
 _PLAIN_STEPS = 3  # far from a maximum, plain EM makes the longer strides

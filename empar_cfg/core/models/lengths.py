@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .models import Floats, Process
+from ..arrays import Floats
+from ..tree import Tree
+from .free import Process
 from .rates import class_matrices
-from .tree import Tree
 
 
 def determinants(process: Process) -> Floats:

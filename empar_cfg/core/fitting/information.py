@@ -11,12 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from .jit import kernel
-from .models import MEMBERS, Codes, Flags, Floats, Integers, Process
-from .posteriors import Posteriors, chunks, class_posteriors, class_shares, node_matrices
-from .rates import exponential_slope, gamma_rate_slopes
-from .threads import Workers
-from .tree import Tree
+from ..arrays import MEMBERS, Codes, Flags, Floats, Integers
+from ..jit import kernel
+from ..likelihood.posteriors import (
+    Posteriors,
+    chunks,
+    class_posteriors,
+    class_shares,
+    node_matrices,
+)
+from ..likelihood.threads import Workers
+from ..models.free import Process
+from ..models.rates import exponential_slope, gamma_rate_slopes
+from ..tree import Tree
 
 _LANES = 2  # partial sums; fixed, so that the thread count cannot change the rounding
 

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from ..arrays import Codes, Floats
+from ..tree import Tree
+from .forms import Model
+from .free import Family, Process
 from .identifiability import diagonal_largest
-from .models import Codes, Family, Floats, Model, Process
 from .rates import class_matrices, exponential
-from .tree import Tree
 
 #: Past this length a matrix's rows are equal to within rounding.
 MAX_LENGTH = 10.0

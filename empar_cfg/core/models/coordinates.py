@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import FLOOR, Floats, Integers
+from ..jit import kernel
+from ..likelihood.evaluation import Likelihood
 from . import rates
-from .jit import kernel
-from .likelihood import Likelihood
-from .models import FLOOR, Floats, Integers, Process
+from .free import Process
 
 #: The coordinates; the gradient; the inverse complete-data information; where EM goes next.
 POSITION, GRADIENT, SCALE, EM_STEP = range(4)

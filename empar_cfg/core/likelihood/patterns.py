@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import kernel
-from .models import Codes, Flags, Floats, Integers
+from ..arrays import Codes, Flags, Floats, Integers
+from ..jit import kernel
+from ..tree import Tree
 from .threads import Workers
-from .tree import Tree
 
 #: A leaf has one row for each non-empty set of bases: row = code - 1.
 LEAF_ROWS = 15

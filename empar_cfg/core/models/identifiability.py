@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .models import UNKNOWN, Codes, Flags, Floats, Process
-from .tree import Tree
+from ..arrays import UNKNOWN, Codes, Flags, Floats
+from ..tree import Tree
+from .free import Process
 
 
 def relabel(tree: Tree, process: Process) -> tuple[Process, list[int]]:

@@ -6,9 +6,10 @@ from hashlib import blake2b
 
 import numpy as np
 
+from ..arrays import Flags
+from ..tree import Tree
+from .free import Process
 from .lengths import compositions
-from .models import Flags, Process
-from .tree import Tree
 
 
 def clades(tree: Tree, taxa: set[str]) -> list[int]:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .models import FLOOR, MEMBERS, Codes, Floats, Process
+from ..arrays import FLOOR, MEMBERS, Codes, Floats
+from ..models.free import Process
+from ..models.rates import class_matrices
+from ..tree import Tree
 from .patterns import Patterns
-from .rates import class_matrices
-from .tree import Tree
 
 _SAFE_DEGREE = 8  # a product of this many normalised messages cannot underflow
 _ONES = np.ones(4)

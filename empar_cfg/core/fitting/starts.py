@@ -1,18 +1,19 @@
-"""The search across starts, and the tidying of its best result."""
+"""Climbs from several starts, and the tidying of the best."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arrays import Flags, Floats
+from ..likelihood.evaluation import Likelihood
+from ..likelihood.patterns import Patterns
+from ..likelihood.threads import Workers
+from ..models.coordinates import coordinates_for
+from ..models.free import Family, Process
+from ..models.identifiability import relabel
 from .boundary import snap_to_boundary
-from .coordinates import coordinates_for
 from .em import Climb, climb
-from .identifiability import relabel
-from .likelihood import Likelihood
-from .models import Family, Flags, Floats, Process
-from .patterns import Patterns
-from .threads import Workers
 
 # Below this many rows an E-step is too short for threads to repay their hand-overs.
 _ROWS_FOR_THREADS = 12000
@@ -99,7 +100,7 @@ def share_out(patterns: Patterns, n_fits: int, workers: Workers) -> tuple[Worker
     return workers.serial(), workers
 
 
-def search(
+def fit_from_starts(
     patterns: Patterns,
     family: Family,
     effort: Effort,

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .likelihood import Likelihood
-from .models import Flags, Floats, Process
-from .rates import MAX_SHAPE, MIN_SHAPE, exponential, gamma_rates, generator_gradient
+from ..arrays import Flags, Floats
+from ..likelihood.evaluation import Likelihood
+from ..models.free import Process
+from ..models.rates import MAX_SHAPE, MIN_SHAPE, exponential, gamma_rates, generator_gradient
 
 
 def _vanishing(values: Floats, counts: Floats, row_counts: Floats) -> Flags:

@@ -12,8 +12,8 @@ way down, a message's slot is reused for the summed posteriors of the parent's b
 import math
 from typing import Any
 
-from . import vectors as v
-from .jit import kernel
+from .. import vectors as v
+from ..jit import kernel
 from .patterns import DEGREE, FIRST_CHILD, FIRST_LINK, FIRST_ROW, PREORDER, ROWS, SLOT
 
 # A node with a message below this is rescaled. A product of a few such messages cannot underflow;

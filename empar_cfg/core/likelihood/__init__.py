@@ -1,0 +1,1 @@
+"""The likelihood of an alignment, given matrices. It knows no model."""
