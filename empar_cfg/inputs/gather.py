@@ -13,17 +13,16 @@ from ..core.likelihood.threads import Workers
 from ..core.models.free import Family
 from ..core.tree import Tree, build_tree
 from ..errors import InputError, counted, listed
-from ..files import File, text_of
+from ..files import File
 from ..spec.resolved import INPUT_KEYS, Spec
 from .alignment import read_alignment
 from .memory import check_memory
 from .names import match_names
-from .nexus import is_nexus
 from .parameters import Parameters, check_testable, read_parameters
 from .records import Alignment
 from .sites import parse_sites
 from .topology import prepare
-from .trees import choose_tree, read_trees
+from .trees import check_same_file, choose_tree, read_trees
 
 AUTO_COVARIANCE_LIMIT = 5000
 EXPECTED_COVARIANCE_TAXA = 9
@@ -46,9 +45,14 @@ class Inputs:
 
 def chosen_sites(spec: Spec, alignment: Alignment) -> Integers:
     try:
-        return parse_sites(spec["sites"], alignment.codes.shape[1])
+        sites = parse_sites(spec["sites"], alignment.codes.shape[1])
     except InputError as error:
         raise spec.error("sites", str(error)) from None
+    if alignment.other_data:
+        sites = sites[~np.isin(sites, alignment.other_data)]
+        if not len(sites):
+            raise spec.error("sites", "none of these columns is DNA")
+    return sites
 
 
 def _select(spec: Spec, alignment: Alignment, rows: list[int]) -> tuple[Codes, Integers]:
@@ -112,9 +116,7 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
         raise InputError("\n".join(missing))
     of_files = workers.beside(partial(_file_checksums, dict(sources)))
 
-    same = sources["tree"].content == getattr(sources["alignment"], "content", None)
-    if same and not is_nexus(text_of(sources["tree"])):
-        raise InputError("the tree and the alignment are the same file; only NEXUS can hold both")
+    check_same_file(sources["tree"], sources["alignment"])
     written = choose_tree(read_trees(sources["tree"]), spec["which_tree"])
     alignment = read_alignment(sources.pop("alignment"), spec["dots"])
     matching = match_names(written, alignment, spec["prune"])

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..errors import InputError, counted, listed, nearest, quoted
-from .newick import MARK, WrittenTree
+from .newick import WrittenTree, split_mark
 from .records import Alignment
 
 
@@ -37,11 +37,19 @@ class Matching:
 
     rows: dict[int, int]
     names: dict[int, str]
+    #: The written tree's marks, less any that proved to be the end of a sequence's name.
+    marks: list[str]
     warnings: list[str]
 
 
-def tip_labels(tree: WrittenTree) -> dict[int, str]:
-    tips = {node: tree.labels[node] for node, children in enumerate(tree.children) if not children}
+def tip_labels(tree: WrittenTree, is_name: Callable[[str], bool] | None = None) -> dict[int, str]:
+    """Without their marks, unless the whole label `is_name` or the mark tells two tips apart."""
+    whole = {node: tree.labels[node] for node, below in enumerate(tree.children) if not below}
+    tips = {node: split_mark(label)[0] for node, label in whole.items()}
+    uses = Counter(tips.values())
+    for node, label in whole.items():
+        if not tips[node] or (is_name(label) if is_name else uses[tips[node]] > 1):
+            tips[node] = label
     if repeated := [name for name, count in Counter(tips.values()).items() if count > 1]:
         raise InputError(f"{tree.source}: more than one tip is named {listed(repeated)}")
     return tips
@@ -91,11 +99,12 @@ def _with_nearest(names: list[str], others: list[str]) -> str:
 
 
 def match_names(tree: WrittenTree, alignment: Alignment, prune: bool) -> Matching:
-    tips = tip_labels(tree)
     known = {key(name) for name in alignment.names for _, _, key in _RULES}
+    tips = tip_labels(tree, lambda label: label in known or _spaced(label) in known)
+    marks = list(tree.marks)
     for node, label in tips.items():
-        if label not in known and _spaced(label) not in known:
-            tips[node] = MARK.sub("", label)
+        if label == tree.labels[node] and marks[node] == split_mark(label)[1]:
+            marks[node] = ""
     rows, warnings = _by_rules(tips, alignment)
     numbers = {str(row + 1): row for row in range(len(alignment.names))}
     named_by_numbers = any(_first_word(name).isdecimal() for name in alignment.names)
@@ -126,4 +135,4 @@ def match_names(tree: WrittenTree, alignment: Alignment, prune: bool) -> Matchin
     for side, own, _ in sides:
         if own:
             warnings.append(f"Pruned, as only the {side} has them: {listed(own, len(own))}.")
-    return Matching(rows, {node: tips[node] for node in rows}, warnings)
+    return Matching(rows, {node: tips[node] for node in rows}, marks, warnings)

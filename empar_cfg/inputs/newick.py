@@ -18,8 +18,8 @@ _IN_QUOTES = re.compile(r"'(?:[^'\n]|'')*+'|\"[^\"\n]*+\"")
 _BARE = re.compile(r"[^(),:;\[\]]+")
 _BARE_ON_LINE = re.compile(r"[^(),:;\[\]\n]+")
 _LENGTH = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[-+]?nan|NA", re.I)
-#: PAML's branch and clade marks, as in `Human #1`.
-MARK = re.compile(r"\s*[#$][0-9]+(?:\.[0-9]+)?$")
+#: PAML's marks of a branch and of a clade, as in `Human #1`, and HyPhy's, as in `Human{Test}`.
+_MARK = re.compile(r"(?:([#$]) ?([0-9]+(?:\.[0-9]+)?)|\{([^{}]*)\})$")
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,19 @@ class WrittenTree:
     source: str
     name: str
     children: list[list[int]]
+    #: A tip's label still ends in its mark, since only the alignment can say if that is a name.
     labels: list[str]
     lengths: list[float]  # NaN where none is given
+    marks: list[str]  # "#1", "$1", "{Name}" or "", for the edge above each node
+
+
+def split_mark(label: str) -> tuple[str, str]:
+    """A label without the mark at its end, and that mark or ""."""
+    if not (found := _MARK.search(label, max(len(label) - 400, 0))):
+        return label, ""
+    name = (found[3] or "").strip()
+    mark = found[1] + found[2] if found[1] else name and f"{{{name}}}"
+    return label[: found.start()].rstrip(), mark
 
 
 def unquoted(word: str) -> str:
@@ -66,7 +77,7 @@ def skip_blanks(source: str, text: str, position: int) -> int:
 def parse_newick(source: str, text: str, position: int) -> tuple[WrittenTree, int]:
     """The tree that opens at `position`, and where it ends."""
     children: list[list[int]] = [[]]
-    labels, lengths = [""], [math.nan]
+    labels, lengths, marks = [""], [math.nan], [""]
     opened: list[tuple[int, int]] = []  # each open node, and where its bracket is
     node, state = 0, "start"  # then "closed", "named", "colon" and "measured"
     while True:
@@ -76,7 +87,7 @@ def parse_newick(source: str, text: str, position: int) -> tuple[WrittenTree, in
             # The root is closed. Without a semicolon, what follows on a new line is other text.
             if symbol in ("", ";") or ("\n" in text[previous:position] and symbol not in ",):"):
                 end = position + (symbol == ";")
-                return WrittenTree(source, "", children, labels, lengths), end
+                return WrittenTree(source, "", children, labels, lengths, marks), end
             if symbol in ",)":
                 raise _error(
                     source, text, position, f"'{symbol}' comes after the last bracket closed"
@@ -97,6 +108,7 @@ def parse_newick(source: str, text: str, position: int) -> tuple[WrittenTree, in
             children.append([])
             labels.append("")
             lengths.append(math.nan)
+            marks.append("")
         elif symbol == ")":
             node, state, position = opened.pop()[0], "closed", position + 1
         elif symbol == ":" and state not in ("colon", "measured"):
@@ -109,14 +121,16 @@ def parse_newick(source: str, text: str, position: int) -> tuple[WrittenTree, in
             if symbol == "'" and not in_quotes:
                 raise _error(source, text, position, "the quote that opens here is never closed")
             word = unquoted(found[0]) if in_quotes else found[0].strip().replace("\n", "")
+            rest, mark = split_mark(word)
+            marks[node] = mark or marks[node]
             if state == "colon":
-                if not _LENGTH.fullmatch(number := MARK.sub("", word[:400])):
+                if not _LENGTH.fullmatch(rest[:400]):
                     raise _error(source, text, position, f"{quoted(word)} is not a branch length")
-                lengths[node] = math.nan if number.upper() == "NA" else float(number)
+                lengths[node] = math.nan if rest.upper() == "NA" else float(rest[:400])
                 state = "measured"
             elif state in ("start", "closed"):
-                labels[node], state = word, "named"
-            elif not MARK.fullmatch(word):
+                labels[node], state = rest if children[node] else word, "named"
+            elif rest or not word:
                 raise _error(
                     source, text, position, f"unexpected {quoted(word)}; is a comma missing?"
                 )

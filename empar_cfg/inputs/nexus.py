@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from ..errors import InputError, quoted
 from ..files import line_at
-from .newick import WrittenTree, comment_end, parse_newick, unquoted
+from .newick import WrittenTree, comment_end, parse_newick, split_mark, unquoted
 from .records import LETTERS, Parsed, Record, check_dimensions, without_space
 
 _QUOTED = r"'(?:[^'\n]|'')*+'" + r'|"[^"\n]*+"'
@@ -200,11 +200,17 @@ def nexus_trees(source: str, text: str) -> list[WrittenTree]:
                 line = line_at(text, command.start)
                 raise InputError(f"{source}:{line}: expected `TREE name = (...);`")
             tree, _ = parse_newick(source, text, command.start + found.end())
+            names = numbered | table
             labels = [
-                label if children else table.get(label, numbered.get(label, label))
+                label if children else names.get(label) or names.get(split_mark(label)[0], label)
                 for label, children in zip(tree.labels, tree.children, strict=True)
             ]
-            trees.append(replace(tree, name=unquoted(found[1].strip()), labels=labels))
+            marks = [
+                "" if label in names and mark == split_mark(label)[1] else mark
+                for label, mark in zip(tree.labels, tree.marks, strict=True)
+            ]
+            name = unquoted(found[1].strip())
+            trees.append(replace(tree, name=name, labels=labels, marks=marks))
     if not trees:
         hint = "; are tree and alignment the wrong way round?" if has_matrix else ""
         raise InputError(f"{source}: has no TREES block with a tree{hint}")

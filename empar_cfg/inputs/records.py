@@ -37,6 +37,7 @@ class Parsed:
     #: Symbols that the file itself declares, each as "match" or "unknown".
     declared: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    other_data: list[int] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,8 @@ class Alignment:
     codes: Codes  # (taxa, sites)
     unknown_counts: dict[str, int]
     warnings: list[str]
+    #: Columns, from 0, that are not DNA. They stay as unknown, to keep the file's numbering.
+    other_data: list[int] = field(default_factory=list)
 
 
 def check_dimensions(place: str, n_taxa: int, n_sites: int) -> None:
@@ -189,4 +192,5 @@ def encode(source: str, parsed: Parsed, dots: str) -> Alignment:
     inferred = dots == "auto" and parsed.dot == "match"
     if inferred and (n_dots := sum(row.count(b".") for row in rows)):
         warnings = [f"Read {counted(n_dots, 'dot')} as the first sequence's base, as PAML does."]
-    return Alignment(source, [record.name for record in records], codes, found, warnings)
+    names = [record.name for record in records]
+    return Alignment(source, names, codes, found, warnings, parsed.other_data)

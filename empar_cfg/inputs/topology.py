@@ -10,7 +10,7 @@ from ..core.arrays import Floats
 from ..core.tree import Tree, build_tree
 from ..errors import InputError, counted, did_you_mean, listed, quoted
 from .names import check_printable
-from .newick import MARK, WrittenTree
+from .newick import WrittenTree
 
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?%?"
 #: Support values, ASTRAL's annotations and MCMCTree's calibrations: none of them is a name.
@@ -69,8 +69,6 @@ def _named(tree: Tree) -> Tree:
     """An inner node keeps a label that is unique and is no support value."""
     names = list(tree.names)
     inner = [node for node in tree.preorder if tree.children[node]]
-    for node in inner:
-        names[node] = MARK.sub("", names[node])
     uses = Counter(names)
     for number, node in enumerate(inner):
         if uses[names[node]] > 1 or _SUPPORT.fullmatch(names[node][:100]):

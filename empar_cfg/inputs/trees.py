@@ -50,6 +50,12 @@ def read_trees(file: File) -> list[WrittenTree]:
     return nexus_trees(file.name, text) if is_nexus(text) else _newick_trees(file.name, text)
 
 
+def check_same_file(tree: File, alignment: object) -> None:
+    """Refuse one file given as both inputs, unless it holds both."""
+    if tree.content == getattr(alignment, "content", None) and not is_nexus(text_of(tree)):
+        raise InputError("the tree and the alignment are the same file; only NEXUS can hold both")
+
+
 def choose_tree(trees: list[WrittenTree], which: int | str | None) -> WrittenTree:
     source, names = trees[0].source, [tree.name for tree in trees if tree.name]
     options = f"1 to {len(trees):,}" + (f", or one of {listed(names)}" if names else "")
