@@ -10,24 +10,55 @@ empar galaxy-job fit '$form' --threads "\${GALAXY_SLOTS:-1}"
     <expand macro="form_as_json"/>
     <inputs>
         <param name="alignment" type="data" format="fasta,fasta.gz,phylip,nex,nexus,clustal,stockholm,txt" label="DNA alignment" help="FASTA, PHYLIP, PAML, NEXUS, Clustal or Stockholm. Check the choice: Galaxy preselects your newest text file, which may be the tree."/>
-        <expand macro="tree_file" help="Newick or NEXUS, with the alignment's names at its tips. Branch lengths are not needed."/>
+        <expand macro="tree_file" optional="true" help="Newick or NEXUS, with the alignment's names at its tips. Branch lengths are not needed. Without a tree, Empar searches for one."/>
         <conditional name="settings">
             <param name="source" type="select" label="Take the settings from">
-                <option value="form" selected="true">This form</option>
+                <option value="auto" selected="true">Empar, which chooses the model that predicts the data best</option>
+                <option value="form">This form</option>
                 <option value="spec">An uploaded YAML spec</option>
             </param>
+            <when value="auto"/>
             <when value="form">
-                <expand macro="model"/>
+                <expand macro="model">
+                    <option value="auto" selected="true">Auto: choose the model, and whatever is not set below</option>
+                    <option value="GTR">GTR: one reversible process for all branches, with no drift</option>
+                </expand>
                 <param name="starts" type="integer" value="10" min="1" max="10000" label="Starting points" help="The best fit is kept. More starts guard against local optima."/>
                 <param name="tolerance" type="float" value="1e-6" min="0" max="1" label="Tolerance" help="Stop when the log-likelihood still to be gained is estimated below this."/>
                 <section name="variation" title="Rates across sites">
                     <param name="rates" type="select" label="Rates" help="Real data usually fit far better with gamma rates.">
-                        <option value="uniform" selected="true">One rate for all sites</option>
+                        <option value="unset" selected="true">Not set: chosen by Auto, and otherwise one rate</option>
+                        <option value="uniform">One rate for all sites</option>
                         <option value="invariant">Invariant sites</option>
                         <option value="gamma">Gamma</option>
                         <option value="invariant+gamma">Invariant sites and gamma</option>
                     </param>
                     <param name="rate_classes" type="integer" value="4" min="2" max="32" label="Gamma classes" help="For gamma rates only."/>
+                    <param name="class_composition" type="select" label="Composition by rate class" help="Slow and fast sites have their own base composition. For gamma rates, and lineages that are not free.">
+                        <option value="unset" selected="true">Not set: chosen by Auto, and otherwise no</option>
+                        <option value="true">Yes</option>
+                        <option value="false">No</option>
+                    </param>
+                </section>
+                <section name="branches" title="Differences between lineages">
+                    <param name="lineages" type="select" label="Lineages">
+                        <option value="unset" selected="true">Not set: chosen by Auto, shared under GTR, and otherwise free</option>
+                        <option value="free">Free: each branch has its own matrix</option>
+                        <option value="shared">Shared: all branches have one process</option>
+                        <option value="pooled">Pooled: each branch is pulled towards one process</option>
+                        <option value="grouped">Grouped: each group of branches has a process</option>
+                        <option value="shifts">Shifts: find the branches on which a new process starts</option>
+                    </param>
+                    <param name="pooling" type="text" value="auto" label="Pooling" help="For pooled lineages: auto, or the spreads of the composition and exchange terms, such as 0.25,0.3."/>
+                    <repeat name="groups" title="Groups" help="For grouped lineages. Each entry adds a branch or a clade to a group. With no entries, the tree's marks are used.">
+                        <param name="group" type="text" label="Name of the group">
+                            <expand macro="exact_text"/>
+                        </param>
+                        <param name="taxa" type="text" area="true" label="Taxa" help="One on each line. One taxon stands for its branch, and several for their clade and its stem.">
+                            <expand macro="exact_text"/>
+                        </param>
+                    </repeat>
+                    <param name="shift_level" type="float" value="0.05" min="0" max="0.5" label="Level for shifts" help="The chance of reporting any shift where there is none."/>
                 </section>
                 <section name="data" title="Taxa, sites and root">
                     <param name="prune" type="boolean" checked="false" label="Keep only the taxa that the tree and the alignment share"/>
@@ -36,6 +67,14 @@ empar galaxy-job fit '$form' --threads "\${GALAXY_SLOTS:-1}"
                     </param>
                     <expand macro="which_tree"/>
                     <param name="sites" type="text" value="all" label="Sites" help="Ranges counted from 1, such as 1-500 800-900, or 3-.\3 for every third site.">
+                        <expand macro="exact_text"/>
+                    </param>
+                    <param name="partitions" type="select" label="Partitions" help="For other sets of columns, give a partition file below.">
+                        <option value="unset" selected="true">None, or those of the partition file</option>
+                        <option value="codon">Codon positions</option>
+                        <option value="charsets">The charsets in the alignment's file</option>
+                    </param>
+                    <param name="constant_sites" type="text" optional="true" label="Constant sites left out" help="For an alignment of SNPs: the numbers of all-A, all-C, all-G and all-T columns, as snp-sites -C prints them.">
                         <expand macro="exact_text"/>
                     </param>
                     <param name="gaps" type="select" label="Gaps">
@@ -56,6 +95,10 @@ empar galaxy-job fit '$form' --threads "\${GALAXY_SLOTS:-1}"
                         <option value="none">No standard errors</option>
                     </param>
                     <param name="bootstrap" type="integer" value="0" min="0" max="100000" label="Bootstrap replicates" help="0 for none; 200 is a fair number."/>
+                    <param name="cross_validation" type="integer" value="0" min="0" max="100" label="Cross-validation folds" help="0 for none."/>
+                    <param name="adequacy" type="integer" value="0" min="0" max="100000" label="Replicates for the test of fit" help="0 for none; 200 is a fair number."/>
+                    <param name="search" type="boolean" checked="false" label="Search for a better tree" help="The search starts from your tree. Without a tree there is always a search."/>
+                    <param name="support" type="integer" value="0" min="0" max="100000" label="Replicates for branch support" help="For a search. 0 for none; 1000 is usual."/>
                     <param name="ancestral" type="boolean" checked="false" label="Reconstruct ancestral sequences"/>
                     <param name="max_iterations" type="integer" value="10000" min="1" max="10000000" label="Most iterations for one start"/>
                     <expand macro="seed"/>
@@ -65,6 +108,9 @@ empar galaxy-job fit '$form' --threads "\${GALAXY_SLOTS:-1}"
                 <param name="spec" type="data" format="yaml,json,txt" label="Spec" help="Its paths are never opened: every file comes from this form."/>
             </when>
         </conditional>
+        <section name="parts" title="Partitions from a file">
+            <param name="partition_file" type="data" format="nex,nexus,txt" optional="true" label="Partition file" help="NEXUS charsets, or RAxML's format."/>
+        </section>
         <section name="earlier" title="Earlier results">
             <param name="initial" type="data" format="netcdf,h5,txt" optional="true" label="Start from" help="An earlier Empar result, or a .dat file."/>
             <param name="test_against" type="data" format="netcdf,h5,txt" optional="true" label="Test each branch against" help="An Empar result, simulated true parameters, or a .dat file."/>
@@ -98,12 +144,13 @@ empar galaxy-job fit '$form' --threads "\${GALAXY_SLOTS:-1}"
         </data>
     </outputs>
     <tests>
-        <!-- The defaults, with every output -->
+        <!-- GMM, with every output -->
         <test expect_num_outputs="9">
             <param name="alignment" value="locus1.fasta"/>
             <param name="tree" value="tree.nwk"/>
             <conditional name="settings">
                 <param name="source" value="form"/>
+                <param name="model" value="GMM"/>
                 <section name="inference">
                     <param name="ancestral" value="true"/>
                 </section>

@@ -21,15 +21,16 @@
             <inputs name="form" data_style="paths"/>
         </configfiles>
     </xml>
-    <xml name="tree_file" tokens="help">
-        <param name="tree" type="data" format="newick,nhx,nex,nexus,txt" label="Tree" help="@HELP@"/>
+    <xml name="tree_file" tokens="help" token_optional="false">
+        <param name="tree" type="data" format="newick,nhx,nex,nexus,txt" optional="@OPTIONAL@" label="Tree" help="@HELP@"/>
     </xml>
     <xml name="result">
         <param name="result" type="data" format="netcdf,h5" label="Empar result" help="The netCDF output of the Empar tool."/>
     </xml>
     <xml name="model">
-        <param name="model" type="select" label="Model" help="Every branch gets its own matrix of this form. Only GMM and SSM let base composition change.">
-            <option value="GMM" selected="true">GMM: any matrix (12 parameters a branch)</option>
+        <param name="model" type="select" label="Model" help="The form of each branch's matrix. Only GMM and SSM let base composition change.">
+            <yield/>
+            <option value="GMM">GMM: any matrix (12 parameters a branch)</option>
             <option value="SSM">SSM: the same on both strands; GC content can drift (6)</option>
             <option value="K81">K81*: transitions and two kinds of transversion (3)</option>
             <option value="K80">K80*: transitions and transversions (2)</option>

@@ -42,7 +42,7 @@ def test_fit_takes_the_specs_keys(cli, locus):
     assert cli("fit", *locus, "GMM", "--starts", "0") == (
         2,
         "",
-        "error: 'starts' must be at least 1, not 0\n",
+        "error: `starts` must be at least 1, not 0\n",
     )
 
 

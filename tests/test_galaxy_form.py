@@ -1,6 +1,7 @@
 """The Galaxy tools, as far as they can be checked without a Galaxy."""
 
 import json
+from copy import deepcopy
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -8,6 +9,7 @@ import pytest
 
 import empar_cfg as empar
 from empar_cfg.spec.reading import typed
+from empar_cfg.spec.resolved import INPUT_KEYS
 from empar_cfg.spec.schema import choices_of, rules
 from empar_cfg.views.formats import PICTURE_FORMATS, PLOTS, TEXT_FORMATS
 
@@ -23,7 +25,15 @@ def fields():
         inputs,
         *(MACROS.find(f"xml[@name='{e.get('macro')}']") for e in inputs.iter("expand")),
     ]
-    return {field.get("name"): field for part in parts for field in part.iter("param")}
+    found = {
+        field.get("name"): field
+        for part in parts
+        for field in part.iter()
+        if field.tag in ("param", "repeat")
+    }
+    model = deepcopy(found["model"])
+    model.extend(inputs.find(".//expand[@macro='model']"))
+    return found | {"model": model}
 
 
 def options(field):
@@ -31,14 +41,20 @@ def options(field):
 
 
 def test_the_form_has_every_key_of_the_schema():
-    assert set(fields()) - {"source", "spec", "extras"} == set(rules()) - {"version", "output"}
+    others = {"source", "spec", "extras", "group", "taxa", "partition_file"}
+    assert set(fields()) - others == set(rules()) - {"version", "output"}
     assert MACROS.find("token[@name='@TOOL_VERSION@']").text == empar.__version__
 
 
 @pytest.mark.parametrize("key", sorted(set(rules()) - {"version", "output"}))
 def test_a_fields_options_bounds_and_default_are_the_schemas(key):
     field, rule = fields()[key], rules()[key]
-    assert options(field) == set(choices_of(key))
+    if "unset" in options(field):
+        assert field.find("option[@selected='true']").get("value") == "unset"
+        offered = {typed(key, text) for text in options(field) - {"unset"}}
+        assert offered == set(choices_of(key) or [True, False])
+        return
+    assert field.get("type") == "text" or options(field) == set(choices_of(key))
     if field.get("type") in ("integer", "float"):
         assert float(field.get("min")) == rule.get("minimum", rule.get("exclusiveMinimum"))
         assert float(field.get("max")) == rule["maximum"]
@@ -56,7 +72,7 @@ def test_the_export_tool_and_the_column_names_are_current(result):
         assert names.split(",") == empar.export(result, kind).splitlines()[0].split("\t")
 
 
-@pytest.mark.parametrize("key", ["tree", "alignment", "initial", "test_against", "output"])
+@pytest.mark.parametrize("key", [*INPUT_KEYS, "output"])
 def test_an_uploaded_spec_chooses_no_path(key, cli, locus, result, tmp_path):
     empar.save(result, tmp_path / "private.nc")
     before = (tmp_path / "private.nc").read_bytes()
@@ -65,7 +81,7 @@ def test_an_uploaded_spec_chooses_no_path(key, cli, locus, result, tmp_path):
     (tmp_path / "form").write_text(json.dumps(form))
     status, _, err = cli("galaxy-job", "fit", "form")
     assert (tmp_path / "private.nc").read_bytes() == before
-    if key in ("initial", "test_against"):
+    if key in ("initial", "test_against", "partitions"):
         assert status == 2 and "every file comes from the form" in err
     else:
         assert status == 0 and "private" not in empar.load("result.nc").spec

@@ -11,7 +11,7 @@ import click
 from ..errors import counted
 from ..files import display_name, expanded
 from ..outputs import check_outputs
-from ..spec.schema import schema_text
+from ..spec.schema import filled, schema_text
 from . import options
 from .terminal import progress_bars, warn
 
@@ -30,6 +30,31 @@ def _spec_from_file(path: str, output: str | None) -> "Spec":
     from ..spec.resolved import load_spec
 
     return _with_output(load_spec(path), output, expanded(path).absolute().with_suffix(".nc"))
+
+
+def _short(text: str) -> str:
+    name = re.sub(r"[^0-9a-z-]+", "_", text.replace(".", "end"))
+    return name if len(name) < 40 else f"{crc32(name.encode()):x}"
+
+
+def _default_output(spec: "Spec") -> Path:
+    """Named after what sets the fit apart, or a fit of another kind would replace it."""
+    files = [key for key in spec.input_keys if key not in spec.objects]
+    parts = [Path(spec[key]).stem for key in ("alignment", "tree") if key in files]
+    parts.append(spec["model"])
+    defaults = filled({"model": spec["model"]})
+    parts += [spec[key] for key in ("rates", "lineages") if spec[key] != defaults[key]]
+    for key in ("class_composition", "search"):
+        if spec[key] != defaults[key]:
+            parts.append(key if spec[key] else f"no_{key}")
+    for key in ("groups", "partitions"):
+        if isinstance(spec[key], dict):
+            parts.append(f"{key}_{crc32(ascii(spec[key]).encode()):x}")
+        elif spec[key]:
+            parts.append(f"{key}_{Path(spec[key]).name}" if key in files else spec[key])
+    if spec["sites"] != "all":
+        parts.append(f"sites_{_short(spec['sites'])}")
+    return Path.cwd() / f"{'.'.join(parts)}.nc"
 
 
 def _execute(spec: "Spec", threads: int | None, quiet: bool) -> None:
@@ -59,7 +84,7 @@ def run(spec: str, output: str | None, threads: int | None, quiet: bool) -> None
 @click.command()
 @click.argument("tree")
 @click.argument("alignment")
-@click.argument("model")
+@click.argument("model", default="auto")
 @click.option(
     "-o", "--output", metavar="OUT.nc", help="[default: ALIGNMENT.TREE.MODEL.nc, in this folder]"
 )
@@ -69,18 +94,13 @@ def run(spec: str, output: str | None, threads: int | None, quiet: bool) -> None
 def fit(output: str | None, threads: int | None, quiet: bool, **keys: Any) -> None:
     """Fit a model without writing a spec.
 
-    TREE is a file or Newick text. MODEL is JC69, K80, K81, SSM or GMM.
+    TREE is a file or Newick text. MODEL is JC69, K80, K81, SSM, GMM, GTR, or auto (the
+    default), which chooses one.
     """
     from ..spec.resolved import load_spec
 
     spec = load_spec(options.spec_values(keys))
-    parts = [Path(spec[key]).stem for key in ("alignment", "tree") if key not in spec.objects]
-    parts += [spec["model"]] + [spec["rates"]] * (spec["rates"] != "uniform")
-    if spec["sites"] != "all":  # or a fit of each codon position would replace the one before
-        ranges = re.sub(r"[^0-9a-z-]+", "_", spec["sites"].replace(".", "end"))
-        parts.append(f"sites_{ranges}" if len(ranges) < 40 else f"sites_{crc32(ranges.encode()):x}")
-    default = Path.cwd() / f"{'.'.join(parts)}.nc"
-    _execute(_with_output(spec, output, default), threads, quiet)
+    _execute(_with_output(spec, output, _default_output(spec)), threads, quiet)
 
 
 @click.command()

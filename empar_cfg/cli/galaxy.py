@@ -15,7 +15,7 @@ from ..errors import InputError, listed
 from ..files import NO_LIMIT, File, read_file
 from ..outputs import write_file
 from ..spec.reading import MAX_SPEC_BYTES, Draft, read_draft, typed
-from ..spec.schema import rules
+from ..spec.schema import CHOSEN_KEYS, rules
 from . import options
 from .terminal import warn
 
@@ -44,25 +44,43 @@ def _named(path: str, name: str) -> File:
     return File(name, read_file(path, MAX_SPEC_BYTES if name == "spec" else NO_LIMIT).content)
 
 
+def _lines(text: str) -> list[str]:
+    return [line.strip() for line in text.splitlines() if line.strip()]
+
+
+def _form_values(form: dict[str, Any]) -> dict[str, Any]:
+    """The spec that the form's own fields describe."""
+    values = {"model": "auto"} | {key: form[key] for key in form if key in rules()}
+    for key in (*CHOSEN_KEYS, "partitions"):
+        if values.get(key) == "unset":
+            del values[key]
+    groups: dict[str, list[str | list[str]]] = {}
+    for entry in form.get("groups", []):
+        taxa = _lines(entry["taxa"] or "")
+        groups.setdefault(entry["group"] or "", []).append(taxa[0] if len(taxa) == 1 else taxa)
+    lists = {"groups": groups or None, "outgroup": _lines(form.get("outgroup", "")) or None}
+    return options.spec_values(values | lists)
+
+
 def _fit(form: dict[str, Any], threads: int | None) -> None:
     from ..dataset.diagnostics import stored_warnings
     from ..dataset.storage import save
     from ..pipeline import execute
-    from ..spec.resolved import INPUT_KEYS, resolve
+    from ..spec.resolved import INPUT_KEYS, names_a_file, resolve
     from ..views.exporting import export
     from ..views.summary import summary
 
-    files = {key: _named(form.pop(key), key) for key in INPUT_KEYS if key in form}
+    fields = {key: key for key in INPUT_KEYS} | {"partitions": "partition_file"}
+    files = {key: _named(form.pop(name), key) for key, name in fields.items() if name in form}
     if "spec" in form:
         draft = read_draft(_named(form["spec"], "spec"))
     else:
-        if names := [
-            name.strip() for name in form.pop("outgroup", "").splitlines() if name.strip()
-        ]:
-            form["outgroup"] = names
-        draft = Draft(options.spec_values({key: form[key] for key in form if key in rules()}))
+        draft = Draft(_form_values(form) | ({} if "tree" in files else {"search": True}))
+    stated = draft.values.get("partitions")
+    if "partitions" in files and stated and not names_a_file("partitions", stated):
+        raise InputError("there is a partition file, and `partitions` is set too; keep one")
     # An uploaded spec chooses no path: each is replaced by the form's file, or refused.
-    paths = [key for key in (*INPUT_KEYS, "output") if draft.values.get(key) is not None]
+    paths = [key for key in (*INPUT_KEYS, "output") if names_a_file(key, draft.values.get(key))]
     for key in paths:
         if key not in (*files, "output"):
             raise InputError(

@@ -22,7 +22,7 @@ class _InOrder(click.Group):
 def empar() -> None:
     """Estimate a substitution matrix for every edge of a tree, and say how certain it is.
 
-    Start with: empar fit TREE ALIGNMENT GMM
+    Start with: empar fit TREE ALIGNMENT
     """
 
 

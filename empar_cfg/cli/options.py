@@ -5,8 +5,9 @@ from typing import Any
 
 import click
 
-from ..spec.reading import typed
-from ..spec.schema import choices_of, rules, schema, types_of
+from ..errors import InputError, quoted
+from ..spec.reading import read_entries, typed
+from ..spec.schema import CHOSEN_KEYS, choices_of, rules, types_of
 
 threads = click.option(
     "--threads",
@@ -18,7 +19,12 @@ quiet = click.option(
     "-q", "--quiet", is_flag=True, help="No progress and no summary; warnings still show."
 )
 
-OPTIONAL_KEYS = [key for key in rules() if key not in (*schema()["required"], "version", "output")]
+ARGUMENT_KEYS = ("tree", "alignment", "model")
+OPTIONAL_KEYS = [key for key in rules() if key not in (*ARGUMENT_KEYS, "version", "output")]
+
+
+def flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
 
 
 def _only_once(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> Any:
@@ -27,23 +33,61 @@ def _only_once(context: click.Context, option: click.Parameter, values: tuple[st
     return values[0] if values else None
 
 
+def _groups(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
+    if len(texts) == 1 and texts[0].startswith("{"):
+        return read_entries("groups", texts[0])
+    groups: dict[str, list[str | list[str]]] = {}
+    for text in texts:
+        name, _, members = text.partition("=")
+        taxa = members.split("+")
+        if not all([name, *taxa]):
+            raise InputError(f"--groups takes NAME=TAXON or NAME=TAXON+TAXON, not {quoted(text)}")
+        groups.setdefault(name, []).append(taxa if len(taxa) > 1 else members)
+    return groups or None
+
+
+def _partitions(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
+    text = _only_once(context, option, texts)
+    return read_entries("partitions", text) if text and text.startswith("{") else text
+
+
+#: For the keys that take more than one plain value: (metavar, callback, more help).
+_COMPOUND = {
+    "outgroup": ("NAME", None, "Repeat the option for a list."),
+    "pooling": ("auto|X,X", _only_once, ""),
+    "constant_sites": ("A,C,G,T", _only_once, ""),
+    "groups": (
+        "NAME=TAXON[+TAXON...]",
+        _groups,
+        "Repeat the option for each edge or clade. For names with + or =, give all the groups "
+        "as in a spec: '{hot: [Ant, [Bee, Cod]]}'.",
+    ),
+    "partitions": ("codon|charsets|FILE", _partitions, "Ranges go as '{a: 1-500, b: 501-900}'."),
+}
+
+
+def _option(key: str, chosen_by_auto: bool) -> Callable[[Any], Any]:
+    rule, kinds = rules()[key], types_of(key)
+    if "boolean" in kinds:
+        names = flag(key) + f"/--no-{flag(key)[2:]}" * (key in CHOSEN_KEYS)
+        return click.option(names, key, is_flag=True, default=None, help=rule["description"])
+    plain = "|".join(choices_of(key)) or {"integer": "N", "number": "X"}.get("".join(kinds), "TEXT")
+    metavar, callback, more = _COMPOUND.get(key, (plain, _only_once, ""))
+    if rule["default"] is not None:
+        more += f"[default: {rule['default']}{', or chosen by auto' * chosen_by_auto}]"
+    text = f"{rule['description']} {more}".strip()
+    return click.option(
+        flag(key), key, multiple=True, callback=callback, metavar=metavar, help=text
+    )
+
+
 def spec_options(keys: Iterable[str]) -> Callable[[Any], Any]:
+    keys = list(keys)
+    has_auto = set(CHOSEN_KEYS) <= set(keys)
+
     def decorate(command: Any) -> Any:
-        for key in reversed(list(keys)):
-            rule, kinds = rules()[key], types_of(key)
-            settings: dict[str, Any] = {"help": rule["description"], "default": None}
-            if "boolean" in kinds:
-                settings["is_flag"] = True
-            elif "array" in kinds:
-                settings |= {"multiple": True, "metavar": "NAME"}
-                settings["help"] += " Repeat the option for a list."
-            else:
-                metavar = {"integer": "N", "number": "X"}.get("".join(kinds), "TEXT")
-                settings |= {"multiple": True, "callback": _only_once}
-                settings["metavar"] = "|".join(choices_of(key)) or metavar
-                if rule["default"] is not None:
-                    settings["help"] += f" [default: {rule['default']}]"
-            command = click.option("--" + key.replace("_", "-"), key, **settings)(command)
+        for key in reversed(keys):
+            command = _option(key, has_auto and key in CHOSEN_KEYS)(command)
         return command
 
     return decorate
@@ -54,5 +98,5 @@ def spec_values(options: dict[str, Any]) -> dict[str, Any]:
     return {
         key: typed(key, value) if isinstance(value, str) else value
         for key, value in options.items()
-        if value is not None and value is not False and value != ()
+        if value is not None and value != ()
     }

@@ -11,11 +11,16 @@ import yaml
 
 from ..errors import InputError, quoted
 from ..files import MEGABYTE, File, text_of
-from .schema import types_of
+from .schema import NUMBER_LIST_KEYS, rules, types_of
 
 MAX_SPEC_BYTES = 2 * MEGABYTE
 MAX_NESTING = 20
 MAX_VALUES = 50_000
+
+ENTRY_FORMS = {
+    "groups": "names with lists of taxa or clades, as in {hot: [Ant, [Bee, Cod]]}",
+    "partitions": "codon, charsets, a file, or names with ranges, as in {a: 1-500, b: 501-900}",
+}
 
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,30}")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -24,17 +29,24 @@ _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False,
 
 @dataclass(frozen=True)
 class Draft:
-    """A spec as it was given. `problems` are (line, message)."""
+    """A spec as it was given. `problems` are (line, message).
+
+    `entry_lines` has the line of each (key, name) in the keys that take a mapping.
+    """
 
     values: dict[str, Any]
     name: str = ""
     lines: dict[str, int] = field(default_factory=dict)
     problems: list[tuple[int, str]] = field(default_factory=list)
+    entry_lines: dict[tuple[str, str], int] = field(default_factory=dict)
+
+    def line(self, key: str, entry: str | None = None) -> int | None:
+        return self.entry_lines.get((key, entry or "")) or self.lines.get(key)
 
 
 def typed(key: str, text: str) -> Any:
     """Unquoted text as the key's type; unchanged if it is not of that type."""
-    kinds = types_of(key)
+    kinds = [rules()[key]["items"]["type"]] if key in NUMBER_LIST_KEYS else types_of(key)
     if text in ("", "~", "null", "Null", "NULL"):
         return None
     if "boolean" in kinds:
@@ -43,6 +55,15 @@ def typed(key: str, text: str) -> Any:
         return int(text.replace("_", ""))
     if "string" not in kinds and _NUMBER.fullmatch(text):
         return float(text)
+    return text
+
+
+def split_numbers(key: str, text: str) -> Any:
+    """Numbers between commas or spaces as a list; unchanged if the text is anything else."""
+    words = re.split(r"\s*,\s*|\s+", text.strip())
+    # A leading zero betrays a thousands comma: 1,000,250,300 is not four counts.
+    if all(_NUMBER.fullmatch(word) and not re.match(r"0[0-9]", word) for word in words):
+        return [typed(key, word) for word in words]
     return text
 
 
@@ -85,14 +106,69 @@ def _compose(text: str, name: str) -> Any:
         raise InputError(f"{name}: not valid YAML: an escape names no character") from None
 
 
-def _scalar(key: str, node: yaml.ScalarNode) -> Any:
+def _text(node: yaml.ScalarNode) -> str:
     # JSON spells a character beyond the basic plane as two escapes.
-    text = node.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
-    return typed(key, text) if node.style is None else text.strip("\n")
+    return str(node.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace").strip("\n"))
+
+
+class _TooDeep(Exception):
+    pass
+
+
+@dataclass
+class _Reader:
+    """Turns nodes into a draft's values. It counts them, since aliases can multiply them."""
+
+    draft: Draft
+    n_values: int = 0
+
+    def _nested(self, node: yaml.Node, depth: int, line: int, key: str | None = None) -> Any:
+        """Lists up to `depth` deep. Their values have the type of `key`, or else are text."""
+        self.n_values += 1
+        if self.n_values > MAX_VALUES:
+            raise InputError(f"{self.draft.name}:{line}: aliases expand past {MAX_VALUES:,} values")
+        if isinstance(node, yaml.ScalarNode):
+            return typed(key, _text(node)) if key and node.style is None else _text(node)
+        if isinstance(node, yaml.SequenceNode) and depth:
+            return [self._nested(item, depth - 1, line, key) for item in node.value]
+        raise _TooDeep
+
+    def _entries(self, key: str, node: yaml.MappingNode) -> dict[str, Any]:
+        entries, lines = {}, self.draft.entry_lines
+        for name_node, item in node.value:
+            line = name_node.start_mark.line + 1
+            name = self._nested(name_node, 0, line)
+            if name in entries:
+                message = f"{quoted(name)} is already in '{key}', on line {lines[key, name]}"
+                self.draft.problems.append((line, f"{message}; keep one"))
+            else:
+                lines[key, name], entries[name] = line, self._nested(item, 2, line)
+        return entries
+
+    def add(self, key: str, node: yaml.Node, line: int) -> None:
+        self.draft.lines[key] = line
+        takes_names = "object" in types_of(key)
+        try:
+            if takes_names and isinstance(node, yaml.MappingNode):
+                self.draft.values[key] = self._entries(key, node)
+            else:
+                self.draft.values[key] = self._nested(node, 1, line, key)
+        except _TooDeep:
+            rule = f"it takes {ENTRY_FORMS[key]}" if takes_names else "it takes none"
+            self.draft.problems.append((line, f"{quoted(key)} has nested values; {rule}"))
+
+
+def read_entries(key: str, text: str) -> Any:
+    """The value of a key that takes a mapping, from YAML text that stands alone."""
+    reader = _Reader(Draft({}, key))
+    reader.add(key, _compose(text, key), 1)
+    if reader.draft.problems:
+        raise InputError(f"{key}: {reader.draft.problems[0][1]}")
+    return reader.draft.values[key]
 
 
 def read_draft(file: File) -> Draft:
-    """Aliases are never expanded: a value is one scalar or one flat list, or it is refused."""
+    """A value is a scalar or a flat list, or a mapping for the keys that take one."""
     if file.seems:
         raise InputError(
             f"{file.name}: is {file.seems}, not a spec; without a spec, use "
@@ -105,6 +181,7 @@ def read_draft(file: File) -> Draft:
             "with at least tree, alignment and model"
         )
     draft = Draft({}, file.name)
+    reader = _Reader(draft)
     for key_node, node in root.value:
         line = key_node.start_mark.line + 1
         key = key_node.value if isinstance(key_node, yaml.ScalarNode) else "(not text)"
@@ -112,17 +189,7 @@ def read_draft(file: File) -> Draft:
             message = f"{quoted(key)} is already set on line {draft.lines[key]}; keep one"
             draft.problems.append((line, message))
             continue
-        draft.lines[key] = line
-        if isinstance(node, yaml.ScalarNode):
-            draft.values[key] = _scalar(key, node)
-        elif isinstance(node, yaml.SequenceNode) and all(
-            isinstance(item, yaml.ScalarNode) for item in node.value
-        ):
-            draft.values[key] = [_scalar(key, item) for item in node.value]
-        else:
-            draft.problems.append((line, f"{quoted(key)} has nested values; no key takes any"))
-        if sum(len(v) for v in draft.values.values() if isinstance(v, list)) > MAX_VALUES:
-            raise InputError(f"{file.name}:{line}: aliases expand past {MAX_VALUES:,} values")
+        reader.add(key, node, line)
         if len(draft.lines) > 200:
             raise InputError(f"{file.name}:{line}: has far more keys than a spec can")
     return draft

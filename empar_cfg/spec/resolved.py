@@ -12,19 +12,27 @@ import yaml
 
 from ..errors import InputError, quoted
 from ..files import File, PathLike, expanded, read_file
-from .reading import MAX_SPEC_BYTES, Draft, read_draft
-from .schema import choices_of, rules, types_of
+from .reading import ENTRY_FORMS, MAX_SPEC_BYTES, Draft, read_draft, split_numbers
+from .schema import CHOSEN_KEYS, NUMBER_LIST_KEYS, choices_of, filled, rules, types_of
 from .validation import problems
 
-INPUT_KEYS = ("tree", "alignment", "initial", "test_against")
+INPUT_KEYS = ("tree", "alignment", "initial", "test_against", "partitions")
 IN_MEMORY = "(given in memory)"
 
 SpecSource = PathLike | Mapping[str, Any]
 
 
+def names_a_file(key: str, value: Any) -> bool:
+    """For an input key or `output`. `partitions` may hold a word or a mapping instead."""
+    return isinstance(value, str) and value.lower() not in choices_of(key)
+
+
 @dataclass(frozen=True)
 class Spec:
-    """`values` holds plain data, with absolute paths. `objects` stand in for files."""
+    """`values` holds plain data, with absolute paths. `objects` stand in for files.
+
+    Under `model: auto`, the keys that are left to be chosen are None.
+    """
 
     values: dict[str, Any]
     objects: dict[str, Any]
@@ -34,38 +42,52 @@ class Spec:
     def __getitem__(self, key: str) -> Any:
         return self.values[key]
 
-    def error(self, key: str, message: str) -> InputError:
-        line = self.draft.lines.get(key)
+    def error(self, key: str, message: str, entry: str | None = None) -> InputError:
+        """`entry` is a name within `groups` or `partitions`, whose line is then given."""
+        line = self.draft.line(key, entry)
         place = f"{self.draft.name}:{line}: " if line else ""
         return InputError(f"{place}{key}: {message}")
 
     @property
+    def input_keys(self) -> list[str]:
+        """The keys that have a `source`."""
+        return [key for key in INPUT_KEYS if names_a_file(key, self[key])]
+
+    @property
     def input_paths(self) -> list[Path]:
-        named = [self[key] for key in INPUT_KEYS if self[key] and key not in self.objects]
+        named = [self[key] for key in self.input_keys if key not in self.objects]
         return [Path(path) for path in named] + ([self.path] if self.path else [])
 
     def source(self, key: str) -> Any:
         """What an input key names: a `File`, or the Python object that was given."""
         if key in self.objects:
             return self.objects[key]
+        if key not in self.input_keys:
+            return self[key]
         try:
             return read_file(self[key])
         except InputError as error:
             hint = "; `empar batch` takes globs" if re.search(r"[*?]", self[key]) else ""
+            if key == "partitions":
+                hint = f"; it takes {ENTRY_FORMS[key]}"
             if "\n" in self[key]:
                 hint = "; this must be a path, not the file's text"
             raise self.error(key, f"{error}{hint}") from None
 
     def to_yaml(self) -> str:
         """The home folder is written as `~`, which keeps the user's name out of results."""
-        values, home = dict(self.values), os.path.expanduser("~").rstrip(os.sep) + os.sep
-        for key in (*INPUT_KEYS, "output"):
+        values = {k: v for k, v in self.values.items() if v is not None or k not in CHOSEN_KEYS}
+        home = os.path.expanduser("~").rstrip(os.sep) + os.sep
+        for key in (*self.input_keys, "output"):
             if len(home) > 1 and values[key] and values[key].startswith(home):
                 values[key] = "~/" + values[key][len(home) :]
         return dump(values)
 
 
 class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
     def represent_text(self, text: str) -> yaml.ScalarNode:
         # `089` is no number to YAML, but it would be one to a key that takes numbers.
         return self.represent_scalar("tag:yaml.org,2002:str", text, "'" if text.isdigit() else None)
@@ -79,14 +101,16 @@ def dump(values: Mapping[str, Any]) -> str:
     return str(text)
 
 
-def _plain(value: Any) -> Any:
-    """Paths, tuples and NumPy scalars as the types that JSON has."""
+def _plain(value: Any, depth: int = 3) -> Any:
+    """Paths, tuples and NumPy's values as the types that JSON has."""
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if isinstance(value, list | tuple):
-        return [_plain(item) if not isinstance(item, list | tuple) else item for item in value]
-    if type(value).__module__ == "numpy" and value.shape == ():
-        return value.item()
+    if type(value).__module__ == "numpy" and value.ndim <= 1:
+        return value.tolist()
+    if depth and isinstance(value, list | tuple):
+        return [_plain(item, depth - 1) for item in value]
+    if depth and isinstance(value, dict):
+        return {_plain(name, 0): _plain(item, depth - 1) for name, item in value.items()}
     return value
 
 
@@ -98,11 +122,6 @@ def draft_from(source: SpecSource) -> tuple[Draft, Path | None]:
     return read_draft(read_file(source, MAX_SPEC_BYTES)), expanded(source).absolute()
 
 
-def model_name(text: str) -> str:
-    name = text.upper().rstrip("*\n")
-    return "JC69" if name == "JC" else name
-
-
 def is_newick_text(text: str, folder: Path) -> bool:
     return text.lstrip().startswith(("(", "[&")) and not os.path.exists(folder / text)
 
@@ -112,7 +131,16 @@ def _is_object(key: str, value: Any) -> bool:
         return True
     if key == "alignment" and isinstance(value, list):
         return bool(value) and all(hasattr(item, "seq") for item in value)
-    return key != "tree" and not isinstance(value, str | list | numbers.Number | None)
+    plain = isinstance(value, str | list | numbers.Number | None)
+    return key not in ("tree", "partitions") and not plain
+
+
+def _normalised(key: str, value: Any) -> Any:
+    if key not in rules() or not isinstance(value, str):
+        return value
+    if value.lower() in choices_of(key):
+        return value.lower()
+    return split_numbers(key, value) if key in NUMBER_LIST_KEYS else value
 
 
 def resolve(draft: Draft, path: Path | None = None) -> Spec:
@@ -121,24 +149,26 @@ def resolve(draft: Draft, path: Path | None = None) -> Spec:
     given = draft.values | {
         key: value.name if isinstance(value, File) else IN_MEMORY for key, value in objects.items()
     }
-    for key, value in given.items():
-        if key in rules() and isinstance(value, str) and value.lower() in choices_of(key):
-            given[key] = value.lower()
+    # From Python, None leaves a key to `auto`. In a file, an empty value is more likely a slip.
+    unset = [key for key in CHOSEN_KEYS if given.get(key) is None and key not in draft.lines]
+    given = {key: _normalised(key, value) for key, value in given.items() if key not in unset}
     draft = replace(draft, values=given)
     if faults := problems(draft):
         raise InputError("\n".join(faults))
 
-    values: dict[str, Any] = {
-        key: given.get(key, rule.get("default")) for key, rule in rules().items()
-    }
-    values["model"] = model_name(values["model"])
+    values = filled(given)
     for key, value in values.items():
         if isinstance(value, float) and "integer" in types_of(key):
             values[key] = int(value)
-    if "tree" not in objects and is_newick_text(values["tree"], folder):
+    for key, kind in [("pooling", float), ("constant_sites", int)]:
+        if isinstance(values[key], list):
+            values[key] = [kind(number) for number in values[key]]
+    if groups := values["groups"]:
+        values["groups"] = {k: [v] if isinstance(v, str) else v for k, v in groups.items()}
+    if "tree" not in objects and values["tree"] and is_newick_text(values["tree"], folder):
         objects["tree"] = File("the tree text", values["tree"].encode(errors="replace"))
     for key in (*INPUT_KEYS, "output"):
-        if values[key] and key not in objects:
+        if names_a_file(key, values[key]) and key not in objects:
             values[key] = str(folder / expanded(values[key]))
     return Spec(values, objects, draft, path)
 

@@ -1,6 +1,7 @@
 """The JSON Schema, which is the one place where an option is declared."""
 
 import json
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,10 @@ QUARTET_KEYS = (
     "dots",
     "sites",
 )
+#: What `model: auto` chooses, unless it is given.
+CHOSEN_KEYS = ("rates", "lineages", "class_composition")
+#: The keys that take a list of numbers, which may also come as one text with commas.
+NUMBER_LIST_KEYS = ("pooling", "constant_sites")
 
 
 @cache
@@ -46,3 +51,19 @@ def types_of(key: str) -> list[str]:
 def choices_of(key: str) -> list[Any]:
     rule = rules()[key]
     return list(rule.get("anyOf", [rule])[0].get("enum", []))
+
+
+def model_name(text: str) -> str:
+    name = text.upper().rstrip("*\n")
+    return {"JC": "JC69", "AUTO": "auto"}.get(name, name)
+
+
+def filled(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Valid values with the defaults of the other keys, some of which depend on the model."""
+    model = model_name(given["model"])
+    defaults = {key: rule.get("default") for key, rule in rules().items()}
+    if model == "auto":
+        defaults |= dict.fromkeys(CHOSEN_KEYS)
+    elif model == "GTR":
+        defaults["lineages"] = "shared"
+    return defaults | dict(given) | {"model": model}

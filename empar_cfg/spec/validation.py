@@ -1,15 +1,14 @@
 """Every fault of a spec at once, each with its place and a likely fix."""
 
-import math
-from collections.abc import Iterator
+import re
 from functools import cache
-from typing import Any
 
 from jsonschema import Draft202012Validator, ValidationError
 
 from ..errors import did_you_mean, quoted
-from .reading import Draft, typed
-from .schema import BATCH_KEYS, choices_of, rules, schema, types_of
+from .conflicts import conflicts
+from .reading import ENTRY_FORMS, Draft, typed
+from .schema import BATCH_KEYS, NUMBER_LIST_KEYS, choices_of, rules, schema, types_of
 
 _TYPE_NAMES = {
     "integer": "a whole number",
@@ -19,6 +18,20 @@ _TYPE_NAMES = {
     "array": "a list",
 }
 _BOUNDS = {"minimum": "at least", "maximum": "at most", "exclusiveMinimum": "more than"}
+_NUMBER_FORMS = {
+    "pooling": "auto or two spreads above 0 and at most 100, such as 0.25,0.3",
+    "constant_sites": "four whole numbers, for A, C, G and T, such as 900,450,460,880",
+}
+#: Other programs' names for models, under the smallest model here that contains them.
+_CONTAINED = {
+    "`model: K80`": r"K2P",
+    "`model: K81`": r"K3P|K3ST|TPM1",
+    "`model: GTR`": r"F81|F84|HKY(85)?|T92|TN(93)?E?|TRN(EF)?|K81UF?|K3PU|TPM[123]?(UF?)?"
+    r"|TIM[123]?(EF?)?|TVM(EF?)?|SYM|REV",
+    "`model: SSM` with `lineages: shared`": r"STRSYM",
+    "`model: GMM` with `lineages: shared`": r"UNREST|NONREV",
+    "`model: GMM`": r"BH|GM|GN",
+}
 
 
 @cache
@@ -26,10 +39,25 @@ def _validator() -> Draft202012Validator:
     return Draft202012Validator(schema())
 
 
+def _model_hint(text: str) -> str:
+    name, plus, _ = text.upper().partition("+")
+    rates = "; rate variation is set apart, with `rates`" if plus else ""
+    for model, names in _CONTAINED.items():
+        if re.fullmatch(names, name.strip()):
+            return f"; the nearest that contains it is {model}{rates}"
+    return rates or did_you_mean(text, choices_of("model"))
+
+
 def _explain(key: str, error: ValidationError) -> str:
+    """What is wrong, in words that follow the key's name."""
     value, rule = error.instance, str(error.validator)
-    if value is None or value in ("", []):
-        return f"'{key}' has no value; give one or remove the line"
+    if len(error.path) > 1 and key in ENTRY_FORMS:
+        fault = "is or has an empty value" if value in (None, "", []) else f"has {quoted(value)}"
+        return f"takes {ENTRY_FORMS[key]}, but {quoted(error.path[1])} {fault}"
+    if value is None or value in ("", [], {}):
+        return "has no value; give one or leave it out"
+    if form := ENTRY_FORMS.get(key) or _NUMBER_FORMS.get(key):
+        return f"takes {form}, not {quoted(value)}"
     if rule == "type":
         kinds = ["string"] if len(error.path) > 1 else types_of(key)
         wanted = " or ".join(_TYPE_NAMES[kind] for kind in kinds if kind != "null")
@@ -38,49 +66,49 @@ def _explain(key: str, error: ValidationError) -> str:
             hint = "; `empar batch` takes lists"
         elif isinstance(value, str) and not isinstance(typed(key, value), str):
             hint = "; remove the quotes"
-        return f"'{key}' must be {wanted}, not {quoted(value)}{hint}"
+        return f"must be {wanted}, not {quoted(value)}{hint}"
     if rule in _BOUNDS:
-        return f"'{key}' must be {_BOUNDS[rule]} {error.validator_value:,}, not {quoted(value)}"
+        return f"must be {_BOUNDS[rule]} {error.validator_value:,}, not {quoted(value)}"
     choices = [str(choice) for choice in choices_of(key)]
     guess = did_you_mean(value, choices) if isinstance(value, str) else ""
-    if key == "model" and "+" in str(value):
-        guess = "; rate variation is set apart, with `rates`"
+    if key == "model":
+        guess = _model_hint(str(value))
     elif key == "rates" and "+" in str(value):
         guess = "; did you mean 'invariant+gamma'?"
-    return f"'{key}' must be one of {', '.join(choices)}, not {quoted(value)}{guess}"
+    return f"must be one of {', '.join(choices)}, not {quoted(value)}{guess}"
 
 
-def _conflicts(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    default = rules()["rate_classes"]["default"]
-    if values.get("rate_classes", default) != default and "gamma" not in str(values.get("rates")):
-        yield "rate_classes", "'rate_classes' applies to gamma rates only; set `rates: gamma`"
-    if values.get("test_against") and values.get("covariance") == "none":
-        yield "test_against", "'test_against' needs a covariance; remove `covariance: none`"
-    if isinstance(values.get("bootstrap"), int) and 0 < values["bootstrap"] < 20:
-        yield "bootstrap", "'bootstrap' needs at least 20 replicates for a 95% interval; try 200"
-    if isinstance(values.get("tolerance"), float) and math.isnan(values["tolerance"]):
-        yield "tolerance", "'tolerance' must be a number, not nan"
+def _unknown(key: str) -> str:
+    hint = did_you_mean(str(key), rules()) or f"; the keys are {', '.join(rules())}"
+    if key == "threads":
+        hint = "; threads are set with --threads, since they do not change the result"
+    return f"unknown key {quoted(key)}{hint}"
 
 
 def problems(draft: Draft) -> list[str]:
     values, known = draft.values, rules()
     faults: dict[str, str] = {}
+    entries: dict[str, str] = {}  # the name at fault, within a mapping
     for error in _validator().iter_errors(values):
-        if error.path and error.path[0] not in faults:
-            faults[str(error.path[0])] = _explain(str(error.path[0]), error)
-    for key in values:
-        if key not in known:
-            hint = did_you_mean(str(key), known) or f"; the keys are {', '.join(known)}"
-            if key == "threads":
-                hint = "; threads are set with --threads, since they do not change the result"
-            faults[key] = f"unknown key {quoted(key)}{hint}"
-    for key in schema()["required"]:
+        if error.path and (key := str(error.path[0])) not in faults:
+            faults[key] = _explain(key, error)
+            entries[key] = str(error.path[1]) if len(error.path) > 1 else ""
+    for key in NUMBER_LIST_KEYS:
+        if isinstance(values.get(key), str) and values[key] not in choices_of(key):
+            faults[key] = f"takes {_NUMBER_FORMS[key]}, not {quoted(values[key])}"
+    for key in [*schema()["required"], *["tree"] * (not values.get("search"))]:
         if key not in values and key not in draft.lines:
-            faults[key] = (
-                f"'{key}' is missing; add a line such as `{key}: {known[key]['examples'][0]}`"
-            )
-    for key, message in _conflicts(values):
-        faults.setdefault(key, message)
-    found = draft.problems + [(draft.lines.get(key, 1), text) for key, text in faults.items()]
+            faults[key] = f"is missing; add a line such as `{key}: {known[key]['examples'][0]}`"
+            faults[key] += ", or `search: true`" * (key == "tree")
+    # A faulty value would make the keys that depend on it look wrong too.
+    sound = {key: values[key] for key in known if key in values and key not in faults}
+    if "model" in sound and not faults.keys() & {"rates", "lineages", "search", "tree"}:
+        for key, message in conflicts(sound):
+            faults.setdefault(key, message)
+
+    found = draft.problems + [(draft.line(k) or 1, _unknown(k)) for k in values if k not in known]
+    for key, text in faults.items():
+        name = f"'{key}'" if draft.name else f"`{key}`"
+        found.append((draft.line(key, entries.get(key)) or 1, f"{name} {text}"))
     found.sort(key=lambda problem: problem[0])
     return [f"{draft.name}:{line}: {text}" if draft.name else text for line, text in found]

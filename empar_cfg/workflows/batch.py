@@ -51,11 +51,11 @@ def _job_spec(base: Spec, job: Job) -> tuple[Spec, str]:
         raise InputError("no tree has this alignment's name, as cox1.nwk has for cox1.fasta")
     values = base.values | {key: base.objects[key] for key in INPUT_KEYS[2:] if key in base.objects}
     values |= {"alignment": job.alignment, "tree": job.tree.given, "which_tree": job.tree.which}
-    values |= {"model": job.model, "rates": job.rates}
-    if "gamma" not in job.rates:
+    values |= {"model": job.model, "rates": job.rates or None}
+    if job.rates and "gamma" not in job.rates:
         del values["rate_classes"]
     spec = resolve(Draft(values))
-    sources = {key: spec.source(key) for key in INPUT_KEYS if spec[key]}
+    sources = {key: spec.source(key) for key in spec.input_keys}
     marks = {
         key: getattr(source, "checksum", os.urandom(16).hex()) for key, source in sources.items()
     }

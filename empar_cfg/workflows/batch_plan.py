@@ -14,7 +14,7 @@ from ..errors import InputError, listed, quoted
 from ..files import File, expanded, read_file
 from ..inputs.trees import choose_tree, read_trees
 from ..spec.resolved import Spec, SpecSource, draft_from, is_newick_text, resolve
-from ..spec.schema import BATCH_KEYS
+from ..spec.schema import BATCH_KEYS, CHOSEN_KEYS
 
 MAX_JOBS = 1_000_000
 
@@ -23,7 +23,7 @@ MAX_JOBS = 1_000_000
 class TreeChoice:
     label: str
     pairs_with: str
-    given: str  # a path or Newick text
+    given: str | None  # a path or Newick text; None for a search that starts from no tree
     which: int | str | None = None
     fingerprint: str = ""  # of this tree alone, so that a change to its neighbours redoes nothing
 
@@ -34,7 +34,7 @@ class Job:
     alignment: str
     tree: TreeChoice | None  # None: no tree pairs with the alignment
     model: str
-    rates: str
+    rates: str  # empty where `model: auto` chooses them
 
 
 def _paths(base: Spec, key: str, entries: list[str], folder: Path) -> list[str]:
@@ -96,7 +96,7 @@ def plan(source: SpecSource, pair: bool) -> tuple[Spec, list[Job]]:
     """The spec with the first of each list, and the jobs."""
     draft, path = draft_from(source)
     folder = path.parent if path else Path.cwd()
-    given = {key: draft.values[key] for key in BATCH_KEYS if key in draft.values}
+    given = {key: draft.values[key] for key in BATCH_KEYS if draft.values.get(key) is not None}
     lists = {
         key: value if isinstance(value, list) and value else [value] for key, value in given.items()
     }
@@ -112,17 +112,20 @@ def plan(source: SpecSource, pair: bool) -> tuple[Spec, list[Job]]:
     if base["output"]:
         raise base.error("output", "a batch names its own results; give their folder with -o")
     for key in ("alignment", "tree"):
-        if not all(isinstance(entry, str) and entry for entry in lists[key]):
+        if not all(isinstance(entry, str) and entry for entry in lists.get(key, [])):
             raise base.error(key, "a batch takes paths and globs")
+    if pair and not base["tree"]:
+        raise InputError("there are no trees to pair with the alignments")
     models = dict.fromkeys(resolved(model=each)["model"] for each in lists["model"])
     first.pop("rate_classes", None)
-    rates = dict.fromkeys(
-        resolved(rates=each)["rates"] for each in lists.get("rates", [base["rates"]])
+    rates = [{"rates": each} for each in lists["rates"]] if "rates" in lists else [{}]
+    kinds = dict.fromkeys(
+        (model, resolved(model=model, **each)["rates"] or "") for model in models for each in rates
     )
 
     alignments = _paths(base, "alignment", lists["alignment"], folder)
-    trees = _trees(base, lists["tree"], folder)
-    size = len(alignments) * (1 if pair else len(trees)) * len(models) * len(rates)
+    trees = _trees(base, lists["tree"], folder) if base["tree"] else [TreeChoice("", "", None)]
+    size = len(alignments) * (1 if pair else len(trees)) * len(kinds)
     if not 0 < size <= MAX_JOBS:
         raise InputError(f"the spec makes {size:,} fits; a batch takes from 1 to {MAX_JOBS:,}")
     partners = defaultdict(list)
@@ -133,10 +136,10 @@ def plan(source: SpecSource, pair: bool) -> tuple[Spec, list[Job]]:
         # IQ-TREE names a tree after the alignment's whole file name: locus.fasta.treefile.
         own = (partners[label] or partners[Path(alignment).name]) if pair else trees
         choices: list[TreeChoice | None] = [*own] or [None]
-        for choice, model, kind in product(choices, models, rates):
+        for choice, (model, kind) in product(choices, kinds):
             parts = [label] + ([choice.label] if choice and (len(own) > 1 or not pair) else [])
             parts += [model] + [kind] * (kind != "uniform")
-            name = re.sub(r"[^\w.+-]|^[.-]", "_", ".".join(parts))
+            name = re.sub(r"[^\w.+-]|^[.-]", "_", ".".join(filter(None, parts)))
             jobs.append(Job(name, alignment, choice, model, kind))
     if clashes := [
         n for n, count in Counter(job.name.casefold() for job in jobs).items() if count > 1
@@ -144,4 +147,6 @@ def plan(source: SpecSource, pair: bool) -> tuple[Spec, list[Job]]:
         raise InputError(
             f"more than one fit would be named {listed(clashes, 3)}; rename the inputs"
         )
-    return base, jobs
+    # These defaults depend on the model, so each job must find its own.
+    unset = {key: None for key in CHOSEN_KEYS if key not in base.draft.values}
+    return replace(base, values=base.values | unset), jobs

@@ -37,11 +37,12 @@ def run(spec: SpecSource, *, threads: int | None = None) -> xr.Dataset:
 
 
 def fit(
-    tree: Any, alignment: Any, model: str, *, threads: int | None = None, **keys: Any
+    tree: Any, alignment: Any, model: str = "auto", *, threads: int | None = None, **keys: Any
 ) -> xr.Dataset:
-    """Fit `model` (JC69, K80, K81, SSM or GMM). Any other spec key is a keyword argument.
+    """Fit `model`: JC69, K80, K81, SSM, GMM, GTR, or auto to have one chosen.
 
     `tree` is a path or Newick text. `alignment` is a path, a mapping from name to sequence, or a
-    Biopython alignment. `initial` and `test_against` may be datasets.
+    Biopython alignment. Any other spec key is a keyword argument; `initial` and `test_against`
+    may be datasets.
     """
     return _run({"tree": tree, "alignment": alignment, "model": model, **keys}, threads)

@@ -39,11 +39,23 @@ bad-alignments:
 bad-specs:
   alias-bomb: ':5: ''a1'' has nested values'
   backslash-in-double-quotes: use single quotes
+  class-composition-free: ':5: ''class_composition'' does not apply to free'
+  class-composition-k80: ':6: ''class_composition'' needs a model whose composition'
+  class-composition-one-rate: ':5: ''class_composition'' applies to gamma'
   classes-without-gamma: ':4: ''rate_classes'' applies to gamma rates only'
+  constant-sites-thousands-comma: ':4: ''constant_sites'' takes four whole numbers'
+  constant-sites-with-partitions: ':5: ''constant_sites'' cannot go with'
+  expected-with-partitions: 'cannot go with `partitions`'
   few-replicates: ':4: ''bootstrap'' needs at least 20'
   fraction: ':4: ''starts'' must be a whole number, not 2.5'
   glob: '`empar batch` takes globs'
+  groups-empty: ':7: ''groups'' takes names with lists'
+  groups-holding-themselves: ':5: ''groups'' has nested values'
+  groups-repeated: ':7: ''a'' is already in ''groups'', on line 6'
+  groups-ungrouped: ':4: ''groups'' applies only with'
+  gtr-pooled: ':4: ''lineages'' cannot be pooled with GTR'
   initial-not-parameters: ':1: is neither a result nor a .dat file'
+  initial-with-auto: ':4: ''initial'' needs a free matrix on each edge of a given tree, so cannot go with `model: auto`'
   later-version: ':4: ''version'' must be one of 1, not 2'
   list: '`empar batch` takes lists'
   missing-file: ':2: alignment: '
@@ -53,18 +65,25 @@ bad-specs:
   no-such-tree: has no tree 2
   no-value: ':4: ''seed'' has no value'
   not-a-mapping: ':1: is not a spec'
+  one-fold: ':4: ''cross_validation'' needs at least 2'
   outgroup-scattered: do not form one group
   outgroup-unknown: 'outgroup: ''Galus'' is not a taxon; did you mean ''Gallus''?'
   outgroup-with-commas: give several as [a, b]
+  pooling-one-spread: ':4: ''pooling'' takes auto or two spreads'
+  pooling-unpooled: ':5: ''pooling'' applies only with `lineages: pooled`'
   quoted-number: ':4: ''starts'' must be a whole number, not ''5''; remove the quotes'
   repeated-key: ':4: ''model'' is already set on line 3'
+  search-grouped: ':4: ''lineages'' cannot be grouped with `search`'
+  shift-level-unshifted: ':4: ''shift_level'' applies only with'
+  shifts-jc: ':4: ''lineages'' as shifts needs a model whose'
   sites-past-the-end: ':4: sites: ''1-500'' must run upwards within columns 1 to 24'
   sites-thousands-comma: may have a thousands comma
+  support-without-search: ':4: ''support'' comes from a tree search'
   tab: ':4: not valid YAML'
   too-many-starts: ':4: ''starts'' must be at most 10,000'
   two-documents: ':4: not valid YAML: expected a single document'
   unknown-key: ':4: unknown key ''colour''; the keys are version, tree'
-  unknown-model: ':3: ''model'' must be one of JC69, K80, K81, SSM, GMM, not ''GTR'''
+  unknown-model: ':3: ''model'' must be one of JC69, K80, K81, SSM, GMM, GTR, auto, not ''HKY''; the nearest that contains it is `model: GTR`'
   zero-tolerance: ':4: ''tolerance'' must be more than 0'
 bad-trees:
   a-nexus-alignment: the wrong way round

@@ -1,0 +1,85 @@
+"""Keys that cannot apply, given the others.
+
+A key at its default is never at fault, since an exported spec carries every default.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from .schema import filled
+
+_EQUAL_FREQUENCIES = ("JC69", "K80", "K81")
+
+
+def _of_the_model(values: dict[str, Any], changed: set[str]) -> Iterator[tuple[str, str]]:
+    """Where `model: auto` is left to choose, the value is None and allows everything."""
+    model, lineages = values["model"], values["lineages"]
+    gamma = values["rates"] is None or "gamma" in values["rates"]
+    fixed = f"needs a model whose composition can vary, not {model}; use `model: GMM`"
+    if model == "GTR" and lineages != "shared":
+        yield "lineages", f"cannot be {lineages} with GTR, which all edges share; use `model: GMM`"
+    if lineages == "shifts" and model in _EQUAL_FREQUENCIES:
+        yield "lineages", f"as shifts {fixed}"
+    if "rate_classes" in changed and not gamma:
+        yield "rate_classes", "applies to gamma rates only; set `rates: gamma`"
+    if values["class_composition"]:
+        if model in _EQUAL_FREQUENCIES:
+            yield "class_composition", fixed
+        if not gamma:
+            yield "class_composition", "applies to gamma rates only; set `rates: gamma`"
+        if lineages == "free":
+            yield "class_composition", "does not apply to free lineages; set `lineages: pooled`"
+    for key, kind in [("pooling", "pooled"), ("shift_level", "shifts")]:
+        if key in changed and lineages not in (kind, None):
+            yield key, f"applies only with `lineages: {kind}`"
+    if values["groups"] and lineages != "grouped":
+        yield "groups", "applies only with `lineages: grouped`"
+
+
+def _beyond_one_free_fit(values: dict[str, Any]) -> str:
+    """What keeps this from being one fit of a free matrix to each edge of a given tree."""
+    if values["model"] in ("auto", "GTR"):
+        return f"`model: {values['model']}`"
+    if values["lineages"] != "free":
+        return f"`lineages: {values['lineages']}`"
+    return next((f"`{key}`" for key in ("partitions", "search") if values[key]), "")
+
+
+def _of_the_analysis(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if obstacle := _beyond_one_free_fit(values):
+        reason = f"needs a free matrix on each edge of a given tree, so cannot go with {obstacle}"
+        for key in filter(values.get, ("initial", "test_against")):
+            yield key, reason
+        if values["covariance"] == "expected":
+            yield "covariance", f"as expected {reason}"
+    if values["test_against"] and values["covariance"] == "none":
+        yield "test_against", "needs a covariance; remove `covariance: none`"
+    if values["constant_sites"] and values["partitions"]:
+        yield "constant_sites", "cannot go with `partitions`: the counts belong to no partition"
+    if values["support"] and not values["search"]:
+        yield "support", "comes from a tree search; set `search: true`"
+    if values["search"] and values["lineages"] == "grouped":
+        yield "lineages", "cannot be grouped with `search`, since groups are edges of a given tree"
+    if values["search"] and not values["tree"]:
+        for key in filter(values.get, ("which_tree", "prune")):
+            yield key, "applies only with a `tree`"
+
+
+def _of_one_value(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if 0 < values["bootstrap"] < 20:
+        yield "bootstrap", "needs at least 20 replicates for a 95% interval; try 200"
+    if values["cross_validation"] == 1:
+        yield "cross_validation", "needs at least 2 folds, or 0 for none; try 5"
+    for key, value in values.items():
+        numbers = value if isinstance(value, list) else [value]
+        if any(isinstance(each, float) and math.isnan(each) for each in numbers):
+            yield key, "must be a number, not nan"
+
+
+def conflicts(given: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """(key, what is wrong with it), for values that each pass the schema."""
+    values, defaults = filled(given), filled({"model": given["model"]})
+    yield from _of_one_value(values)
+    yield from _of_the_model(values, {key for key in values if values[key] != defaults[key]})
+    yield from _of_the_analysis(values)

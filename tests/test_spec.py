@@ -1,0 +1,130 @@
+"""What a spec resolves to, from a file, from flags, from the Galaxy form and in a batch."""
+
+import json
+
+import numpy as np
+import pytest
+
+import empar_cfg as empar
+from empar_cfg import pipeline
+from empar_cfg.spec.resolved import load_spec
+from empar_cfg.workflows.batch import _job_spec
+from empar_cfg.workflows.batch_plan import plan
+
+BASE = {"tree": "/t.nwk", "alignment": "/a.fasta"}
+GROUPS = {"hot": ["010", ["NO", "a+b=c"]], "1": ["null"]}
+
+
+def chosen(spec):
+    return [spec[key] for key in ("rates", "lineages", "class_composition")]
+
+
+@pytest.fixture
+def spec_of(cli, monkeypatch):
+    """The spec that a command would fit."""
+    specs = []
+
+    def stop(spec, *_):
+        specs.append(spec)
+        raise empar.InputError("stopped")
+
+    def run(*arguments):
+        assert cli(*arguments)[2] == "error: stopped\n"
+        return specs.pop()
+
+    monkeypatch.setattr(pipeline, "execute", stop)
+    return run
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({"model": "gmm"}, ["uniform", "free", False]),
+        ({"model": "gtr", "rates": "gamma", "class_composition": True}, ["gamma", "shared", True]),
+        ({"model": "Auto", "pooling": "1, 0.3", "rate_classes": 6}, [None, None, None]),
+        ({"model": "auto", "class_composition": False, "rates": None}, [None, None, False]),
+        ({"model": "auto", "tree": None, "search": True, "support": 100}, [None, None, None]),
+        ({"model": "SSM", "lineages": "grouped", "groups": GROUPS}, ["uniform", "grouped", False]),
+        ({"model": "K80", "partitions": {"1": "5", "no": "1-.\\3"}}, ["uniform", "free", False]),
+        ({"model": "JC", "constant_sites": np.arange(4)}, ["uniform", "free", False]),
+    ],
+)
+def test_defaults_follow_the_model_and_an_exported_spec_is_the_same(keys, expected, tmp_path):
+    spec = load_spec(BASE | keys)
+    assert chosen(spec) == expected
+    (tmp_path / "again").write_text(spec.to_yaml())
+    assert load_spec(tmp_path / "again").values == spec.values
+
+
+def test_entries_stay_text_and_know_their_lines(tmp_path):
+    (tmp_path / "s").write_text(
+        "tree: t\nalignment: a\nmodel: GMM\nlineages: grouped\npartitions: p.nex\ngroups:\n"
+        "  hot: [010, [NO, a+b=c]]\n  1: null\n"
+    )
+    spec = load_spec(tmp_path / "s")
+    assert spec["groups"] == GROUPS and tmp_path / "p.nex" in spec.input_paths
+    assert str(spec.error("groups", "wrong", entry="1")).endswith("s:8: groups: wrong")
+    assert str(spec.error("groups", "wrong")).endswith("s:6: groups: wrong")
+    assert load_spec(BASE | {"model": "GMM", "partitions": "Codon"}).input_keys == [*BASE]
+
+
+def test_aliases_cannot_multiply_groups(tmp_path):
+    wide = f"  a: &a [{'x,' * 999}x]\n  b: [{'*a,' * 999}*a]\n"
+    (tmp_path / "s").write_text(f"groups:\n{wide}")
+    with pytest.raises(empar.InputError, match=":3: aliases expand past"):
+        load_spec(tmp_path / "s")
+
+
+def test_flags_give_the_same_values(spec_of):
+    fit = ["fit", "t", "a"]
+    assert spec_of(*fit)["model"] == "auto" and chosen(spec_of(*fit)) == [None] * 3
+    spec = spec_of(*fit, "--no-class-composition", "--pooling=1,.3", "--constant-sites=1,0,3,4\n")
+    assert chosen(spec) == [None, None, False]
+    assert (spec["pooling"], spec["constant_sites"]) == ([1.0, 0.3], [1, 0, 3, 4])
+    fit += ["--lineages", "grouped"]
+    assert spec_of(*fit, "--groups=g=A", "--groups=g=B+C")["groups"] == {"g": ["A", ["B", "C"]]}
+    assert spec_of(*fit, "--groups", json.dumps(GROUPS))["groups"] == GROUPS
+    assert spec_of(*fit, "--partitions", "{a: 1-.\\3}")["partitions"] == {"a": "1-.\\3"}
+
+
+def test_fits_of_different_kinds_get_different_names(spec_of):
+    kinds = [
+        "",
+        "--rates=uniform",
+        "--lineages=free",
+        "--lineages=pooled",
+        "--class-composition",
+        "--no-class-composition",
+        "--partitions=codon",
+        "--partitions=codon.nex",
+        "--partitions={'a':'1-5'}",
+        "--partitions={'a':'1-6'}",
+        "--search",
+    ]
+    assert len({spec_of("fit", "t", "a", *kind.split())["output"] for kind in kinds}) == len(kinds)
+
+
+def test_the_galaxy_form_gives_the_same_values(spec_of, locus, tmp_path):
+    def sent(**fields):
+        (tmp_path / "form").write_text(json.dumps({"alignment": str(locus[1])} | fields))
+        return spec_of("galaxy-job", "fit", "form")
+
+    spec = sent(tree=None, settings={"source": "auto"})
+    assert (spec["model"], spec["search"], *chosen(spec)) == ("auto", True, None, None, None)
+    entries = [("hot", "010"), ("1", "null\n"), ("hot", "NO\r\na+b=c")]
+    settings = {"rates": "unset", "class_composition": "false", "partitions": "unset"}
+    settings |= {"lineages": "grouped", "groups": [{"group": g, "taxa": t} for g, t in entries]}
+    spec = sent(tree=str(locus[0]), settings=settings, parts={"partition_file": str(locus[0])})
+    assert chosen(spec) == [None, "grouped", False] and spec["groups"] == GROUPS
+    assert spec.source("partitions").content == locus[0].read_bytes() and not spec["search"]
+
+
+def test_each_job_of_a_batch_gets_its_own_models_defaults(locus):
+    keys = {"alignment": locus[1], "model": ["GMM", "GTR", "auto"], "partitions": "codon"}
+    base, jobs = plan(keys | {"search": True}, False)
+    assert {job.name: chosen(_job_spec(base, job)[0]) for job in jobs} == {
+        "locus1.GMM": ["uniform", "free", False],
+        "locus1.GTR": ["uniform", "shared", False],
+        "locus1.auto": [None, None, None],
+    }
+    assert _job_spec(base, jobs[0])[1] == _job_spec(base, jobs[0])[1]
