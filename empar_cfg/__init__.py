@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .workflows.significance import wald
     from .workflows.simulation import simulate
     from .workflows.single import fit, run
+    from .workflows.symmetry import symmetry
 
 __version__ = "1.0.0"
 __all__ = [
@@ -48,6 +49,7 @@ __all__ = [
     "run",
     "save",
     "simulate",
+    "symmetry",
     "wald",
 ]
 
@@ -63,6 +65,7 @@ _MODULES = {
     "run": "workflows.single",
     "save": "dataset.storage",
     "simulate": "workflows.simulation",
+    "symmetry": "workflows.symmetry",
     "wald": "workflows.significance",
 } | {name: "views.plots" for name in __all__ if name.startswith("plot_")}
 

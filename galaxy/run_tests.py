@@ -21,10 +21,8 @@ from xml.sax.saxutils import quoteattr
 import empar_cfg
 
 ROOT = Path(__file__).resolve().parents[1]
-TOOLS = [
-    ROOT / "tool.xml",
-    *(ROOT / "galaxy" / f"{n}.xml" for n in ("export", "simulate", "compare")),
-]
+COMPANIONS = ("export", "simulate", "compare", "symmetry")
+TOOLS = [ROOT / "tool.xml", *(ROOT / "galaxy" / f"{name}.xml" for name in COMPANIONS)]
 BUILT_IN = ["data_source/upload.xml", "${model_tools_path}/build_list_1.2.0.xml"]
 ADMIN_KEY = "local-test-key"
 #: Each of these would reach for the internet, or start a service that the tests do not need.
@@ -153,7 +151,7 @@ def main():
         print(f"Galaxy is at {url}, with the API key {key}", flush=True)
         if options.serve:
             signal.pause()
-        for tool in ("empar", "empar_export", "empar_simulate", "empar_compare"):
+        for tool in ("empar", *(f"empar_{name}" for name in COMPANIONS)):
             selection = ["-t", tool, "--test-data", ROOT / "test-data", "-j", f"{tool}.json"]
             run("galaxy-tool-test", "-u", url, "-k", key, "--parallel-tests", "2", *selection)
         access = ["--galaxy_url", url, "--galaxy_admin_key", ADMIN_KEY, "--galaxy_user_key", key]

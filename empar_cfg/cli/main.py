@@ -8,7 +8,7 @@ import sys
 import click
 
 from .. import __version__
-from . import fitting, galaxy, results, studies
+from . import fitting, galaxy, results, studies, symmetry
 from .terminal import reporting_errors
 
 
@@ -34,6 +34,7 @@ for _command in (
     results.show,
     results.export,
     results.compare,
+    symmetry.symmetry,
     studies.simulate,
     studies.batch,
     studies.quartets,

@@ -8,15 +8,16 @@ from ..core.arrays import Integers
 from ..errors import InputError, quoted
 
 _RANGE = re.compile(r"([0-9]{1,12}|\.)(?:-([0-9]{1,12}|\.)(?:\\([0-9]{1,12}))?)?")
+_THOUSANDS = re.compile(r"(?<![0-9\\-])[0-9]{1,3},[0-9]{3}(?![0-9])|-[0-9]{1,3},[0-9]{3}(?![0-9-])")
 
 
 def parse_sites(text: str, n_sites: int) -> Integers:
     """The columns, from 0, that NEXUS ranges name. A column named twice is used once."""
     if text.strip().lower() == "all":
         return np.arange(n_sites)
-    if re.search(r"(?<![0-9-])[0-9]{1,3},[0-9]{3}(?![0-9])|-[0-9]{1,3},[0-9]{3}(?![0-9-])", text):
+    if _THOUSANDS.search(text):
         raise InputError(f"{quoted(text)} may have a thousands comma; separate ranges with spaces")
-    chosen = np.zeros(n_sites, bool)
+    ranges = []
     for word in re.sub(r" ?([-\\]) ?", r"\1", " ".join(text.replace(",", " ").split())).split():
         if not (found := _RANGE.fullmatch(word)):
             hint = ""
@@ -30,7 +31,12 @@ def parse_sites(text: str, n_sites: int) -> Integers:
         )
         if not 1 <= first <= last <= n_sites or int(found[3] or 1) < 1:
             raise InputError(f"{quoted(word)} must run upwards within columns 1 to {n_sites:,}")
-        chosen[first - 1 : last : int(found[3] or 1)] = True
-    if not chosen.any():
+        ranges.append((first - 1, last, int(found[3] or 1)))
+    if not ranges:
         raise InputError("names no column")
-    return np.flatnonzero(chosen)
+    # Only the span is marked, so that a thousand genes cost no more than their total length.
+    low = min(start for start, _, _ in ranges)
+    chosen = np.zeros(max(stop for _, stop, _ in ranges) - low, bool)
+    for start, stop, step in ranges:
+        chosen[start - low : stop - low : step] = True
+    return low + np.flatnonzero(chosen)

@@ -1,0 +1,167 @@
+"""Which partition each column of an alignment is in."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Integers
+from ..errors import InputError, counted, listed, quoted
+from ..files import File, read_file, text_of
+from .charsets import has_definitions, nexus_scheme
+from .nexus import is_nexus
+from .schemes import UNASSIGNED, Part, Scheme, assign, ignored_models, ranges_of
+
+#: What `partitions` takes in place of a path.
+KEYWORDS = ("codon", "charsets")
+
+
+@dataclass(frozen=True, eq=False)
+class Partitioning:
+    names: list[str]
+    of_column: Integers  # positions in `names`; none is left without a column
+    notes: list[str] = field(default_factory=list)
+    leftover: str = ""  # the partition of the columns that no definition names
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.leftover not in self.names:
+            return list(self.notes)
+        columns = np.flatnonzero(self.of_column == self.names.index(self.leftover))
+        return [
+            *self.notes,
+            f"One more partition, {quoted(self.leftover)}, takes what no other names: "
+            f"{counted(len(columns), 'column')}.",
+        ]
+
+    def columns(self) -> list[Integers]:
+        """Each partition's positions in `of_column`, ascending."""
+        order = np.argsort(self.of_column, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(self.of_column))[:-1])
+
+    def restricted(self, columns: Integers) -> "Partitioning":
+        """Over these columns alone, in their order. Partitions left empty are dropped."""
+        kept, of_column = np.unique(self.of_column[columns], return_inverse=True)
+        names, notes = [self.names[index] for index in kept], list(self.notes)
+        staying = {*names, self.leftover}
+        if gone := [name for name in self.names if name not in staying]:
+            notes.append(
+                f"The chosen columns leave nothing of {counted(len(gone), 'partition')}: "
+                f"{listed(gone)}."
+            )
+        return Partitioning(names, of_column, notes, self.leftover)
+
+
+def unused_name(name: str, taken: list[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _codon_scheme(n_columns: int) -> Scheme:
+    if n_columns < 3:
+        raise InputError(f"partitions: `codon` needs 3 columns, and there are {n_columns}")
+    parts = [Part(f"codon{i + 1}", "partitions", np.arange(i, n_columns, 3)) for i in range(3)]
+    note = (
+        f"{n_columns:,} columns are not a whole number of codons. Positions are counted from the "
+        "first column; check that the reading frame holds throughout."
+    )
+    return Scheme(parts, [note] if n_columns % 3 else [])
+
+
+def _mapping_scheme(
+    given: Mapping[Any, Any], n_columns: int, place: Callable[[str], str]
+) -> Scheme:
+    parts = []
+    for key, value in given.items():
+        name, where = str(key), place(str(key))
+        items = value if isinstance(value, list | tuple) else [] if value is None else [value]
+        if not all(isinstance(item, str | int) for item in items):
+            raise InputError(
+                f"{where}: partition {quoted(name)} takes ranges such as 1-500, not {quoted(value)}"
+            )
+        text = " ".join(map(str, items))
+        parts.append(Part(name, where, ranges_of(name, where, text, n_columns)))
+    return Scheme(parts)
+
+
+def _raxml_scheme(source: str, text: str, n_columns: int) -> Scheme:
+    """Lines of `MODEL, name = ranges`. The model may be left out."""
+    parts, models = [], []
+    for number, line in enumerate(text.split("\n"), 1):
+        line, place = line.strip(), f"{source}:{number}"
+        if not line or line.startswith("#"):
+            continue
+        if line.count("=") != 1:
+            raise InputError(
+                f"{place}: expected one partition, as in `DNA, name = 1-999\\3` or NEXUS's "
+                f"`charset name = 1-999\\3;`, not {quoted(line)}"
+            )
+        head, ranges = line.split("=")
+        model, _, name = map(str.strip, head.rpartition(","))
+        ranges = re.split(r"\s#", ranges)[0].rstrip().removesuffix(";")
+        parts.append(Part(name, place, ranges_of(name, place, ranges, n_columns)))
+        models.append(model)
+    return Scheme(parts, ignored_models(source, models))
+
+
+def _file_scheme(file: File, n_columns: int) -> Scheme:
+    text = text_of(file)
+    if is_nexus(text) or has_definitions(text):
+        return nexus_scheme(file.name, text, n_columns)
+    if file.seems:
+        raise InputError(f"{file.name}: is {file.seems}, not a partition file")
+    return _raxml_scheme(file.name, text, n_columns)
+
+
+def _scheme(
+    given: Any, alignment_file: File | None, n_columns: int, place: Callable[[str], str]
+) -> Scheme:
+    if isinstance(given, Mapping):
+        return _mapping_scheme(given, n_columns, place)
+    if isinstance(given, File):
+        return _file_scheme(given, n_columns)
+    if not isinstance(given, str):
+        raise InputError(
+            "partitions: must be `codon`, `charsets`, a file, or a mapping from name to ranges, "
+            f"not {quoted(given)}"
+        )
+    if given.lower() == "codon":
+        return _codon_scheme(n_columns)
+    if given.lower() == "charsets":
+        if alignment_file is None or not is_nexus(text := text_of(alignment_file)):
+            raise InputError(
+                "partitions: `charsets` are read from the alignment's own NEXUS file, and this "
+                "alignment is not one; give a partition file instead"
+            )
+        return nexus_scheme(alignment_file.name, text, n_columns)
+    try:
+        file = read_file(given)
+    except InputError as error:
+        raise InputError(f"partitions: {error}; give a file, `codon` or `charsets`") from None
+    return _file_scheme(file, n_columns)
+
+
+def read_partitions(
+    given: str | Mapping[str, str] | File,
+    alignment_file: File | None,
+    n_columns: int,
+    place: Callable[[str], str] = lambda name: "partitions",
+) -> Partitioning:
+    """`given` is one of KEYWORDS, a partition file or its path, or a mapping from name to ranges.
+
+    Ranges count in the `n_columns` of the alignment's file. `place(name)` says where a mapping's
+    entry is written, such as `run.yaml:7`.
+    """
+    scheme = _scheme(given, alignment_file, n_columns, place)
+    if not scheme.parts:
+        source = given.name if isinstance(given, File) else "partitions"
+        raise InputError(f"{source}: defines no partition")
+    names, of_column = [part.name for part in scheme.parts], assign(scheme.parts, n_columns)
+    if not (free := of_column == UNASSIGNED).any():
+        return Partitioning(names, of_column, scheme.notes)
+    leftover = unused_name("rest", names)
+    of_column[free] = len(names)
+    return Partitioning([*names, leftover], of_column, scheme.notes, leftover)

@@ -1,0 +1,132 @@
+"""Test an alignment for drift, with no tree and no model."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Codes
+from ..errors import EmparWarning, InputError, counted
+from ..files import File, PathLike
+from ..inputs.alignment import read_alignment
+from ..inputs.gather import chosen_sites
+from ..inputs.names import check_printable
+from ..inputs.partitions import KEYWORDS, read_partitions, unused_name
+from ..outputs import check_outputs, write_file
+from ..spec.resolved import load_spec
+from ..stats.symmetry import TESTS, all_pair_tests, holm, symmetry_tests
+from ..views.tables import tsv_text
+
+MAX_PAIRS = 3_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Symmetry:
+    table: pd.DataFrame  # the whole alignment, then each partition
+    pairs: pd.DataFrame | None
+    warnings: list[str]
+
+
+def _adjusted(table: pd.DataFrame) -> pd.DataFrame:
+    """With each test corrected for the number of rows, and the note last."""
+    for test in TESTS:
+        table[f"p_{test}_adjusted"] = holm(table[f"p_{test}"].to_numpy())
+    table["note"] = table.pop("note")
+    return table
+
+
+def _row(name: str, codes: Codes, taxa: list[str]) -> dict[str, Any]:
+    found = symmetry_tests(codes)
+    first, second = (taxa[row] if found.compared else "" for row in found.pair)
+    return {
+        "name": name,
+        **{f"p_{test}": getattr(found, f"p_{test}") for test in TESTS},
+        "sites": codes.shape[1],
+        "first": first,
+        "second": second,
+        "compared": found.compared,
+        "differences": found.differences,
+        "note": found.reason,
+    }
+
+
+def _pair_table(name: str, codes: Codes, taxa: list[str]) -> pd.DataFrame:
+    found = all_pair_tests(codes)
+    first, second = np.array(taxa, object)[found.pair].T
+    columns = {"name": name, "first": first, "second": second}
+    columns |= {"compared": found.compared, "differences": found.differences}
+    for prefix, values in (("chi2", found.statistic), ("df", found.degrees), ("p", found.p_value)):
+        columns |= {f"{prefix}_{test}": values[:, i] for i, test in enumerate(TESTS)}
+    return _adjusted(pd.DataFrame(columns | {"note": found.reason}))
+
+
+def run_symmetry(
+    keys: dict[str, Any], partitions: Any, output: PathLike | None, pairs: PathLike | None
+) -> Symmetry:
+    """`keys` are the spec keys alignment, sites and dots."""
+    spec = load_spec({"tree": "(a,b,c);", "model": "GMM"} | keys)
+    inputs: list[PathLike] = list(spec.input_paths)
+    if isinstance(partitions, os.PathLike):
+        partitions = os.path.abspath(partitions)  # a path, even to a file named `codon`
+    if isinstance(partitions, str) and partitions.lower() not in KEYWORDS:
+        inputs.append(partitions)
+    check_outputs({"tsv": output, "pairs": pairs}, inputs)
+    source = spec.source("alignment")
+    alignment = read_alignment(source, spec["dots"])
+    taxa = [name.replace("\t", " ") for name in alignment.names]
+    check_printable(alignment.source, taxa)
+    if len(taxa) < 2:
+        raise InputError(
+            f"{alignment.source}: has {counted(len(taxa), 'sequence')}; the tests need 2"
+        )
+    sites, notes = chosen_sites(spec, alignment), list(alignment.warnings)
+    blocks = {"all": sites}
+    if partitions is not None:
+        file = source if isinstance(source, File) else None
+        parts = read_partitions(partitions, file, alignment.codes.shape[1]).restricted(sites)
+        blocks = {unused_name("all", parts.names): sites}
+        blocks |= {n: sites[own] for n, own in zip(parts.names, parts.columns(), strict=True)}
+        notes += parts.warnings
+    if pairs and (n_rows := len(blocks) * len(taxa) * (len(taxa) - 1) // 2) > MAX_PAIRS:
+        raise InputError(
+            f"the table of pairs would have {n_rows:,} rows, past the limit of {MAX_PAIRS:,}; "
+            "leave it out, or use fewer sequences or partitions"
+        )
+
+    def each_block() -> Iterator[tuple[str, Codes, list[str]]]:
+        for name, columns in blocks.items():
+            yield name, alignment.codes.take(columns, axis=1), taxa
+
+    table, of_pairs = _adjusted(pd.DataFrame([_row(*block) for block in each_block()])), None
+    if output:
+        write_file(output, tsv_text(table))
+    if pairs:
+        of_pairs = pd.concat([_pair_table(*block) for block in each_block()], ignore_index=True)
+        write_file(pairs, tsv_text(of_pairs))
+    return Symmetry(table, of_pairs, notes)
+
+
+def symmetry(
+    alignment: Any,
+    partitions: Any = None,
+    *,
+    output: PathLike | None = None,
+    pairs: PathLike | None = None,
+    sites: str = "all",
+    dots: str = "auto",
+) -> pd.DataFrame:
+    """The three matched-pairs tests: a row for the whole alignment, then one for each partition.
+
+    Each row tests its most divergent pair of sequences; `note` says why a p-value is missing.
+    `partitions` is `codon`, `charsets`, a NEXUS or RAxML file, or a mapping from name to ranges.
+    `output` takes the table, and `pairs` the tests of every pair.
+    """
+    keys = {"alignment": alignment, "sites": sites, "dots": dots}
+    found = run_symmetry(keys, partitions, output, pairs)
+    for text in found.warnings:
+        warnings.warn(text, EmparWarning, stacklevel=2)
+    return found.table
