@@ -61,7 +61,7 @@ FORMS = {
         "# genes\nGTR{1/2/1/1/2/1}+G, a=1-6/3,2-6/3\n\nDNA,b=3-6/3 # third\nc = 7-12",
         "('GTR+G') are ignored",
     ),
-    "mapping": ({"a": ["1-2", 4, 5], "b": "3-6\\3", "c": "7-."}, ""),
+    "mapping": ({"a": "1-2, 4 5", "b": "3-6\\3", "c": "7-."}, ""),
 }
 
 
@@ -107,8 +107,7 @@ BAD = [
         "f:6: there are several schemes; which of 'p', 'q'",
     ),
     ({}, "defines no partition"),
-    ({"a": None}, "partition 'a' is empty"),
-    ({"a": 1.5}, "partition 'a' takes ranges"),
+    ({"a": " "}, "partition 'a' is empty"),
     ({"a\tb": "1-12"}, "control character"),
     (3, "must be `codon`, `charsets`, a file, or a mapping"),
 ]

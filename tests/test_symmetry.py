@@ -110,7 +110,7 @@ def test_bad_input_is_refused_and_nothing_is_lost(cli, locus, tmp_path):
     (tmp_path / "one").write_text(">x\nACGT\n")
     for arguments, message in [
         ([locus[1], "--partitions", "parts", "-o", "parts"], "it is one of the inputs"),
-        ([locus[1], "--partitions", "codons"], "give a file, `codon` or `charsets`"),
+        ([locus[1], "--partitions", "codons"], "partitions: codons: cannot be read"),
         ([locus[1], "-o", "t", "--pairs", "t"], "named for two outputs"),
         (["one"], "one: has 1 sequence"),
     ]:
@@ -148,5 +148,4 @@ def test_beetles_match_iqtree(real_data, tmp_path):
         for test, column in zip(("Sym", "Mar", "Int"), P_COLUMNS, strict=True):
             assert (own[column] < 0.05).sum() == row[f"{test}Sig"]
             assert (own[column] >= 0.05).sum() == row[f"{test}Non"]
-    print(n_untied)
-    assert n_untied >= 4
+    assert n_untied == 5

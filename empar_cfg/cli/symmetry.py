@@ -32,27 +32,20 @@ def _advice(alignment: str, flags: dict[str, str | None]) -> str:
 
 @click.command()
 @click.argument("alignment")
-@click.option(
-    "--partitions",
-    metavar="P",
-    help="Test each partition too: codon, charsets, or a NEXUS or RAxML partition file.",
-)
 @click.option("-o", "--output", metavar="TABLE.tsv", help="Write the whole table here.")
 @click.option(
     "--pairs", metavar="PAIRS.tsv", help="Test every pair, correct for their number, write here."
 )
-@options.spec_options(["sites", "dots"])
-def symmetry(
-    alignment: str, partitions: str | None, output: str | None, pairs: str | None, **keys: Any
-) -> None:
+@options.spec_options(["partitions", "sites", "dots"])
+def symmetry(alignment: str, output: str | None, pairs: str | None, **keys: Any) -> None:
     """Test whether base composition drifts. Needs no tree."""
     from ..views.symmetry import symmetry_summary
     from ..workflows.symmetry import run_symmetry
 
     values = options.spec_values(keys) | {"alignment": alignment}
-    found = run_symmetry(values, partitions, output, pairs)
+    found = run_symmetry(values, output, pairs)
     warn(found.warnings)
-    advice = _advice(alignment, {"partitions": partitions} | keys)
+    advice = _advice(alignment, keys)
     click.echo(symmetry_summary(found.table, found.pairs, advice))
 
 
@@ -64,13 +57,11 @@ def _job(form: dict[str, Any]) -> None:
 
     keys = options.spec_values({key: form.get(key) for key in ("sites", "dots")})
     keys["alignment"] = _named(form["alignment"], "alignment")
-    partitions = {"codon": "codon", "charsets": "charsets"}.get(form["scheme"])
-    found = run_symmetry(
-        keys,
-        _named(form["partitions"], "partitions") if form["scheme"] == "file" else partitions,
-        "symmetry.tsv",
-        "pairs.tsv" if form.get("pairs") else None,
-    )
+    if form["scheme"] == "file":
+        keys["partitions"] = _named(form["partitions"], "partitions")
+    elif form["scheme"] != "none":
+        keys["partitions"] = form["scheme"]
+    found = run_symmetry(keys, "symmetry.tsv", "pairs.tsv" if form.get("pairs") else None)
     text = symmetry_summary(found.table, found.pairs, _GALAXY_ADVICE)
     notes = [f"Warning: {each}" for each in found.warnings]
     write_file("summary.txt", "\n\n".join([text, *notes]) + "\n")

@@ -9,13 +9,10 @@ import numpy as np
 
 from ..core.arrays import Integers
 from ..errors import InputError, counted, listed, quoted
-from ..files import File, read_file, text_of
+from ..files import File, text_of
 from .charsets import has_definitions, nexus_scheme
 from .nexus import is_nexus
 from .schemes import UNASSIGNED, Part, Scheme, assign, ignored_models, ranges_of
-
-#: What `partitions` takes in place of a path.
-KEYWORDS = ("codon", "charsets")
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,18 +69,12 @@ def _codon_scheme(n_columns: int) -> Scheme:
 
 
 def _mapping_scheme(
-    given: Mapping[Any, Any], n_columns: int, place: Callable[[str], str]
+    given: Mapping[str, str], n_columns: int, place: Callable[[str], str]
 ) -> Scheme:
     parts = []
-    for key, value in given.items():
-        name, where = str(key), place(str(key))
-        items = value if isinstance(value, list | tuple) else [] if value is None else [value]
-        if not all(isinstance(item, str | int) for item in items):
-            raise InputError(
-                f"{where}: partition {quoted(name)} takes ranges such as 1-500, not {quoted(value)}"
-            )
-        text = " ".join(map(str, items))
-        parts.append(Part(name, where, ranges_of(name, where, text, n_columns)))
+    for name, ranges in given.items():
+        where = place(name)
+        parts.append(Part(name, where, ranges_of(name, where, ranges, n_columns)))
     return Scheme(parts)
 
 
@@ -123,25 +114,19 @@ def _scheme(
         return _mapping_scheme(given, n_columns, place)
     if isinstance(given, File):
         return _file_scheme(given, n_columns)
-    if not isinstance(given, str):
+    if given == "codon":
+        return _codon_scheme(n_columns)
+    if given != "charsets":
         raise InputError(
             "partitions: must be `codon`, `charsets`, a file, or a mapping from name to ranges, "
             f"not {quoted(given)}"
         )
-    if given.lower() == "codon":
-        return _codon_scheme(n_columns)
-    if given.lower() == "charsets":
-        if alignment_file is None or not is_nexus(text := text_of(alignment_file)):
-            raise InputError(
-                "partitions: `charsets` are read from the alignment's own NEXUS file, and this "
-                "alignment is not one; give a partition file instead"
-            )
-        return nexus_scheme(alignment_file.name, text, n_columns)
-    try:
-        file = read_file(given)
-    except InputError as error:
-        raise InputError(f"partitions: {error}; give a file, `codon` or `charsets`") from None
-    return _file_scheme(file, n_columns)
+    if alignment_file is None or not is_nexus(text := text_of(alignment_file)):
+        raise InputError(
+            "partitions: `charsets` are read from the alignment's own NEXUS file, and this "
+            "alignment is not one; give a partition file instead"
+        )
+    return nexus_scheme(alignment_file.name, text, n_columns)
 
 
 def read_partitions(
@@ -150,7 +135,7 @@ def read_partitions(
     n_columns: int,
     place: Callable[[str], str] = lambda name: "partitions",
 ) -> Partitioning:
-    """`given` is one of KEYWORDS, a partition file or its path, or a mapping from name to ranges.
+    """`given` is `codon`, `charsets`, a partition file, or a mapping from name to ranges.
 
     Ranges count in the `n_columns` of the alignment's file. `place(name)` says where a mapping's
     entry is written, such as `run.yaml:7`.

@@ -1,6 +1,5 @@
 """Test an alignment for drift, with no tree and no model."""
 
-import os
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from ..files import File, PathLike
 from ..inputs.alignment import read_alignment
 from ..inputs.gather import chosen_sites
 from ..inputs.names import check_printable
-from ..inputs.partitions import KEYWORDS, read_partitions, unused_name
+from ..inputs.partitions import read_partitions, unused_name
 from ..outputs import check_outputs, write_file
 from ..spec.resolved import load_spec
 from ..stats.symmetry import TESTS, all_pair_tests, holm, symmetry_tests
@@ -64,18 +63,11 @@ def _pair_table(name: str, codes: Codes, taxa: list[str]) -> pd.DataFrame:
     return _adjusted(pd.DataFrame(columns | {"note": found.reason}))
 
 
-def run_symmetry(
-    keys: dict[str, Any], partitions: Any, output: PathLike | None, pairs: PathLike | None
-) -> Symmetry:
-    """`keys` are the spec keys alignment, sites and dots."""
-    spec = load_spec({"tree": "(a,b,c);", "model": "GMM"} | keys)
-    inputs: list[PathLike] = list(spec.input_paths)
-    if isinstance(partitions, os.PathLike):
-        partitions = os.path.abspath(partitions)  # a path, even to a file named `codon`
-    if isinstance(partitions, str) and partitions.lower() not in KEYWORDS:
-        inputs.append(partitions)
-    check_outputs({"tsv": output, "pairs": pairs}, inputs)
-    source = spec.source("alignment")
+def run_symmetry(keys: dict[str, Any], output: PathLike | None, pairs: PathLike | None) -> Symmetry:
+    """`keys` are the spec keys alignment, partitions, sites and dots."""
+    spec = load_spec({"tree": "(a,b,c);", "model": "auto"} | keys)
+    check_outputs({"tsv": output, "pairs": pairs}, spec.input_paths)
+    source, partitions = spec.source("alignment"), spec.source("partitions")
     alignment = read_alignment(source, spec["dots"])
     taxa = [name.replace("\t", " ") for name in alignment.names]
     check_printable(alignment.source, taxa)
@@ -125,8 +117,8 @@ def symmetry(
     `partitions` is `codon`, `charsets`, a NEXUS or RAxML file, or a mapping from name to ranges.
     `output` takes the table, and `pairs` the tests of every pair.
     """
-    keys = {"alignment": alignment, "sites": sites, "dots": dots}
-    found = run_symmetry(keys, partitions, output, pairs)
+    keys = {"alignment": alignment, "partitions": partitions, "sites": sites, "dots": dots}
+    found = run_symmetry(keys, output, pairs)
     for text in found.warnings:
         warnings.warn(text, EmparWarning, stacklevel=2)
     return found.table
