@@ -1,6 +1,7 @@
 """The matched-pairs tests: against plain counting, IQ-TREE's values, and simulation."""
 
 import json
+import shlex
 from fractions import Fraction
 from itertools import combinations
 from pathlib import Path
@@ -103,6 +104,13 @@ def test_the_command_finds_drift_in_third_positions_alone(cli, tmp_path):
         chosen = empar.symmetry(data.alignment, "codon", sites="2-.\\3").set_index("name")
     assert list(chosen.index) == ["all", "codon2"]
     assert list(chosen["p_symmetry"]) == pytest.approx([table["p_symmetry"]["codon2"]] * 2)
+
+
+def test_the_advice_repeats_the_options_as_they_can_be_typed(cli, locus):
+    flags = ["--partitions", "{all: 1-300\\3, b: 301-.}", "--sites", "1-.\\2"]
+    status, out, _ = cli("symmetry", locus[1], *flags)
+    assert status == 0 and out.split("\n")[1].startswith("all_ ")
+    assert cli("symmetry", *shlex.split(out.splitlines()[-1])[2:])[:2] == (0, out)
 
 
 def test_bad_input_is_refused_and_nothing_is_lost(cli, locus, tmp_path):

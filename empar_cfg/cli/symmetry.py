@@ -1,5 +1,6 @@
 """`symmetry`, and its Galaxy job."""
 
+import json
 import shlex
 from typing import Any
 
@@ -17,8 +18,11 @@ With a tree, it chooses a model and gives the GC content of each ancestor; set i
 shifts to find the branches on which composition changes. Without a tree, it searches for one."""
 
 
-def _advice(alignment: str, flags: dict[str, str | None]) -> str:
-    words = [alignment, *(w for key, value in flags.items() if value for w in (f"--{key}", value))]
+def _advice(alignment: str, flags: dict[str, Any]) -> str:
+    words = [alignment]
+    for key, value in flags.items():
+        if value:
+            words += [f"--{key}", json.dumps(value) if isinstance(value, dict) else value]
     data = printable(shlex.join(words))
     return (
         "Next, to measure drift with all the sequences at once, under a model chosen for you:\n"
