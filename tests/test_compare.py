@@ -14,7 +14,15 @@ from empar_cfg.stats.topology_tests import topology_tests
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 TREES = ["((a,b),(c,d),e);", "((a,c),(b,d),e);"]
-SHORT = "((a:0.2,b:0.3):0.005,(c:0.25,d:0.2):0.005,e:0.2);"
+SHORT = "((a:0.2,b:0.25):0.04,(c:0.25,d:0.2):0.04,e:0.2);"
+
+
+def assert_near(found, expected, replicates, bias=0.0):
+    """`found` maps tests to p-values. Allows 4.5 Monte Carlo standard errors, and `bias`."""
+    for name, value in found.items():
+        # AU extrapolates from ten scales, which doubles a plain proportion's error.
+        error = np.sqrt(expected * (1 - expected) / replicates) * (2 if name == "p_au" else 1)
+        assert abs(value - expected) < 4.5 * error + bias, name
 
 
 def test_models_are_ranked_and_tested(locus):
@@ -54,12 +62,33 @@ def test_drift_is_tested_within_one_kind_of_rates(locus):
     assert against[["SSM gamma", "K80 gamma"]].tolist() == ["K80 gamma", "K80 uniform"]
 
 
-@pytest.mark.parametrize("n_patterns", [20, 2000])
-def test_resampling_has_the_right_spread(n_patterns):
-    gaps = np.resize(np.random.default_rng(0).normal(size=n_patterns), 4000)
-    gaps += gaps.std() / np.sqrt(len(gaps)) - gaps.mean()  # the sum is one standard error
-    for name, values in topology_tests(np.array([gaps, 0 * gaps]), 10000, 0).items():
-        assert_allclose(values[1], stats.norm.sf(1), atol=0.03, err_msg=name)
+@pytest.mark.parametrize(("n_patterns", "n_sites"), [(20, 1000), (1000, 1000), (2000, 205_000)])
+def test_resampling_has_the_right_spread(n_patterns, n_sites):
+    half = np.random.default_rng(0).normal(size=n_patterns // 2)
+    gaps = np.sort(np.resize([half, -half], n_sites))
+    gaps += gaps.std() / np.sqrt(n_sites) - gaps.mean()  # the sum is one standard error
+    found = topology_tests(np.array([gaps, 0 * gaps]) - 5, 10000, 0)
+    binning = 4.5 * stats.norm.pdf(1) / np.sqrt(2 * 10000) * (n_sites > 10000)
+    assert_near({name: p[1] for name, p in found.items()}, stats.norm.sf(1), 10000, binning)
+
+
+def test_a_few_telling_sites_among_many_keep_their_exact_distribution():
+    gaps = np.zeros(100_000)
+    gaps[:3] = 5  # KH counts the resamples that draw these twice as often, or more
+    found = topology_tests(np.array([gaps, 0 * gaps]), 2000, 0)
+    assert_near({"p_kh": found["p_kh"][1]}, stats.poisson.sf(5, 3), 2000, bias=0.01)
+
+
+@pytest.mark.parametrize("n_sites", [500, 50_000])
+def test_last_digits_do_not_steer_the_resampling(n_sites):
+    random = np.random.default_rng(0)
+    logs = np.resize([[-3, -3], [-4, -4.1], [-4, -3.9], [-6, -6.01], [-6, -5.99]], (n_sites, 2)).T
+    one, other = (
+        topology_tests(logs * (1 + 1e-15 * random.normal(size=logs.shape)), 1000, 0)
+        for _ in range(2)
+    )
+    for name in one:
+        assert_allclose(one[name], other[name], atol=1e-9)
 
 
 def test_different_data_are_refused(locus, result):
@@ -80,25 +109,37 @@ def test_the_tutorials_story():
         assert table["p_au"][1] < 0.01
 
 
-def test_tests_of_two_trees_match_the_normal_approximation():
-    alignment, _ = empar.simulate(SHORT, "JC69", 3000, seed=1)
-    fits = [empar.fit(tree, alignment, "JC69") for tree in TREES]
+@pytest.fixture(scope="module")
+def close_call():
+    """Data that support both trees alike, with a few more sites for the first."""
+    one = empar.simulate(SHORT, "JC69", 1000, seed=1)[0]
+    swapped = one | {"b": one["c"], "c": one["b"]}
+    extra = dict(zip("abcde", ["AAA", "AAA", "CCC", "CCC", "CCC"], strict=True))
+    return {name: one[name] + swapped[name] + extra[name] for name in one}
+
+
+def test_tests_of_two_trees_match_the_normal_approximation(close_call):
+    fits = [empar.fit(tree, close_call, "JC69") for tree in TREES]
     gaps = (fits[0]["site_log_likelihood"] - fits[1]["site_log_likelihood"]).values
     expected = stats.norm.sf(abs(gaps.sum()) / gaps.std() / np.sqrt(len(gaps)))
-    assert 0.05 < expected < 0.45
-    worse = empar.compare(fits).iloc[1]
-    assert_allclose(worse[["rell", "p_kh", "p_sh", "p_au"]].astype(float), expected, atol=0.025)
+    assert 0.05 < expected < 0.49
+    worse = empar.compare(fits, replicates=20000).iloc[1]
+    skew = abs(stats.skew(gaps)) / np.sqrt(len(gaps))  # bounds the approximation's own error
+    assert_near(worse[["rell", "p_kh", "p_sh", "p_au"]], expected, 20000, skew / 6)
 
 
 @pytest.mark.skipif(not shutil.which("iqtree2"), reason="IQ-TREE is not installed")
-def test_tests_of_trees_match_iqtree(tmp_path):
-    alignment, _ = empar.simulate(SHORT, "JC69", 3000, seed=1, output=tmp_path / "a")
+def test_tests_of_trees_match_iqtree(close_call, tmp_path):
+    (tmp_path / "a").write_text("".join(f">{name}\n{row}\n" for name, row in close_call.items()))
     (tmp_path / "t").write_text("\n".join(TREES))
     command = "iqtree2 -s a -z t -m JC -n 0 -zb 20000 -au -nt 1 -seed 1 -quiet"
     subprocess.run(command.split(), cwd=tmp_path, check=True)
     rows = re.findall(r"(?m)^ +[12] +(-\d.*[+-]) *$", (tmp_path / "a.iqtree").read_text())
     theirs = np.array([[float(word) for word in row.split() if word not in "+-"] for row in rows])
-    fits = [empar.fit(tree, alignment, "JC69") for tree in TREES]
+    fits = [empar.fit(tree, close_call, "JC69") for tree in TREES]
     ours = empar.compare(fits, replicates=20000).sort_values("tree")
     assert_allclose(ours["log_likelihood"], theirs[:, 0], atol=0.01)
-    assert_allclose(ours[["p_kh", "p_sh", "p_au"]], theirs[:, [3, 4, 6]], atol=0.014)  # 3 SE
+    worse = theirs[:, 0].argmin()
+    for name, column in {"p_kh": 3, "p_sh": 4, "p_au": 6}.items():
+        # Both sides have Monte Carlo error, which is as if there were half the replicates.
+        assert_near({name: ours[name].iloc[worse]}, theirs[worse, column], 10000)

@@ -1,9 +1,21 @@
-"""The one decorator behind every compiled kernel."""
+"""The one decorator behind every compiled kernel, and its cache on disk.
 
-from collections.abc import Callable
+Numba's own cache looks at a kernel's file alone, though the kernels and constants of other files
+are compiled into it. Here the cached files' names hold a checksum of the kernel's file and of all
+that it imports from this package, directly or not. It is in the name because Numba writes its
+index first: were the disk then full, a fresh index would point at the old code.
+"""
+
+import hashlib
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -16,11 +28,80 @@ _OPTIONS: dict[str, Any] = {
     # Kernels never allocate, so they need no reference counts. They compile faster without.
     "_nrt": False,
 }
+_SITE = os.path.dirname(os.path.dirname(os.path.dirname(__file__)))  # the package's parent
+_PACKAGE = __name__.partition(".")[0]
+_IMPORT = re.compile(r"(?m)^ *(?:from (\.*)([\w.]*) )?import (\([^)]*\)|.*)")
+
+
+def _imported(path: str, source: str) -> Iterator[str]:
+    """The package's files that the import statements of `source` name."""
+    for dots, module, names in _IMPORT.findall(source):
+        folder = _SITE
+        if dots:
+            folder = os.path.normpath(os.path.join(path, *[os.pardir] * len(dots)))
+        for name in ["", *re.findall(r"[\w.]+", names)]:
+            parts = f"{module}.{name}".strip(".").split(".")
+            if dots or parts[0] == _PACKAGE:
+                stem = os.path.join(folder, *parts)
+                yield from filter(os.path.isfile, [stem + ".py", os.path.join(stem, "__init__.py")])
+
+
+@cache
+def _scanned(path: str) -> tuple[bytes, set[str]]:
+    with open(path, "rb") as stream:
+        source = stream.read()
+    return hashlib.sha256(source).digest(), set(_imported(path, source.decode()))
+
+
+@cache
+def _checksum(path: str) -> str:
+    found, waiting = dict[str, bytes](), [path, __file__]
+    while waiting:
+        if (each := waiting.pop()) not in found:
+            found[each], imported = _scanned(each)
+            waiting += imported
+    return hashlib.sha256(b"".join(found[each] for each in sorted(found))).hexdigest()[:16]
+
+
+class _Naming(caching.CompileResultCacheImpl):
+    def __init__(self, function: Any) -> None:
+        self.checksum = _checksum(function.__code__.co_filename)
+        super().__init__(function)
+
+    def get_filename_base(self, fullname: str, abiflags: str) -> str:
+        self.kernel_name = fullname
+        return str(super().get_filename_base(f"{fullname}-{self.checksum}", abiflags))
+
+
+class _Cache(caching.FunctionCache):
+    """A folder that is full or unreadable, or a damaged file in it, costs only the compile time."""
+
+    _impl_class = _Naming
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file may raise anything
+            self._remove(current=True)
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        self._remove(current=False)
+        with suppress(Exception):
+            super().save_overload(signature, compiled)
+
+    def _remove(self, current: bool) -> None:
+        """Delete this kernel's files: those of the present source, or those of any other."""
+        with suppress(OSError):
+            for name in os.listdir(self.cache_path):
+                own = name.startswith(f"{self._impl.kernel_name}-")
+                if own and (self._impl.checksum in name) == current:
+                    os.unlink(os.path.join(self.cache_path, name))
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` without the GIL, cached on disk wherever a folder is writable."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # no folder takes a cache, as in a read-only container
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):  # no folder takes a cache, as in a read-only container
+        compiled._cache = _Cache(function)
+    return cast(Function, compiled)

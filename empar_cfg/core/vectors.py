@@ -3,8 +3,6 @@
 Numba does not vectorise across the four bases by itself. These few operations map straight
 onto LLVM's `<4 x double>`, which becomes AVX2, SSE or NEON code to suit the machine. A matrix
 is a tuple of four row vectors. Arrays are C-contiguous doubles, addressed in rows of four.
-
-Numba keys its cache on a kernel's own file: clear `__pycache__` after changing this one.
 """
 
 import operator

@@ -2,23 +2,18 @@
 
 import os
 from contextlib import suppress
-from pathlib import Path
 
+from ..core.cgroups import memory_quota
 from ..core.models.free import Family
 from ..errors import InputError
 from ..spec.resolved import Spec
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-
 
 def memory_limit() -> float:
-    """The least of the machine's memory, the container's and the process's own limit, in bytes."""
-    limits = [float("inf")]
+    """The least of the machine's memory, the cgroup's and the process's own limit, in bytes."""
+    limits = [memory_quota()]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for path in _CGROUP_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
     with suppress(ImportError):
         import resource
 

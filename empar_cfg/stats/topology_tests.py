@@ -1,40 +1,48 @@
 """RELL support and the KH, SH and AU tests, from site log-likelihoods.
 
 Kishino and Hasegawa 1989; Shimodaira and Hasegawa 1999; Shimodaira 2002.
+
+Sites are drawn by position, never grouped or ordered by value: last digits differ between
+processors, and must not steer the random stream.
 """
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import ndtr, ndtri
 
-from ..core.arrays import Floats, Integers
+from ..core.arrays import Floats
 
 _SCALES = np.arange(5, 15) / 10
 _BATCH_CELLS = 2**17
-_SITES_PER_PATTERN = 10  # past this, drawing a count for each pattern beats drawing each site
+_FEWEST_BINS = 10_000
 _TIE = 1e-4  # log-likelihood units: nearer than fits are converged
 
 
-def _resampled(
-    logs: Floats, counts: Integers, n_draws: int, replicates: int, random: np.random.Generator
-) -> Floats:
-    """(replicates, fits): sums over resampled sites. `logs` is (patterns, fits)."""
-    by_pattern = n_draws > _SITES_PER_PATTERN * len(counts)
-    step = max(_BATCH_CELLS // (len(counts) if by_pattern else n_draws + 1), 1)
-    sizes = [min(step, replicates - done) for done in range(0, replicates, step)]
-    if by_pattern:
-        shares = counts / counts.sum()
-        return np.concatenate([random.multinomial(n_draws, shares, size) @ logs for size in sizes])
-    of_site = np.repeat(logs, counts, axis=0)
+def _binned(logs: Floats, n_bins: int, random: np.random.Generator) -> Floats:
+    """(bins, fits): the sites dealt at random into bins, which are resampled in their place.
+
+    Resampled sums keep their mean, and their standard deviation to 1 / sqrt(2 bins) of itself.
+    With as many bins as replicates, that moves a p-value less than the resampling does.
+    """
+    if len(logs) <= n_bins:
+        return logs
+    mean, bins = logs.mean(axis=0), random.permutation(len(logs)) % n_bins
+    sums = [np.bincount(bins, column) for column in (logs - mean).T]
+    return np.asarray(np.column_stack(sums) + mean * (len(logs) / n_bins))
+
+
+def _resampled(logs: Floats, n_draws: int, replicates: int, random: np.random.Generator) -> Floats:
+    """(replicates, fits): sums over resampled sites. `logs` is (sites, fits)."""
+    step = max(_BATCH_CELLS // (n_draws + 1), 1)
 
     def sums(size: int) -> Floats:
-        sites = random.integers(len(of_site), size=size * n_draws, dtype=np.int32)
+        sites = random.integers(len(logs), size=size * n_draws, dtype=np.int32)
         ends = n_draws * np.arange(size + 1, dtype=np.int32)
-        return np.asarray(
-            csr_array((np.ones(len(sites)), sites, ends), (size, len(of_site))) @ of_site
-        )
+        return np.asarray(csr_array((np.ones(len(sites)), sites, ends), (size, len(logs))) @ logs)
 
-    return np.concatenate([sums(size) for size in sizes])
+    return np.concatenate(
+        [sums(min(step, replicates - done)) for done in range(0, replicates, step)]
+    )
 
 
 def _support(totals: Floats) -> Floats:
@@ -58,13 +66,14 @@ def _approximately_unbiased(support: Floats, scales: Floats, replicates: int) ->
 
 def topology_tests(site_logs: Floats, replicates: int, seed: int) -> dict[str, Floats]:
     """`site_logs` is (fits, sites). Each value has one entry for each fit."""
-    random, n_sites = np.random.default_rng(seed), site_logs.shape[1]
-    logs, counts = np.unique(site_logs.T, axis=0, return_counts=True)
+    random = np.random.default_rng(seed)
+    logs = _binned(np.ascontiguousarray(site_logs.T), max(replicates, _FEWEST_BINS), random)
+    n_sites = len(logs)
     sizes = np.maximum(np.round(_SCALES * n_sites), 1).astype(int)
     # Each scale's resample extends the one before, so all ten cost as much as the largest.
     running, supports = np.zeros((replicates, len(site_logs))), []
     for scale, n_draws in zip(_SCALES, np.diff(sizes, prepend=0), strict=True):
-        running += _resampled(logs, counts, n_draws, replicates, random)
+        running += _resampled(logs, n_draws, replicates, random)
         supports.append(_support(running))
         if scale == 1:
             totals, rell = running.copy(), supports[-1]

@@ -1,5 +1,6 @@
 """A pool of threads whose results never depend on its size."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -9,14 +10,16 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from ..cgroups import cpu_quota
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
 def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Those that this process may run on, within its container's or job's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(math.ceil(min(cores or 1, cpu_quota())), 1)
 
 
 class Workers:
