@@ -15,6 +15,7 @@ from empar_cfg.core.likelihood.evaluation import Likelihood
 from empar_cfg.core.likelihood.patterns import compress
 from empar_cfg.core.likelihood.threads import Workers, working
 from empar_cfg.core.models.free import Family
+from empar_cfg.core.models.rates import classes_of
 from empar_cfg.inputs.gather import gather
 from empar_cfg.spec.resolved import load_spec
 
@@ -32,8 +33,8 @@ def e_step(sets):
     square, rows = np.ones((400, 400)), []
     for name, files in sets.items():
         patterns = compressed(*files)
-        likelihood = Likelihood(patterns, Family.named("GMM"), Workers())
-        likelihood.at(neutral_start(likelihood.family, patterns.tree.n_edges))
+        likelihood = Likelihood(patterns, 1, False, Workers())
+        likelihood.at(classes_of(neutral_start(Family.named("GMM"), patterns.tree.n_edges)))
         evaluate, n_patterns = likelihood.evaluate, len(patterns.weights)
         with working(1):
             calls = [lambda f=evaluate: [f() for _ in range(20)], lambda: square @ square]

@@ -9,11 +9,12 @@ import numpy as np
 import xarray as xr
 
 from .core.fitting.starts import Effort, fit_from_starts, neutral_start
-from .core.likelihood.patterns import compress
+from .core.likelihood.data import partitioned
 from .core.likelihood.posteriors import ancestral_posteriors
 from .core.likelihood.threads import Workers, working
 from .core.models.free import Family, Process
 from .core.models.identifiability import edges_with_data
+from .core.models.rates import classes_of
 from .core.models.transfer import transfer
 from .core.tree import Tree
 from .dataset import assembly
@@ -63,9 +64,13 @@ def _analyse(
     spec: Spec, inputs: Inputs, workers: Workers, progress: Progress, warnings: list[str]
 ) -> tuple[Process, assembly.Values]:
     effort, family, fits = effort_of(spec), inputs.family, []
+    constant = np.array(spec["constant_sites"], float) if spec["constant_sites"] else None
     tick = progress("Fitting", effort.starts * len(inputs.trees))
     for tree in inputs.trees:
-        patterns, notes = compress(tree, inputs.codes, workers), list[str]()
+        patterns, notes = (
+            partitioned(tree, inputs.codes, workers, None, constant).parts[0],
+            list[str](),
+        )
         first = _first_start(inputs.initial, tree, family, notes) if inputs.initial else None
         fits.append(
             (fit_from_starts(patterns, family, effort, workers, first, tick), patterns, notes)
@@ -91,7 +96,7 @@ def _analyse(
     values |= {"informed": informed, "identified": ~lost_edges, "site": inputs.sites + 1}
     if inputs.unknown_counts:
         values["symbol"], values["unknown_count"] = zip(*inputs.unknown_counts.items(), strict=True)
-    for name in ("branch_length", "paralinear_length"):
+    for name in ("branch_length", "paralinear_length", "substitutions"):
         values[name][~informed] = np.nan
 
     if spec["bootstrap"]:
@@ -100,6 +105,8 @@ def _analyse(
         # Refits of an unidentified parameter only stay where they began.
         intervals.lengths[:, lost_edges], intervals.parameters[:, lost] = np.nan, np.nan
         values["branch_length_lower"], values["branch_length_upper"] = intervals.lengths
+        intervals.substitutions[:, lost_edges] = np.nan
+        values["substitutions_lower"], values["substitutions_upper"] = intervals.substitutions
         values["bootstrap_lower"], values["bootstrap_upper"] = intervals.parameters
         if intervals.n_unconverged:
             warnings.append(
@@ -107,7 +114,11 @@ def _analyse(
                 "Raise `max_iterations`."
             )
     if spec["ancestral"]:
-        values["ancestral_posterior"] = ancestral_posteriors(patterns, process)
+        values["ancestral_posterior"] = ancestral_posteriors(patterns, classes_of(process))[
+            :, : len(inputs.sites)
+        ]
+    if constant is not None:
+        values["constant_sites"] = constant
     return process, values
 
 

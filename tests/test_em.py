@@ -36,7 +36,7 @@ def test_fit_climbs_and_keeps_the_form(model, kind, seed):
 @pytest.mark.parametrize("kind", RATES)
 def test_plain_em_steps_never_fall(model, kind):
     process, codes = random_case(SMALL, model, kind, sites=200)
-    coordinates = coordinates_for(evaluated(SMALL, codes, process)[1])
+    coordinates = coordinates_for(evaluated(SMALL, codes, process)[1], process.family)
     point, values = np.tile(coordinates.encode(process), (4, 1)), []
     for _ in range(30):
         values.append(coordinates.evaluate(point))
@@ -48,7 +48,7 @@ def test_plain_em_steps_never_fall(model, kind):
 @pytest.mark.parametrize("model", MODELS)
 def test_another_optimiser_gains_nothing_more(model):
     process, codes = random_case(SMALL, model, sites=1000)
-    coordinates = coordinates_for(evaluated(SMALL, codes, process)[1])
+    coordinates = coordinates_for(evaluated(SMALL, codes, process)[1], process.family)
     result = climb(coordinates, coordinates.encode(process), 1e-6, 10000)
     other = minimize(lambda x: -coordinates.evaluate(np.tile(x, (4, 1))), result.position)
     assert -other.fun - result.log_likelihood < 1e-5
@@ -56,7 +56,7 @@ def test_another_optimiser_gains_nothing_more(model):
 
 def test_an_entry_at_zero_is_released():
     process, codes = random_case(SMALL, "GMM", sites=2000)
-    coordinates = coordinates_for(evaluated(SMALL, codes, process)[1])
+    coordinates = coordinates_for(evaluated(SMALL, codes, process)[1], process.family)
     start = coordinates.encode(process)
     best = climb(coordinates, start, 1e-6, 10000).log_likelihood
     start[[5, 22, 43]] = 1e-30

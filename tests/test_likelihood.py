@@ -29,7 +29,9 @@ def test_likelihood_and_ancestors_match_brute_force(model, kind):
     assert_allclose(value, np.log(probabilities).sum(), rtol=1e-11)
     assert_allclose(likelihood.logs[likelihood.patterns.of_site], np.log(probabilities), rtol=1e-10)
     assert_allclose(
-        ancestral_posteriors(likelihood.patterns, process), posteriors[[0, 2]], atol=1e-6
+        ancestral_posteriors(likelihood.patterns, rates.classes_of(process)),
+        posteriors[[0, 2]],
+        atol=1e-6,
     )
     expected = likelihood.theta * likelihood.gradient
     still = np.diag(expected[0, 0, 1]) * process.family.invariant
@@ -40,7 +42,7 @@ def test_likelihood_and_ancestors_match_brute_force(model, kind):
 @every_rates
 def test_gradient_matches_finite_differences(model, kind):
     process, codes = random_case(SMALL, model, kind)
-    coordinates = coordinates_for(evaluated(SMALL, codes, process)[1])
+    coordinates = coordinates_for(evaluated(SMALL, codes, process)[1], process.family)
     x = coordinates.encode(process)
 
     def point(position):
@@ -75,7 +77,10 @@ def test_information_matches_finite_differences(model, kind):
     near = list(zip(chosen[:40], chosen[1:41], strict=False))
     for i, j in [*random.choice(chosen, (100, 2)), *last, *near, *zip(chosen, chosen, strict=True)]:
         a, b = h * np.eye(n)[[i, j]]
-        f = [likelihood.at(reference.moved(process, s)) for s in (a + b, a - b, b - a, -a - b)]
+        f = [
+            likelihood.at(rates.classes_of(reference.moved(process, s)))
+            for s in (a + b, a - b, b - a, -a - b)
+        ]
         assert_allclose(matrix[i, j], -(f[0] - f[1] - f[2] + f[3]) / (4 * h * h), 1e-4, 5e-3)
 
 
@@ -93,7 +98,11 @@ def test_rescaling_matches_pruning_in_logarithms(shape, kind):
     counts = likelihood.theta * likelihood.gradient
     still = counts[0, 0, 1].sum() * process.family.invariant
     assert_allclose(counts[:, 1:].sum(axis=(0, 2, 3)) + still, 6)
-    assert_allclose(ancestral_posteriors(likelihood.patterns, process).sum(axis=2), 1, rtol=1e-6)
+    assert_allclose(
+        ancestral_posteriors(likelihood.patterns, rates.classes_of(process)).sum(axis=2),
+        1,
+        rtol=1e-6,
+    )
 
 
 def test_many_blocks_match_pruning():

@@ -7,6 +7,9 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Integers = NDArray[np.int64]
 Codes = NDArray[np.uint8]
+Indices = NDArray[np.uint32]
+Keys = NDArray[np.uint64]
+Singles = NDArray[np.float32]
 
 STATES = "ACGT"
 IDENTITY = np.eye(4)

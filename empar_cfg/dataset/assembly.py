@@ -10,9 +10,11 @@ from ..core.arrays import STATES, Codes
 from ..core.fitting.starts import Fit
 from ..core.likelihood.patterns import Patterns
 from ..core.models import lengths
+from ..core.models.derived import GC_CHANGE, GC_CONTENT, SUBSTITUTIONS, jacobian, summaries
 from ..core.models.free import Process, parameter_labels
 from ..core.models.identifiability import diagonal_largest
-from ..core.models.rates import gamma_rates
+from ..core.models.matrices import FreeModel
+from ..core.models.rates import classes_of, gamma_rates
 from ..core.tree import Tree
 from ..stats.uncertainty import Uncertainty, reliable_intervals
 from .newick import newick_text
@@ -30,6 +32,7 @@ def process_values(tree: Tree, process: Process) -> Values:
     ]
     own_entries = entries[: len(family.model.free)]
     branch_lengths = lengths.branch_lengths(process)
+    read = summaries(FreeModel(family, tree.n_edges), tree, process.estimates)
     values: Values = {
         "edge": edges,
         "node": tree.names,
@@ -41,7 +44,10 @@ def process_values(tree: Tree, process: Process) -> Values:
         "edge_parent": [tree.names[parent] for parent in tree.parent[1:]],
         "transition_matrix": process.matrices,
         "root_distribution": process.root,
-        "node_composition": lengths.node_compositions(tree, process),
+        "node_composition": lengths.node_compositions(tree, classes_of(process)),
+        "substitutions": read[SUBSTITUTIONS, 1:],
+        "gc_content": read[GC_CONTENT],
+        "gc_change": read[GC_CHANGE, 1:],
         "branch_length": branch_lengths,
         "paralinear_length": lengths.paralinear_lengths(tree, process),
         "determinant": lengths.determinants(process),
@@ -62,7 +68,7 @@ def process_values(tree: Tree, process: Process) -> Values:
 
 
 def fit_values(alignment: Codes, patterns: Patterns, fit: Fit) -> Values:
-    n_parameters, n_sites = len(fit.at_boundary), len(patterns.of_site)
+    n_parameters, n_sites = len(fit.at_boundary), patterns.weights.sum()
     counts = np.array([[np.count_nonzero(row == b) for b in (1, 2, 4, 8)] for row in alignment])
     totals = counts.sum(axis=1, keepdims=True)
     trace = np.full((len(fit.climbs), max(len(climb.trace) for climb in fit.climbs)), np.nan)
@@ -76,7 +82,7 @@ def fit_values(alignment: Codes, patterns: Patterns, fit: Fit) -> Values:
         "bic": np.log(n_sites) * n_parameters - 2 * fit.log_likelihood,
         "converged": fit.converged,
         "n_patterns": len(patterns.weights),
-        "site_log_likelihood": fit.pattern_logs[patterns.of_site],
+        "site_log_likelihood": fit.pattern_logs[patterns.of_site[: alignment.shape[1]]],
         "observed_composition": counts / np.where(totals > 0, totals, np.nan),
         "start_log_likelihood": [climb.log_likelihood for climb in fit.climbs],
         "start_iterations": [len(climb.trace) - 1 for climb in fit.climbs],
@@ -99,6 +105,22 @@ def error_values(patterns: Patterns, process: Process, found: Uncertainty | None
         values["interval_reliable"] = reliable_intervals(
             branch_lengths, length_errors, patterns.weights.sum()
         )
+    tree = patterns.tree
+    model, read_errors = FreeModel(process.family, tree.n_edges), np.full((tree.n_nodes, 5), np.nan)
+    substitutions = summaries(model, tree, estimates)[SUBSTITUTIONS, 1:]
+    if found:
+        for nodes, slopes in jacobian(model, tree, estimates, ~np.isnan(errors)):
+            variances = slopes.multiply(slopes @ np.nan_to_num(found.covariance)).sum(axis=1)
+            read_errors[nodes] = np.sqrt(variances).reshape(-1, 5)
+        read_errors[1:][np.isnan(length_errors)] = np.nan
+    error = read_errors[1:, SUBSTITUTIONS] + 0 * substitutions
+    values |= {
+        "substitutions_se": error,
+        "substitutions_ci_lower": np.maximum(substitutions - _Z95 * error, 0),
+        "substitutions_ci_upper": substitutions + _Z95 * error,
+        "gc_content_se": read_errors[:, GC_CONTENT],
+        "gc_change_se": read_errors[1:, GC_CHANGE],
+    }
     ceiling = np.ones(len(estimates))
     if process.family.gamma_classes:
         n_rates = process.edge_parameters.size

@@ -47,7 +47,7 @@ GROUPS = {
         (f"transition_matrix({_MATRIX})", "float64", "substitution probabilities; rows sum to 1"),
         ("root_distribution(state)", "float64", "base distribution at the root, of variable sites"),
         ("node_composition(node, state)", "float64", "expected base composition"),
-        ("branch_length(edge)", "float64", "-(1/4) log det, in substitutions per site"),
+        ("branch_length(edge)", "float64", "-(1/4) log det of the transition matrix"),
         (
             "paralinear_length(edge)",
             "float64",
@@ -84,6 +84,20 @@ GROUPS = {
         ("branch_length_ci_lower(edge)", "float64", "lower end of the length's 95% Wald interval"),
         ("branch_length_ci_upper(edge)", "float64", "upper end of the length's 95% Wald interval"),
     ),
+    "Lengths and GC content (absent from results of release 1.0.0)": _declare(
+        ("substitutions(edge)", "float64", "expected substitutions per site"),
+        ("substitutions_se(edge)", "float64", "standard error of the substitutions"),
+        ("substitutions_ci_lower(edge)", "float64", "lower end of their 95% Wald interval"),
+        ("substitutions_ci_upper(edge)", "float64", "upper end of their 95% Wald interval"),
+        ("gc_content(node)", "float64", "expected share of G and C"),
+        ("gc_content_se(node)", "float64", "standard error of the GC content"),
+        ("gc_change(edge)", "float64", "GC content at the child, less that at the parent"),
+        ("gc_change_se(edge)", "float64", "standard error of the change"),
+    ),
+    "With `constant_sites`": _declare(
+        ("constant_sites(state)", "int64", "constant columns that the alignment leaves out"),
+        ("constant_log_likelihood(state)", "float64", "log-likelihood of one of them"),
+    ),
     "If the alignment has gaps or unknown bases": _declare(
         ("unknown_count(symbol)", "int64", "occurrences of the symbol in the alignment as read"),
     ),
@@ -112,6 +126,8 @@ GROUPS = {
     "With `bootstrap`": _declare(
         ("branch_length_lower(edge)", "float64", "2.5% point of the bootstrap lengths"),
         ("branch_length_upper(edge)", "float64", "97.5% point of the bootstrap lengths"),
+        ("substitutions_lower(edge)", "float64", "2.5% point of the bootstrap substitutions"),
+        ("substitutions_upper(edge)", "float64", "97.5% point of the bootstrap substitutions"),
         ("bootstrap_lower(parameter)", "float64", "2.5% point of the bootstrap estimates"),
         ("bootstrap_upper(parameter)", "float64", "97.5% point of the bootstrap estimates"),
     ),

@@ -9,9 +9,11 @@ from ..core.arrays import Floats
 from ..core.fitting.starts import Effort, climb_from, resumed, share_out
 from ..core.likelihood.patterns import Patterns
 from ..core.likelihood.threads import Workers
+from ..core.models.derived import SUBSTITUTIONS, summaries
 from ..core.models.free import Process
 from ..core.models.identifiability import relabel
 from ..core.models.lengths import branch_lengths
+from ..core.models.matrices import FreeModel
 
 _STREAM = 2**32  # keeps the replicates' random numbers apart from the starts'
 
@@ -20,6 +22,7 @@ _STREAM = 2**32  # keeps the replicates' random numbers apart from the starts'
 class Intervals:
     lengths: Floats  # (2, edges): the 2.5% and 97.5% points
     parameters: Floats  # (2, parameters)
+    substitutions: Floats
     n_unconverged: int
 
 
@@ -41,15 +44,20 @@ def bootstrap(
     n_sites, start = patterns.weights.sum(), resumed(best, lift=1e-4)
     outer, inner = share_out(patterns, replicates, workers)
 
-    def refit(index: int) -> tuple[Floats, Floats, bool]:
+    def refit(index: int) -> tuple[Floats, Floats, Floats, bool]:
         random = np.random.default_rng([effort.seed, _STREAM + index])
         weights = random.multinomial(int(n_sites), patterns.weights / n_sites).astype(float)
         climb, process = climb_from(patterns.reweighted(weights), start, effort, inner)
         process, _ = relabel(patterns.tree, process)
         tick()
-        return branch_lengths(process), process.estimates, climb.converged
+        model = FreeModel(process.family, patterns.tree.n_edges)
+        read = summaries(model, patterns.tree, process.estimates)[SUBSTITUTIONS, 1:]
+        return branch_lengths(process), process.estimates, read, climb.converged
 
-    lengths, estimates, converged = zip(*outer.map(refit, range(replicates)), strict=True)
+    lengths, estimates, read, converged = zip(*outer.map(refit, range(replicates)), strict=True)
     return Intervals(
-        _limits(np.array(lengths)), _limits(np.array(estimates)), converged.count(False)
+        _limits(np.array(lengths)),
+        _limits(np.array(estimates)),
+        _limits(np.array(read)),
+        converged.count(False),
     )

@@ -12,6 +12,7 @@ from ..core.likelihood.patterns import Patterns, compress
 from ..core.likelihood.threads import Workers
 from ..core.models.free import Process
 from ..core.models.lengths import branch_lengths, length_gradients
+from ..core.models.rates import classes_of
 
 # An eigenvalue of the information, scaled to a unit diagonal, below which a direction is flat;
 # and the squared loading on flat directions above which a parameter counts as unidentified.
@@ -61,8 +62,8 @@ def _expected_patterns(patterns: Patterns, process: Process, workers: Workers) -
     n_taxa = len(patterns.codes)
     codes = np.left_shift(1, np.indices((4,) * n_taxa, dtype=np.uint8).reshape(n_taxa, -1))
     every = compress(patterns.tree, codes.astype(np.uint8), workers)
-    likelihood = Likelihood(every, process.family, workers)
-    likelihood.at(process)
+    likelihood = Likelihood(every, *process.family.layout, workers)
+    likelihood.at(classes_of(process))
     return every.reweighted(patterns.weights.sum() * np.exp(likelihood.logs))
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from ..core.arrays import Floats
 from ..core.models.free import Family, Process
-from ..core.models.rates import MAX_SHAPE, MIN_SHAPE
+from ..core.models.rates import MAX_SHAPE, MIN_SHAPE, classes_of
 from ..core.models.simulation import MAX_LENGTH, draw_alignment, random_process
 from ..core.tree import Tree
 from ..dataset.assembly import assemble, process_values
@@ -135,7 +135,10 @@ def simulate(
     check_dimensions("length", len(shape.leaves), length)
     refuse_beyond_memory({"simulate fewer sites": (5 * len(shape.leaves) + 40) * length})
 
-    codes, letters = draw_alignment(shape, process, length, random), LETTERS.encode().ljust(256)
+    codes, letters = (
+        draw_alignment(shape, classes_of(process), length, random),
+        LETTERS.encode().ljust(256),
+    )
     alignment = {
         name: row.tobytes().translate(letters).decode()
         for name, row in zip(shape.taxa, codes, strict=True)

@@ -6,7 +6,6 @@ is kept only if the likelihood rises; failing that, a plain EM step is taken.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -33,7 +32,14 @@ class Climb:
 
 @kernel
 def _propose(
-    here: Any, last: Any, fresh: bool, count: int, moves: Any, turns: Any, terms: Any, step: Any
+    here: Floats,
+    last: Floats,
+    fresh: bool,
+    count: int,
+    moves: Floats,
+    turns: Floats,
+    terms: Floats,
+    step: Floats,
 ) -> tuple[int, float, float]:
     """Remember the move from `last`, then put the L-BFGS step in `step` and its end in `last`.
 

@@ -7,7 +7,6 @@ That makes every block of the Hessian one matrix product over patterns and bases
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,7 @@ from ..likelihood.posteriors import (
 )
 from ..likelihood.threads import Workers
 from ..models.free import Process
-from ..models.rates import exponential_slope, gamma_rate_slopes
+from ..models.rates import classes_of, exponential_slope, gamma_rate_slopes
 from ..tree import Tree
 
 _LANES = 2  # partial sums; fixed, so that the thread count cannot change the rounding
@@ -79,7 +78,7 @@ def _scores(posteriors: Posteriors, columns: _Columns, directions: Floats) -> Fl
 
 
 @kernel
-def _multiply(matrices: Any, vectors: Any) -> None:
+def _multiply(matrices: Floats, vectors: Floats) -> None:
     for c in range(len(vectors)):
         for x in range(vectors.shape[2]):
             a, b, d = vectors[c, 0, x], vectors[c, 1, x], vectors[c, 2, x]
@@ -191,7 +190,8 @@ def information(
     Only the rows and columns that `free` marks mean anything. For a mixture, the Hessian is each
     class's own, weighted by its posterior share, plus the covariance of their scores.
     """
-    family, matrices = process.family, node_matrices(process)
+    family, mixture = process.family, classes_of(process)
+    matrices = node_matrices(mixture)
     columns = _columns(tree, process, free)
     index, on_edge, n_root = columns.index, columns.node > 0, len(family.model.root_basis)
     at_shape = tree.n_edges * len(family.model.free) + n_root
@@ -210,7 +210,7 @@ def information(
         workers.check()
         classes = [class_posteriors(tree, codes[:, run], each) for each in matrices]
         constant = np.bitwise_and.reduce(codes[:, run], axis=0)
-        shares[:, run] = class_shares(process, classes, constant)
+        shares[:, run] = class_shares(mixture, classes, constant)
         scores = np.zeros((len(shares), len(constant), len(free)))
         for k, posteriors in enumerate(classes):
             own = _scores(posteriors, columns, directions[k])

@@ -12,6 +12,7 @@ from ..likelihood.threads import Workers
 from ..models.coordinates import coordinates_for
 from ..models.free import Family, Process
 from ..models.identifiability import relabel
+from ..models.rates import classes_of
 from .boundary import snap_to_boundary
 from .em import Climb, climb
 
@@ -86,7 +87,7 @@ def resumed(process: Process, lift: float = 1e-7) -> Process:
 def climb_from(
     patterns: Patterns, start: Process, effort: Effort, workers: Workers
 ) -> tuple[Climb, Process]:
-    coordinates = coordinates_for(Likelihood(patterns, start.family, workers))
+    coordinates = coordinates_for(Likelihood(patterns, *start.family.layout, workers), start.family)
     result = climb(coordinates, coordinates.encode(start), effort.tolerance, effort.max_iterations)
     return result, coordinates.decode(result.position)
 
@@ -137,14 +138,14 @@ def fit_from_starts(
 
     best, process = leader()
     process, relabelled = relabel(patterns.tree, process)
-    likelihood = Likelihood(patterns, family, workers)
-    value = likelihood.at(process)
+    likelihood = Likelihood(patterns, *family.layout, workers)
+    value = likelihood.at(classes_of(process))
     snapped, at_boundary = snap_to_boundary(process, likelihood)
     if at_boundary.any():
-        snapped_value = likelihood.at(snapped)
+        snapped_value = likelihood.at(classes_of(snapped))
         if snapped_value >= value - effort.tolerance:
             process, value = snapped, snapped_value
         else:
-            likelihood.at(process)
+            likelihood.at(classes_of(process))
     climbs = [result[0] for result in results]
     return Fit(process, value, likelihood.logs, at_boundary, climbs, best.converged, relabelled)

@@ -3,9 +3,8 @@
 import numpy as np
 
 from ..arrays import FLOOR, MEMBERS, Floats
-from ..models.free import Family, Process
-from ..models.rates import class_matrices
 from . import pruning
+from .classes import Classes
 from .patterns import LEAF_ROWS, Patterns
 from .threads import Workers
 
@@ -52,9 +51,9 @@ class Likelihood:
     `pruning` describes `theta`. Blocks are summed in order, whichever thread computed them.
     """
 
-    def __init__(self, patterns: Patterns, family: Family, workers: Workers) -> None:
-        n_classes, n_blocks = max(family.gamma_classes, 1), len(patterns.blocks)
-        self.patterns, self.family, self.workers = patterns, family, workers
+    def __init__(self, patterns: Patterns, n_classes: int, invariant: bool, workers: Workers):
+        n_blocks = len(patterns.blocks)
+        self.patterns, self.invariant, self.workers = patterns, invariant, workers
         self.theta = np.ones((n_classes, patterns.tree.n_nodes, 4, 4))
         self.logs = np.empty(len(patterns.weights))
         self._gradients = np.empty((n_blocks, *self.theta.shape))
@@ -72,12 +71,11 @@ class Likelihood:
         self._gradients.sum(axis=0, out=self.gradient)
         return sum(self._totals)
 
-    def at(self, process: Process) -> float:
-        """Evaluate at `process`."""
-        self.theta[:, 1:] = class_matrices(process)
-        self.theta[:, 0, 0] = (1 - process.invariant_proportion) * process.root / len(self.theta)
-        if self.family.invariant:
-            self.theta[0, 0, 1] = process.invariant_proportion * process.invariant_distribution
+    def at(self, classes: Classes) -> float:
+        self.theta[:, 1:] = classes.matrices
+        self.theta[:, 0, 0] = classes.weights[:, None] * classes.roots
+        if self.invariant:
+            self.theta[0, 0, 1] = classes.invariant
         np.maximum(self.theta, FLOOR, out=self.theta)
         return self.evaluate()
 
@@ -97,13 +95,13 @@ class Likelihood:
             rescaled = rescaled or shifted[0]
 
         invariant = _NONE
-        if self.family.invariant:
+        if self.invariant:
             constant = patterns.constant[block.columns]
             invariant = (MEMBERS @ theta[0, 0, 1]).take(constant)
         if rescaled:
             shifts, invariant = scratch.share_one_shift(len(logs), invariant)
         pruning.mix(weights, roots, invariant, logs)
-        if self.family.invariant:
+        if self.invariant:
             counts = np.bincount(constant, weights * invariant / logs, 16)[1:]
             gradient_of_invariant = counts / (MEMBERS[1:] @ theta[0, 0, 1]) @ MEMBERS[1:]
         np.log(logs, out=logs)
@@ -113,6 +111,6 @@ class Likelihood:
         for k, partials in enumerate(scratch.partials):
             root = patterns.n_slots + k * patterns.width
             pruning.downward(*layout, theta[k], root, partials, messages, gradient[k])
-        if self.family.invariant:
+        if self.invariant:
             gradient[0, 0, 1] = gradient_of_invariant
         return float(weights.dot(logs))

@@ -1,12 +1,10 @@
 """Distinct columns, and within them the distinct patterns of every subtree (site repeats)."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..arrays import Codes, Flags, Floats, Integers
+from ..arrays import Codes, Flags, Floats, Indices, Integers, Keys
 from ..jit import kernel
 from ..tree import Tree
 from .threads import Workers
@@ -31,7 +29,7 @@ class Block:
 
     columns: slice
     spans: Integers  # (nodes, 3)
-    links: NDArray[np.uint32]
+    links: Indices
     n_rows: int
 
 
@@ -42,7 +40,7 @@ class Patterns:
     tree: Tree
     codes: Codes  # (taxa, patterns)
     weights: Floats  # (patterns,)
-    of_site: NDArray[np.uint32]  # (sites,)
+    of_site: Indices  # (sites,)
     constant: Codes  # (patterns,): the bases that every taxon could have
     nodes: Integers  # (nodes, 5)
     n_slots: int
@@ -54,7 +52,7 @@ class Patterns:
 
 
 @kernel
-def _rank(keys: Any, n: int, table: Any, ranks: Any, first: Any) -> int:
+def _rank(keys: Keys, n: int, table: Indices, ranks: Indices, first: Indices) -> int:
     """Number the distinct `keys[:n]` in order of appearance; `first` says where each appears."""
     bits = 4
     while 1 << bits < 2 * n:
@@ -77,7 +75,14 @@ def _rank(keys: Any, n: int, table: Any, ranks: Any, first: Any) -> int:
 
 @kernel
 def _index_block(
-    codes: Any, nodes: Any, spans: Any, links: Any, rows: Any, keys: Any, table: Any, first: Any
+    codes: Codes,
+    nodes: Integers,
+    spans: Integers,
+    links: Indices,
+    rows: Indices,
+    keys: Keys,
+    table: Indices,
+    first: Indices,
 ) -> tuple[int, int]:
     """Fill `spans` and `links`. `rows[node, x]` is the node's row for pattern x."""
     n = codes.shape[1]
@@ -104,11 +109,11 @@ def _index_block(
     return n_rows, n_links
 
 
-def _rank_scratch(n: int) -> tuple[Any, Any]:
+def _rank_scratch(n: int) -> tuple[Indices, Indices]:
     return np.empty(max(16, 4 * n), np.uint32), np.empty(n, np.uint32)
 
 
-def _distinct_columns(codes: Codes) -> tuple[NDArray[np.uint32], Flags]:
+def _distinct_columns(codes: Codes) -> tuple[Indices, Flags]:
     """Each column's pattern, and whether it is the first of its pattern.
 
     Groups of equal columns are split eight taxa at a time. A column that is alone drops out.
@@ -121,7 +126,8 @@ def _distinct_columns(codes: Codes) -> tuple[NDArray[np.uint32], Flags]:
         for row in codes[start : start + 8]:
             packed <<= 4
             packed |= row if len(active) == n else row.take(active)
-        _rank((groups.astype(np.uint64) << 32) | packed, len(active), table, groups, first)
+        keys = np.asarray((groups.astype(np.uint64) << 32) | packed, np.uint64)
+        _rank(keys, len(active), table, groups, first)
         shared = np.bincount(groups)[groups] > 1
         if start + 8 >= len(codes):
             leaders[active] = active[first[groups]]
@@ -166,6 +172,20 @@ def compress(tree: Tree, alignment: Codes, workers: Workers) -> Patterns:
                 codes[row] = alignment[row][is_first]
 
         workers.map(keep_firsts, range(workers.count))
+    return _indexed(tree, codes, np.bincount(of_site).astype(float), of_site, workers)
+
+
+def reindexed(patterns: Patterns, tree: Tree, workers: Workers) -> Patterns:
+    """The same patterns, in the same order, for another tree of the same taxa."""
+    rows = {taxon: row for row, taxon in enumerate(patterns.tree.taxa)}
+    codes = patterns.codes[[rows[taxon] for taxon in tree.taxa]]
+    return _indexed(tree, codes, patterns.weights, patterns.of_site, workers)
+
+
+def _indexed(
+    tree: Tree, codes: Codes, weights: Floats, of_site: Indices, workers: Workers
+) -> Patterns:
+    n = len(weights)
     n_blocks = -(-n // min(max(_BLOCK_CELLS // len(codes), _NARROWEST), _WIDEST))
     width = -(-n // n_blocks)
     nodes, n_slots = _node_table(tree, width)
@@ -180,7 +200,6 @@ def compress(tree: Tree, alignment: Codes, workers: Workers) -> Patterns:
         )
         return Block(columns, spans, links[:n_links].copy(), n_rows)
 
-    weights = np.bincount(of_site).astype(float)
     constant = np.bitwise_and.reduce(codes, axis=0)
     blocks = workers.map(index, range(0, n, width))
     return Patterns(tree, codes, weights, of_site, constant, nodes, n_slots, width, blocks)

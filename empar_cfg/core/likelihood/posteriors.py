@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import FLOOR, MEMBERS, Codes, Floats
-from ..models.free import Process
-from ..models.rates import class_matrices
 from ..tree import Tree
+from .classes import Classes
 from .patterns import Patterns
 
 _SAFE_DEGREE = 8  # a product of this many normalised messages cannot underflow
@@ -26,11 +25,10 @@ class Posteriors:
     logs: Floats  # (patterns,): log P(pattern | class)
 
 
-def node_matrices(process: Process) -> Floats:
+def node_matrices(classes: Classes) -> Floats:
     """(classes, nodes, 4, 4). Every row of the root's matrix is the root distribution."""
-    edges = class_matrices(process)
-    root = np.broadcast_to(process.root, (len(edges), 1, 4, 4))
-    return np.asarray(np.maximum(np.concatenate([root, edges], axis=1), FLOOR))
+    root = np.repeat(classes.roots[:, None, None], 4, axis=2)
+    return np.asarray(np.maximum(np.concatenate([root, classes.matrices], axis=1), FLOOR))
 
 
 def class_posteriors(tree: Tree, codes: Codes, matrices: Floats) -> Posteriors:
@@ -57,18 +55,12 @@ def class_posteriors(tree: Tree, codes: Codes, matrices: Floats) -> Posteriors:
     return Posteriors(partials, messages, ratios, bases, logs + np.log(messages[0, :, 0]))
 
 
-def invariant_joint(process: Process, constant: Codes) -> Floats:
-    """(patterns, 4): P(pattern, invariant class, base)."""
-    prior = process.invariant_proportion * process.invariant_distribution
-    return np.asarray(MEMBERS[constant] * prior)
-
-
-def class_shares(process: Process, classes: list[Posteriors], constant: Codes) -> Floats:
+def class_shares(classes: Classes, posteriors: list[Posteriors], constant: Codes) -> Floats:
     """(classes + 1, patterns): P(class | pattern), with the invariant class last."""
-    prior = np.log(max(1 - process.invariant_proportion, FLOOR) / len(classes))
+    priors = np.log(np.maximum(classes.weights, FLOOR))
     with np.errstate(divide="ignore"):
-        fixed = np.log(invariant_joint(process, constant).sum(axis=1))
-    logs = np.array([*(each.logs + prior for each in classes), fixed])
+        fixed = np.log(MEMBERS[constant] @ classes.invariant)
+    logs = np.vstack([[each.logs for each in posteriors] + priors[:, None], fixed])
     shares = np.exp(logs - logs.max(axis=0))
     return np.asarray(shares / shares.sum(axis=0))
 
@@ -79,16 +71,16 @@ def chunks(n_patterns: int, cells_per_pattern: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, n_patterns, size)]
 
 
-def ancestral_posteriors(patterns: Patterns, process: Process) -> NDArray[np.float32]:
+def ancestral_posteriors(patterns: Patterns, classes: Classes) -> NDArray[np.float32]:
     """(inner nodes, sites, 4): P(base | column), with the inner nodes in the tree's order."""
-    tree, inner, matrices = patterns.tree, patterns.tree.inner_nodes, node_matrices(process)
+    tree, inner, matrices = patterns.tree, patterns.tree.inner_nodes, node_matrices(classes)
     result = np.empty((len(inner), len(patterns.weights), 4), np.float32)
     for chunk in chunks(len(patterns.weights), 4 * tree.n_nodes):
-        classes = [class_posteriors(tree, patterns.codes[:, chunk], each) for each in matrices]
-        shares = class_shares(process, classes, patterns.constant[chunk])[:, :, None]
-        fixed = invariant_joint(process, patterns.constant[chunk])
+        found = [class_posteriors(tree, patterns.codes[:, chunk], each) for each in matrices]
+        shares = class_shares(classes, found, patterns.constant[chunk])[:, :, None]
+        fixed = MEMBERS[patterns.constant[chunk]] * classes.invariant
         total = shares[-1] * fixed / np.maximum(fixed.sum(axis=1, keepdims=True), 1e-300)
-        for share, each in zip(shares, classes, strict=False):
+        for share, each in zip(shares, found, strict=False):
             total = total + share * each.bases[inner]
         result[:, chunk] = total
     return result.take(patterns.of_site, axis=1)

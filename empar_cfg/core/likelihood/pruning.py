@@ -10,9 +10,9 @@ way down, a message's slot is reused for the summed posteriors of the parent's b
 """
 
 import math
-from typing import Any
 
 from .. import vectors as v
+from ..arrays import Flags, Floats, Indices, Integers
 from ..jit import kernel
 from .patterns import DEGREE, FIRST_CHILD, FIRST_LINK, FIRST_ROW, PREORDER, ROWS, SLOT
 
@@ -24,15 +24,15 @@ _SMALL, _SAFE_DEGREE = 1e-70, 3
 
 @kernel
 def upward(
-    nodes: Any,
-    spans: Any,
-    links: Any,
-    theta: Any,
+    nodes: Integers,
+    spans: Integers,
+    links: Indices,
+    theta: Floats,
     root_slot: int,
-    partials: Any,
-    messages: Any,
-    shifts: Any,
-    shifted: Any,
+    partials: Floats,
+    messages: Floats,
+    shifts: Floats,
+    shifted: Flags,
 ) -> None:
     """Prune one rate class. Where `shifted[node]`, its true messages are exp(shifts) as large."""
     for step in range(len(nodes) - 1, -1, -1):
@@ -82,7 +82,7 @@ def upward(
 
 
 @kernel
-def mix(weights: Any, roots: Any, invariant: Any, probabilities: Any) -> None:
+def mix(weights: Floats, roots: Floats, invariant: Floats, probabilities: Floats) -> None:
     """Add up the classes, and leave each one's share of the weights in its root slot.
 
     `roots` is (classes, width, 4): the root's messages. `invariant` may be empty.
@@ -98,14 +98,14 @@ def mix(weights: Any, roots: Any, invariant: Any, probabilities: Any) -> None:
 
 @kernel
 def downward(
-    nodes: Any,
-    spans: Any,
-    links: Any,
-    theta: Any,
+    nodes: Integers,
+    spans: Integers,
+    links: Indices,
+    theta: Floats,
     root_slot: int,
-    partials: Any,
-    messages: Any,
-    gradient: Any,
+    partials: Floats,
+    messages: Floats,
+    gradient: Floats,
 ) -> None:
     """The gradient for one rate class. Posteriors are ratios, so rescaling cancels out."""
     zero = v.splat(0.0)

@@ -8,7 +8,6 @@ A point is a (4, n) array, whose rows are named below.
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from ..arrays import FLOOR, Floats, Integers
 from ..jit import kernel
 from ..likelihood.evaluation import Likelihood
 from . import rates
-from .free import Process
+from .free import Family, Process
 
 #: The coordinates; the gradient; the inverse complete-data information; where EM goes next.
 POSITION, GRADIENT, SCALE, EM_STEP = range(4)
@@ -27,7 +26,9 @@ _REACH = math.sqrt(1 / rates.MIN_SHAPE - _LEAST)
 
 
 @kernel
-def _spread(x: Any, ends: Any, shares: Any, cells: Any, masses: Any, theta: Any) -> None:
+def _spread(
+    x: Floats, ends: Integers, shares: Floats, cells: Integers, masses: Floats, theta: Floats
+) -> None:
     """Square and normalise `x` in each group, and copy the values out to the equal entries."""
     start = 0
     for end in ends:
@@ -43,7 +44,9 @@ def _spread(x: Any, ends: Any, shares: Any, cells: Any, masses: Any, theta: Any)
 
 
 @kernel
-def _pool(point: Any, ends: Any, shares: Any, cells: Any, pooled: Any, gradient: Any) -> None:
+def _pool(
+    point: Floats, ends: Integers, shares: Floats, cells: Integers, pooled: Floats, gradient: Floats
+) -> None:
     """The M-step: pool expected counts over equal entries, then normalise each row."""
     for c in range(len(pooled)):
         pooled[c] = 0.0
@@ -72,8 +75,8 @@ class MatrixCoordinates:
     together, which gives the invariant proportion its closed-form M-step.
     """
 
-    def __init__(self, likelihood: Likelihood) -> None:
-        self.likelihood, self.family = likelihood, likelihood.family
+    def __init__(self, likelihood: Likelihood, family: Family) -> None:
+        self.likelihood, self.family = likelihood, family
         model = self.family.model
         n_edges = 0 if self.family.gamma_classes else likelihood.patterns.tree.n_edges
         n_root, n_labels = model.root_labels.max() + 1, model.labels.max() + 1
@@ -130,8 +133,8 @@ class GeneratorCoordinates(MatrixCoordinates):
     ends of its range ordinary maxima too.
     """
 
-    def __init__(self, likelihood: Likelihood) -> None:
-        super().__init__(likelihood)
+    def __init__(self, likelihood: Likelihood, family: Family) -> None:
+        super().__init__(likelihood, family)
         basis = self.family.model.basis.reshape(-1, 16)
         self._jumps, self._waits = np.maximum(basis, 0).T, np.maximum(-basis, 0).T
         self._edges = slice(len(self._shares), -1)
@@ -181,6 +184,6 @@ class GeneratorCoordinates(MatrixCoordinates):
         return value
 
 
-def coordinates_for(likelihood: Likelihood) -> MatrixCoordinates:
-    kind = GeneratorCoordinates if likelihood.family.gamma_classes else MatrixCoordinates
-    return kind(likelihood)
+def coordinates_for(likelihood: Likelihood, family: Family) -> MatrixCoordinates:
+    kind = GeneratorCoordinates if family.gamma_classes else MatrixCoordinates
+    return kind(likelihood, family)

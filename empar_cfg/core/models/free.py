@@ -26,6 +26,11 @@ class Family:
         return "+".join(kinds) or "uniform"
 
     @property
+    def layout(self) -> tuple[int, bool]:
+        """What a `Likelihood` must know: the classes that change, and if one more does not."""
+        return max(self.gamma_classes, 1), self.invariant
+
+    @property
     def root_matters(self) -> bool:
         """exp(Q) reversed is not an exp(Q'), unless the model is symmetric with a uniform root."""
         return bool(self.gamma_classes and len(self.model.root_basis))

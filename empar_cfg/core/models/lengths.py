@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..arrays import Floats
+from ..likelihood.classes import Classes
 from ..tree import Tree
 from .free import Process
-from .rates import class_matrices
 
 
 def determinants(process: Process) -> Floats:
@@ -43,11 +43,10 @@ def compositions(tree: Tree, matrices: Floats, root: Floats) -> Floats:
     return result[..., 0, :]
 
 
-def node_compositions(tree: Tree, process: Process) -> Floats:
+def node_compositions(tree: Tree, classes: Classes) -> Floats:
     """(nodes, 4), over all classes of sites."""
-    varying = compositions(tree, class_matrices(process), process.root).mean(axis=0)
-    share = process.invariant_proportion
-    return np.asarray((1 - share) * varying + share * process.invariant_distribution)
+    varying = compositions(tree, classes.matrices, classes.roots)
+    return np.asarray(np.tensordot(classes.weights, varying, 1) + classes.invariant)
 
 
 def paralinear_lengths(tree: Tree, process: Process) -> Floats:

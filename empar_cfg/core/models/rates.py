@@ -8,6 +8,7 @@ import numpy as np
 from .. import vectors as v
 from ..arrays import IDENTITY, Floats
 from ..jit import kernel
+from ..likelihood.classes import Classes
 from .free import Process
 
 #: Beyond these shapes the class rates hardly change.
@@ -32,7 +33,9 @@ def gamma_rate_slopes(shape: float, n_classes: int) -> tuple[Floats, Floats, Flo
 
 
 @kernel
-def _exponentials(generators: Any, directions: Any, identity: Any, out: Any, slopes: Any) -> None:
+def _exponentials(
+    generators: Floats, directions: Floats, identity: Floats, out: Floats, slopes: Floats
+) -> None:
     """Taylor series with scaling and squaring, differentiated term by term if `directions`.
 
     Adding a multiple of I first leaves no negative entry, so small results keep their digits.
@@ -87,9 +90,35 @@ def generator_gradient(generators: Floats, gradient: Floats) -> Floats:
     return exponential_slope(generators, gradient.swapaxes(-1, -2)).swapaxes(-1, -2)
 
 
-def class_matrices(process: Process) -> Floats:
-    """(classes, edges, 4, 4), for the classes of sites that can change."""
-    if not process.family.gamma_classes:
-        return process.matrices[None]
-    rates = gamma_rates(process.shape, process.family.gamma_classes)
-    return exponential(rates[:, None, None, None] * process.generators)
+def logarithm(matrices: Floats) -> Floats:
+    """The real principal logarithm of each matrix in (..., 4, 4); NaN where there is none.
+
+    The series 2 atanh((M - I) / (M + I)) keeps its digits at repeated eigenvalues, which short
+    edges have. It is too slow for eigenvalues near zero, and those stand apart from the rest.
+    """
+    flat = matrices.reshape(-1, 4, 4)
+    values = np.linalg.eigvals(flat)
+    slow = (np.abs(values - 1) > 0.9 * np.abs(values + 1)).any(axis=1)
+    result = np.full(flat.shape, np.nan)
+    term = np.linalg.solve(flat[~slow] + IDENTITY, flat[~slow] - IDENTITY)
+    square, total, power = term @ term, term, 1
+    while np.abs(term).max(initial=0.0) > 1e-17:
+        term, power = term @ square, power + 2
+        total = total + term / power
+    result[~slow] = 2 * total
+    slow &= ((values.imag != 0) | (values.real > 1e-12)).all(axis=1)
+    if slow.any():
+        values, vectors = np.linalg.eig(flat[slow])
+        result[slow] = (vectors * np.log(values + 0j)[:, None] @ np.linalg.pinv(vectors)).real
+    return result.reshape(matrices.shape)
+
+
+def classes_of(process: Process) -> Classes:
+    n, share = max(process.family.gamma_classes, 1), process.invariant_proportion
+    matrices, generators = process.matrices[None], None
+    if process.family.gamma_classes:
+        generators = gamma_rates(process.shape, n)[:, None, None, None] * process.generators
+        matrices = exponential(generators)
+    fixed = share * process.invariant_distribution
+    roots = np.tile(process.root, (n, 1))
+    return Classes(np.full(n, (1 - share) / n), roots, matrices, fixed, generators)

@@ -3,11 +3,12 @@
 import numpy as np
 
 from ..arrays import Codes, Floats
+from ..likelihood.classes import Classes
 from ..tree import Tree
 from .forms import Model
 from .free import Family, Process
 from .identifiability import diagonal_largest
-from .rates import class_matrices, exponential
+from .rates import exponential
 
 #: Past this length a matrix's rows are equal to within rounding.
 MAX_LENGTH = 10.0
@@ -53,12 +54,15 @@ def random_process(
 
 
 def draw_alignment(
-    tree: Tree, process: Process, n_sites: int, random: np.random.Generator
+    tree: Tree, classes: Classes, n_sites: int, random: np.random.Generator
 ) -> Codes:
     """(taxa, sites), with rows in the order of `tree.leaves`."""
-    thresholds = class_matrices(process).cumsum(axis=-1).transpose(1, 3, 0, 2)
-    offsets = 4 * random.integers(thresholds.shape[2], size=n_sites)
-    bases = {0: random.choice(4, n_sites, p=process.root).astype(np.uint8)}
+    thresholds = classes.matrices.cumsum(axis=-1).transpose(1, 3, 0, 2)
+    of_site = random.integers(len(classes.weights), size=n_sites)  # they are equally likely
+    offsets, draws = 4 * of_site, random.random(n_sites)
+    bases = {0: np.zeros(n_sites, np.uint8)}
+    for limit in classes.roots.cumsum(axis=1).T[:3]:
+        bases[0] += draws >= limit.take(of_site)
     for node in tree.preorder:
         for child in tree.children[node]:
             rows, draws = offsets + bases[node], random.random(n_sites)
@@ -68,7 +72,7 @@ def draw_alignment(
         if tree.children[node]:
             del bases[node]
     alignment = np.array([bases.pop(leaf) for leaf in tree.leaves])
-    if process.family.invariant:
-        fixed = random.random(n_sites) < process.invariant_proportion
-        alignment[:, fixed] = random.choice(4, fixed.sum(), p=process.invariant_distribution)
+    if share := classes.invariant.sum():
+        fixed = random.random(n_sites) < share
+        alignment[:, fixed] = random.choice(4, fixed.sum(), p=classes.invariant / share)
     return np.left_shift(1, alignment, out=alignment)
