@@ -12,7 +12,7 @@ empar galaxy-job fit '$form' --threads "\${GALAXY_SLOTS:-1}"
         <param name="alignment" type="data" format="fasta,fasta.gz,phylip,nex,nexus,clustal,stockholm,txt" label="DNA alignment" help="FASTA, PHYLIP, PAML, NEXUS, Clustal or Stockholm. Check the choice: Galaxy preselects your newest text file, which may be the tree."/>
         <expand macro="tree_file" optional="true" help="Newick or NEXUS, with the alignment's names at its tips. Branch lengths are not needed. Without a tree, Empar searches for one."/>
         <conditional name="settings">
-            <param name="source" type="select" label="Take the settings from">
+            <param name="source" type="select" label="Take the settings from" help="To change a setting that a warning or an error names, choose This form.">
                 <option value="auto" selected="true">Empar, which chooses the model that predicts the data best</option>
                 <option value="form">This form</option>
                 <option value="spec">An uploaded YAML spec</option>

@@ -1,7 +1,19 @@
-"""The package's error and warning, and the phrasing that its messages share."""
+"""The package's error and warning, and the phrasing that its messages share.
 
-from collections.abc import Iterable
+A message names a setting as a spec does, in backticks: `key` or `key: value`. It may also open
+with "key: " or "key must". Users' text goes through `quoted`. `reworded` relies on both.
+"""
+
+import os
+import re
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
+
+#: Gives a setting (its key, and a value or None) in other words; or None if it knows no such key.
+Voice = Callable[[str, str | None], str | None]
+
+_QUOTED = r"""(?<![\w`])(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")"""
+_SETTING = r"`(?P<key>[a-z_]+)(?:: (?P<value>[^`\n]+))?`|^(?P<opening>[a-z_]+)(?=: | must )"
 
 
 class InputError(ValueError):
@@ -37,3 +49,17 @@ def nearest(word: str, choices: Iterable[str]) -> str | None:
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     guess = nearest(word, choices)
     return "" if guess is None else f"; did you mean {quoted(guess)}?"
+
+
+def reworded(message: str, voice: Voice, paths: Iterable[str] = ()) -> str:
+    """The message with its settings in another voice. Quoted text and `paths` stay as they are."""
+    names = {name for path in paths for name in path.split(os.sep)}
+    kept = [re.escape(name) for name in sorted(names, key=len, reverse=True) if "`" in name]
+
+    def spoken(found: re.Match[str]) -> str:
+        key = found["key"] or found["opening"]
+        if not key or found["opening"] in names:
+            return found[0]
+        return voice(key, found["value"]) or found[0]
+
+    return re.sub("|".join([*kept, _QUOTED, _SETTING]), spoken, message, flags=re.MULTILINE)

@@ -12,6 +12,7 @@ from .core.fitting.starts import Effort, fit_from_starts, neutral_start
 from .core.likelihood.data import partitioned
 from .core.likelihood.posteriors import ancestral_posteriors
 from .core.likelihood.threads import Workers, working
+from .core.models.coverage import enough_data
 from .core.models.free import Family, Process
 from .core.models.identifiability import edges_with_data
 from .core.models.rates import classes_of
@@ -94,6 +95,7 @@ def _analyse(
     values |= assembly.fit_values(inputs.codes, patterns, fit)
     values |= assembly.error_values(patterns, process, found)
     values |= {"informed": informed, "identified": ~lost_edges, "site": inputs.sites + 1}
+    values["enough_data"] = enough_data(tree, inputs.codes, spec["constant_sites"])
     if inputs.unknown_counts:
         values["symbol"], values["unknown_count"] = zip(*inputs.unknown_counts.items(), strict=True)
     for name in ("branch_length", "paralinear_length", "substitutions"):

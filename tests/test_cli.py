@@ -25,7 +25,7 @@ def test_check_run_show_export(cli, spec, tmp_path):
     assert os.listdir(tmp_path) == [spec]
     status, out, err = cli("run", spec)
     assert status == 0 and "-2670.049" in out and out.endswith("Result: run.nc\n")
-    assert err.startswith("warning: Estimated at zero")
+    assert "At a boundary" in out and err == ""
     assert out.startswith(cli("show", "run.nc")[1])
     assert cli("export", "run.nc", "--format", "newick")[1] == empar.export("run.nc", "newick")
     assert cli("run", spec, "-o", "other.nc", "--quiet") == (0, "", err)
@@ -42,7 +42,7 @@ def test_fit_takes_the_specs_keys(cli, locus):
     assert cli("fit", *locus, "GMM", "--starts", "0") == (
         2,
         "",
-        "error: `starts` must be at least 1, not 0\n",
+        "error: `--starts` must be at least 1, not 0\n",
     )
 
 

@@ -98,7 +98,7 @@ def test_odd_names_stay_text(odd_result, locus):
 
 def test_the_tree_is_drawn_to_scale(result):
     lines = empar.plot_tree(result).axes[0].collections[0]
-    depth = result["branch_length"].sel(edge=["node2", "Eel"]).sum()
+    depth = result["substitutions"].sel(edge=["node2", "Eel"]).sum()
     assert_allclose(max(segment[:, 0].max() for segment in lines.get_segments()), depth)
     assert_allclose(
         lines.get_array().max(), 100 * result["node_composition"][:, 1:3].sum("state").max()

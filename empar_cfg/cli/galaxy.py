@@ -17,7 +17,8 @@ from ..outputs import write_file
 from ..spec.reading import MAX_SPEC_BYTES, Draft, read_draft, typed
 from ..spec.schema import CHOSEN_KEYS, rules
 from . import options
-from .terminal import warn
+from .terminal import speak, spoken, warn
+from .voices import in_labels
 
 _FIT_OUTPUTS = {
     "newick": "tree.nwk",
@@ -73,6 +74,7 @@ def _fit(form: dict[str, Any], threads: int | None) -> None:
     fields = {key: key for key in INPUT_KEYS} | {"partitions": "partition_file"}
     files = {key: _named(form.pop(name), key) for key, name in fields.items() if name in form}
     if "spec" in form:
+        speak(None)
         draft = read_draft(_named(form["spec"], "spec"))
     else:
         draft = Draft(_form_values(form) | ({} if "tree" in files else {"search": True}))
@@ -95,19 +97,22 @@ def _fit(form: dict[str, Any], threads: int | None) -> None:
         dataset.attrs["warnings"] = json.dumps(warnings)
 
     save(dataset, "result.nc")
+    warnings = [spoken(each) for each in warnings]
+    dataset.attrs["warnings"] = json.dumps(warnings)  # for the report; the result keeps the keys
     text = "\n".join([summary(dataset), "", *(f"Warning: {each}" for each in warnings)])
     write_file("summary.txt", text.rstrip() + "\n")
     wanted = ["newick", "edges", "png", *form.get("extras", [])]
     for kind in wanted + ["ancestral"] * bool(form.get("ancestral")):
         export(dataset, kind, _FIT_OUTPUTS[kind])
     click.echo(text.split("\n\n")[0])
+    speak(None)
     warn(warnings)
 
 
 def _export(form: dict[str, Any]) -> None:
     from ..views.exporting import export
 
-    choice = {key: form.get(key) for key in ("plot", "edge")}
+    choice = {key: form.get(key) for key in ("plot", "edge", "length")}
     export(_named(form["result"], "result"), form["format"], "exported", **choice)
 
 
@@ -137,6 +142,7 @@ def _compare(form: dict[str, Any]) -> None:
 
 
 def _read_form(context: click.Context, parameter: click.Parameter, path: str) -> dict[str, Any]:
+    speak(in_labels)
     return dict(_fields(json.loads(read_file(path).content)))
 
 

@@ -4,20 +4,36 @@ import atexit
 import gc
 import io
 import sys
+from typing import Any
 
 import click
 
 from .. import __version__
+from ..errors import InputError
 from . import fitting, galaxy, results, studies, symmetry
-from .terminal import reporting_errors
+from .terminal import reporting_errors, speak, spoken
+from .voices import in_flags
 
 
-class _InOrder(click.Group):
+class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        """Messages speak in flags, except to someone who wrote a spec."""
+        name, command, rest = super().resolve_command(ctx, args)
+        if command and not any(parameter.name == "spec" for parameter in command.params):
+            speak(in_flags([fitting.fit, command]), rest)
+        return name, command, rest
 
-@click.group(cls=_InOrder, context_settings={"help_option_names": ["-h", "--help"]})
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise InputError(spoken(str(error))) from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, message="empar %(version)s")
 def empar() -> None:
     """Estimate a substitution matrix for every edge of a tree, and say how certain it is.

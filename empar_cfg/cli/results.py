@@ -5,7 +5,7 @@ import sys
 import click
 
 from ..errors import InputError
-from ..views.formats import PICTURE_FORMATS, PLOTS, TEXT_FORMATS
+from ..views.formats import LENGTHS, PICTURE_FORMATS, PLOTS, TEXT_FORMATS
 from .terminal import warn
 
 
@@ -30,13 +30,18 @@ def show(result: str) -> None:
 @click.option("-o", "--output", metavar="FILE", help="[default: standard output]")
 @click.option("--plot", type=click.Choice(PLOTS), help="What a picture shows. [default: tree]")
 @click.option("--edge", metavar="NAME", help="The edge for --plot matrix.")
-def export(result: str, kind: str, output: str | None, plot: str | None, edge: str | None) -> None:
+@click.option(
+    "--length",
+    type=click.Choice(LENGTHS),
+    help="A tree's lengths. [default: logdet in Newick, substitutions in a picture]",
+)
+def export(result: str, kind: str, output: str | None, **choice: str | None) -> None:
     """Write a result as a tree, table, report or picture."""
     from ..views.exporting import export
 
     if not output and kind in ("png", "pdf") and sys.stdout.isatty():
         raise InputError(f"a {kind} picture cannot be shown in a terminal; name a file with -o")
-    content = export(result, kind, output, plot=plot, edge=edge)
+    content = export(result, kind, output, **choice)
     if not output:
         click.echo(content.encode() if isinstance(content, str) else content, nl=False)
 

@@ -8,12 +8,24 @@ from functools import partial
 
 import click
 
-from ..errors import InputError
+from ..errors import InputError, Voice, reworded
+
+_VOICE = "empar.voice"
+
+
+def speak(voice: Voice | None, paths: Iterable[str] = ()) -> None:
+    """From here on the command's messages name settings in this voice; with None, as a spec."""
+    meta = click.get_current_context().meta
+    meta[_VOICE] = partial(reworded, voice=voice, paths=list(paths)) if voice else str
+
+
+def spoken(message: str) -> str:
+    return str(click.get_current_context().meta.get(_VOICE, str)(message))
 
 
 def warn(warnings: Iterable[str]) -> None:
     for text in warnings:
-        click.echo(f"warning: {text}", err=True)
+        click.echo(f"warning: {spoken(text)}", err=True)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ..errors import counted, listed
+from ..errors import listed
 
 #: Starts within this many log-likelihood units count as the same optimum.
 SAME_OPTIMUM = 0.02
@@ -14,13 +14,27 @@ SAME_OPTIMUM = 0.02
 #: Each flag that an edge can carry, and what it means.
 FLAGS = {
     "no-data": "no column has data on both sides, so the matrix is arbitrary and has no length",
+    "few-columns": "too few columns have bases on all sides, so neither the estimates nor their "
+    "errors can be trusted",
     "unidentified": "other matrices fit just as well, so there are no standard errors",
     "determinant": "the determinant is not positive, so there is no branch length",
+    "logarithm": "the matrix has no real logarithm, so substitutions cannot be counted",
     "diagonal": "a diagonal entry is not the largest of its column, so the labels of the bases "
     "at the inner node may be swapped",
-    "interval": "too few substitutions, or too near saturation, for a reliable Wald interval; "
-    "use `bootstrap`",
+    "interval": "too few substitutions, or too near saturation, for a reliable Wald interval",
 }
+
+
+def has_free_edges(dataset: xr.Dataset) -> bool:
+    """Whether each edge has one matrix, with parameters of its own."""
+    return dataset.attrs.get("lineages", "free") == "free" and "partition" not in dataset.dims
+
+
+def has_errors(dataset: xr.Dataset) -> bool:
+    """Whether standard errors were sought. They may be there without the covariance."""
+    errors = dataset.get("branch_length_se")
+    sought = "covariance" in dataset or "interval_reliable" in dataset
+    return sought or (errors is not None and bool(errors.notnull().any()))
 
 
 def edge_flags(dataset: xr.Dataset) -> list[list[str]]:
@@ -31,12 +45,17 @@ def edge_flags(dataset: xr.Dataset) -> list[list[str]]:
 
     blind, lost = unset("informed"), unset("identified")
     negative = dataset["determinant"].values <= 0
+    thin, uncounted = unset("enough_data"), np.zeros_like(blind)
+    if "substitutions" in dataset:
+        uncounted = np.isnan(dataset["substitutions"].values)
     raised = {
         "no-data": blind,
+        "few-columns": thin & ~blind,
         "unidentified": lost & ~blind,
         "determinant": negative & ~blind,
-        "diagonal": unset("diagonal_largest") & ~blind,
-        "interval": unset("interval_reliable") & ~lost & ~negative,
+        "logarithm": uncounted & ~negative & ~blind,
+        "diagonal": unset("diagonal_largest") & ~blind & has_free_edges(dataset),
+        "interval": unset("interval_reliable") & ~lost & ~negative & ~thin,
     }
     return [[flag for flag in FLAGS if raised[flag][edge]] for edge in range(len(blind))]
 
@@ -44,6 +63,14 @@ def edge_flags(dataset: xr.Dataset) -> list[list[str]]:
 def starts_at_best(dataset: xr.Dataset) -> int:
     reached = dataset["start_log_likelihood"].values
     return int((reached > reached.max() - SAME_OPTIMUM).sum())
+
+
+def _bootstrap_can_help(dataset: xr.Dataset, edges: list[str]) -> bool:
+    """Resampling an edge with no substitution gives only zeros."""
+    if "branch_length_lower" in dataset:
+        return False
+    n_sites = dataset.sizes["site"] + int(np.sum(dataset.get("constant_sites", 0)))
+    return bool((dataset["branch_length"].sel(edge=edges) * n_sites >= 0.5).any())
 
 
 def fit_warnings(dataset: xr.Dataset) -> Iterator[str]:
@@ -58,18 +85,12 @@ def fit_warnings(dataset: xr.Dataset) -> Iterator[str]:
     for flag, meaning in FLAGS.items():
         if names := [edge for edge, own in zip(edges, flags, strict=True) if flag in own]:
             # An edge with no length is always named.
-            most = len(names) if flag in ("no-data", "determinant") else 8
+            most = len(names) if flag in ("no-data", "determinant", "logarithm") else 8
+            if flag == "interval" and _bootstrap_can_help(dataset, names):
+                meaning += "; use `bootstrap`"
             yield f"{'Edge' if len(names) == 1 else 'Edges'} {listed(names, most)}: {meaning}."
     bound = dataset["at_boundary"].values == 1
-    if bound.any():
-        advice = (
-            "" if "bootstrap_lower" in dataset else " Set `bootstrap: 200` for their intervals."
-        )
-        yield (
-            f"Estimated at zero or another boundary, so without a standard error: "
-            f"{bound.sum():,} of {counted(len(bound), 'parameter')}.{advice}"
-        )
-    if "covariance" in dataset:
+    if "covariance" in dataset or dataset["standard_error"].notnull().any():
         shared = dataset["parameter_edge"].values == ""
         lost = shared & ~bound & np.isnan(dataset["standard_error"].values)
         held = {"gamma_shape", "invariant_proportion"} & {*dataset["parameter_entry"].values[bound]}

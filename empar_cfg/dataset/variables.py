@@ -93,6 +93,7 @@ GROUPS = {
         ("gc_content_se(node)", "float64", "standard error of the GC content"),
         ("gc_change(edge)", "float64", "GC content at the child, less that at the parent"),
         ("gc_change_se(edge)", "float64", "standard error of the change"),
+        ("enough_data(edge)", "int8", "0 if the edge rests on too few informative columns"),
     ),
     "With `constant_sites`": _declare(
         ("constant_sites(state)", "int64", "constant columns that the alignment leaves out"),

@@ -20,6 +20,7 @@ from .memory import check_memory
 from .names import match_names
 from .parameters import Parameters, check_testable, read_parameters
 from .records import Alignment
+from .screening import screen
 from .sites import parse_sites
 from .topology import prepare
 from .trees import check_same_file, choose_tree, read_trees
@@ -134,6 +135,7 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
             f"No data in {counted(len(empty), 'sequence')}: {listed(empty)}. Their edges still "
             "count in AIC and BIC, so remove them and set `prune` before comparing models."
         )
+    warnings += screen(tree.taxa, codes, spec["constant_sites"])
 
     family = Family.named(spec["model"], spec["rates"], spec["rate_classes"])
     covariance = _covariance(spec, family.n_parameters(tree.n_edges), codes, warnings)

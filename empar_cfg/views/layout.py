@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .tables import edge_table, gc_content
+from .edges import Length, shown_edges
+from .tables import gc_content
 
 #: Readable with each kind of colour blindness, and in grey.
 COLOUR_MAP = "viridis"
@@ -17,22 +18,27 @@ def gc_limits(dataset: xr.Dataset) -> tuple[float, float]:
     return min(values) - spare, max(values) + spare
 
 
-def branches(dataset: xr.Dataset) -> pd.DataFrame:
-    """The edge table, plus each branch's ends (x0, x1), its row (y), its parent's row (y0), and
+def interval_kind(table: pd.DataFrame) -> str:
+    """Which interval of the lengths is drawn."""
+    return "bootstrap" if table["bootstrap_lower"].notna().any() else "Wald"
+
+
+def branches(dataset: xr.Dataset, length: Length) -> pd.DataFrame:
+    """`shown_edges`, plus each branch's ends (x0, x1), its row (y), its parent's row (y0), and
     the x range of its interval (low, high). A branch with no length is drawn at the median one.
     """
-    table = edge_table(dataset)
-    lengths, edges, parents = table["branch_length"], list(table["edge"]), list(table["parent"])
+    table = shown_edges(dataset, length)
+    lengths, edges, parents = table["length"], list(table["edge"]), list(table["parent"])
     drawn = lengths.fillna(lengths[lengths > 0].median()).fillna(0.1)
     x, spans = {parents[0]: 0.0}, dict[str, list[float]]()
-    for edge, parent, length in zip(edges, parents, drawn, strict=True):
-        x[edge] = x[parent] + length
+    for edge, parent, extent in zip(edges, parents, drawn, strict=True):
+        x[edge] = x[parent] + extent
     y = {taxon: float(row) for row, taxon in enumerate(dataset["taxon"].values)}
     tips = [edge in y for edge in edges]
     for edge, parent in zip(edges[::-1], parents[::-1], strict=True):
         spans.setdefault(parent, []).append(y[edge])
         y[parent] = (spans[parent][0] + spans[parent][-1]) / 2
-    prefix = "branch_length" if "branch_length_lower" in table else "branch_length_ci"
+    prefix = interval_kind(table).lower()
     start = np.array([x[parent] for parent in parents])
     return table.assign(
         tip=tips,

@@ -3,12 +3,14 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..dataset.storage import as_dataset, covariance_of
 from ..errors import InputError, did_you_mean, quoted
+from .edges import length_of
 from .figures import BLUE, GREEN, ORANGE, PLAIN, VERMILION, new_figure, shortened
 from .tables import matrix_errors, number
 from .tree_plot import plot_tree
@@ -21,7 +23,7 @@ _MOST_PARAMETERS = 300
 def plot_matrix(dataset: Any, edge: str) -> Figure:
     """One edge's substitution probabilities as a heat map, with their standard errors.
 
-    Under gamma rates the standard errors belong to the rate matrix, so none is shown.
+    They are shown only where the probabilities are the parameters: free edges without gamma rates.
     """
     dataset = as_dataset(dataset)
     edges = dataset["edge"].values.tolist()
@@ -42,8 +44,9 @@ def plot_matrix(dataset: Any, edge: str) -> Figure:
     axes.set_yticks(range(4), "ACGT")
     axes.set_xlabel(f"Base at {shortened(edge)}", **PLAIN)
     axes.set_ylabel(f"Base at {shortened(dataset['edge_parent'].values[index])}", **PLAIN)
-    length = number(float(dataset["branch_length"][index]))
-    axes.set_title(f"Edge {shortened(edge, 28)}, length {length}", **PLAIN)
+    length = length_of(dataset)
+    shown = number(float(dataset[length.variable][index]))
+    axes.set_title(f"Edge {shortened(edge, 28)}\n{length.unit.capitalize()}: {shown}", **PLAIN)
     note = "" if np.isnan(errors).all() else " (± standard error)"
     note += ", at a site of rate 1" * ("rate_matrix" in dataset)
     figure.colorbar(image, ax=axes, label=f"Probability of change{note}", shrink=0.8)
@@ -106,6 +109,8 @@ def plot_correlation(dataset: Any) -> Figure:
     dataset = as_dataset(dataset, fitted=True)
     errors, owners = dataset["standard_error"].values, dataset["parameter_edge"].values
     correlation = covariance_of(dataset) / errors / errors[:, None]
+    order = np.argsort(pd.factorize(owners)[0], kind="stable")  # each edge's together
+    correlation, owners = correlation[np.ix_(order, order)], owners[order]
     starts = np.flatnonzero(np.append(True, owners[1:] != owners[:-1]))
     ticks = (starts + np.append(starts[1:], len(errors)) - 1) / 2
     heading = "Correlations of the parameters"
@@ -122,7 +127,7 @@ def plot_correlation(dataset: Any) -> Figure:
     axes = figure.add_subplot(facecolor="#dddddd")
     image = axes.imshow(correlation, cmap="RdBu_r", vmin=-1, vmax=1, interpolation="nearest")
     every, size = -(-len(starts) // 140), 9 if len(starts) <= 40 else 6.5
-    names = [shortened(name or "(root, rates)", 20) for name in owners[starts][::every]]
+    names = [shortened(name or "(whole tree)", 20) for name in owners[starts][::every]]
     axes.set_xticks(ticks[::every], names, rotation=90, fontsize=size, **PLAIN)
     axes.set_yticks(ticks[::every], names, fontsize=size, **PLAIN)
     axes.set_title(f"{heading} (grey: no standard error)", fontsize=11)

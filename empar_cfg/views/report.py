@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from ..dataset.diagnostics import FLAGS, edge_flags, stored_warnings
 from . import plots
+from .edges import WORD_COLUMNS, column_notes, edge_columns, length_of, shown_edges
 from .figures import picture
-from .summary import WORD_COLUMNS, edge_columns, facts, title, verdict
-from .tables import edge_table
+from .summary import facts, title, verdict
 
 _TEMPLATES = Environment(loader=PackageLoader("empar_cfg.views", "assets"), autoescape=True)
 
@@ -51,12 +51,14 @@ def report_html(dataset: xr.Dataset) -> str:
         figures["Correlations of the parameters"] = _embedded(
             plots.plot_correlation(dataset), "png"
         )
-    raised, columns = set().union(*edge_flags(dataset)), edge_columns(edge_table(dataset))
+    raised, length = set().union(*edge_flags(dataset)), length_of(dataset)
+    columns = edge_columns(shown_edges(dataset, length), length)
     return _TEMPLATES.get_template("report.html").render(
         overview(dataset),
         tree=_embedded(plots.plot_tree(dataset)),
         headings=list(columns),
         rows=list(zip(*columns.values(), strict=True)),
+        notes=column_notes(columns),
         words=WORD_COLUMNS,
         flags={flag: meaning for flag, meaning in FLAGS.items() if flag in raised},
         figures=figures,

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -11,10 +12,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..dataset.diagnostics import edge_flags
+from ..dataset.diagnostics import edge_flags, has_free_edges
 from ..files import printable
 
-# Columns are only ever added at the end, and the optional ones come after the rest.
+# Columns are only ever added at the very end. An optional one is there if the result has it.
 _EDGE_COLUMNS = [
     "branch_length",
     "branch_length_se",
@@ -33,6 +34,14 @@ _OPTIONAL_EDGE_COLUMNS = [
     "conditional_wald_p_value",
     "divergence",
     "length_error_bound",
+    "substitutions",
+    "substitutions_se",
+    "substitutions_ci_lower",
+    "substitutions_ci_upper",
+    "gc_content_se",
+    "gc_change_se",
+    "substitutions_lower",
+    "substitutions_upper",
 ]
 _PARAMETER_COLUMNS = [
     "estimate",
@@ -62,7 +71,8 @@ def edge_table(dataset: xr.Dataset) -> pd.DataFrame:
         gc[edge] - gc[above] for edge, above in zip(edges, parents, strict=True)
     ]
     columns["flags"] = [" ".join(flags) for flags in edge_flags(dataset)]
-    columns |= {name: dataset[name].values for name in _OPTIONAL_EDGE_COLUMNS if name in dataset}
+    for name in filter(dataset.__contains__, _OPTIONAL_EDGE_COLUMNS):
+        columns[name] = dataset[name].values[-len(edges) :]  # a node's value, without the root's
     return pd.DataFrame(columns)
 
 
@@ -76,13 +86,12 @@ def parameter_table(dataset: xr.Dataset) -> pd.DataFrame:
 def matrix_errors(dataset: xr.Dataset) -> np.ndarray:
     """(edges, 4, 4): the standard error of each entry that is itself a free parameter, else NaN."""
     errors = np.full(dataset["transition_matrix"].shape, np.nan)
-    if "covariance" in dataset and "rate_matrix" not in dataset:
-        entries = dataset["entry"].values
-        by_edge = (
-            dataset["standard_error"].values[: len(errors) * len(entries)].reshape(len(errors), -1)
-        )
-        for entry, column in zip(entries, by_edge.T, strict=True):
-            errors[:, "ACGT".index(entry[0]), "ACGT".index(entry[2])] = column
+    if "standard_error" in dataset and has_free_edges(dataset) and "rate_matrix" not in dataset:
+        rows = {edge: row for row, edge in enumerate(dataset["edge"].values)}
+        for own in parameter_table(dataset).itertuples():
+            if own.edge and re.fullmatch("[ACGT]>[ACGT]", own.entry):
+                i, j = map("ACGT".index, own.entry[::2])
+                errors[rows[own.edge], i, j] = own.standard_error
     return errors
 
 

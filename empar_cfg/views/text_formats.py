@@ -6,12 +6,22 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
+from ..dataset.diagnostics import has_free_edges
+from ..dataset.newick import newick_text
 from ..dataset.storage import covariance_of
 from ..errors import InputError
+from .edges import length_of
 
 
 def fasta_text(sequences: Iterable[tuple[str, str]]) -> str:
     return "".join(f">{name}\n{bases}\n" for name, bases in sequences)
+
+
+def tree_text(dataset: xr.Dataset, length: str | None = None) -> str:
+    if length is None:
+        return f"{dataset.attrs['newick']}\n"
+    lengths = dataset[length_of(dataset, length).variable].values
+    return newick_text(dataset["edge"].values, dataset["edge_parent"].values, lengths) + "\n"
 
 
 def _rows(matrix: np.ndarray) -> str:
@@ -19,10 +29,12 @@ def _rows(matrix: np.ndarray) -> str:
 
 
 def _refuse_rates(dataset: xr.Dataset, kind: str) -> None:
-    if dataset.attrs["rates"] != "uniform":
+    rates = dataset.attrs["rates"]
+    extra = "partitions" if rates == "uniform" else f"{rates} rates"
+    if rates != "uniform" or "partition" in dataset.dims:
         raise InputError(
-            f"a .{kind} file has no place for {dataset.attrs['rates']} rates, and would be misread "
-            "without them; export `parameters` instead"
+            f"a .{kind} file has no place for {extra}, and would be misread without them; "
+            "export `parameters` instead"
         )
 
 
@@ -34,6 +46,8 @@ def dat_text(dataset: xr.Dataset) -> str:
 
 def cov_text(dataset: xr.Dataset) -> str:
     _refuse_rates(dataset, "cov")
+    if not has_free_edges(dataset):
+        raise InputError("a .cov file holds each edge's own entries, so needs `lineages: free`")
     on_edge = dataset["parameter_edge"].values != ""
     return _rows(covariance_of(dataset)[np.ix_(on_edge, on_edge)])
 

@@ -11,26 +11,32 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from ..dataset.diagnostics import FLAGS
+from ..dataset.diagnostics import FLAGS, has_free_edges
 from ..dataset.storage import as_dataset
 from ..errors import InputError, did_you_mean, quoted
-from .layout import COLOUR_MAP, branches, gc_limits
+from .edges import WORD_COLUMNS, column_notes, edge_columns, length_of
+from .layout import COLOUR_MAP, branches, gc_limits, interval_kind
 from .report import overview, static_html
-from .summary import WORD_COLUMNS, edge_columns
 from .tables import parameter_table
 
 
 def _contents(dataset: xr.Dataset) -> dict[str, Any]:
     """All that the page shows, as plain JSON. The covariance stays behind."""
-    table, parameters = branches(dataset), parameter_table(dataset)
-    own = parameters[parameters["edge"] != ""].drop(columns="edge")
-    return overview(dataset) | {
+    length = length_of(dataset)
+    table, parameters = branches(dataset, length), parameter_table(dataset)
+    own, columns = parameters[parameters["edge"] != ""], edge_columns(table, length)
+    opening = overview(dataset)
+    return opening | {
+        "lead": " · ".join(f"{k}: {v}" for k, v in opening["facts"].items() if "GC" in k),
         "branches": json.loads(table.to_json(orient="records")),
-        "columns": edge_columns(table),
+        "columns": columns,
+        "notes": column_notes(columns),
+        "unit": length.unit,
+        "interval": interval_kind(table),
         "words": list(WORD_COLUMNS),
         "matrices": dataset["transition_matrix"].values.round(6).tolist(),
         "parameters": json.loads(own.to_json(orient="split", index=False, double_precision=6)),
-        "are_rates": "rate_matrix" in dataset,
+        "are_rates": "rate_matrix" in dataset and has_free_edges(dataset),
         "flags": FLAGS,
         "static_class": f"empar-static-{uuid.uuid4().hex}",
         "gc_limits": gc_limits(dataset),

@@ -15,6 +15,8 @@ const svg = (tag, attributes = {}, ...children) =>
 const fixed = (value) => (value === null || value === undefined ? "–" : value.toFixed(4));
 const range = (low, high) => (low === null || low === undefined ? "–" : `${fixed(low)} to ${high === null ? "∞" : fixed(high)}`);
 const percent = (value) => `${(100 * value).toFixed(1)}%`;
+const error = (value) => (value > 1e-9 ? ` (SE ${(100 * value).toFixed(1)})` : "");
+const change = (b) => `${b.gc_change < 0 ? "−" : "+"}${Math.abs(100 * b.gc_change).toFixed(1)} points${error(b.gc_change_se)}`;
 const shortened = (name) => (name.length > 36 ? `${name.slice(0, 35)}…` : name);
 
 function drawTree(data, select) {
@@ -32,7 +34,7 @@ function drawTree(data, select) {
   const unit = 10 ** Math.floor(Math.log10(depth / 2));
   const scale = [
     line(x(0), 10, x(unit), 10, "#555", 1.5),
-    svg("text", { x: x(unit) + 6, y: 14, "font-size": 11, fill: "#555" }, `${+unit.toPrecision(1)} substitutions per site`),
+    svg("text", { x: x(unit) + 6, y: 14, "font-size": 11, fill: "#555" }, `${+unit.toPrecision(1)} ${data.unit}`),
   ];
   const under = data.branches.flatMap((b) => [
     b.low === null ? null : line(x(b.low), y(b.y), x(b.high), y(b.y), "#d4d4d4", 10),
@@ -45,9 +47,10 @@ function drawTree(data, select) {
     const group = svg(
       "g",
       { class: "empar-branch", "data-edge": b.edge },
-      svg("title", {}, `${b.edge}: length ${fixed(b.branch_length)}, GC ${percent(b.gc_content)}`),
+      svg("title", {}, `${b.edge}: GC ${percent(b.gc_content)}, ${change(b)}; length ${fixed(b.length)}`),
       svg("rect", { class: "empar-hit", x: left - 2, y: row - 8, width: reach - left + 2, height: 16 }),
-      line(left, row, right, row, colour(b.gc_content), 4, b.branch_length === null ? { "stroke-dasharray": "3 3" } : {}),
+      line(left, row, right, row, colour(b.gc_content), 4, b.length === null ? { "stroke-dasharray": "3 3" } : {}),
+      b.gc_clear ? svg("circle", { cx: (left + 2 * right) / 3, cy: row, r: 4, stroke: "black", fill: b.gc_change > 0 ? "black" : "white" }) : null,
       b.flags ? svg("path", { d: `M${(left + right) / 2} ${row - 6} l5 10 h-10z`, fill: "#d55e00", stroke: "white" }) : null,
       b.tip ? svg("text", { x: label, y: row }, shortened(b.edge)) : null,
     );
@@ -63,7 +66,9 @@ function drawKey(data) {
   const [low, high] = data.gc_limits.map(percent);
   const style = `background: linear-gradient(to right, ${data.colours.join(",")})`;
   const scale = html("span", { class: "empar-scale", style });
-  return html("p", { class: "empar-key" }, `GC ${low}`, scale, `${high} · grey band: 95% interval of the length · `,
+  return html("p", { class: "empar-key" }, `GC ${low}`, scale, high,
+    data.branches.some((b) => b.gc_clear) ? " · ● GC rises, ○ falls, by over 1.96 SE" : null,
+    data.branches.some((b) => b.low !== null) ? ` · grey band: 95% ${data.interval} interval of the length` : null, " · ",
     html("span", { style: "color: #d55e00" }, "▲"), " flagged");
 }
 
@@ -109,28 +114,30 @@ function drawMatrix(matrix) {
 
 function drawParameters(data, index) {
   const { columns, data: all } = data.parameters;
-  const count = all.length / data.branches.length;
+  const own = all.filter((values) => values[columns.indexOf("edge")] === data.branches[index].edge);
+  if (!own.length) return "";
   const resampled = columns.includes("bootstrap_lower");
-  const rows = all.slice(index * count, (index + 1) * count).map((values) => {
+  const rows = own.map((values) => {
     const p = Object.fromEntries(columns.map((name, i) => [name, values[i]]));
     const wald = p.at_boundary ? "on the boundary" : range(p.ci_lower, p.ci_upper);
     const interval = resampled ? range(p.bootstrap_lower, p.bootstrap_upper) : wald;
     return html("tr", {}, [p.entry, fixed(p.estimate), interval].map((text) => html("td", {}, text)));
   });
-  const headings = ["entry", data.are_rates ? "rate" : "estimate", resampled ? "bootstrap 95%" : "95% interval"];
+  const headings = ["entry", data.are_rates ? "rate" : "estimate", resampled ? "bootstrap 95%" : "Wald 95%"];
   return html("table", {}, html("tr", {}, headings.map((text) => html("th", {}, text))), rows);
 }
 
 function describe(data, index) {
   if (index < 0) return [html("p", {}, "Click a branch, or a row of the table, to see its matrix.")];
   const b = data.branches[index];
-  const wald = b.branch_length_ci_lower === null ? "" : ` (95%: ${range(b.branch_length_ci_lower, b.branch_length_ci_upper)})`;
   const flags = b.flags ? b.flags.split(" ") : [];
   return [
     html("h4", {}, `${b.parent} → ${b.edge}`),
-    html("p", {}, `Length ${fixed(b.branch_length)}${wald}`),
-    "branch_length_lower" in b ? html("p", {}, `Bootstrap 95%: ${range(b.branch_length_lower, b.branch_length_upper)}`) : "",
-    html("p", {}, `GC content ${percent(b.gc_content - b.gc_change)} → ${percent(b.gc_content)}`),
+    html("p", {}, `GC content ${percent(b.gc_content - b.gc_change)} → ${percent(b.gc_content)}${error(b.gc_content_se)}`),
+    html("p", {}, `Change ${change(b)}`, b.gc_clear ? html("b", {}, ", beyond its error") : null),
+    html("p", {}, `${data.unit[0].toUpperCase()}${data.unit.slice(1)}: ${fixed(b.length)}`),
+    b.wald_lower === null ? "" : html("p", {}, `Wald 95%: ${range(b.wald_lower, b.wald_upper)}`),
+    b.bootstrap_lower === null ? "" : html("p", {}, `Bootstrap 95%: ${range(b.bootstrap_lower, b.bootstrap_upper)}`),
     ...flags.map((flag) => html("p", { class: "empar-flag" }, `▲ ${flag}: ${data.flags[flag]}.`)),
     drawMatrix(data.matrices[index]),
     html("p"),
@@ -166,7 +173,8 @@ function render({ model, el }) {
   el.append(html("style", {}, `.${data.static_class} { display: none; }`));
   // The class keeps a notebook from setting names such as $x_1$ as mathematics.
   el.append(html("div", { class: "empar tex2jax_ignore mathjax_ignore" }, html("h3", {}, data.title),
-    drawDiagnostics(data), html("div", { class: "empar-panes" }, left, detail), table.pane));
+    drawDiagnostics(data), html("p", {}, data.lead), html("div", { class: "empar-panes" }, left, detail), table.pane,
+    html("p", { class: "empar-key" }, data.notes.join(" "))));
 
   const show = () => {
     const index = data.branches.findIndex((branch) => branch.edge === model.get("selected_edge"));

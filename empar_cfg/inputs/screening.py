@@ -1,0 +1,112 @@
+"""Signs that an alignment is not what the models take it for."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..core.arrays import MEMBERS, STATES, UNKNOWN, Codes
+from ..core.models.coverage import FEWEST_COLUMNS
+from ..errors import counted, listed, quoted
+from .homology import strays
+
+_PLAIN = [1, 2, 4, 8]
+_R_AND_Y = [1 | 4, 2 | 8]
+_STRAYS = {
+    "reversed": "no better than chance, but the reverse complement does: it is reversed",
+    "forced": "poorly, and the reverse complement matches better: it looks reversed",
+    "shifted": "in other columns than its own: it looks unaligned",
+    "unrelated": "no better than chance: it is reversed, unaligned or unrelated",
+}
+
+
+def _of_the_alphabet(totals: np.ndarray) -> Iterator[str]:
+    """`totals` counts each of the sixteen codes."""
+    plain, recoded = totals[_PLAIN], totals[_R_AND_Y].sum()
+    if recoded and not plain.any():
+        yield (
+            "The alignment has no A, C, G or T, only R and Y, so GC content and its change cannot "
+            "be estimated, and transitions are not seen. Give the bases as they were before "
+            "RY-coding."
+        )
+    elif recoded > plain.sum() / 4:
+        share = recoded / (recoded + plain.sum())
+        yield (
+            f"{share:.0%} of the bases are R or Y, so the alignment looks partly RY-coded. GC "
+            "content and transitions are estimated from the rest alone."
+        )
+    elif np.count_nonzero(plain) == 2 and plain[plain > 0].min() >= FEWEST_COLUMNS:
+        present = " and ".join(base for base, count in zip(STATES, plain, strict=True) if count)
+        yield (
+            f"The only bases are {present}, so the alignment looks recoded in two states, and its "
+            "GC content means nothing. Give the bases as they were before recoding."
+        )
+
+
+def _of_the_columns(codes: Codes, seen: Codes, has_constant_sites: bool) -> Iterator[str]:
+    """`seen` is the set of plain bases in each column."""
+    common = np.bitwise_and.reduce(codes, axis=0)
+    n_varying = np.count_nonzero(common == 0)
+    n_constant = np.count_nonzero((common != 0) & (common != UNKNOWN))
+    if not n_varying:
+        yield (
+            "No column varies: the sequences are the same wherever they are known, so every length "
+            "is zero and there is no change to estimate."
+        )
+        return
+    # Fast sites lack constant columns too, but then most columns hold three or four bases.
+    n_two_bases = np.bincount(seen, minlength=16)[MEMBERS.sum(axis=1) == 2].sum()
+    if (
+        not has_constant_sites
+        and n_varying >= 200 * n_constant
+        and n_two_bases > n_varying / 2 > 10
+    ):
+        few = (
+            f"Only {n_constant:,} of {len(common):,} columns are" if n_constant else "No column is"
+        )
+        yield (
+            f"{few} constant, so the alignment looks like SNPs only, and the lengths and matrices "
+            "are inflated. Give the whole alignment, or the counts of the columns left out as "
+            "`constant_sites`."
+        )
+
+
+def _of_fragments(names: Sequence[str], known: np.ndarray, n_sites: int) -> Iterator[str]:
+    rows = np.flatnonzero((known > 0) & (known < min(FEWEST_COLUMNS, n_sites / 2)))
+    if len(rows) == 1:
+        subject = f"{quoted(names[int(rows[0])])} has {counted(known[rows[0]], 'known base')}"
+    elif len(rows):
+        subject = (
+            f"{listed(names[row] for row in rows)} have at most {known[rows].max()} known bases"
+        )
+    else:
+        return
+    yield (
+        f"{subject} of {n_sites:,}, too few to estimate the edges nearby. Remove such sequences "
+        "from the alignment, and set `prune: true`."
+    )
+
+
+def screen(names: Sequence[str], codes: Codes, constant_sites: Sequence[int] | None) -> list[str]:
+    """Warnings about the (taxa, sites) that are to be fitted."""
+    tallies = np.zeros((len(codes), 16), np.int64)
+    seen = np.zeros(codes.shape[1], np.uint8)
+    for row, tally in zip(codes, tallies, strict=True):
+        plain = (row & (row - 1)) == 0
+        seen |= row * plain
+        tally[_PLAIN] = [np.count_nonzero(row == code) for code in _PLAIN]
+        if not plain.all():
+            tally += np.bincount(row[~plain], minlength=16)
+    warnings = [
+        *_of_the_alphabet(tallies.sum(axis=0)),
+        *_of_the_columns(codes, seen, constant_sites is not None),
+    ]
+    if constant_sites is None:
+        warnings += _of_fragments(names, tallies[:, :UNKNOWN].sum(axis=1), codes.shape[1])
+    found = strays(codes)
+    for kind, words in _STRAYS.items():
+        if own := [names[row] for row in found if found[row] == kind]:
+            warnings.append(
+                f"{'Each of ' * (len(own) > 1)}{listed(own)} matches the others {words}. That "
+                "distorts the whole fit; correct it and align again, or remove it."
+            )
+    return warnings
