@@ -9,6 +9,7 @@ import lzma
 import os
 import re
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -28,13 +29,23 @@ _PACKED: list[tuple[re.Pattern[bytes], Any, int]] = [
     (re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P)"), bz2.open, 5000),
     (re.compile(rb"\xfd7zXZ\x00"), lzma.open, 5000),
 ]
-_FIRST_BYTES = {
-    "a result": re.compile(rb"\x89HDF\r\n|CDF[\x01\x02\x05]"),
-    "a .dat file": re.compile(rb"\s*4 +[0-9]+\s+[01]\.[0-9]"),
-    "an alignment": re.compile(rb"\s*(>|CLUSTAL|# STOCKHOLM|[0-9]+ +[0-9]+\s+[^\s(])"),
-    "NEXUS data": re.compile(rb"(?i)\s*#NEXUS"),
-    "a tree": re.compile(rb"[\s0-9]*(\[&[RU]\]\s*)?\("),
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError)
+_NETCDF = re.compile(rb"\x89HDF\r\n|CDF[\x01\x02\x05]")
+#: Each text format's kind and how it starts, after any space. The first that fits is taken.
+_FORMATS = {
+    ".dat": ("a .dat file", r"4 +[0-9]+\s+[01]\.[0-9]"),
+    "NEXUS": ("NEXUS data", r"(?i)#NEXUS"),
+    "Stockholm": ("an alignment", r"# STOCKHOLM"),
+    "Clustal": ("an alignment", r"(?i)CLUSTAL|MUSCLE|PROBCONS|MSAPROBS|Kalign|T-COFFEE"),
+    "MEGA": ("an alignment", r"(?i)#mega\s++(?:[!\[]|title|#\S++\s++[-?ACGTUN]{3})"),
+    "VCF": ("a VCF file", r"##fileformat=VCF|(?:##.*+\n)*+#CHROM\s+POS"),
+    "XMFA": ("an alignment", r"#FormatVersion"),
+    "FASTA": ("an alignment", r"(?:[;#].*+\s++)*+>"),
+    "Newick": ("a tree", r"[\s0-9]*+(?:\[[^\]]*+\]\s*+)*+\("),
+    "PHYLIP": ("an alignment", r"[0-9]++[ \t]++[0-9]"),
 }
+#: Enough of a file to tell its kind: bzip2 yields nothing until it has a whole block.
+HEAD_BYTES = MEGABYTE
 _ANY_RATIO_UP_TO = 128 * MEGABYTE
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -58,13 +69,26 @@ class File:
 
     @property
     def is_netcdf(self) -> bool:
-        return self.seems == "a result"
+        return bool(_NETCDF.match(self.content))
 
     @property
     def seems(self) -> str:
-        """What the first bytes suggest, or "". Enough to catch a slip."""
-        head = self.content[:200].removeprefix(codecs.BOM_UTF8)
-        return next((kind for kind, start in _FIRST_BYTES.items() if start.match(head)), "")
+        """The kind that its start suggests, or "". Enough to catch a slip."""
+        head = self.content[:HEAD_BYTES]
+        for magic, opener, _ in _PACKED:
+            if magic.match(self.content):
+                with suppress(*_DAMAGE), opener(io.BytesIO(self.content)) as stream:
+                    head = stream.read(2**16)
+        if _NETCDF.match(head):
+            return "a result"
+        text = head.decode(_encodings(head)[0], errors="replace").replace("\r", "\n")
+        return _FORMATS.get(format_of(text), [""])[0]
+
+
+def format_of(text: str) -> str:
+    """The format that the text's start suggests, or ""."""
+    head = text[:HEAD_BYTES].lstrip()
+    return next((name for name, (_, start) in _FORMATS.items() if re.match(start, head)), "")
 
 
 def display_name(path: Path) -> str:
@@ -124,7 +148,7 @@ def _unpacked(file: File, limit: int) -> bytes:
                             )
                     stream.seek(0)
                     return bytes(stream.read())
-            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            except _DAMAGE as error:
                 message = f"{file.name}: the compressed data are damaged or cut short ({error})"
                 raise InputError(message) from None
     return file.content

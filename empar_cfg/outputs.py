@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from .errors import InputError
-from .files import File, PathLike, display_name, expanded, reason
+from .files import HEAD_BYTES, File, PathLike, display_name, expanded, reason
 
 _TELLING_SUFFIXES = ("nc", "png", "svg", "pdf", "html", "csv")
 #: What an earlier output of each kind seems to be. The other kinds seem nothing in particular.
@@ -49,7 +49,7 @@ def check_outputs(outputs: dict[str, PathLike | None], inputs: Iterable[PathLike
             raise InputError(f"{name}: this output is {kind}, not {suffix}; choose another name")
         if path.is_file() and suffix != kind:
             with suppress(OSError), open(path, "rb") as stream:
-                head = stream.read(200)
+                head = stream.read(HEAD_BYTES)
         held = File(name, head).seems
         if head and held != _SEEMS.get(kind, "") and (held or kind == "nc"):
             raise InputError(

@@ -90,14 +90,52 @@ def test_any_text_file(packaging, form, tmp_path, clean):
     assert "Müs" in result["taxon"]
 
 
-def test_one_file_can_be_both_inputs_only_as_nexus(clean, tmp_path):
+def test_one_file_can_be_both_inputs_if_it_holds_both(clean, tmp_path):
     with pytest.raises(empar.InputError, match="are the same file"):
         likelihood(TREE, TREE)
     both = tmp_path / "both"
     both.write_text(
         (FORMS / "alignments/nexus").read_text() + (FORMS / "trees/nexus").read_text()[6:]
     )
-    assert likelihood(both, both) == clean
+    for path in (both, FORMS / "trees/after-fasta", FORMS / "alignments/paml-notes-like-data"):
+        assert likelihood(path, path) == clean
+    with pytest.raises(empar.InputError, match="does not hold both"):
+        likelihood(FASTA, FASTA)
+
+
+@pytest.mark.parametrize(
+    ("form", "report"),
+    [
+        ("nexus-mixed", "columns 4-27, and left out 5 columns of protein and standard data"),
+        ("nexus-beside-morphology", ":3: left out this MATRIX of 'standard' data"),
+        ("paml-notes-like-data", ":7: the alignment has ended"),
+        ("fasta-mafft-reversed", "MAFFT marks a sequence that it reversed, such as 'Mus'"),
+        ("nexus-letter-case", "Matched 1 name with letter case"),
+    ],
+)
+def test_what_is_left_out_or_respelt_is_reported(form, report):
+    result = empar.fit(TREE, FORMS / "alignments" / form, "JC69")
+    assert report in " ".join(stored_warnings(result))
+    assert result.sizes["site"] == 24
+
+
+def test_several_trees_among_notes(clean, tmp_path):
+    (tmp_path / "trees").write_text(
+        "4 3\n((1,3),2,4);  the first (of three)\n\nNotes (Yang, Goldman, Friday 1994)\n"
+        "(a) a remark\nTree 2: ((1,4),2,3);\n((1,2) #1,3,4);\n\n((1,2), an unfinished thought\n"
+    )
+    assert likelihood(tmp_path / "trees", which_tree=3) == clean
+    with pytest.raises(empar.InputError, match="holds 3 trees"):
+        likelihood(tmp_path / "trees")
+
+
+@pytest.mark.parametrize("packaging", PACKAGINGS)
+def test_no_output_replaces_data_in_any_packaging(packaging, result, tmp_path):
+    content = PACKAGINGS[packaging](FASTA.read_text())
+    (tmp_path / "data").write_bytes(content)
+    with pytest.raises(empar.InputError, match=r"another kind of file \(an alignment\)"):
+        empar.export(result, "newick", tmp_path / "data")
+    assert (tmp_path / "data").read_bytes() == content
 
 
 def test_dots_key_decides(clean):

@@ -5,15 +5,24 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import InputError, quoted
-from ..files import File, line_at, text_of
-from .nexus import is_nexus, nexus_alignment
+from ..files import File, format_of, line_at, text_of
+from .mega import read_mega
+from .nexus_matrix import nexus_alignment
 from .phylip import read_phylip
 from .records import Alignment, Parsed, Record, check_dimensions, encode
 
-_CLUSTAL = re.compile(r"CLUSTAL|MUSCLE|PROBCONS|MSAPROBS|Kalign|T-COFFEE", re.IGNORECASE)
-_FASTA_START = re.compile(r"(?:[ \t]*+(?:[;#][^\n]*+)?\n)*+[ \t]*+>")
-_TREE_START = re.compile(r"[\s\d]*+(?:\[[^\]]*+\]\s*+)*+\(")
-_PHYLIP_START = re.compile(r"\s*[0-9]+[ \t]+[0-9]+")
+_FASTA_START = re.compile(r"\s*+(?:[;#].*+\s++)*+>")
+_TREE_LINE = re.compile(r"\n[ \t]*+(?:\[[^\]\n]*+\]\s*+)*+\((?=[^,]*+,)")
+_HOW_TO_CONVERT = {
+    "VCF": "which lists variants, not aligned sequences; make FASTA of it, as with `vcf2phylip.py "
+    "-i FILE --fasta`, and count the columns that it leaves out in `constant_sites`",
+    "XMFA": "which holds many alignments; export one, or all joined, as FASTA, as with "
+    "`harvesttools -x FILE -M joined.fasta`",
+}
+
+
+def _unread(source: str, kind: str) -> InputError:
+    return InputError(f"{source}: is {kind}, {_HOW_TO_CONVERT[kind]}")
 
 
 def _next_header(text: str, position: int) -> int:
@@ -27,14 +36,24 @@ def _next_header(text: str, position: int) -> int:
     return len(text)
 
 
+def fasta_end(text: str) -> int:
+    """Where the sequences end. HyPhy's files have a tree after them."""
+    last = text.rfind("\n>") + 1
+    found = _TREE_LINE.search(text, last) if text.find("(", last) >= 0 else None
+    return found.start() if found and _next_header(text, found.start()) == len(text) else len(text)
+
+
 def _read_fasta(source: str, text: str) -> Parsed:
     """Biopython's reader keeps no line numbers, so it cannot place a stray character."""
     records: list[Record] = []
+    text = text[: fasta_end(text)]
     start = _FASTA_START.match(text).end()  # type: ignore[union-attr]
     line = line_at(text, start)
     while start <= len(text):
         end = _next_header(text, start)
         header, _, body = text[start:end].partition("\n")
+        if "=" in body and re.search(r"(?m)^=", body):
+            raise _unread(source, "XMFA")
         if ";" in body:
             body = re.sub(r"(?m)^[ \t]*+;.*", "", body)
         records.append(Record(header.strip(), line, [(line + 1, body)]))
@@ -77,30 +96,29 @@ def _read_blocks(source: str, text: str, stockholm: bool) -> Parsed:
     return Parsed(list(records.values()), dot="unknown" if stockholm else "")
 
 
-def looks_like_alignment(text: str) -> bool:
-    head = text[:1000].lstrip()
-    tabular = _PHYLIP_START.match(head) and not _TREE_START.match(head)
-    return bool(head.startswith((">", "# STOCKHOLM")) or _CLUSTAL.match(head) or tabular)
-
-
 def _parse(source: str, text: str) -> Parsed:
-    head = text[:100_000].lstrip()
-    if is_nexus(head):
-        return nexus_alignment(source, text)
-    if head.startswith("# STOCKHOLM") or _CLUSTAL.match(head):
-        return _read_blocks(source, text, stockholm=head[0] == "#")
-    if _FASTA_START.match(text):
-        return _read_fasta(source, text)
-    if _TREE_START.match(head):
-        raise InputError(
-            f"{source}: is a tree, not an alignment; are tree and alignment the wrong way round?"
-        )
-    if _PHYLIP_START.match(head):
-        return read_phylip(source, text)
+    match kind := format_of(text):
+        case "NEXUS":
+            return nexus_alignment(source, text)
+        case "Stockholm" | "Clustal":
+            return _read_blocks(source, text, stockholm=kind == "Stockholm")
+        case "FASTA":
+            return _read_fasta(source, text)
+        case "MEGA":
+            return read_mega(source, text)
+        case "PHYLIP" | ".dat":  # the first of four sequences may be named 0.1
+            return read_phylip(source, text)
+        case "VCF" | "XMFA":
+            raise _unread(source, kind)
+        case "Newick":
+            raise InputError(
+                f"{source}: is a tree, not an alignment; "
+                "are tree and alignment the wrong way round?"
+            )
+    head = text.lstrip()
     raise InputError(
-        f"{source}:{line_at(text, len(text) - len(text.lstrip()))}: starts with "
-        f"{quoted(head[:30])}, which is not FASTA, PHYLIP, PAML, NEXUS, Clustal or Stockholm; "
-        "export it as one of those"
+        f"{source}:{line_at(text, len(text) - len(head))}: starts with {quoted(head[:30])}, which "
+        "is not FASTA, PHYLIP, PAML, NEXUS, MEGA, Clustal or Stockholm; export it as one of those"
     )
 
 

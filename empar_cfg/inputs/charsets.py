@@ -14,7 +14,7 @@ from ..core.arrays import Integers
 from ..errors import InputError, counted, did_you_mean, listed, quoted
 from ..files import line_at
 from .newick import unquoted
-from .nexus import _commands as commands
+from .nexus import commands
 from .schemes import Part, Scheme, assign, ignored_models, ranges_of, repeated
 
 _DEFINING = ("charset", "charpartition", "partition")

@@ -1,34 +1,14 @@
 """Match the tree's tips to the alignment's sequences."""
 
 import unicodedata
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..errors import InputError, counted, listed, nearest, quoted
+from ..errors import InputError, listed, nearest, quoted
 from .newick import WrittenTree, split_mark
 from .records import Alignment
-
-
-def _composed(name: str) -> str:
-    return unicodedata.normalize("NFC", name)
-
-
-def _spaced(name: str) -> str:
-    return _composed(name).replace("_", " ")
-
-
-def _first_word(name: str) -> str:
-    return (name.split() or [""])[0]
-
-
-#: How a match is described, and the key of a tip and of a sequence. The first is exact.
-_RULES: list[tuple[str, Callable[[str], str], Callable[[str], str]]] = [
-    ("", str, str),
-    ("by the header's first word", str, _first_word),
-    ("with accents that are encoded differently", _composed, _composed),
-    ("with spaces and underscores taken as equal", _spaced, _spaced),
-]
+from .spellings import first_word, is_spelling_of, pair_names
 
 
 @dataclass(frozen=True)
@@ -61,35 +41,6 @@ def check_printable(source: str, names: list[str]) -> None:
             raise InputError(f"{source}: the name {quoted(name)} has a tab or a control character")
 
 
-def _by_rules(tips: dict[int, str], alignment: Alignment) -> tuple[dict[int, int], list[str]]:
-    rows: dict[int, int] = {}
-    warnings = []
-    for how, tip_key, sequence_key in _RULES:
-        taken = set(rows.values())
-        sequences, wanting = defaultdict(list), defaultdict(list)
-        for row, name in enumerate(alignment.names):
-            if row not in taken:
-                sequences[sequence_key(name)].append(row)
-        for node, label in tips.items():
-            if node not in rows and tip_key(label) in sequences:
-                wanting[tip_key(label)].append(node)
-        for key, nodes in wanting.items():
-            if len(nodes) > 1 or len(sequences[key]) > 1:
-                raise InputError(
-                    f"{alignment.source}: matching {how} is not one-to-one: the tree's "
-                    f"{listed(tips[node] for node in nodes)} could be "
-                    f"{listed(alignment.names[row] for row in sequences[key])}; rename them"
-                )
-            rows[nodes[0]] = sequences[key][0]
-        if wanting and how:
-            node = next(iter(wanting.values()))[0]
-            warnings.append(
-                f"Matched {counted(len(wanting), 'name')} {how}, such as {quoted(tips[node])} "
-                f"to {quoted(alignment.names[rows[node]])}."
-            )
-    return rows, warnings
-
-
 def _with_nearest(names: list[str], others: list[str]) -> str:
     guesses = [(name, nearest(name, others[:2000])) for name in names[:8]]
     shown = [
@@ -99,15 +50,14 @@ def _with_nearest(names: list[str], others: list[str]) -> str:
 
 
 def match_names(tree: WrittenTree, alignment: Alignment, prune: bool) -> Matching:
-    known = {key(name) for name in alignment.names for _, _, key in _RULES}
-    tips = tip_labels(tree, lambda label: label in known or _spaced(label) in known)
+    tips = tip_labels(tree, is_spelling_of(alignment.names))
     marks = list(tree.marks)
     for node, label in tips.items():
         if label == tree.labels[node] and marks[node] == split_mark(label)[1]:
             marks[node] = ""
-    rows, warnings = _by_rules(tips, alignment)
+    rows, warnings = pair_names(tips, alignment, prune)
     numbers = {str(row + 1): row for row in range(len(alignment.names))}
-    named_by_numbers = any(_first_word(name).isdecimal() for name in alignment.names)
+    named_by_numbers = any(first_word(name).isdecimal() for name in alignment.names)
     if not rows and not named_by_numbers and sorted(tips.values()) == sorted(numbers):
         rows = {node: numbers[label] for node, label in tips.items()}
         tips = {node: alignment.names[row].replace("\t", " ") for node, row in rows.items()}

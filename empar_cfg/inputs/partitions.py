@@ -9,9 +9,8 @@ import numpy as np
 
 from ..core.arrays import Integers
 from ..errors import InputError, counted, listed, quoted
-from ..files import File, text_of
+from ..files import File, format_of, text_of
 from .charsets import has_definitions, nexus_scheme
-from .nexus import is_nexus
 from .schemes import UNASSIGNED, Part, Scheme, assign, ignored_models, ranges_of
 
 
@@ -100,7 +99,7 @@ def _raxml_scheme(source: str, text: str, n_columns: int) -> Scheme:
 
 def _file_scheme(file: File, n_columns: int) -> Scheme:
     text = text_of(file)
-    if is_nexus(text) or has_definitions(text):
+    if format_of(text) == "NEXUS" or has_definitions(text):
         return nexus_scheme(file.name, text, n_columns)
     if file.seems:
         raise InputError(f"{file.name}: is {file.seems}, not a partition file")
@@ -121,7 +120,7 @@ def _scheme(
             "partitions: must be `codon`, `charsets`, a file, or a mapping from name to ranges, "
             f"not {quoted(given)}"
         )
-    if alignment_file is None or not is_nexus(text := text_of(alignment_file)):
+    if alignment_file is None or format_of(text := text_of(alignment_file)) != "NEXUS":
         raise InputError(
             "partitions: `charsets` are read from the alignment's own NEXUS file, and this "
             "alignment is not one; give a partition file instead"

@@ -8,6 +8,7 @@ notes after the data.
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import takewhile
 
 from ..errors import InputError, quoted
 from .records import (
@@ -101,14 +102,41 @@ def _interleaved(lines: list[Line], n_taxa: int, n_sites: int, split: Splitter) 
     return reading
 
 
-def _is_data(text: str) -> bool:
-    """Whether a line is bases, perhaps after a name, and not prose."""
+def _bases(text: str) -> bytes:
+    """A line's bases, perhaps after a name; nothing if it is prose or a rule."""
     _, *rest = text.split(maxsplit=1)
     for part in (text, *rest, text[10:]):
         symbols = without_space(part.translate(_NO_DIGITS)).upper()
         if symbols and len(symbols.translate(None, b"ACGTUN-?.")) <= 0.2 * len(symbols):
-            return symbols.strip(b"-.") != b"" or part is not text
-    return False
+            return symbols if symbols.strip(b"-.") or part is not text else b""
+    return b""
+
+
+def _goes_on(rest: list[Line], last: int, n_taxa: int, n_sites: int) -> bool:
+    """Whether the lines after line `last` are more than the header counts, and not notes."""
+    found = [_bases(text) for _, text in rest[: n_taxa + n_sites]]
+    if rest[0][0] == last + 1 and found[0] == without_space(rest[0][1]).upper():
+        return True  # more of the last sequence
+    if len(found) >= n_taxa and all(found[:n_taxa]):
+        return True  # another block
+    sequence = b"".join(takewhile(bool, found if found[0] else found[1:]))
+    return len(sequence) == n_sites or 2 * len(sequence.translate(None, b"-.")) >= n_sites
+
+
+def _starts_alignment(rest: list[Line], index: int) -> bool:
+    """Whether this line is a header that the lines below it bear out."""
+    header = _HEADER.match(rest[index][1])
+    if not header or max(len(header[1]), len(header[2])) > 18 or int(header[1]) < 2:
+        return False
+    if not any(_bases(text) for _, text in rest[index + 1 : index + 3]):
+        return False
+    n_taxa, n_sites = int(header[1]), int(header[2])
+    return any(
+        len(each.sizes) == n_taxa and set(each.sizes) == {n_sites} and not _strays(each)
+        for layout in (_sequential, _interleaved)
+        for split in _SPLITTERS
+        for each in [layout(rest[index + 1 :], n_taxa, n_sites, split)]
+    )
 
 
 def _judge(reading: _Reading, lines: list[Line], n_taxa: int, n_sites: int) -> None:
@@ -124,17 +152,14 @@ def _judge(reading: _Reading, lines: list[Line], n_taxa: int, n_sites: int) -> N
         reading.fault = (
             f"{last}: ends after {len(reading.records):,} of the header's {n_taxa:,} sequences"
         )
-    rest = lines[reading.used :]
-    for index, (number, text) in enumerate(rest):
-        heads_data = _HEADER.match(text) and any(
-            _is_data(t) for _, t in rest[index + 1 : index + 3]
-        )
-        if heads_data or (index < 2 and _is_data(text)):
+    if rest := lines[reading.used :]:
+        more = (number for i, (number, _) in enumerate(rest) if _starts_alignment(rest, i))
+        goes_on = _goes_on(rest, lines[reading.used - 1][0], n_taxa, n_sites)
+        if number := rest[0][0] if goes_on else next(more, 0):
             reading.fault = (
                 f"{number}: there is more data after the header's {n_taxa:,} sequences of "
                 f"{n_sites:,} sites; correct the header, and keep one alignment in a file"
             )
-            return
 
 
 def _strays(reading: _Reading) -> int:
@@ -175,4 +200,8 @@ def read_phylip(source: str, text: str) -> Parsed:
         )
     names_alone = all(not record.pieces[0][1].strip() for record in best.records)
     is_paml = names_alone or best.digits or "GC" in options or best.used < len(lines)
-    return Parsed(best.records, dot="match" if is_paml else "")
+    notes = [
+        f"{source}:{number}: the alignment has ended, and the rest of the file is left as notes."
+        for number, _ in lines[best.used : best.used + 1]
+    ]
+    return Parsed(best.records, dot="match" if is_paml else "", warnings=notes)

@@ -101,22 +101,37 @@ def _stray(source: str, record: Record, symbols: bytes, site: int) -> InputError
     return InputError(f"{place}: {what}, which is not a base, an IUPAC code or a gap")
 
 
+def declared_symbols(place: str, symbols: list[tuple[str, str, str]]) -> dict[str, str]:
+    """For `Parsed.declared`, from each (keyword, symbol or "", meaning) of a FORMAT statement."""
+    declared: dict[str, str] = {}
+    for key, written, meaning in symbols:
+        if symbol := written.upper():
+            if len(symbol) > 1 or not symbol.isascii() or symbol in "ACGTU ":
+                raise InputError(f"{place}: {quoted(symbol)} cannot be the {key} symbol")
+            if declared.setdefault(symbol, meaning) != meaning:
+                raise InputError(f"{place}: {quoted(symbol)} is declared with two meanings")
+    return declared
+
+
 def _dot_meaning(source: str, parsed: Parsed, rows: list[bytes], choice: str) -> str:
+    """As "match" or "unknown"; or "" if there are dots, and nothing says which."""
     declared = parsed.declared.get(".")
     if declared and choice not in ("auto", declared):
         raise InputError(f"{source}: declares a dot as {declared}, so `dots: {choice}` is refused")
     if meaning := declared or (choice if choice != "auto" else parsed.dot):
         return meaning
     # A few dots, with one in the first sequence, cannot be matches.
-    if b"." not in rows[0] or any(5 * row.count(b".") > len(row) for row in rows):
-        for record, row in zip(parsed.records, rows, strict=True):
-            if b"." in row:
-                raise InputError(
-                    f"{_locate(source, record, row.index(b'.'))[0]}: sequence "
-                    f"{quoted(record.name)} has a dot, and the format does not say what it means; "
-                    "set `dots: match` (as in the first sequence) or `dots: unknown`"
-                )
-    return "unknown"
+    unclear = b"." not in rows[0] or any(5 * row.count(b".") > len(row) for row in rows)
+    return "" if unclear and any(b"." in row for row in rows) else "unknown"
+
+
+def _unclear_dot(source: str, records: list[Record], rows: list[bytes]) -> InputError:
+    record, row = next(pair for pair in zip(records, rows, strict=True) if b"." in pair[1])
+    return InputError(
+        f"{_locate(source, record, row.index(b'.'))[0]}: sequence "
+        f"{quoted(record.name)} has a dot, and the format does not say what it means; "
+        "set `dots: match` (as in the first sequence) or `dots: unknown`"
+    )
 
 
 def _check_names(source: str, records: list[Record]) -> None:
@@ -151,6 +166,11 @@ def encode(source: str, parsed: Parsed, dots: str) -> Alignment:
     _check_names(source, records)
     rows = [without_space("".join(text for _, text in each.pieces)) for each in records]
     check_dimensions(source, len(rows), min(map(len, rows)))
+    other_data = np.array(parsed.other_data, np.intp)
+    for index, row in enumerate(rows if parsed.other_data else []):
+        cells = np.frombuffer(row, np.uint8).copy()
+        cells[other_data] = ord("A")  # neither refused nor counted as unknown
+        rows[index] = cells.tobytes()
 
     meanings = dict.fromkeys(UNKNOWN_SYMBOLS, "unknown") | parsed.declared
     meanings["."] = _dot_meaning(source, parsed, rows, dots)
@@ -167,9 +187,11 @@ def encode(source: str, parsed: Parsed, dots: str) -> Alignment:
             raise _stray(source, record, row, translated.index(0))
         return translated
 
-    if len(set(map(len, rows))) > 1:  # a stray character is the likelier cause
+    if len(set(map(len, rows))) > 1 or not meanings["."]:  # a stray character is the likelier cause
         for record, row in zip(records, rows, strict=True):
             coded(record, row)
+    if not meanings["."]:
+        raise _unclear_dot(source, records, rows)
     _check_lengths(source, records, rows)
 
     codes, counts = np.empty((len(rows), len(rows[0])), np.uint8), np.zeros(256, np.int64)
@@ -187,10 +209,12 @@ def encode(source: str, parsed: Parsed, dots: str) -> Alignment:
                     f"{quoted(records[0].name)} is the first; if it is a gap, set `dots: unknown`"
                 )
             np.copyto(codes[index], codes[0], where=codes[index] == _MATCH)
+    codes[:, other_data] = UNKNOWN
     found = {chr(byte): int(counts[byte]) for byte in np.flatnonzero(counts)}
     warnings = parsed.warnings
     inferred = dots == "auto" and parsed.dot == "match"
     if inferred and (n_dots := sum(row.count(b".") for row in rows)):
-        warnings = [f"Read {counted(n_dots, 'dot')} as the first sequence's base, as PAML does."]
+        read = f"Read {counted(n_dots, 'dot')} as the first sequence's base, as PAML and MEGA do."
+        warnings = [*warnings, read]
     names = [record.name for record in records]
     return Alignment(source, names, codes, found, warnings, parsed.other_data)

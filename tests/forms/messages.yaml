@@ -7,14 +7,23 @@ bad-alignments:
   empty: ': is empty'
   fasta-dots: ':4: sequence ''Pan'' has a dot, and the format does not say what it means; set `dots: match`'
   fasta-dots-in-first-too: 'set `dots: match`'
+  mega-misspelt-name: is missing from a block, or misspelt
+  mega-protein: the data type is 'protein'
+  mega-without-semicolon: ':2: the statement !Title lacks its semicolon'
+  mega-wrong-count: NSites says '30', but the data have 24
   misspelt-name: "only in the tree: 'Gallus' (nearest: 'Galus')\n  only in the alignment: 'Galus' (nearest: 'Gallus')\nCorrect the names, or set `prune: true`"
+  nexus-format-without-semicolon: ':4: FORMAT lacks its semicolon'
   nexus-joined: ':16: a second MATRIX'
   nexus-match-in-first: ':6: ''.'' means ''as in the first sequence'''
+  nexus-matrix-without-semicolon: ':5: MATRIX lacks its semicolon'
+  nexus-mixed-overlapping: ':5: DATATYPE gives column 3 no type, or two'
+  nexus-nchar-too-large: ':5: every row has 24 sites, and NCHAR says 96'
+  nexus-nolabels-without-taxa: NOLABELS needs TAXLABELS
   nexus-open-comment: ':4:21: the comment that opens here is never closed'
   nexus-protein: the data type is 'protein'
   nexus-repeated-name: ':9: the name ''Pan'' is repeated'
   nexus-transposed: TRANSPOSE is not read
-  nexus-wrong-nchar: ':6: sequence ''Homo_sapiens'' does not have the declared 20 sites'
+  nexus-wrong-nchar: ':5: every row has 24 sites, and NCHAR says 20'
   nexus-wrong-ntax: has 4 sequences, but NTAX is 5
   no-name: ':7: a sequence has no name'
   paml-genes-option: ':1: the header option ''G'' is not read'
@@ -35,7 +44,11 @@ bad-alignments:
   stockholm-two-alignments: ':7: a second alignment starts'
   stray-accent: ':6: sequence ''Mus'' has ''é'' at site 14'
   stray-character: ':7: sequence ''Mus'' has ''%'' at site 14'
+  two-letter-cases: 'is not one-to-one: the tree''s ''Pan'' could be ''PAN'', ''pan'''
   unaligned: ':5: sequence ''Mus'' has 21 sites and ''Homo_sapiens'' has 24; it looks unaligned'
+  vcf: is VCF, which lists variants
+  xmfa: is XMFA
+  xmfa-without-header: is XMFA
 bad-specs:
   alias-bomb: ':5: ''a1'' has nested values'
   backslash-in-double-quotes: use single quotes

@@ -1,0 +1,229 @@
+"""The DNA in a NEXUS file's DATA and CHARACTERS blocks."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import cycle
+
+import numpy as np
+
+from ..errors import InputError, counted, quoted
+from ..files import line_at
+from .newick import unquoted
+from .nexus import NAME, QUOTED, Command, blaming_semicolons, commands, taxon_labels
+from .records import LETTERS, Parsed, Record, check_dimensions, declared_symbols, without_space
+
+_DNA = ("dna", "rna", "nucleotide")
+_MIXED = r"(?i:mixed)\s*+\([^()]*+\)"  # MrBayes's, as in mixed(Standard:1-4,DNA:5-124)
+_WORD = re.compile(rf"{QUOTED}|{_MIXED}|[=,]|[^\s=,]+")
+_PART = re.compile(r"([a-z]++)\s*+:([^a-z)]*+)")
+_RANGE = re.compile(r"([0-9]{1,18})(?:-([0-9]{1,18}|\.))?(?:\\([1-9][0-9]{0,9}))?")
+_STATE_SET = re.compile(r"[({]([A-Za-z0-9 ,]{1,40})[)}]")
+_BASES = re.compile(r"(?i)[-?.ACGTUNRYKMSW\s]*+")
+_SYMBOLS = {"gap": "unknown", "missing": "unknown", "matchchar": "match"}
+
+
+@dataclass
+class _Block:
+    settings: dict[str, str] = field(default_factory=dict)
+    taxa: list[str] = field(default_factory=list)
+
+    @property
+    def kind(self) -> str:
+        return self.settings.get("datatype", "").lower()
+
+    @property
+    def has_dna(self) -> bool:
+        return self.kind in _DNA or any(kind in _DNA for kind, _ in _PART.findall(self.kind))
+
+    @property
+    def unlabelled(self) -> bool:
+        return self.is_set("nolabels") or self.settings.get("labels", "").lower() == "no"
+
+    def is_set(self, option: str) -> bool:
+        return self.settings.get(option, "no").lower() != "no"
+
+
+def _settings(body: str) -> dict[str, str]:
+    words, settings = _WORD.findall(body), {}
+    while words:
+        key = words.pop(0).lower()
+        settings[key] = ""
+        if words[:1] == ["="] and len(words) > 1:
+            settings[key], words = unquoted(words[1]), words[2:]
+    return settings
+
+
+def _one_symbol(found: re.Match[str]) -> str:
+    """A set of bases as its IUPAC code. Any other set stays one cell, and is refused in DNA."""
+    code = 0
+    for letter in re.sub("[ ,]", "", found[1].upper()).replace("U", "T"):
+        if letter not in LETTERS:
+            return found[0][0]
+        code |= LETTERS.index(letter)
+    return LETTERS[code] if code else found[0][0]
+
+
+def _size(record: Record) -> int:
+    return sum(len(without_space(text)) for _, text in record.pieces)
+
+
+def _rows(
+    lines: list[tuple[int, str]],
+    block: _Block,
+    interleaved: bool,
+    goes_on: Callable[[int, str], object],
+) -> list[Record]:
+    """`goes_on` says, from the sites so far and a line, whether the line is of the same row."""
+    records: list[Record] = []
+    by_name: dict[str, Record] = {}
+    any_case: dict[str, Record] = {}
+    labels, size, n_taxa = cycle(block.taxa), 0, int(block.settings["ntax"])
+    for number, line in lines:
+        if not records or not goes_on(size, line):
+            if block.unlabelled:
+                name = next(labels)
+            elif found := NAME.match(line):
+                name, line = unquoted(found[1]), line[found.end() :]
+            # Once every taxon has come, a name may be in another letter case.
+            earlier = by_name.get(name) or (len(records) == n_taxa and any_case.get(name.lower()))
+            record, size = (interleaved and earlier) or Record(name, number), 0
+            if not record.pieces:
+                records.append(record)
+                by_name[name] = any_case[name.lower()] = record
+        line = _STATE_SET.sub(_one_symbol, line)
+        record.pieces.append((number, line))
+        size += len(without_space(line))
+    return records
+
+
+def _matrix(source: str, body: str, first_line: int, block: _Block) -> list[Record]:
+    n_taxa, n_sites = int(block.settings["ntax"]), int(block.settings["nchar"])
+    lines = [(n, line) for n, line in enumerate(body.split("\n"), first_line) if line.strip()]
+    interleaved, place = block.is_set("interleave"), f"{source}:{first_line}"
+    records = _rows(lines, block, interleaved, lambda size, _: not interleaved and size < n_sites)
+    if len(records) == n_taxa and all(_size(record) == n_sites for record in records):
+        return records
+
+    # Find the cause from a reading that does not trust NCHAR: a row on each line, or wrapped.
+    by_line = _rows(lines, block, True, lambda size, line: False)
+    wrapped = _rows(lines, block, False, lambda _, line: _BASES.fullmatch(line))
+    records = next((each for each in (by_line, wrapped) if len(each) == n_taxa), records)
+    sizes = [_size(record) for record in records]
+    if len(set(sizes)) == 1 and sizes[0] != n_sites:
+        raise InputError(f"{place}: every row has {sizes[0]:,} sites, and NCHAR says {n_sites:,}")
+    for record, size in zip(records, sizes, strict=True):
+        if size != n_sites:
+            repeated = size == 2 * n_sites
+            cause = "its name is repeated" if repeated else "it looks unaligned or cut short"
+            raise InputError(
+                f"{source}:{record.line}: sequence {quoted(record.name)} does not have the "
+                f"declared {n_sites:,} sites ({size:,} read); {cause}"
+            )
+    if len(records) == n_taxa:
+        raise InputError(f"{place}: the MATRIX is in blocks, but FORMAT does not say INTERLEAVE")
+    raise InputError(f"{place}: the MATRIX has {len(records):,} sequences, but NTAX is {n_taxa:,}")
+
+
+def _other_data(place: str, kind: str, n_sites: int) -> tuple[list[int], list[str]]:
+    """The columns of mixed data that are not DNA, and the warning that they are left out."""
+    parts = _PART.findall(kind)
+    if not (others := sorted({name for name, _ in parts if name not in _DNA})):
+        return [], []
+    uses = np.zeros((2, n_sites), bool)  # as other data, and as DNA
+    for name, ranges in parts:
+        for word in re.sub(r"\s*([-\\])\s*", r"\1", ranges).replace(",", " ").split():
+            found = _RANGE.fullmatch(word)
+            ends = [found[1], found[2] or found[1]] if found else ["0", "0"]
+            first, last = (n_sites if end == "." else int(end) for end in ends)
+            if not found or not 1 <= first <= last <= n_sites:
+                raise InputError(
+                    f"{place}: {quoted(word)} in DATATYPE is not a range of the {n_sites:,} columns"
+                )
+            uses[int(name in _DNA), first - 1 : last : int(found[3] or 1)] = True
+    if len(wrong := np.flatnonzero(uses.sum(axis=0) != 1)):
+        raise InputError(f"{place}: DATATYPE gives column {wrong[0] + 1:,} no type, or two")
+    columns = np.flatnonzero(uses[0]).tolist()
+    dna = ", ".join(" ".join(ranges.split()).strip(", ") for name, ranges in parts if name in _DNA)
+    return columns, [
+        f"{place}: read the DNA in columns {dna}, and left out "
+        f"{counted(len(columns), 'column')} of {' and '.join(others)} data."
+    ]
+
+
+def _matrices(source: str, text: str) -> tuple[list[tuple[Command, _Block]], list[str]]:
+    """Each MATRIX with its block, and warnings of commands that are not applied."""
+    matrices, warnings, has_tree = [], [], False
+    block = taxa = _Block()
+    by_title: dict[str, _Block] = {}
+    for command in commands(source, text):
+        name, body = command.name, command.body
+        has_tree |= name == "tree"
+        if name in ("exclude", "delete") or (name == "exset" and "*" in body):
+            warnings.append(
+                f"{source}:{line_at(text, command.start)}: {name.upper()} is not applied. "
+                "Choose columns with `sites`, and taxa with the tree and `prune`."
+            )
+        if command.block not in ("taxa", "data", "characters"):
+            continue
+        if name == "begin" and command.block == "taxa":
+            block = taxa = _Block()
+        elif name == "begin":
+            block = _Block(dict(taxa.settings), taxa.taxa)
+        elif name == "title" and block is taxa:
+            by_title[unquoted(body.strip()).lower()] = taxa
+        elif name == "link" and (linked := by_title.get(_settings(body).get("taxa", "").lower())):
+            block.settings, block.taxa = block.settings | linked.settings, linked.taxa
+        elif name in ("dimensions", "format"):
+            block.settings |= _settings(body[:10_000])
+        elif name == "taxlabels":
+            block.taxa = taxon_labels(command)
+        elif name == "eliminate":
+            block.settings[name] = ""
+        elif name == "matrix":
+            matrices.append((command, block))
+    if not matrices:
+        hint = "; are tree and alignment the wrong way round?" if has_tree else ""
+        raise InputError(f"{source}: has no DATA or CHARACTERS block with a MATRIX{hint}")
+    return matrices, warnings
+
+
+def _alignment(source: str, text: str) -> Parsed:
+    matrices, warnings = _matrices(source, text)
+    dna = [each for each in matrices if each[1].has_dna]
+    dna = dna or [each for each in matrices if not each[1].kind]
+    if len(dna) > 1:
+        line = line_at(text, dna[1][0].start)
+        raise InputError(f"{source}:{line}: a second MATRIX of DNA starts; keep one in a file")
+    matrix, block = (dna or matrices)[0]
+    line, settings = line_at(text, matrix.start), block.settings
+    place = f"{source}:{line}"
+    if not dna:
+        raise InputError(f"{place}: the data type is {quoted(block.kind)}; Empar models DNA only")
+    for other, each in matrices:
+        if other is not matrix:
+            warnings.append(
+                f"{source}:{line_at(text, other.start)}: left out this MATRIX of "
+                f"{quoted(each.kind or 'standard')} data, and read the DNA on line {line}."
+            )
+
+    if not all(re.fullmatch("[0-9]{1,18}", settings.get(key, "")) for key in ("ntax", "nchar")):
+        raise InputError(f"{place}: the MATRIX needs DIMENSIONS with NTAX and NCHAR")
+    check_dimensions(place, int(settings["ntax"]), int(settings["nchar"]))
+    for option in ("transpose", "equate", "tokens", "eliminate"):
+        if block.is_set(option):
+            raise InputError(f"{place}: {option.upper()} is not read")
+    if block.unlabelled and not 0 < len(block.taxa) == int(settings["ntax"]):
+        raise InputError(f"{place}: a MATRIX with NOLABELS needs TAXLABELS with NTAX names")
+    symbols = [(key, settings.get(key, ""), meaning) for key, meaning in _SYMBOLS.items()]
+    declared = declared_symbols(place, symbols)
+    if "continuous" in block.kind:
+        raise InputError(f"{place}: DNA mixed with continuous data is not read; export the DNA")
+    records = _matrix(source, matrix.body, line, block)
+    columns, left = _other_data(place, block.kind, _size(records[0]) if records else 0)
+    return Parsed(records, declared=declared, warnings=warnings + left, other_data=columns)
+
+
+def nexus_alignment(source: str, text: str) -> Parsed:
+    with blaming_semicolons(source, text):
+        return _alignment(source, text)
