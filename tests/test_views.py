@@ -1,11 +1,14 @@
 import csv
 import html
 import io
+import json
 import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+import simulator
 from Bio import Phylo, SeqIO
 from numpy.testing import assert_allclose
 
@@ -155,3 +158,69 @@ def test_without_the_extra_the_message_says_what_to_install(result, monkeypatch)
     widget._explorer_class.cache_clear()
     with pytest.raises(ImportError, match="pip install anywidget"):
         empar.explore(result)
+
+
+@pytest.mark.parametrize(
+    ("length", "variable"),
+    [
+        ("substitutions", "substitutions"),
+        ("logdet", "branch_length"),
+        ("paralinear", "paralinear_length"),
+    ],
+)
+def test_the_length_is_chosen_everywhere(result, length, variable, cli, tmp_path):
+    text = empar.export(result, "newick", length=length)
+    clades = Phylo.read(io.StringIO(text), "newick").find_clades()
+    found = {clade.name: clade.branch_length for clade in clades if clade.branch_length}
+    assert found == pytest.approx(result[variable].to_series().to_dict())
+    lines = empar.plot_tree(result, length=length).axes[0].collections[0]
+    depth = result[variable].sel(edge=["node2", "Eel"]).sum()
+    assert_allclose(max(segment[:, 0].max() for segment in lines.get_segments()), depth)
+    empar.save(result, "a.nc")
+    assert cli("export", "a.nc", "-f", "newick", "--length", length)[1] == text
+    form = {"result": "a.nc", "target": {"format": "newick", "length": length}}
+    (tmp_path / "form").write_text(json.dumps(form))
+    assert cli("galaxy-job", "export", "form")[0] == 0
+    assert (tmp_path / "exported").read_text() == text
+
+
+def test_the_summary_leads_with_substitutions_and_marks_a_true_drift():
+    parents = dict.fromkeys("abcd", "root")
+    tree = simulator.Tree(parents, dict.fromkeys(parents, 0.2))
+    data = simulator.simulate(tree, 5000, 0, simulator.Process(0.2, {"a": 0.8}))
+    result = empar.fit(tree.newick(), data.alignment, "GMM", starts=1)
+    text = summary(result)
+    row = next(line.split() for line in text.splitlines() if line.startswith("a "))
+    _, _, gc, gc_error, change, change_error, length, error = row[:8]
+    assert abs(float(gc) - 100 * data.gc_content["a"]) < 5 * float(gc_error)
+    assert abs(float(length) - data.substitutions["a"]) < 5 * float(error)
+    assert change.endswith("*") and float(change[:-1]) > 5 * float(change_error)
+    assert "most on a," in text and "log-det" not in text
+    noisy = result.assign(gc_change_se=1 + result["gc_change_se"])
+    assert "0 of 4 edges" in summary(noisy) and change not in summary(noisy)
+
+
+def every_view(dataset):
+    for plot in ("tree", "composition", "convergence"):
+        assert empar.export(dataset, "svg", plot=plot)
+    assert empar.export(dataset, "svg", plot="matrix", edge="Eel")
+    assert all(empar.export(dataset, kind) for kind in ("newick", "edges", "parameters", "spec"))
+    return summary(dataset), empar.export(dataset, "html"), str(empar.explore(dataset)._contents)
+
+
+def test_a_released_result_shows_its_lengths_under_their_true_name():
+    stored = empar.load(Path(__file__).with_name("stored") / "format-1.nc")
+    for text in every_view(stored):
+        assert all(word in text for word in ("log-det length", "Wald 95%", "bootstrap 95%"))
+        assert "expected substitutions" not in text
+    with pytest.raises(empar.InputError, match="fit it again"):
+        empar.export(stored, "newick", length="substitutions")
+
+
+def test_views_need_no_covariance_and_no_parameters_on_edges(result):
+    on_entries = [name for name in result.variables if "entry" in result[name].dims]
+    shared = result.drop_vars(["covariance", "combined_variance", *on_entries])
+    shared = shared.isel(parameter=slice(-5, None)).assign(n_parameters=5)
+    shared = shared.assign(parameter_edge=("parameter", np.array([""] * 5, object)))
+    for text in every_view(shared.assign_attrs(lineages="shared")):
+        assert "shared lineages" in text and "Wald 95%" in text and "change SE" in text

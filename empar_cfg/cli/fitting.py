@@ -8,9 +8,8 @@ from zlib import crc32
 
 import click
 
-from ..errors import counted
+from ..errors import InputError
 from ..files import display_name, expanded
-from ..outputs import check_outputs
 from ..spec.schema import filled, schema_text
 from . import options
 from .terminal import progress_bars, warn
@@ -105,21 +104,23 @@ def fit(output: str | None, threads: int | None, quiet: bool, **keys: Any) -> No
 
 @click.command()
 @click.argument("spec")
-def check(spec: str) -> None:
-    """Check a spec and read its inputs; fit nothing."""
-    from ..core.likelihood.threads import Workers
-    from ..inputs.gather import gather
+@click.option("--pair", is_flag=True, help="Check as for `empar batch --pair`.")
+def check(spec: str, pair: bool) -> None:
+    """Check a spec or a batch spec, and read its inputs; fit nothing."""
+    from ..workflows.checking import check_batch, check_fit, is_batch
 
-    resolved = _spec_from_file(spec, None)
-    inputs = gather(resolved, Workers())
-    check_outputs({"nc": resolved["output"]}, resolved.input_paths)
-    warn(inputs.warnings)
-    (n_taxa, n_sites), family = inputs.codes.shape, inputs.family
-    n_parameters = family.n_parameters(inputs.trees[0].n_edges)
-    click.echo(
-        f"Ready to fit {family.model.name} with {family.rates} rates: {n_taxa:,} taxa, "
-        f"{counted(n_sites, 'site')}, {n_parameters:,} free parameters."
-    )
+    def as_batch() -> tuple[str, list[str]]:
+        with progress_bars(quiet=False) as progress:
+            return check_batch(spec, pair, progress)
+
+    try:
+        sentence, warnings = as_batch() if pair else check_fit(_spec_from_file(spec, None))
+    except InputError:
+        if pair or not is_batch(spec):
+            raise
+        sentence, warnings = as_batch()
+    warn(warnings)
+    click.echo(sentence)
 
 
 @click.command()

@@ -10,7 +10,7 @@ from ..files import printable
 from ..outputs import write_file
 from . import options
 from .galaxy import _named, _read_form, galaxy_job
-from .terminal import warn
+from .terminal import spoken, warn
 
 _GALAXY_ADVICE = """\
 Next, run the Empar tool on this alignment, which uses all the sequences at once.
@@ -67,6 +67,6 @@ def _job(form: dict[str, Any]) -> None:
         keys["partitions"] = form["scheme"]
     found = run_symmetry(keys, "symmetry.tsv", "pairs.tsv" if form.get("pairs") else None)
     text = symmetry_summary(found.table, found.pairs, _GALAXY_ADVICE)
-    notes = [f"Warning: {each}" for each in found.warnings]
+    notes = [f"Warning: {spoken(each)}" for each in found.warnings]
     write_file("summary.txt", "\n\n".join([text, *notes]) + "\n")
     warn(found.warnings)

@@ -15,7 +15,7 @@ _STRAYS = {
     "reversed": "no better than chance, but the reverse complement does: it is reversed",
     "forced": "poorly, and the reverse complement matches better: it looks reversed",
     "shifted": "in other columns than its own: it looks unaligned",
-    "unrelated": "no better than chance: it is reversed, unaligned or unrelated",
+    "unrelated": "no better than chance: it is saturated, unrelated, unaligned or reversed",
 }
 
 
@@ -71,9 +71,9 @@ def _of_the_columns(codes: Codes, seen: Codes, has_constant_sites: bool) -> Iter
 
 
 def _of_fragments(names: Sequence[str], known: np.ndarray, n_sites: int) -> Iterator[str]:
-    rows = np.flatnonzero((known > 0) & (known < min(FEWEST_COLUMNS, n_sites / 2)))
+    rows = np.flatnonzero((known > 0) & (known < min(FEWEST_COLUMNS, n_sites / 2))).tolist()
     if len(rows) == 1:
-        subject = f"{quoted(names[int(rows[0])])} has {counted(known[rows[0]], 'known base')}"
+        subject = f"{quoted(names[rows[0]])} has {counted(known[rows[0]], 'known base')}"
     elif len(rows):
         subject = (
             f"{listed(names[row] for row in rows)} have at most {known[rows].max()} known bases"
@@ -107,6 +107,6 @@ def screen(names: Sequence[str], codes: Codes, constant_sites: Sequence[int] | N
         if own := [names[row] for row in found if found[row] == kind]:
             warnings.append(
                 f"{'Each of ' * (len(own) > 1)}{listed(own)} matches the others {words}. That "
-                "distorts the whole fit; correct it and align again, or remove it."
+                "distorts the edges nearby; check the alignment, or remove the sequence."
             )
     return warnings

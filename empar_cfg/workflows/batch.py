@@ -31,7 +31,7 @@ SUMMARY = "summary.tsv"
 _JOURNAL = ".journal"
 _FIGURES = ["log_likelihood", "n_parameters", "aic", "bic", "tree_length", "converged"]
 _COLUMNS = ["name", "alignment", "tree", "model", "rates", "status", "n_taxa", "n_sites", *_FIGURES]
-_COLUMNS += ["gc_range", "flagged_edges", "n_warnings", "result", "error"]
+_COLUMNS += ["gc_range", "flagged_edges", "n_warnings", "result", "error", "substitutions"]
 
 
 def _fit(spec: Spec) -> tuple[dict[str, Any], bytes]:
@@ -40,12 +40,13 @@ def _fit(spec: Spec) -> tuple[dict[str, Any], bytes]:
     row = {name: dataset[name].item() for name in _FIGURES}
     row |= {"n_taxa": dataset.sizes["taxon"], "n_sites": dataset.sizes["site"]}
     row["gc_range"] = float(np.ptp(list(gc_content(dataset).values())))
+    row["substitutions"] = float(dataset["substitutions"].values.sum())
     row["flagged_edges"] = sum(map(bool, edge_flags(dataset)))
     row["n_warnings"] = len(stored_warnings(dataset))
     return row, to_bytes(dataset)
 
 
-def _job_spec(base: Spec, job: Job) -> tuple[Spec, str]:
+def job_spec(base: Spec, job: Job) -> tuple[Spec, str]:
     """The job's spec with its files read, and a fingerprint of all that decides its numbers."""
     if job.tree is None:
         raise InputError("no tree has this alignment's name, as cox1.nwk has for cox1.fasta")
@@ -143,7 +144,7 @@ def run_batch(
     def tasks() -> Iterator[Pair]:
         for job in planned:
             try:
-                spec, fingerprint = _job_spec(base, job)
+                spec, fingerprint = job_spec(base, job)
                 if store and not os.path.exists(store.path(job)):
                     check_writable(store.path(job))
             except InputError as error:

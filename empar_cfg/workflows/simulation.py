@@ -45,7 +45,7 @@ def _family(model: Any, shape: Any, proportion: Any, rate_classes: Any) -> Famil
     if shape is not None:
         _check_range("gamma_shape", shape, MIN_SHAPE, MAX_SHAPE)
     elif rate_classes is not None:
-        raise InputError("rate_classes applies only with a gamma_shape")
+        raise InputError("`rate_classes` applies only with `gamma_shape`")
     if proportion is not None:
         _check_range("invariant_proportion", proportion, 0, 0.99)
     rates = "+".join(["invariant"] * (proportion is not None) + ["gamma"] * (shape is not None))
@@ -69,7 +69,7 @@ def _gc_targets(tree: Tree, family: Family, gc: Mapping[str, float]) -> Floats:
     if not isinstance(gc, Mapping):
         raise InputError(f"gc maps the names of edges to GC contents; it is not {quoted(gc)}")
     if gc and not len(family.model.root_basis):
-        raise InputError(f"gc needs SSM or GMM: {family.model.name} keeps GC content at one half")
+        raise InputError(f"`gc` needs SSM or GMM: {family.model.name} keeps GC content at one half")
     edges = tree.names[1:]
     for name, target in gc.items():
         if name not in edges:

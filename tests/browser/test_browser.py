@@ -123,14 +123,13 @@ def test_the_example_notebook(page, lab):
 
     page.locator('.empar-branch[data-edge="Lake_1"]').click()
     edge = empar.load(folder / "notebook.nc").sel(edge="Lake_1")
-    expect(detail).to_contain_text(
-        f"Length {edge['branch_length']:.4f} (95%: {edge['branch_length_ci_lower']:.4f}"
-    )
+    expect(detail).to_contain_text(f"substitutions per site: {edge['substitutions']:.4f}")
+    expect(detail).to_contain_text(f"Wald 95%: {edge['substitutions_ci_lower']:.4f}")
     expect(detail.locator(".empar-matrix td")).to_have_text(
         [f"{p:.4f}" for p in edge["transition_matrix"].values.flat]
     )
     for first in ("node2", "Spring_1"):
-        page.locator(".empar-table th", has_text="length").click()
+        page.locator(".empar-table th", has_text="substitutions").click()
         expect(page.locator(".empar-table tbody td").first).to_have_text(first)
     page.locator(".empar").screenshot(path=SHOTS / "widget.png")
 

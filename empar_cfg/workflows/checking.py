@@ -1,0 +1,68 @@
+"""Read all that a spec names, and say what would be fitted."""
+
+from ..core.likelihood.threads import Workers
+from ..errors import InputError, counted
+from ..inputs.gather import gather
+from ..outputs import check_outputs
+from ..pipeline import Progress
+from ..spec.resolved import Spec, SpecSource, draft_from
+from ..spec.schema import BATCH_KEYS
+from .batch import job_spec
+from .batch_plan import plan
+
+_MOST_LISTED = 20
+
+
+def check_fit(spec: Spec) -> tuple[str, list[str]]:
+    """A sentence, and the warnings."""
+    inputs = gather(spec, Workers())
+    check_outputs({"nc": spec["output"]}, spec.input_paths)
+    (n_taxa, n_sites), family = inputs.codes.shape, inputs.family
+    n_parameters = family.n_parameters(inputs.trees[0].n_edges)
+    return (
+        f"Ready to fit {family.model.name} with {family.rates} rates: {n_taxa:,} taxa, "
+        f"{counted(n_sites, 'site')}, {n_parameters:,} free parameters."
+    ), inputs.warnings
+
+
+def is_batch(source: SpecSource) -> bool:
+    """Whether the spec has a list, a glob that matches, or a file of several trees."""
+    try:
+        values = draft_from(source)[0].values
+        if any(isinstance(values.get(key), list) for key in BATCH_KEYS):
+            return True
+        base, (job, *others) = plan(source, pair=False)
+    except InputError:
+        return False
+    tree = job.tree.given if job.tree else None
+    return bool(others) or job.alignment != base["alignment"] or tree != base["tree"]
+
+
+def _by_fit(messages: dict[str, list[str]]) -> list[str]:
+    """Each message once, with the first of the fits that gave it."""
+    lines = [
+        f"{first}{f' and {len(others):,} more' if others else ''}: {message}"
+        for message, (first, *others) in messages.items()
+    ]
+    rest = len(lines) - _MOST_LISTED
+    return lines[:_MOST_LISTED] + [f"and {rest:,} more"] * (rest > 0)
+
+
+def check_batch(source: SpecSource, pair: bool, progress: Progress) -> tuple[str, list[str]]:
+    """As `check_fit`, for every fit of a batch."""
+    base, jobs = plan(source, pair)
+    faults, warnings = dict[str, list[str]](), dict[str, list[str]]()
+    tick = progress("Checking", len(jobs))
+    for job in jobs:
+        try:
+            for text in gather(job_spec(base, job)[0], Workers()).warnings:
+                warnings.setdefault(text, []).append(job.name)
+        except InputError as error:
+            faults.setdefault(" ".join(str(error).split()), []).append(job.name)
+        tick()
+    fits = counted(len(jobs), "fit")
+    if faults:
+        count = f"{sum(map(len, faults.values())):,} of {fits} would fail"
+        raise InputError("\n".join([*_by_fit(faults), count]))
+    alignments = counted(len({job.alignment for job in jobs}), "alignment")
+    return f"Ready for `empar batch{' --pair' * pair}`: {fits} of {alignments}.", _by_fit(warnings)
