@@ -4,6 +4,7 @@ import signal
 import subprocess
 from pathlib import Path
 
+import netCDF4
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -26,6 +27,20 @@ def test_ncdump_reads_it(result, tmp_path):
     empar.save(result, tmp_path / "a.nc")
     header = subprocess.check_output(["ncdump", "-h", tmp_path / "a.nc"], text=True)
     assert "double transition_matrix(edge, parent_state, child_state)" in header
+
+
+def test_the_netcdf_library_can_append_to_it(result, tmp_path):
+    empar.save(result, tmp_path / "a.nc")
+    with netCDF4.Dataset(tmp_path / "a.nc", "a") as opened:
+        opened.createVariable("mass", "f8", ("taxon",))[:] = range(5)
+    extended = result.assign(mass=("taxon", [0.0, 1, 2, 3, 4]))
+    xr.testing.assert_identical(empar.load(tmp_path / "a.nc"), extended)
+
+
+def test_saving_survives_a_lack_of_scratch_space(result, tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "absent"))
+    empar.save(result, tmp_path / "a.nc")
+    xr.testing.assert_identical(empar.load(tmp_path / "a.nc"), result)
 
 
 def test_names_are_not_cut_after_a_concat(result, odd_result, tmp_path):
@@ -69,11 +84,13 @@ def test_a_kill_or_a_full_disk_in_mid_write_leaves_the_earlier_result(
         f"signal.signal(signal.SIGXFSZ, signal.{action});"
         "resource.setrlimit(resource.RLIMIT_CORE, (0, 0));"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (20000, 20000)); e.save(d, 'a.nc')",
+        env=os.environ | {"TMPDIR": str(tmp_path)},
     )
     assert (tmp_path / "a.nc").read_bytes() == before
     if action == "SIG_DFL":
         assert done.returncode == -signal.SIGXFSZ
     else:
+        assert done.returncode == 1
         assert "a.nc: could not be written: file too large" in done.stderr
         assert os.listdir(tmp_path) == ["a.nc"]
 

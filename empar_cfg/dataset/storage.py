@@ -1,10 +1,13 @@
 """netCDF reading and writing.
 
-Both go through memory, so HDF5 never holds a file open or locked, and cannot leave half of one.
+HDF5 never sees the user's path, so it cannot hold that file open or locked, or leave half of it.
 """
 
 import os
 import threading
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -22,8 +25,18 @@ _LIBRARY = threading.Lock()  # the netCDF library is not thread-safe
 
 
 def to_bytes(dataset: xr.Dataset) -> bytes:
+    """By way of a scratch file: one that the library makes in memory cannot be appended to.
+
+    Where there is no room for scratch, such a file is still better than a lost fit.
+    """
+    write = partial(dataset.drop_encoding().to_netcdf, engine="netcdf4", format="NETCDF4")
     with _LIBRARY:
-        return bytes(dataset.drop_encoding().to_netcdf(engine="netcdf4", format="NETCDF4"))
+        try:
+            with TemporaryDirectory(prefix="empar-", ignore_cleanup_errors=True) as folder:
+                write(path := Path(folder) / "result.nc")
+                return path.read_bytes()
+        except (OSError, RuntimeError):
+            return bytes(write())
 
 
 def save(dataset: xr.Dataset, path: PathLike) -> None:
