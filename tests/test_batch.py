@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -14,6 +15,7 @@ import empar_cfg as empar
 from empar_cfg.workflows.parallel import outcomes
 
 TREE = "((a:0.1,b:0.2):0.1,c:0.1,(d:0.1,e:0.2):0.1);"
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
 
 
 @pytest.fixture
@@ -84,15 +86,49 @@ def test_processes_and_a_cluster_give_the_same_numbers(loci):
 
     serial = empar.batch(loci, jobs=1)
     pd.testing.assert_frame_equal(empar.batch(loci, jobs=2), serial, check_exact=True)
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
+    file = loci.with_name("scheduler.json")
+    told = {"scheduler_file": file}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, scheduler_kwargs=told, **LOOPBACK
+        ) as cluster,
         Client(cluster) as client,
     ):
-        for scheduler in (cluster.scheduler_address, client):
+        for scheduler in (cluster.scheduler_address, client, file):
             pd.testing.assert_frame_equal(
                 empar.batch(loci, scheduler=scheduler), serial, check_exact=True
             )
+        elsewhere = "import empar_cfg; empar_cfg.__version__ = '0.9'"
+        absent = "import sys; sys.modules['empar_cfg'] = None"
+        for change, found in [(elsewhere, "Empar 0.9"), (absent, "no Empar")]:
+            client.run(exec, change, {})
+            with pytest.raises(empar.InputError, match=f"a Dask worker has {found};"):
+                empar.batch(loci, loci.with_name("out"), scheduler=client)
+        assert not list(loci.with_name("out").iterdir())
+
+
+def test_a_cluster_without_workers_is_reported_and_awaited(monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr("empar_cfg.workflows.parallel._PATIENCE_SECONDS", 0.05)
+    with LocalCluster(n_workers=0, processes=False, protocol="tcp", **LOOPBACK) as cluster:
+        said = []
+
+        def say(text):
+            said.append(text)
+            cluster.scale(1)
+
+        found = outcomes(abs, [("a", -1), ("b", 2)], None, cluster.scheduler_address, say)
+        assert dict(found) == {"a": 1, "b": 2}
+    assert len(said) == 1 and "has no workers" in said[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("absent.json", "no such file"), ("spec.yaml", "not a Dask scheduler")]
+)
+def test_a_bad_scheduler_file_is_refused(name, message, loci, cli):
+    status, _, err = cli("batch", loci, "-o", "out", "--scheduler", name)
+    assert status == 2 and message in err
 
 
 def test_a_task_that_kills_its_worker_fails_alone():
@@ -130,6 +166,20 @@ def test_quartets(tmp_path):
     assert (tmp_path / "w").read_text().startswith("1,2|3,4:1.000000 1,2|3,5:")
     with pytest.raises(empar.InputError, match="do not take 'bootstrap'"):
         empar.quartets(alignment, "K81", bootstrap=100)
+
+
+def test_names_survive_wqfm_and_map_back(tmp_path):
+    names = ["Mus (a)", "Mus [a]", "mus__a_", "d'Urvillé; 1,2", "中"]
+    alignment, _ = empar.simulate(TREE, "JC69", 2000)
+    renamed = dict(zip(names, alignment.values(), strict=True))
+    with pytest.warns(empar.EmparWarning, match="w.names.tsv maps them back"):
+        empar.quartets(renamed, "JC69", weights=tmp_path / "w")
+    back = pd.read_csv(tmp_path / "w.names.tsv", sep="\t", index_col="plain_name")["name"]
+    assert back.index.tolist() == ["Mus__a__2", "Mus__a__3", "mus__a_", "d_Urville__1_2", "_"]
+    lines = (tmp_path / "w").read_text().splitlines()
+    as_wqfm_reads = [re.split("[,;]", re.sub("[ ()]", "", line)) for line in lines]
+    winners = [back[taxa].tolist() for *taxa, weight in as_wqfm_reads if float(weight) > 0.5]
+    assert winners == [list(quartet) for quartet in combinations(names, 4)]
 
 
 def test_a_sample_of_quartets_is_seeded_and_distinct():

@@ -65,7 +65,7 @@ def simulate(gc: tuple[str, ...], which_tree: str | None, **settings: Any) -> No
 @click.option("-o", "--output", required=True, metavar="DIR", help="The folder for the results.")
 @click.option("--pair", is_flag=True, help="Fit each alignment only to the tree of the same name.")
 @_jobs
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed scheduler.")
+@click.option("--scheduler", metavar="ADDRESS|FILE", help="Run on this Dask scheduler.")
 @options.quiet
 def batch(
     spec: str, output: str, pair: bool, jobs: int | None, scheduler: str | None, quiet: bool
@@ -78,7 +78,9 @@ def batch(
     from ..workflows.batch import SUMMARY, run_batch
 
     with progress_bars(quiet) as progress:
-        table, n_skipped = run_batch(spec, output, pair, jobs, scheduler, progress)
+        table, n_skipped = run_batch(
+            spec, output, pair, jobs, scheduler, progress, lambda text: warn([text])
+        )
     failed = table[table["status"] == "failed"]
     warn(f"{row.name!r} failed: {row.error}" for row in failed[:10].itertuples())
     if n_unconverged := int((table["converged"] == 0).sum()):

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from dataclasses import replace
@@ -24,7 +24,7 @@ from ..spec.reading import Draft
 from ..spec.resolved import INPUT_KEYS, Spec, SpecSource, resolve
 from ..views.tables import gc_content, tsv_text
 from .batch_plan import Job, plan
-from .parallel import Pair, outcomes
+from .parallel import Pair, outcomes, warn
 from .single import check_count
 
 SUMMARY = "summary.tsv"
@@ -116,6 +116,7 @@ def run_batch(
     jobs: int | None,
     scheduler: Any,
     progress: Progress,
+    say: Callable[[str], None] = warn,
 ) -> tuple[pd.DataFrame, int]:
     """The summary, and the number of fits that were already done."""
     check_count("jobs", jobs)
@@ -156,7 +157,7 @@ def run_batch(
             else:
                 yield (job, fingerprint), spec
 
-    for (job, fingerprint), outcome in outcomes(_fit, tasks(), jobs, scheduler):
+    for (job, fingerprint), outcome in outcomes(_fit, tasks(), jobs, scheduler, say):
         if store and not isinstance(outcome, BaseException):
             store.keep(job, fingerprint, *outcome)
         record(job, outcome if isinstance(outcome, BaseException) else outcome[0])
@@ -180,6 +181,6 @@ def batch(
     Returns one row for each fit; a failure is a row with its reason. The folder `output` takes
     the results and the summary, and running again skips what is done there. With `pair`, each
     alignment is fitted only to the tree of its name. The fits run in `jobs` local processes, or
-    on `scheduler`: the address of a dask.distributed scheduler, or a client.
+    on `scheduler`: a dask.distributed scheduler's address or file, or a client.
     """
     return run_batch(spec, output, pair, jobs, scheduler, silent)[0]

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from itertools import combinations
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,8 @@ from ..core.likelihood.patterns import compress
 from ..core.likelihood.threads import working
 from ..core.models.free import Family
 from ..core.tree import build_tree
-from ..dataset.newick import newick_name
 from ..errors import EmparWarning, InputError, counted, listed, quoted
-from ..files import PathLike
+from ..files import PathLike, display_name, expanded
 from ..inputs.alignment import read_alignment
 from ..inputs.gather import chosen_sites
 from ..inputs.names import check_printable
@@ -25,6 +25,7 @@ from ..outputs import check_outputs, write_file
 from ..pipeline import Progress, effort_of, silent
 from ..spec.resolved import load_spec
 from ..spec.schema import QUARTET_KEYS
+from ..views.plain_names import names_text, plain_names
 from ..views.tables import tsv_text
 from .parallel import Pair, outcomes
 from .single import check_count
@@ -75,7 +76,7 @@ def _choose(n_taxa: int, sample: int | None, seed: int) -> np.ndarray:
 
 
 def _weights_text(table: pd.DataFrame, chosen: np.ndarray, names: list[str], kind: str) -> str:
-    labels = [str(i + 1) if kind == "wqmc" else newick_name(name) for i, name in enumerate(names)]
+    labels = [str(i + 1) if kind == "wqmc" else name for i, name in enumerate(names)]
     form = "{},{}|{},{}:{:.6f}" if kind == "wqmc" else "(({},{}),({},{})); {:.6f}"
     weights = table[[f"weight_{name}" for name in _TOPOLOGIES]].to_numpy()
     entries = [
@@ -85,6 +86,12 @@ def _weights_text(table: pd.DataFrame, chosen: np.ndarray, names: list[str], kin
         if weight >= 1e-6
     ]
     return (" " if kind == "wqmc" else "\n").join(entries) + "\n"
+
+
+def _names_path(weights: PathLike) -> Path:
+    """Beside the weights; or in this folder, if they go to a device such as /dev/stdout."""
+    path = Path(f"{expanded(weights)}.names.tsv")
+    return Path(path.name) if str(path.parent) in ("/dev", "/dev/fd", "/proc/self/fd") else path
 
 
 def run_quartets(
@@ -116,6 +123,11 @@ def run_quartets(
         raise InputError(
             f"{alignment.source}: has {counted(len(names), 'sequence')}; quartets need 4"
         )
+    plain, names_path = plain_names(names), None
+    renamed = [name for name in names if plain[name] != name]
+    if weights and weights_format != "wqmc" and renamed:
+        names_path = _names_path(weights)
+        check_outputs({"names": names_path, "tsv": output}, spec.input_paths)
     codes = alignment.codes.take(chosen_sites(spec, alignment), axis=1)
     chosen = _choose(len(names), sample, spec["seed"])
     family = Family.named(spec["model"], spec["rates"], spec["rate_classes"])
@@ -145,12 +157,17 @@ def run_quartets(
         notes.append(f"No weights for {counted(n, 'quartet')}: no column has a base in all four.")
     if n := int((found[:, 1] == 0).sum()):
         notes.append(f"{counted(n, 'quartet')} did not converge. Raise `max_iterations`.")
-    if weights and weights_format != "wqmc" and (odd := [n for n in names if newick_name(n) != n]):
-        notes.append(f"{listed(odd, 3)} are quoted in the weights, which wQFM may not expect.")
+    if names_path:
+        write_file(names_path, names_text(plain))
+        notes.append(
+            f"wQFM knows no quotes, so the weights have plain names for {listed(renamed, 3)}. "
+            f"{display_name(names_path)} maps them back."
+        )
     if output:
         write_file(output, tsv_text(table))
     if weights:
-        write_file(weights, _weights_text(table, chosen, names, weights_format or "wqfm"))
+        labels = [plain[name] for name in names]
+        write_file(weights, _weights_text(table, chosen, labels, weights_format or "wqfm"))
     return table, notes
 
 
@@ -168,7 +185,8 @@ def quartets(
     """Fit the three topologies of every quartet, or of a seeded `sample`: one row for each.
 
     A topology's weight is its share of the three likelihoods. `output` takes the table, and
-    `weights` the text that wQFM reads, or wQMC with `weights_format="wqmc"`. Other keywords are
+    `weights` the text that wQFM reads, or wQMC with `weights_format="wqmc"`. If names must be
+    made plain for wQFM, `weights` + ".names.tsv" maps them back. Other keywords are
     spec keys, such as `rates`, `starts` and `seed`.
     """
     keys |= {"alignment": alignment, "model": model}
