@@ -49,6 +49,7 @@ empar galaxy-job export '$form'
                 <option value="svg">Picture (SVG)</option>
                 <option value="pdf">Picture (PDF)</option>
                 <option value="ancestral">Ancestral sequences (FASTA)</option>
+                <option value="names">Table of plain names</option>
                 <option value="spec">Spec (YAML)</option>
                 <option value="dat">Matrices (.dat, as in the original Empar)</option>
                 <option value="cov">Covariance (.cov, as in the original Empar)</option>
@@ -57,6 +58,7 @@ empar galaxy-job export '$form'
             <when value="parameters"/>
             <when value="newick">
                 <expand macro="length" help="With none chosen: log-det."/>
+                <param name="plain" type="boolean" checked="false" label="Plain names" help="Names that need no quotes, for programs such as R's ape. The table of plain names maps them back."/>
             </when>
             <when value="html"/>
             <when value="png">
@@ -69,6 +71,7 @@ empar galaxy-job export '$form'
                 <expand macro="plot"/>
             </when>
             <when value="ancestral"/>
+            <when value="names"/>
             <when value="spec"/>
             <when value="dat"/>
             <when value="cov"/>
@@ -79,6 +82,7 @@ empar galaxy-job export '$form'
             <change_format>
                 <when input="target.format" value="edges" format="tsv"/>
                 <when input="target.format" value="parameters" format="tsv"/>
+                <when input="target.format" value="names" format="tsv"/>
                 <when input="target.format" value="newick" format="newick"/>
                 <when input="target.format" value="html" format="html"/>
                 <when input="target.format" value="png" format="png"/>

@@ -1,5 +1,6 @@
 """Start a real Galaxy on loopback, run the tool and workflow tests in it, and stop it.
 
+The tools come from the archive that `.shed.yml` describes, so a file left out of it fails here.
 `make test-galaxy` installs what this needs. Run it with the Python that has Empar installed.
 """
 
@@ -7,6 +8,7 @@ import argparse
 import json
 import os
 import shlex
+import shutil
 import signal
 import socket
 import subprocess
@@ -22,7 +24,8 @@ import empar_cfg
 
 ROOT = Path(__file__).resolve().parents[1]
 COMPANIONS = ("export", "simulate", "compare", "symmetry")
-TOOLS = [ROOT / "tool.xml", *(ROOT / "galaxy" / f"{name}.xml" for name in COMPANIONS)]
+UNPACKED = ROOT / "build" / "galaxy" / "shed"
+TOOLS = [UNPACKED / "tool.xml", *(UNPACKED / "galaxy" / f"{name}.xml" for name in COMPANIONS)]
 BUILT_IN = ["data_source/upload.xml", "${model_tools_path}/build_list_1.2.0.xml"]
 ADMIN_KEY = "local-test-key"
 #: Each of these would reach for the internet, or start a service that the tests do not need.
@@ -40,6 +43,16 @@ SWITCHED_OFF = [
     "dynamic_proxy_manage",
     "enable_celery_tasks",
 ]
+
+
+def unpack_shed_archive(planemo):
+    """Planemo writes it beside the folder, hence the copy. `shed_lint` would ask the Tool Shed."""
+    shutil.rmtree(UNPACKED, ignore_errors=True)
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder) / "empar"
+        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".git", ".venv*", "build"))
+        subprocess.run([planemo, "shed_build", copy], check=True)
+        shutil.unpack_archive(f"{copy}.tar.gz", UNPACKED)
 
 
 def configure(state, url):
@@ -146,13 +159,14 @@ def main():
         if subprocess.run([tools / command[0], *command[1:]], cwd=reports).returncode:
             failed.append(shlex.join(map(str, command)))
 
+    unpack_shed_archive(tools / "planemo")
     run("planemo", "lint", "--fail_level", "warn", *TOOLS)
     with galaxy(options.galaxy.resolve()) as (url, key):
         print(f"Galaxy is at {url}, with the API key {key}", flush=True)
         if options.serve:
             signal.pause()
         for tool in ("empar", *(f"empar_{name}" for name in COMPANIONS)):
-            selection = ["-t", tool, "--test-data", ROOT / "test-data", "-j", f"{tool}.json"]
+            selection = ["-t", tool, "--test-data", UNPACKED / "test-data", "-j", f"{tool}.json"]
             run("galaxy-tool-test", "-u", url, "-k", key, "--parallel-tests", "2", *selection)
         access = ["--galaxy_url", url, "--galaxy_admin_key", ADMIN_KEY, "--galaxy_user_key", key]
         workflows = sorted((ROOT / "galaxy" / "workflows").glob("*.gxwf.yml"))

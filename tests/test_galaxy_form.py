@@ -1,11 +1,14 @@
 """The Galaxy tools, as far as they can be checked without a Galaxy."""
 
 import json
+import tomllib
 from copy import deepcopy
 from pathlib import Path
 from xml.etree import ElementTree
 
+import jinja2
 import pytest
+import yaml
 
 import empar_cfg as empar
 from empar_cfg.spec.reading import typed
@@ -86,3 +89,19 @@ def test_an_uploaded_spec_chooses_no_path(key, cli, locus, result, tmp_path):
         assert status == 2 and "every file comes from the form" in err
     else:
         assert status == 0 and "private" not in empar.load("result.nc").spec
+
+
+def test_the_conda_recipe_gives_what_the_tools_require():
+    template = jinja2.Template((ROOT / "conda/meta.yaml").read_text())
+    recipe = yaml.safe_load(template.render(PYTHON="python"))
+    stated = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    project = stated["project"]
+    name = MACROS.find(".//requirement").text
+    assert recipe["package"] == {"name": name, "version": empar.__version__}
+    assert recipe["build"]["entry_points"] == [" = ".join(e) for e in project["scripts"].items()]
+    python = "python" + project["requires-python"]
+    needs = {"host": [*stated["build-system"]["requires"], "pip"], "run": project["dependencies"]}
+    for stage, packages in needs.items():
+        found = {e.replace(" ", "").replace("-base", "") for e in recipe["requirements"][stage]}
+        assert found == {python, *map(str.lower, packages)}
+    assert all((ROOT / path).exists() for path in recipe["test"]["source_files"])

@@ -112,7 +112,7 @@ def _fit(form: dict[str, Any], threads: int | None) -> None:
 def _export(form: dict[str, Any]) -> None:
     from ..views.exporting import export
 
-    choice = {key: form.get(key) for key in ("plot", "edge", "length")}
+    choice = {key: form[key] for key in ("plot", "edge", "length", "plain") if key in form}
     export(_named(form["result"], "result"), form["format"], "exported", **choice)
 
 

@@ -1,6 +1,7 @@
 """`show`, `export` and `compare`."""
 
 import sys
+from typing import Any
 
 import click
 
@@ -35,7 +36,8 @@ def show(result: str) -> None:
     type=click.Choice(LENGTHS),
     help="A tree's lengths. [default: logdet in Newick, substitutions in a picture]",
 )
-def export(result: str, kind: str, output: str | None, **choice: str | None) -> None:
+@click.option("--plain", is_flag=True, help="In Newick, names that need no quotes, as for R's ape.")
+def export(result: str, kind: str, output: str | None, **choice: Any) -> None:
     """Write a result as a tree, table, report or picture."""
     from ..views.exporting import export
 

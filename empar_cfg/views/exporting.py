@@ -11,12 +11,17 @@ from ..files import PathLike
 from ..outputs import check_outputs, write_file
 from . import tables, text_formats
 from .formats import PICTURE_FORMATS, PLOTS, TEXT_FORMATS, check_choice
+from .plain_names import names_text, plain_names, unquoted
 
 
 def _report(dataset: xr.Dataset) -> str:
     from .report import report_html  # brings in matplotlib
 
     return report_html(dataset)
+
+
+def _plain(dataset: xr.Dataset) -> dict[str, str]:
+    return plain_names(dataset["node"].values.tolist())
 
 
 _WRITERS: dict[str, Callable[..., str]] = {
@@ -28,8 +33,9 @@ _WRITERS: dict[str, Callable[..., str]] = {
     "dat": text_formats.dat_text,
     "cov": text_formats.cov_text,
     "ancestral": text_formats.ancestral_text,
+    "names": lambda dataset: names_text(_plain(dataset)),
 }
-_KINDS = {"edges": "tsv", "parameters": "tsv", "ancestral": "fasta"}
+_KINDS = {"edges": "tsv", "parameters": "tsv", "names": "tsv", "ancestral": "fasta"}
 
 
 def export(
@@ -40,13 +46,15 @@ def export(
     plot: str | None = None,
     edge: str | None = None,
     length: str | None = None,
+    plain: bool = False,
 ) -> str | bytes:
     """A result (a dataset or its path) in another format; also written to `output` if given.
 
-    Text: newick, edges, parameters, html, spec, dat, cov, ancestral. Pictures, returned as
-    bytes: png, svg, pdf. A picture shows `plot`: tree (the default), matrix (of `edge`),
+    Text: newick, edges, parameters, html, spec, dat, cov, ancestral, names. Pictures, returned
+    as bytes: png, svg, pdf. A picture shows `plot`: tree (the default), matrix (of `edge`),
     composition, convergence or correlation. A tree's `length` is substitutions (the default in a
-    picture), logdet (the default in Newick) or paralinear.
+    picture), logdet (the default in Newick) or paralinear. With `plain`, a Newick tree has names
+    that need no quotes, which the table `names` maps back.
     """
     check_choice("format", format, TEXT_FORMATS + PICTURE_FORMATS)
     check_choice("plot", "tree" if plot is None else plot, PLOTS)
@@ -59,6 +67,8 @@ def export(
     is_tree = format == "newick" or (format in PICTURE_FORMATS and plot in (None, "tree"))
     if length is not None and not is_tree:
         raise InputError("`length` is chosen only for newick and for the picture of the tree")
+    if plain and format != "newick":
+        raise InputError("`plain` is chosen only for newick")
     choice = {
         key: value for key, value in [("edge", edge), ("length", length)] if value is not None
     }
@@ -67,7 +77,8 @@ def export(
         check_outputs({_KINDS.get(format, format): output}, paths_behind(given, dataset))
     content: str | bytes
     if format in TEXT_FORMATS:
-        content = _WRITERS[format](dataset, **choice)
+        text = _WRITERS[format](dataset, **choice)
+        content = unquoted(text, _plain(dataset)) if plain else text
     else:
         from . import plots
         from .figures import picture

@@ -2,7 +2,7 @@
 
 from ..errors import InputError, did_you_mean, quoted
 
-TEXT_FORMATS = ("newick", "edges", "parameters", "html", "spec", "dat", "cov", "ancestral")
+TEXT_FORMATS = ("newick", "edges", "parameters", "html", "spec", "dat", "cov", "ancestral", "names")
 PICTURE_FORMATS = ("png", "svg", "pdf")
 PLOTS = ("tree", "matrix", "composition", "convergence", "correlation")
 LENGTHS = ("substitutions", "logdet", "paralinear")

@@ -1,5 +1,6 @@
 """Names for programs that know no quotes, such as wQFM, or that misread them, such as ape."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 from itertools import count
@@ -20,6 +21,11 @@ def plain_names(names: Iterable[str]) -> dict[str, str]:
         plain[name] = next(each for each in options if each.lower() not in taken)
         taken.add(plain[name].lower())
     return plain
+
+
+def unquoted(newick: str, plain: dict[str, str]) -> str:
+    by_quoted = {newick_name(name): new for name, new in plain.items()}
+    return re.sub(r"(?:'[^']*')+", lambda found: by_quoted[found[0]], newick)
 
 
 def names_text(plain: dict[str, str]) -> str:
