@@ -35,6 +35,8 @@ bench: .venv/ready .venv-cogent3/ready
 validate: .venv/ready
 	.venv/bin/python benchmarks/paper_study.py
 	.venv/bin/python benchmarks/interval_coverage.py
+	.venv/bin/python benchmarks/substitutions.py
+	.venv/bin/python benchmarks/symmetry_level.py
 
 clean:
 	rm -rf .venv .venv-* build examples/*.nc examples/*.html examples/results

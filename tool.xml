@@ -298,7 +298,9 @@ lengths with standard errors, and the GC content at every node. It does not sear
 
 2. Run this tool on the simulated alignment and the same tree, with the model GMM.
 3. Open the *tree picture*. The two Spring branches shade from about 50% GC to about 70%.
-4. Open the *edge table*. Their lengths are near 0.45, with standard errors near 0.01.
+4. Open the *edge table*. Their ``substitutions`` per site are near 0.42, with standard errors
+   near 0.01. ``branch_length`` is the log-det length, which is the same only at equal base
+   frequencies.
 
 **Outputs**
 

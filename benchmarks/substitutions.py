@@ -67,7 +67,7 @@ def main():
         axes.hist(estimate.ravel(), bins, color=BLUE, label="substitutions")
         axes.hist(logdet.ravel(), bins, histtype="step", color="black", label="log-det")
         axes.axvline(1, color="black", linewidth=0.8, linestyle=":")
-        axes.set_title(f"GC {cell[0]}; {cell[1]}", fontsize=10)
+        axes.set_title(f"GC {cell[0]}\n{cell[1]} rates", fontsize=10)
     header = ["GC", "rates", "bias by edge, %", "coverage, %", "by edge, %", "log-det's bias, %"]
     show(f"{n} replicates of {SITES:,} sites", header, rows)
     grid[0, 0].legend(frameon=False)

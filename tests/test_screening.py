@@ -61,13 +61,20 @@ def test_counts_of_constant_sites_answer_the_warning():
     assert warnings_of(SNPS, constant_sites=counts) == []
 
 
+def test_no_gc_content_is_shown_for_ry_coded_data():
+    result = fitted(recoded("RYRY"), "GMM")
+    row = next(line.split() for line in summary(result).splitlines() if line.startswith("ab "))
+    assert row[2:4] == ["-", "-"]
+    (axes,) = empar.plot_tree(result).axes
+    assert set(SOUND) <= {text.get_text() for text in axes.texts}
+
+
 def test_no_bootstrap_is_advised_where_nothing_varies():
     assert "bootstrap" not in "".join(warnings_of(dict.fromkeys(SOUND, SOUND["a"]), "GMM"))
 
 
-@pytest.mark.parametrize(
-    ("model", "covariance"), list(product(["JC69", "GMM"], ["observed", "none"]))
-)
+@pytest.mark.parametrize("model", ["JC69", "GMM"])
+@pytest.mark.parametrize("covariance", ["observed", "none"])
 def test_the_edges_beside_a_fragment_are_flagged(model, covariance):
     rows = empar.export(fitted(FRAGMENT, model, covariance=covariance), "edges").splitlines()
     assert {row.split("\t")[0] for row in rows if "few-columns" in row} == {"ab", "a", "b"}

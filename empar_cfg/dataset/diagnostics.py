@@ -37,6 +37,12 @@ def has_errors(dataset: xr.Dataset) -> bool:
     return sought or (errors is not None and bool(errors.notnull().any()))
 
 
+def has_gc(dataset: xr.Dataset) -> bool:
+    """Whether any base is plain. If none is, the fitted GC contents are arbitrary."""
+    observed = dataset.get("observed_composition")
+    return observed is None or bool(observed.notnull().any())
+
+
 def edge_flags(dataset: xr.Dataset) -> list[list[str]]:
     def unset(name: str) -> np.ndarray:
         return (

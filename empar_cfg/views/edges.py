@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..dataset.diagnostics import has_gc
 from ..errors import InputError
 from .formats import LENGTHS, check_choice
 from .tables import edge_table, number
@@ -51,6 +52,8 @@ def shown_edges(dataset: xr.Dataset, length: Length) -> pd.DataFrame:
         sources |= {f"wald_{end}": f"{name}_ci_{end}", f"bootstrap_{end}": f"{name}_{end}"}
     sources |= {each: each for each in ("gc_content_se", "gc_change_se")}
     table = table.assign(**{new: table.get(old, np.nan) for new, old in sources.items()})
+    if not has_gc(dataset):
+        table = table.assign(gc_content=np.nan, gc_change=np.nan)
     sound = [set(flags.split()) <= _FLAGS_ON_LENGTH_ONLY for flags in table["flags"]]
     least = np.maximum(_Z95 * table["gc_change_se"], _LEAST_CHANGE)
     return table.assign(gc_clear=(table["gc_change"].abs() > least) & np.array(sound))
@@ -64,7 +67,7 @@ def edge_columns(table: pd.DataFrame, length: Length) -> dict[str, list[str]]:
 
     columns = {"edge": list(table["edge"]), "parent": list(table["parent"])}
     columns["GC %"] = points("gc_content")
-    changes = [f"{100 * value:+z.1f}" for value in table["gc_change"]]
+    changes = [number(100 * value, "+z.1f") for value in table["gc_change"]]
     if (table["gc_content_se"] > 1e-9).any():
         columns["GC SE"] = points("gc_content_se")
     if (table["gc_change_se"] > 1e-9).any():
@@ -93,7 +96,7 @@ def column_notes(columns: dict[str, list[str]]) -> list[str]:
         "change SE": "* marks a GC change of more than 1.96 standard errors; by chance alone, "
         "one edge in twenty has one.",
         _LENGTHS["logdet"].heading: "The log-det length is substitutions per site only at equal "
-        "base frequencies, and is larger otherwise.",
+        "base frequencies, and is often far larger otherwise.",
         "bootstrap 95%": "A bootstrap interval comes from refitting resampled columns, and a Wald "
         "interval from the standard error.",
     }

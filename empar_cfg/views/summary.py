@@ -8,6 +8,7 @@ import xarray as xr
 from ..dataset.diagnostics import (
     edge_flags,
     has_errors,
+    has_gc,
     starts_at_best,
     stored_warnings,
 )
@@ -39,7 +40,7 @@ def _error(fraction: float) -> str:
 
 
 def _gc_facts(dataset: xr.Dataset, table: pd.DataFrame) -> dict[str, str]:
-    if "observed_composition" in dataset and dataset["observed_composition"].isnull().all():
+    if not has_gc(dataset):
         return {"GC content": "not estimated, since no base is a plain A, C, G or T"}
     gc = gc_content(dataset)
     error = float(dataset["gc_content_se"][0]) if "gc_content_se" in dataset else math.nan

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
@@ -11,6 +12,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 
+from ..dataset.diagnostics import has_gc
 from ..dataset.storage import as_dataset
 from .edges import length_of
 from .figures import PLAIN, VERMILION, new_figure, shortened
@@ -22,6 +24,7 @@ _SHADES = 12  # pieces along a branch, from the parent's GC content to the child
 _MOST_NAMED = 600
 _INTERVAL: dict[str, Any] = {"color": "#b8b8b8", "alpha": 0.6}
 _TAG = {"facecolor": "white", "edgecolor": VERMILION, "linewidth": 0.4, "pad": 1, "alpha": 0.85}
+_BACKING = _TAG | {"edgecolor": "none", "pad": 0.3}
 _FLAG: dict[str, Any] = {"marker": "^", "color": VERMILION, "linestyle": "", "markersize": 6}
 
 
@@ -37,7 +40,7 @@ def _draw_branches(axes: Any, table: pd.DataFrame, norm: Normalize, width: float
     risers = np.stack([np.column_stack([x0, y0]), np.column_stack([x0, y])], axis=1)
     lines = LineCollection(
         [*risers, *pieces],
-        cmap=COLOUR_MAP,
+        cmap=colormaps[COLOUR_MAP].with_extremes(bad="grey"),
         norm=norm,
         linewidths=width,
         capstyle="projecting",
@@ -63,7 +66,7 @@ def _mark_changes(axes: Any, table: pd.DataFrame, width: float, size: float | No
         # An inner node's name is on the side away from the parent.
         offset = (0, -11 if not row.tip and row.y <= row.y0 else 10)
         text = f"{100 * row.gc_change:+.1f}"
-        style = {"textcoords": "offset points", "ha": "center", "va": "center", "in_layout": False}
+        style = {"textcoords": "offset points", "ha": "center", "va": "center", "bbox": _BACKING}
         axes.annotate(text, (middle, row.y), offset, fontsize=size, weight="bold", **style)
 
 
@@ -73,7 +76,9 @@ def _name_nodes(axes: Any, table: pd.DataFrame, size: float, name_inner: bool) -
     for row in table.itertuples():
         style = {"textcoords": "offset points", "va": "center", "annotation_clip": False, **PLAIN}
         if row.tip:
-            label = f"{shortened(row.edge)} ({_percent(row.gc_content, row.gc_content_se)})"
+            label = shortened(row.edge)
+            if not np.isnan(row.gc_content):
+                label += f" ({_percent(row.gc_content, row.gc_content_se)})"
             end = np.fmax(row.x1, row.high)
             axes.annotate(label, (end, row.y), (5, 0), fontsize=size, in_layout=False, **style)
             ascii_label = label.encode("ascii", "replace").decode().replace("?", "M")
@@ -81,8 +86,9 @@ def _name_nodes(axes: Any, table: pd.DataFrame, size: float, name_inner: bool) -
                 widest, text_to_path.get_text_width_height_descent(ascii_label, font, False)[0]
             )
         elif name_inner or row.flags:  # a warning names a flagged edge, so it must be found
-            style |= {"color": "#444444", "ha": "right", "in_layout": False}
-            style["bbox"] = _TAG if row.flags else None
+            # A name that is near the root overhangs the axes, so the layout must allow for it.
+            style |= {"color": "#444444", "ha": "right"}
+            style["bbox"] = _TAG if row.flags else _BACKING
             # On the side away from the parent, where no line runs.
             offset = (-4, -11 if row.y > row.y0 else 10) if name_inner else (-7, 0)
             label = shortened(row.edge, 16)
@@ -142,6 +148,9 @@ def plot_tree(dataset: Any, *, length: str | None = None) -> Figure:
     axes.set_yticks([])
     axes.spines[["left", "right", "top"]].set_visible(False)
     axes.set_xlabel(measure.unit.capitalize())
+    if not has_gc(dataset):
+        axes.set_title(f"{title(dataset)}\nGC content is not estimated", loc="left")
+        return figure
     root = dataset["gc_content_se"].values[0] if "gc_content_se" in dataset else np.nan
     root = _percent(next(iter(gc_content(dataset).values())), root)
     errors = " (± standard error)" * ("±" in root)

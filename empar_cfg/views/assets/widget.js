@@ -14,9 +14,10 @@ const svg = (tag, attributes = {}, ...children) =>
 
 const fixed = (value) => (value === null || value === undefined ? "–" : value.toFixed(4));
 const range = (low, high) => (low === null || low === undefined ? "–" : `${fixed(low)} to ${high === null ? "∞" : fixed(high)}`);
-const percent = (value) => `${(100 * value).toFixed(1)}%`;
+const percent = (value) => (value === null ? "–" : `${(100 * value).toFixed(1)}%`);
+const above = (b) => (b.gc_content === null ? null : b.gc_content - b.gc_change);
 const error = (value) => (value > 1e-9 ? ` (SE ${(100 * value).toFixed(1)})` : "");
-const change = (b) => `${b.gc_change < 0 ? "−" : "+"}${Math.abs(100 * b.gc_change).toFixed(1)} points${error(b.gc_change_se)}`;
+const change = (b) => b.gc_change === null ? "not estimated" : `${b.gc_change < 0 ? "−" : "+"}${Math.abs(100 * b.gc_change).toFixed(1)} points${error(b.gc_change_se)}`;
 const shortened = (name) => (name.length > 36 ? `${name.slice(0, 35)}…` : name);
 
 function drawTree(data, select) {
@@ -27,7 +28,7 @@ function drawTree(data, select) {
   const x = (value) => 12 + (value / depth) * (WIDTH - room - 12);
   const y = (row) => 22 + (row + 0.5) * spacing;
   const [low, high] = data.gc_limits;
-  const colour = (gc) => data.colours[Math.round(((gc - low) / (high - low)) * (data.colours.length - 1))];
+  const colour = (gc) => gc === null ? "grey" : data.colours[Math.round(((gc - low) / (high - low)) * (data.colours.length - 1))];
   const line = (x1, y1, x2, y2, stroke, width, more = {}) =>
     svg("line", { x1, y1, x2, y2, stroke, "stroke-width": width, ...more });
 
@@ -38,7 +39,7 @@ function drawTree(data, select) {
   ];
   const under = data.branches.flatMap((b) => [
     b.low === null ? null : line(x(b.low), y(b.y), x(b.high), y(b.y), "#d4d4d4", 10),
-    line(x(b.x0), y(b.y0), x(b.x0), y(b.y), colour(b.gc_content - b.gc_change), 2.5),
+    line(x(b.x0), y(b.y0), x(b.x0), y(b.y), colour(above(b)), 2.5),
   ]);
   const groups = data.branches.map((b) => {
     const [left, right, row] = [x(b.x0), x(b.x1), y(b.y)];
@@ -66,7 +67,7 @@ function drawKey(data) {
   const [low, high] = data.gc_limits.map(percent);
   const style = `background: linear-gradient(to right, ${data.colours.join(",")})`;
   const scale = html("span", { class: "empar-scale", style });
-  return html("p", { class: "empar-key" }, `GC ${low}`, scale, high,
+  return html("p", { class: "empar-key" }, data.branches[0].gc_content === null ? "GC is not estimated" : [`GC ${low}`, scale, high],
     data.branches.some((b) => b.gc_clear) ? " · ● GC rises, ○ falls, by over 1.96 SE" : null,
     data.branches.some((b) => b.low !== null) ? ` · grey band: 95% ${data.interval} interval of the length` : null, " · ",
     html("span", { style: "color: #d55e00" }, "▲"), " flagged");
@@ -133,7 +134,7 @@ function describe(data, index) {
   const flags = b.flags ? b.flags.split(" ") : [];
   return [
     html("h4", {}, `${b.parent} → ${b.edge}`),
-    html("p", {}, `GC content ${percent(b.gc_content - b.gc_change)} → ${percent(b.gc_content)}${error(b.gc_content_se)}`),
+    html("p", {}, `GC content ${percent(above(b))} → ${percent(b.gc_content)}${error(b.gc_content_se)}`),
     html("p", {}, `Change ${change(b)}`, b.gc_clear ? html("b", {}, ", beyond its error") : null),
     html("p", {}, `${data.unit[0].toUpperCase()}${data.unit.slice(1)}: ${fixed(b.length)}`),
     b.wald_lower === null ? "" : html("p", {}, `Wald 95%: ${range(b.wald_lower, b.wald_upper)}`),
