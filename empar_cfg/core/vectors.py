@@ -16,25 +16,44 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 _IR = ir.VectorType(ir.DoubleType(), 4)
 _LANE = ir.IntType(32)
-_FUSE = ("contract",)
+FUSE = ("contract",)
 
 
 class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="empar_vector")
+    def __init__(self, machine_type: Any) -> None:
+        self.machine_type = machine_type
+        super().__init__(name=f"empar_{machine_type.count}_{machine_type.element}")
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _IR)
+        super().__init__(manager, numba_type, numba_type.machine_type)
 
 
-_VECTOR = _VectorType()
+def _arithmetic(vector: Any, symbol: Any, instruction: str) -> None:
+    @type_callable(symbol)
+    def typer(context: Any) -> Any:
+        return lambda a, b: vector if a == b == vector else None
+
+    @lower_builtin(symbol, vector, vector)
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*values, flags=FUSE)
+
+
+def vector_type(machine_type: Any) -> Any:
+    """A numba type for an LLVM vector, with + - * and /."""
+    vector = _VectorType(machine_type)
+    for name, instruction in dict(add="fadd", sub="fsub", mul="fmul", truediv="fdiv").items():
+        _arithmetic(vector, getattr(operator, name), instruction)
+    return vector
+
+
+_VECTOR = vector_type(_IR)
 _MATRIX = types.UniTuple(_VECTOR, 4)
 
 
-def _operation(result: Any) -> Callable[[Callable[..., Any]], Any]:
+def operation(result: Any) -> Callable[[Callable[..., Any]], Any]:
     """Turn `emit(builder, *values)` into a function that kernels can call."""
 
     def decorate(emit: Callable[..., Any]) -> Any:
@@ -65,22 +84,6 @@ def _operation(result: Any) -> Callable[[Callable[..., Any]], Any]:
     return decorate
 
 
-def _arithmetic(symbol: Any, instruction: str) -> None:
-    @type_callable(symbol)
-    def typer(context: Any) -> Any:
-        return lambda a, b: _VECTOR if a == b == _VECTOR else None
-
-    @lower_builtin(symbol, _VECTOR, _VECTOR)
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return getattr(builder, instruction)(*values, flags=_FUSE)
-
-
-_arithmetic(operator.add, "fadd")
-_arithmetic(operator.sub, "fsub")
-_arithmetic(operator.mul, "fmul")
-_arithmetic(operator.truediv, "fdiv")
-
-
 def _address(builder: Any, data: Any, row: Any, offset: int = 0) -> Any:
     if row.type.width < 64:
         row = builder.zext(row, ir.IntType(64))
@@ -97,7 +100,7 @@ def _rows(builder: Any, matrix: Any) -> list[Any]:
 
 
 def _scaled(builder: Any, row: Any, weights: Any, lane: int) -> Any:
-    return builder.fmul(row, _shuffle(builder, weights, weights, [lane] * 4), flags=_FUSE)
+    return builder.fmul(row, _shuffle(builder, weights, weights, [lane] * 4), flags=FUSE)
 
 
 def _combine(builder: Any, weights: Any, matrix: Any) -> Any:
@@ -105,7 +108,7 @@ def _combine(builder: Any, weights: Any, matrix: Any) -> Any:
         _scaled(builder, row, weights, i) for i, row in enumerate(_rows(builder, matrix))
     ]
     for term in terms:
-        total = builder.fadd(total, term, flags=_FUSE)
+        total = builder.fadd(total, term, flags=FUSE)
     return total
 
 
@@ -121,80 +124,80 @@ def _call(builder: Any, name: str, vector: Any) -> Any:
     return builder.call(function, [vector])
 
 
-@_operation(_VECTOR)
+@operation(_VECTOR)
 def load(builder: Any, array: Any, row: Any) -> Any:
     return builder.load(_address(builder, array, row), align=8)
 
 
-@_operation(types.void)
+@operation(types.void)
 def store(builder: Any, array: Any, row: Any, vector: Any) -> None:
     builder.store(vector, _address(builder, array, row), align=8)
 
 
-@_operation(_VECTOR)
+@operation(_VECTOR)
 def follow(builder: Any, array: Any, links: Any, index: Any) -> Any:
     """array[links[index]]."""
     row = builder.load(builder.gep(links, [index]))
     return builder.load(_address(builder, array, row), align=8)
 
 
-@_operation(types.uint32)
+@operation(types.uint32)
 def item(builder: Any, links: Any, index: Any) -> Any:
     """links[index], without numba's test for a negative index."""
     return builder.load(builder.gep(links, [index]))
 
 
-@_operation(_MATRIX)
+@operation(_MATRIX)
 def load_matrix(builder: Any, array: Any, row: Any) -> Any:
     rows = [builder.load(_address(builder, array, row, i), align=8) for i in range(4)]
     return cgutils.pack_array(builder, rows)
 
 
-@_operation(types.void)
+@operation(types.void)
 def store_matrix(builder: Any, array: Any, row: Any, matrix: Any) -> None:
     for i, vector in enumerate(_rows(builder, matrix)):
         builder.store(vector, _address(builder, array, row, i), align=8)
 
 
-@_operation(_VECTOR)
+@operation(_VECTOR)
 def splat(builder: Any, value: Any) -> Any:
     """The same number in all four lanes."""
     vector = builder.insert_element(ir.Constant(_IR, None), value, _LANE(0))
     return _shuffle(builder, vector, vector, [0] * 4)
 
 
-@_operation(_VECTOR)
+@operation(_VECTOR)
 def leading(builder: Any, value: Any) -> Any:
     """(value, 0, 0, 0)."""
     return builder.insert_element(ir.Constant(_IR, None), value, _LANE(0))
 
 
-@_operation(_VECTOR)
+@operation(_VECTOR)
 def minimum(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
-@_operation(types.float64)
+@operation(types.float64)
 def smallest(builder: Any, vector: Any) -> Any:
     return _extreme(builder, vector, "<")
 
 
-@_operation(types.float64)
+@operation(types.float64)
 def largest(builder: Any, vector: Any) -> Any:
     return _extreme(builder, vector, ">")
 
 
-@_operation(_VECTOR)
+@operation(_VECTOR)
 def log(builder: Any, vector: Any) -> Any:
     return _call(builder, "llvm.log.v4f64", vector)
 
 
-@_operation(_VECTOR)
+@operation(_VECTOR)
 def exp(builder: Any, vector: Any) -> Any:
     return _call(builder, "llvm.exp.v4f64", vector)
 
 
-@_operation(_MATRIX)
+@operation(_MATRIX)
 def transposed(builder: Any, matrix: Any) -> Any:
     a, b, c, d = _rows(builder, matrix)
     pairs = [
@@ -205,33 +208,33 @@ def transposed(builder: Any, matrix: Any) -> Any:
     return cgutils.pack_array(builder, [_shuffle(builder, *p, h) for h in halves for p in pairs])
 
 
-@_operation(_VECTOR)
+@operation(_VECTOR)
 def combine(builder: Any, weights: Any, matrix: Any) -> Any:
     """weights @ matrix."""
     return _combine(builder, weights, matrix)
 
 
-@_operation(_MATRIX)
+@operation(_MATRIX)
 def add_outer(builder: Any, matrix: Any, left: Any, right: Any) -> Any:
     """matrix + outer(left, right)."""
     rows = [
-        builder.fadd(row, _scaled(builder, right, left, i), flags=_FUSE)
+        builder.fadd(row, _scaled(builder, right, left, i), flags=FUSE)
         for i, row in enumerate(_rows(builder, matrix))
     ]
     return cgutils.pack_array(builder, rows)
 
 
-@_operation(_MATRIX)
+@operation(_MATRIX)
 def add_product(builder: Any, matrix: Any, left: Any, right: Any) -> Any:
     """matrix + left @ right."""
     rows = [
-        builder.fadd(row, _combine(builder, weights, right), flags=_FUSE)
+        builder.fadd(row, _combine(builder, weights, right), flags=FUSE)
         for row, weights in zip(_rows(builder, matrix), _rows(builder, left), strict=True)
     ]
     return cgutils.pack_array(builder, rows)
 
 
-@_operation(_MATRIX)
+@operation(_MATRIX)
 def times(builder: Any, matrix: Any, vector: Any) -> Any:
     """Each row multiplied by `vector`, lane by lane."""
     return cgutils.pack_array(builder, [builder.fmul(r, vector) for r in _rows(builder, matrix)])
