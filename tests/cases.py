@@ -22,9 +22,9 @@ def tree_from(children):
 SMALL = tree_from([[1, 2, 3], [], [4, 5, 6], [], [], [], []])
 
 
-def random_tree(n_taxa, random):
+def random_tree(n_taxa, random, root_degree=4):
     children, loose = [[] for _ in range(n_taxa + 1)], list(range(1, n_taxa + 1))
-    while len(loose) > 4:
+    while len(loose) > root_degree:
         random.shuffle(loose)
         children.append([loose.pop() for _ in range(random.choice([2, 2, 3]))])
         loose.append(len(children) - 1)

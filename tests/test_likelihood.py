@@ -105,6 +105,24 @@ def test_rescaling_matches_pruning_in_logarithms(shape, kind):
     )
 
 
+@pytest.mark.parametrize("n_taxa", range(130, 260, 10))
+def test_rescaling_wherever_it_falls(n_taxa):
+    """Among these trees, it falls at the root or below it, and in some classes or in all."""
+    random = np.random.default_rng(n_taxa)
+    tree = random_tree(n_taxa, random, 3 if n_taxa % 20 else 4)
+    process, codes = random_case(tree, "GMM", "invariant+gamma", sites=12)
+    codes[:, 0], codes[1:, 1] = 1, 15
+    _, likelihood = evaluated(tree, codes, process)
+    logs = likelihood.logs[likelihood.patterns.of_site]
+    assert_allclose(logs, reference.pruning(tree, codes, process), rtol=1e-11, atol=1e-11)
+    theta, gradient = likelihood.theta.copy(), likelihood.gradient.copy()
+    step, values = 1e-6 * theta * random.normal(size=theta.shape), []
+    for sign in (1, -1):
+        likelihood.theta[:] = theta + sign * step
+        values.append(likelihood.evaluate())
+    assert_allclose(values[0] - values[1], 2 * np.vdot(gradient, step), atol=1e-9)
+
+
 def test_many_blocks_match_pruning():
     tree = random_tree(12, np.random.default_rng(0))
     process, codes = random_case(tree, "GMM", sites=12000)

@@ -8,6 +8,7 @@ Flags = NDArray[np.bool_]
 Integers = NDArray[np.int64]
 Codes = NDArray[np.uint8]
 Indices = NDArray[np.uint32]
+Links = NDArray[np.uint16]
 Keys = NDArray[np.uint64]
 Singles = NDArray[np.float32]
 

@@ -91,6 +91,10 @@ def _address(builder: Any, data: Any, row: Any, offset: int = 0) -> Any:
     return builder.gep(first, [_LANE(offset)])
 
 
+def _entries(builder: Any, data: Any, row: Any) -> Any:
+    return builder.bitcast(_address(builder, data, row), ir.DoubleType().as_pointer())
+
+
 def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_LANE, 4), lanes))
 
@@ -134,17 +138,10 @@ def store(builder: Any, array: Any, row: Any, vector: Any) -> None:
     builder.store(vector, _address(builder, array, row), align=8)
 
 
-@operation(_VECTOR)
-def follow(builder: Any, array: Any, links: Any, index: Any) -> Any:
-    """array[links[index]]."""
-    row = builder.load(builder.gep(links, [index]))
-    return builder.load(_address(builder, array, row), align=8)
-
-
-@operation(types.uint32)
-def item(builder: Any, links: Any, index: Any) -> Any:
-    """links[index], without numba's test for a negative index."""
-    return builder.load(builder.gep(links, [index]))
+@operation(types.float64)
+def head(builder: Any, array: Any, row: Any) -> Any:
+    """array[row, 0]."""
+    return builder.load(_entries(builder, array, row))
 
 
 @operation(_MATRIX)
@@ -198,33 +195,6 @@ def exp(builder: Any, vector: Any) -> Any:
 
 
 @operation(_MATRIX)
-def transposed(builder: Any, matrix: Any) -> Any:
-    a, b, c, d = _rows(builder, matrix)
-    pairs = [
-        (_shuffle(builder, a, b, lanes), _shuffle(builder, c, d, lanes))
-        for lanes in ([0, 4, 2, 6], [1, 5, 3, 7])
-    ]
-    halves = ([0, 1, 4, 5], [2, 3, 6, 7])
-    return cgutils.pack_array(builder, [_shuffle(builder, *p, h) for h in halves for p in pairs])
-
-
-@operation(_VECTOR)
-def combine(builder: Any, weights: Any, matrix: Any) -> Any:
-    """weights @ matrix."""
-    return _combine(builder, weights, matrix)
-
-
-@operation(_MATRIX)
-def add_outer(builder: Any, matrix: Any, left: Any, right: Any) -> Any:
-    """matrix + outer(left, right)."""
-    rows = [
-        builder.fadd(row, _scaled(builder, right, left, i), flags=FUSE)
-        for i, row in enumerate(_rows(builder, matrix))
-    ]
-    return cgutils.pack_array(builder, rows)
-
-
-@operation(_MATRIX)
 def add_product(builder: Any, matrix: Any, left: Any, right: Any) -> Any:
     """matrix + left @ right."""
     rows = [
@@ -238,3 +208,93 @@ def add_product(builder: Any, matrix: Any, left: Any, right: Any) -> Any:
 def times(builder: Any, matrix: Any, vector: Any) -> Any:
     """Each row multiplied by `vector`, lane by lane."""
     return cgutils.pack_array(builder, [builder.fmul(r, vector) for r in _rows(builder, matrix)])
+
+
+@operation(types.CPointer(types.float64))
+def rows_from(builder: Any, array: Any, row: Any) -> Any:
+    """array[row:], for the loads and stores here. It takes an addition out of a loop."""
+    return _entries(builder, array, row)
+
+
+@operation(_MATRIX)
+def diagonals(builder: Any, array: Any, row: Any) -> Any:
+    """A stored matrix as `applied` takes it: vector k has entry (i, i xor k) in lane i."""
+    first = _entries(builder, array, row)
+    vectors = [ir.Constant(_IR, None)] * 4
+    for k in range(4):
+        for i in range(4):
+            entry = builder.load(builder.gep(first, [_LANE(4 * i + (i ^ k))]))
+            vectors[k] = builder.insert_element(vectors[k], entry, _LANE(i))
+    return cgutils.pack_array(builder, vectors)
+
+
+@operation(_VECTOR)
+def applied(builder: Any, diagonals: Any, vector: Any) -> Any:
+    """matrix @ vector, with one shuffle across the register's halves where four are usual."""
+    d = _rows(builder, diagonals)
+    turned = _shuffle(builder, vector, vector, [1, 0, 3, 2])
+
+    def pair(a: Any, b: Any) -> Any:
+        terms = builder.fmul(a, vector, flags=FUSE), builder.fmul(b, turned, flags=FUSE)
+        return builder.fadd(*terms, flags=FUSE)
+
+    def swapped(value: Any) -> Any:
+        return _shuffle(builder, value, value, [2, 3, 0, 1])
+
+    return builder.fadd(pair(d[0], d[1]), swapped(pair(swapped(d[2]), swapped(d[3]))))
+
+
+@operation(_MATRIX)
+def load_splats(builder: Any, array: Any, row: Any) -> Any:
+    """Each entry of a row in all four lanes. From memory, that needs no shuffle."""
+    first = _entries(builder, array, row)
+    entries = [builder.load(builder.gep(first, [_LANE(i)])) for i in range(4)]
+    vectors = [builder.insert_element(ir.Constant(_IR, None), e, _LANE(0)) for e in entries]
+    return cgutils.pack_array(builder, [_shuffle(builder, e, e, [0] * 4) for e in vectors])
+
+
+@operation(_VECTOR)
+def column_sums(builder: Any, left: Any, right: Any) -> Any:
+    """Of the two matrices' product entry by entry."""
+    pairs = zip(_rows(builder, left), _rows(builder, right), strict=True)
+    total, *terms = [builder.fmul(a, b, flags=FUSE) for a, b in pairs]
+    for term in terms:
+        total = builder.fadd(total, term, flags=FUSE)
+    return total
+
+
+@operation(_MATRIX)
+def add_times(builder: Any, total: Any, matrix: Any, vector: Any) -> Any:
+    """total + times(matrix, vector)."""
+    rows = [
+        builder.fadd(a, builder.fmul(b, vector, flags=FUSE), flags=FUSE)
+        for a, b in zip(_rows(builder, total), _rows(builder, matrix), strict=True)
+    ]
+    return cgutils.pack_array(builder, rows)
+
+
+@operation(types.void)
+def add_to(builder: Any, array: Any, row: Any, vector: Any) -> None:
+    place = _address(builder, array, row)
+    builder.store(builder.fadd(builder.load(place, align=8), vector, flags=FUSE), place, align=8)
+
+
+@operation(types.uint16)
+def link(builder: Any, links: Any, index: Any) -> Any:
+    """links[index], without numba's test for a negative index."""
+    return builder.load(builder.gep(links, [index]))
+
+
+@operation(types.int64)
+def exponent(builder: Any, value: Any) -> Any:
+    """floor(log2(value)), of a positive double."""
+    bits = builder.bitcast(value, ir.IntType(64))
+    return builder.sub(builder.lshr(bits, bits.type(52)), bits.type(1023))
+
+
+@operation(types.float64)
+def two_to(builder: Any, power: Any) -> Any:
+    """2 ** power, for an integer up to 1023; zero below -1022."""
+    biased = builder.add(power, power.type(1023))
+    biased = builder.select(builder.icmp_signed("<", biased, power.type(0)), power.type(0), biased)
+    return builder.bitcast(builder.shl(biased, power.type(52)), ir.DoubleType())

@@ -1,14 +1,18 @@
 """The log-likelihood and its gradient over all blocks of an alignment."""
 
+from collections.abc import Iterator
+from functools import partial
+from operator import lt
+
 import numpy as np
 
 from ..arrays import FLOOR, MEMBERS, Floats
 from . import pruning
 from .classes import Classes
-from .patterns import LEAF_ROWS, Patterns
+from .patterns import Patterns
 from .threads import Workers
 
-_NONE = np.empty(0)
+_NONE = np.empty((0, len(MEMBERS)))
 
 
 def _aligned(rows: int) -> Floats:
@@ -19,30 +23,18 @@ def _aligned(rows: int) -> Floats:
 
 
 class _Scratch:
-    """One thread's buffers."""
+    """One thread's buffers, which `pruning` describes.
 
-    def __init__(self, patterns: Patterns, n_classes: int) -> None:
-        n_rows = max(block.n_rows for block in patterns.blocks)
-        self.partials = [_aligned(n_rows) for _ in range(n_classes)]
-        for partials in self.partials:
-            partials[:LEAF_ROWS] = MEMBERS[1:]
-        self.messages = _aligned(patterns.n_slots + n_classes * patterns.width)
-        self.shifts = np.empty(len(self.messages))
-        self.shifted = np.empty((n_classes, patterns.tree.n_nodes), np.bool_)
-        self.roots = self.messages[patterns.n_slots :].reshape(n_classes, -1, 4)
-        self.root_shifts = self.shifts[patterns.n_slots :].reshape(n_classes, -1)
+    All likelihoods of a job share them, so that many partitions take no more cache than one.
+    """
 
-    def share_one_shift(self, n: int, invariant: Floats) -> tuple[Floats, Floats]:
-        """Bring the classes of each pattern to one scale: its log, and `invariant` on it."""
-        shifts = np.where(self.shifted[:, :1], self.root_shifts[:, :n], 0.0)
-        common = shifts.max(axis=0)
-        if len(invariant):
-            with np.errstate(divide="ignore"):
-                logs = np.log(invariant)
-            common = np.maximum(common, logs)
-            invariant = np.exp(logs - common)
-        self.roots[:, :n, 0] *= np.exp(shifts - common)
-        return common, invariant
+    def __init__(self, n_classes: int, n_nodes: int, n_messages: int, n_slots: int) -> None:
+        self.sizes = n_classes, n_nodes, n_messages, n_slots
+        self.messages = _aligned(n_classes * n_messages).reshape(n_classes, n_messages, 4)
+        self.scales = np.empty((n_classes, n_messages))
+        self.states = np.empty((n_classes, n_nodes), np.int64)
+        self.pulls, self.shifts = _aligned(n_slots), np.empty(n_slots, np.int64)
+        self.pulls[:] = 0.0
 
 
 class Likelihood:
@@ -59,15 +51,21 @@ class Likelihood:
         self._gradients = np.empty((n_blocks, *self.theta.shape))
         self.gradient = self._gradients[0] if n_blocks == 1 else np.empty_like(self.theta)
         self._totals = [0.0] * n_blocks
-        self._scratch = [_Scratch(patterns, n_classes) for _ in range(min(workers.count, n_blocks))]
-        self._waiting = iter(range(0))
+        n_slots = patterns.n_slots + (n_classes + 1) * patterns.width
+        n_messages = max(block.n_messages for block in patterns.blocks)
+        self._sizes = n_classes, patterns.tree.n_nodes, n_messages, n_slots
 
     def evaluate(self) -> float:
         self.workers.check()
-        if len(self._totals) == 1:
-            return self._block(0, self._scratch[0])
-        self._waiting = iter(range(len(self._totals)))
-        self.workers.map(self._take_blocks, self._scratch)
+        n_blocks = len(self._totals)
+        take = partial(self._take, iter(range(n_blocks)))
+        if n_blocks == 1:
+            take()
+            return self._totals[0]
+        helpers = [self.workers.beside(take) for _ in range(1, min(self.workers.count, n_blocks))]
+        take()
+        for wait in helpers:
+            wait()
         self._gradients.sum(axis=0, out=self.gradient)
         return sum(self._totals)
 
@@ -79,38 +77,31 @@ class Likelihood:
         np.maximum(self.theta, FLOOR, out=self.theta)
         return self.evaluate()
 
-    def _take_blocks(self, scratch: _Scratch) -> None:
-        for index in self._waiting:
+    def _take(self, waiting: Iterator[int]) -> None:
+        """Compute blocks until none is waiting."""
+        # Scratch is put back only after a whole pass, which leaves its pulls at zero.
+        own = vars(self.workers.of_thread)
+        scratch = own.pop("scratch", None) or _Scratch(*self._sizes)
+        if any(map(lt, scratch.sizes, self._sizes)):
+            scratch = _Scratch(*map(max, scratch.sizes, self._sizes))
+        for index in waiting:
             self._totals[index] = self._block(index, scratch)
+        own["scratch"] = scratch
 
     def _block(self, index: int, scratch: _Scratch) -> float:
         patterns, theta, gradient = self.patterns, self.theta, self._gradients[index]
-        block, messages, roots = patterns.blocks[index], scratch.messages, scratch.roots
-        layout = patterns.nodes, block.spans, block.links
-        weights, logs = patterns.weights[block.columns], self.logs[block.columns]
-        rescaled = False
-        for k, partials in enumerate(scratch.partials):
-            root, shifted = patterns.n_slots + k * patterns.width, scratch.shifted[k]
-            pruning.upward(*layout, theta[k], root, partials, messages, scratch.shifts, shifted)
-            rescaled = rescaled or shifted[0]
-
-        invariant = _NONE
+        block, width = patterns.blocks[index], patterns.width
+        messages, states, own = scratch.messages, scratch.states, block.columns
+        both = patterns.nodes, block.spans, block.links, theta, messages, scratch.scales, states
+        pruning.upward(*both, scratch.shifts, width)
+        fixed = _NONE
         if self.invariant:
-            constant = patterns.constant[block.columns]
-            invariant = (MEMBERS @ theta[0, 0, 1]).take(constant)
-        if rescaled:
-            shifts, invariant = scratch.share_one_shift(len(logs), invariant)
-        pruning.mix(weights, roots, invariant, logs)
+            fixed = np.zeros((2, len(MEMBERS)))
+            fixed[0] = MEMBERS.dot(theta[0, 0, 1])
+        roots = *both[:2], theta, messages, states, scratch.shifts, scratch.pulls, width
+        columns = patterns.weights[own], patterns.constant[own], fixed, self.logs[own]
+        total = pruning.mix(*roots, *columns)
+        pruning.downward(*both, scratch.pulls, width, gradient)
         if self.invariant:
-            counts = np.bincount(constant, weights * invariant / logs, 16)[1:]
-            gradient_of_invariant = counts / (MEMBERS[1:] @ theta[0, 0, 1]) @ MEMBERS[1:]
-        np.log(logs, out=logs)
-        if rescaled:
-            logs += shifts
-
-        for k, partials in enumerate(scratch.partials):
-            root = patterns.n_slots + k * patterns.width
-            pruning.downward(*layout, theta[k], root, partials, messages, gradient[k])
-        if self.invariant:
-            gradient[0, 0, 1] = gradient_of_invariant
-        return float(weights.dot(logs))
+            gradient[0, 0, 1] = fixed[1].dot(MEMBERS)
+        return total

@@ -4,13 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Codes, Flags, Floats, Indices, Integers, Keys
+from ..arrays import MEMBERS, Codes, Flags, Floats, Indices, Integers, Keys, Links
 from ..jit import kernel
 from ..tree import Tree
 from .threads import Workers
 
-#: A leaf has one row for each non-empty set of bases: row = code - 1.
-LEAF_ROWS = 15
+# A leaf has a row for each set of bases up to the last that it uses, so the usual ones come first.
+_LEAF_CODES = np.array([1, 2, 4, 8, 15, 5, 10, 3, 6, 9, 12, 7, 11, 13, 14])
+_LEAF_ROW = np.argsort(np.append(_LEAF_CODES, 0)).astype(np.uint32)
+LEAF_PARTIALS = MEMBERS[_LEAF_CODES]
+#: A node with more children than this keeps its partials, in as many rows after its messages.
+FEW = 3
 #: Columns of `Patterns.nodes`.
 PREORDER, DEGREE, FIRST_CHILD, SLOT, TAXON = range(5)
 #: Columns of `Block.spans`.
@@ -24,13 +28,14 @@ _BLOCK_CELLS, _NARROWEST, _WIDEST = 2**22, 256, 4096
 class Block:
     """A run of patterns. An inner node has one row for each distinct pattern of its subtree.
 
-    For each such row, `links` holds one number per child: where that child's message lies.
+    For each such row, `links` holds one number per child: that child's row.
     """
 
     columns: slice
     spans: Integers  # (nodes, 3)
-    links: Indices
-    n_rows: int
+    links: Links
+    n_rows: int  # of the inner nodes: a measure of the work
+    n_messages: int  # the rows of storage
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,37 +81,59 @@ def _rank(keys: Keys, n: int, table: Indices, ranks: Indices, first: Indices) ->
 @kernel
 def _index_block(
     codes: Codes,
+    start: int,
     nodes: Integers,
     spans: Integers,
-    links: Indices,
-    rows: Indices,
+    links: Links,
+    stack: Indices,
+    pairs: Links,
     keys: Keys,
     table: Indices,
     first: Indices,
 ) -> tuple[int, int]:
-    """Fill `spans` and `links`. `rows[node, x]` is the node's row for pattern x."""
-    n = codes.shape[1]
-    n_rows, n_links = LEAF_ROWS, 0
+    """Fill `spans` and `links` for the patterns from `start`. Returns the messages and the links.
+
+    `stack` has, for each node that waits for its parent, its row for each pattern. The eldest
+    child is on top. `pairs` is all zeros, and is left so.
+    """
+    n, n_messages, n_links, top = len(keys), 0, 0, 0
     for step in range(len(nodes) - 1, -1, -1):
         node = nodes[step, PREORDER]
-        degree, eldest, own = nodes[node, DEGREE], nodes[node, FIRST_CHILD], rows[node]
+        degree, eldest, own = nodes[node, DEGREE], nodes[node, FIRST_CHILD], stack[top]
+        count = spans[eldest, ROWS]
         if degree == 0:
+            leaf, last = codes[nodes[node, TAXON], start:], np.uint32(0)
             for x in range(n):
-                own[x] = codes[nodes[node, TAXON], x] - 1
-            spans[node, ROWS] = LEAF_ROWS
-            continue
-        count, left = 0, rows[eldest]
-        for child in range(eldest + 1, eldest + degree):
+                own[x] = _LEAF_ROW[leaf[x]]
+                last = own[x] if own[x] > last else last
+            count = np.int64(last) + 1
+        for i in range(1, degree):
+            left, right = stack[top - 1 if i == 1 else top], stack[top - 1 - i]
+            size = spans[eldest + i, ROWS]
             for x in range(n):
-                keys[x] = (left[x] << 32) + rows[child, x]
-            count, left = _rank(keys, n, table, own, first), own
-        spans[node, ROWS], spans[node, FIRST_ROW], spans[node, FIRST_LINK] = count, n_rows, n_links
-        for row in range(count):
-            for child in range(eldest, eldest + degree):
-                links[n_links] = nodes[child, SLOT] + rows[child, first[row]]
-                n_links += 1
-        n_rows += count
-    return n_rows, n_links
+                keys[x] = left[x] * size + right[x]
+            if count * size > len(pairs):
+                count = _rank(keys, n, table, own, first)
+                continue
+            count = 0  # as `_rank` does, but with a place for every key and so with no branch
+            for x in range(n):
+                seen, first[np.uint64(count)] = pairs[keys[x]], x
+                count += seen == 0
+                rank = seen if seen else count
+                pairs[keys[x]], own[x] = rank, rank - 1
+            for row in range(count):
+                pairs[keys[first[row]]] = 0
+        spans[node, ROWS], spans[node, FIRST_ROW] = count, n_messages
+        spans[node, FIRST_LINK] = n_links
+        for i in range(degree):
+            for row in range(count):
+                links[np.uint64(n_links + row * degree + i)] = stack[top - 1 - i, first[row]]
+        n_links += count * degree
+        n_messages += count if degree <= FEW else 2 * count
+        top += 1 - degree
+        for x in range(n if degree else 0):
+            stack[top - 1, x] = own[x]
+    return n_messages, n_links
 
 
 def _rank_scratch(n: int) -> tuple[Indices, Indices]:
@@ -137,10 +164,10 @@ def _distinct_columns(codes: Codes) -> tuple[Indices, Flags]:
 
 
 def _node_table(tree: Tree, width: int) -> tuple[Integers, int]:
-    """The kernels' view of the tree, and the rows that its messages need.
+    """The kernels' view of the tree, and the rows of all slots.
 
-    A message is dead once its parent is computed, so inner nodes reuse slots, which keeps them
-    in cache. The root's slots, one for each rate class, come last.
+    A slot is live only between a node's turn and its parent's, so inner nodes reuse slots, which
+    keeps them in cache. The root's slots, one for each rate class, come last.
     """
     slots, spare, size = [0] * tree.n_nodes, list[int](), 0
     for node in reversed(tree.preorder[1:]):
@@ -149,7 +176,7 @@ def _node_table(tree: Tree, width: int) -> tuple[Integers, int]:
             slots[node] = spare.pop()
         else:
             slots[node] = size
-            size += width if children else LEAF_ROWS
+            size += width if children else len(_LEAF_CODES)
         spare += [slots[child] for child in children if tree.children[child]]
     slots[0] = size
     nodes = np.zeros((tree.n_nodes, 5), np.int64)
@@ -185,20 +212,23 @@ def reindexed(patterns: Patterns, tree: Tree, workers: Workers) -> Patterns:
 def _indexed(
     tree: Tree, codes: Codes, weights: Floats, of_site: Indices, workers: Workers
 ) -> Patterns:
-    n = len(weights)
+    n, codes = len(weights), np.ascontiguousarray(codes)
     n_blocks = -(-n // min(max(_BLOCK_CELLS // len(codes), _NARROWEST), _WIDEST))
+    n_blocks += n_blocks % 2 if n_blocks > 1 else 0  # so that two threads end together
     width = -(-n // n_blocks)
     nodes, n_slots = _node_table(tree, width)
 
     def index(start: int) -> Block:
         columns = slice(start, min(start + width, n))
         spans = np.zeros((tree.n_nodes, 3), np.int64)
-        links = np.empty(tree.n_edges * width, np.uint32)
-        rows, keys = np.empty((tree.n_nodes, width), np.uint32), np.empty(width, np.uint64)
-        n_rows, n_links = _index_block(
-            codes[:, columns].copy(), nodes, spans, links, rows, keys, *_rank_scratch(width)
+        links = np.empty(tree.n_edges * width, np.uint16)
+        stack, pairs = np.empty((len(codes) + 1, width), np.uint32), np.zeros(16 * width, np.uint16)
+        keys = np.empty(columns.stop - start, np.uint64)
+        n_messages, n_links = _index_block(
+            codes, start, nodes, spans, links, stack, pairs, keys, *_rank_scratch(width)
         )
-        return Block(columns, spans, links[:n_links].copy(), n_rows)
+        n_rows = int(spans[nodes[:, DEGREE] > 0, ROWS].sum())
+        return Block(columns, spans, links[:n_links].copy(), n_rows, n_messages)
 
     constant = np.bitwise_and.reduce(codes, axis=0)
     blocks = workers.map(index, range(0, n, width))

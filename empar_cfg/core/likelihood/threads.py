@@ -25,9 +25,11 @@ def available_cores() -> int:
 class Workers:
     """Maps a function over items, in order. Long tasks call `check` so that Ctrl-C ends them."""
 
-    def __init__(self, count: int = 1, stop: threading.Event | None = None) -> None:
+    def __init__(self, count: int = 1, parent: "Workers | None" = None) -> None:
         self.count = count
-        self._stop = stop or threading.Event()
+        self._stop: threading.Event = parent._stop if parent else threading.Event()
+        #: What each thread keeps from one task to the next, until the job ends.
+        self.of_thread: threading.local = parent.of_thread if parent else threading.local()
         self._pool = ThreadPoolExecutor(count) if count > 1 else None
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
@@ -45,7 +47,7 @@ class Workers:
 
     def serial(self) -> "Workers":
         """The workers that one task of this pool may use: only itself."""
-        return Workers(1, self._stop)
+        return Workers(1, self)
 
     def check(self) -> None:
         if self._stop.is_set():
