@@ -1,11 +1,13 @@
+from itertools import permutations
+
 import numpy as np
 import pytest
 from cases import MODELS, RATES, SMALL, evaluated, random_case, random_tree
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
-from empar_cfg.core.fitting.em import climb
-from empar_cfg.core.fitting.starts import Effort, fit_from_starts
+from empar_cfg.core.fitting.em import Climb, climb
+from empar_cfg.core.fitting.starts import Effort, _Race, fit_from_starts
 from empar_cfg.core.likelihood.patterns import compress
 from empar_cfg.core.likelihood.threads import Workers
 from empar_cfg.core.models.coordinates import EM_STEP, POSITION, coordinates_for
@@ -61,3 +63,34 @@ def test_an_entry_at_zero_is_released():
     best = climb(coordinates, start, 1e-6, 10000).log_likelihood
     start[[5, 22, 43]] = 1e-30
     assert_allclose(climb(coordinates, start, 1e-6, 10000).log_likelihood, best, atol=1e-4)
+
+
+def test_a_hopeless_climb_stops_where_hindsight_cuts_it():
+    process, codes = random_case(SMALL, "GMM", sites=300)
+    coordinates = coordinates_for(evaluated(SMALL, codes, process)[1], process.family)
+    arguments = coordinates, coordinates.encode(process), 1e-9, 10000
+    whole = climb(*arguments)
+    assert climb(*arguments, lambda: whole.log_likelihood).trace == whole.trace
+    rival = whole.log_likelihood + 100
+    dropped = climb(*arguments, lambda: rival)
+    assert whole.converged and not dropped.converged
+    assert len(dropped.trace) < len(whole.trace)
+    assert dropped.trace == whole.against(rival).trace
+
+
+def test_dropped_starts_do_not_depend_on_which_ends_first():
+    def levelling_at(top):
+        return Climb(np.zeros(1), (top - 0.5 ** np.arange(40)).tolist(), True), top
+
+    # The third would win after a long plateau, but only a thread that ran ahead can know that.
+    results = [levelling_at(top) for top in (-5, -3, -9, -3.01)]
+    results[2][0].trace.append(0.0)
+    outcomes = []
+    for order in permutations(range(4)):
+        race = _Race(drops=True)
+        for index in order:
+            race.enter(index, results[index])
+        outcomes.append([(each.trace, each.converged) for each in race.climbs])
+        assert race.leader[1] == -3
+    assert all(each == outcomes[0] for each in outcomes)
+    assert [converged for _, converged in outcomes[0]] == [True, True, False, True]

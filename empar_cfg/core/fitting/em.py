@@ -5,6 +5,7 @@ starts from that same matrix and learns the correction that the missing data cal
 is kept only if the likelihood rises; failing that, a plain EM step is taken.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,9 @@ _MEMORY = 16
 _PLAIN_STEPS = 3  # far from a maximum, plain EM makes the longer strides
 _LONGEST_STEP = 0.25
 _WINDOW = 5  # the steps whose gain must also be within the tolerance
+# A climb is hopeless if it is so far behind that a thousand more steps at the pace of its last ten
+# would not catch up. The margin lets starts that are about to confirm the best value finish.
+_PACE_STEPS, _PATIENCE, _MARGIN = 10, 1000, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,20 @@ class Climb:
     @property
     def log_likelihood(self) -> float:
         return self.trace[-1]
+
+    def against(self, rival: float) -> "Climb":
+        """The trace as if `climb` had known of `rival` all along. The position is not set back."""
+        for step in range(len(self.trace)):
+            if _hopeless(self.trace, step, rival):
+                return Climb(self.position, self.trace[: step + 1], False)
+        return self
+
+
+def _hopeless(trace: list[float], step: int, rival: float) -> bool:
+    behind = rival - trace[step]
+    if behind < _MARGIN or step < _PLAIN_STEPS + _PACE_STEPS:
+        return False
+    return _PATIENCE * (trace[step] - trace[step - _PACE_STEPS]) / _PACE_STEPS < behind
 
 
 @kernel
@@ -110,16 +128,23 @@ def _release_zeros(
 
 
 def climb(
-    coordinates: MatrixCoordinates, start: Floats, tolerance: float, max_iterations: int
+    coordinates: MatrixCoordinates,
+    start: Floats,
+    tolerance: float,
+    max_iterations: int,
+    rival: Callable[[], float] = lambda: -np.inf,
 ) -> Climb:
-    """Iterate until the gain still to come is estimated below `tolerance`."""
+    """Iterate until the gain still to come is estimated below `tolerance`.
+
+    It gives up, unconverged, once it has no hope of reaching `rival()`.
+    """
     n = len(start)
     here, trial, step = np.zeros((4, n)), np.zeros((4, n)), np.empty(n)
     memory = np.empty((_MEMORY, n)), np.empty((_MEMORY, n)), np.empty((_MEMORY, 3))
     here[POSITION] = start
     value = coordinates.evaluate(here)
     trace, count, fresh = [value], 0, True
-    while len(trace) <= max_iterations:
+    while len(trace) <= max_iterations and not _hopeless(trace, len(trace) - 1, rival()):
         reached, settled = -np.inf, False
         if len(trace) > _PLAIN_STEPS:
             count, to_gain, slope = _propose(here, trial, fresh, count, *memory, step)

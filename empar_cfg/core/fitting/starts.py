@@ -1,5 +1,6 @@
 """Climbs from several starts, and the tidying of the best."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -16,8 +17,9 @@ from ..models.rates import classes_of
 from .boundary import snap_to_boundary
 from .em import Climb, climb
 
-# Below this many rows an E-step is too short for threads to repay their hand-overs.
-_ROWS_FOR_THREADS = 12000
+# Below this many rows an E-step is too short for threads to repay their hand-overs, and for the time
+# saved by dropping a start to repay the small risk that it was only crossing a plateau.
+_FEW_ROWS = 12000
 
 
 @dataclass(frozen=True)
@@ -85,20 +87,57 @@ def resumed(process: Process, lift: float = 1e-7) -> Process:
 
 
 def climb_from(
-    patterns: Patterns, start: Process, effort: Effort, workers: Workers
+    patterns: Patterns,
+    start: Process,
+    effort: Effort,
+    workers: Workers,
+    rival: Callable[[], float] = lambda: -np.inf,
 ) -> tuple[Climb, Process]:
     coordinates = coordinates_for(Likelihood(patterns, *start.family.layout, workers), start.family)
-    result = climb(coordinates, coordinates.encode(start), effort.tolerance, effort.max_iterations)
+    x = coordinates.encode(start)
+    result = climb(coordinates, x, effort.tolerance, effort.max_iterations, rival)
     return result, coordinates.decode(result.position)
+
+
+def _is_small(patterns: Patterns) -> bool:
+    return sum(block.n_rows for block in patterns.blocks) < _FEW_ROWS
 
 
 def share_out(patterns: Patterns, n_fits: int, workers: Workers) -> tuple[Workers, Workers]:
     """The workers across fits and those across one fit's blocks. One of the two is serial."""
-    if sum(block.n_rows for block in patterns.blocks) < _ROWS_FOR_THREADS:
+    if _is_small(patterns):
         return workers.serial(), workers.serial()
     if n_fits > 1 and len(patterns.blocks) < 8 * workers.count:
         return workers, workers.serial()
     return workers.serial(), workers
+
+
+class _Race:
+    """The climbs in the order of their starts, each dropped if hopeless against those before it.
+
+    A climb that runs beside an earlier one may learn its rival too late. It is then cut back to
+    where it would have stopped, so the outcome is that of one thread.
+    """
+
+    def __init__(self, drops: bool) -> None:
+        self.climbs: list[Climb] = []
+        self._drops, self._best = drops, -np.inf
+        self.leader: tuple[Climb, Process]
+        self._early: dict[int, tuple[Climb, Process]] = {}
+        self._lock = threading.Lock()
+
+    def rival(self) -> float:
+        return self._best if self._drops else -np.inf
+
+    def enter(self, index: int, result: tuple[Climb, Process]) -> None:
+        with self._lock:
+            self._early[index] = result
+            while len(self.climbs) in self._early:
+                whole, process = self._early.pop(len(self.climbs))
+                kept = whole.against(self.rival())
+                if not self.climbs or kept.log_likelihood > self._best:
+                    self._best, self.leader = kept.log_likelihood, (kept, process)
+                self.climbs.append(kept)
 
 
 def fit_from_starts(
@@ -116,27 +155,23 @@ def fit_from_starts(
     n_edges = patterns.tree.n_edges
     independent, per_round = -(-3 * effort.starts // 5), max(2, effort.starts // 10)
     outer, inner = share_out(patterns, effort.starts, workers)
-    results: list[tuple[Climb, Process]] = []
+    race = _Race(drops=not _is_small(patterns))
+    process: Process  # the best of the rounds so far
 
-    def leader() -> tuple[Climb, Process]:
-        return max(results, key=lambda result: result[0].log_likelihood)
-
-    def run(index: int) -> tuple[Climb, Process]:
+    def run(index: int) -> None:
         if index == 0:
             start = resumed(first) if first else neutral_start(family, n_edges)
         elif index < independent:
             start = _random_start(family, n_edges, np.random.default_rng([effort.seed, index]))
         else:
-            start = _shaken_start(leader()[1], np.random.default_rng([effort.seed, index]))
-        result = climb_from(patterns, start, effort, inner)
+            start = _shaken_start(process, np.random.default_rng([effort.seed, index]))
+        race.enter(index, climb_from(patterns, start, effort, inner, race.rival))
         tick()
-        return result
 
-    while len(results) < effort.starts:
-        end = len(results) + per_round if results else independent
-        results += outer.map(run, range(len(results), min(end, effort.starts)))
+    while (done := len(race.climbs)) < effort.starts:
+        outer.map(run, range(done, min(done + per_round if done else independent, effort.starts)))
+        best, process = race.leader
 
-    best, process = leader()
     process, relabelled = relabel(patterns.tree, process)
     likelihood = Likelihood(patterns, *family.layout, workers)
     value = likelihood.at(classes_of(process))
@@ -147,5 +182,5 @@ def fit_from_starts(
             process, value = snapped, snapped_value
         else:
             likelihood.at(classes_of(process))
-    climbs = [result[0] for result in results]
-    return Fit(process, value, likelihood.logs, at_boundary, climbs, best.converged, relabelled)
+    logs = likelihood.logs
+    return Fit(process, value, logs, at_boundary, race.climbs, best.converged, relabelled)
