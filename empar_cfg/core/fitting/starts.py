@@ -17,8 +17,8 @@ from ..models.rates import classes_of
 from .boundary import snap_to_boundary
 from .em import Climb, climb
 
-# Below this many rows an E-step is too short for threads to repay their hand-overs, and for the time
-# saved by dropping a start to repay the small risk that it was only crossing a plateau.
+# Below this many rows an E-step is too short for threads to repay their hand-overs, and for the
+# time saved by dropping a start to repay the small risk that it was only crossing a plateau.
 _FEW_ROWS = 12000
 
 
