@@ -89,7 +89,7 @@ empar galaxy-job fit '$form' --threads "\${GALAXY_SLOTS:-1}"
                 </section>
                 <section name="inference" title="Intervals, ancestors and search">
                     <param name="covariance" type="select" label="Standard errors from">
-                        <option value="auto" selected="true">The observed information, up to 5,000 parameters</option>
+                        <option value="auto" selected="true">The observed information, approximated for large trees</option>
                         <option value="observed">The observed information, at any size</option>
                         <option value="expected">The expected information (at most 9 taxa)</option>
                         <option value="none">No standard errors</option>

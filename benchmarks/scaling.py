@@ -26,7 +26,7 @@ MULTIPLY_ADDS = 48
 
 def compressed(tree, alignment):
     inputs = gather(load_spec({"tree": tree, "alignment": alignment, "model": "GMM"}), Workers())
-    return compress(inputs.trees[0], inputs.codes, Workers())
+    return compress(inputs.topology.tree, inputs.codes, Workers())
 
 
 def e_step(sets):

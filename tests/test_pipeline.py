@@ -114,7 +114,8 @@ def test_a_ladder_of_3000_taxa():
     result = empar.fit(ladder(3000), alignment, "K80", starts=1, tolerance=1e-2)
     assert result["converged"] and result["site_log_likelihood"].max() < -500
     assert_allclose(result["tree_length"], truth["tree_length"], rtol=0.03)
-    assert "covariance" not in result and "past the limit of 5,000" in result.warnings
+    assert "covariance" not in result and result.covariance_method == "neighbours"
+    assert result["substitutions_se"].notnull().mean() > 0.9
     assert empar.export(result, "newick").count("(") == 2998
 
 

@@ -8,8 +8,7 @@ import pytest
 import empar_cfg as empar
 from empar_cfg import pipeline
 from empar_cfg.spec.resolved import load_spec
-from empar_cfg.workflows.batch import _job_spec
-from empar_cfg.workflows.batch_plan import plan
+from empar_cfg.workflows.batch_plan import job_spec, plan
 
 BASE = {"tree": "/t.nwk", "alignment": "/a.fasta"}
 GROUPS = {"hot": ["010", ["NO", "a+b=c"]], "1": ["null"]}
@@ -122,9 +121,9 @@ def test_the_galaxy_form_gives_the_same_values(spec_of, locus, tmp_path):
 def test_each_job_of_a_batch_gets_its_own_models_defaults(locus):
     keys = {"alignment": locus[1], "model": ["GMM", "GTR", "auto"], "partitions": "codon"}
     base, jobs = plan(keys | {"search": True}, False)
-    assert {job.name: chosen(_job_spec(base, job)[0]) for job in jobs} == {
+    assert {job.name: chosen(job_spec(base, job)[0]) for job in jobs} == {
         "locus1.GMM": ["uniform", "free", False],
         "locus1.GTR": ["uniform", "shared", False],
         "locus1.auto": [None, None, None],
     }
-    assert _job_spec(base, jobs[0])[1] == _job_spec(base, jobs[0])[1]
+    assert job_spec(base, jobs[0])[1] == job_spec(base, jobs[0])[1]

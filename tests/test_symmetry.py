@@ -118,7 +118,7 @@ def test_bad_input_is_refused_and_nothing_is_lost(cli, locus, tmp_path):
     (tmp_path / "one").write_text(">x\nACGT\n")
     for arguments, message in [
         ([locus[1], "--partitions", "parts", "-o", "parts"], "it is one of the inputs"),
-        ([locus[1], "--partitions", "codons"], "partitions: codons: cannot be read"),
+        ([locus[1], "--partitions", "codons"], "`--partitions`: codons: cannot be read"),
         ([locus[1], "-o", "t", "--pairs", "t"], "named for two outputs"),
         (["one"], "one: has 1 sequence"),
     ]:

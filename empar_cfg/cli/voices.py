@@ -52,7 +52,7 @@ OPTION_LABELS = {
     ("dots", "auto"): "What the file's format says",
     ("dots", "match"): "As in the first sequence",
     ("dots", "unknown"): "An unknown base",
-    ("covariance", "auto"): "The observed information, up to 5,000 parameters",
+    ("covariance", "auto"): "The observed information, approximated for large trees",
     ("covariance", "observed"): "The observed information, at any size",
     ("covariance", "expected"): "The expected information",
     ("covariance", "none"): "No standard errors",

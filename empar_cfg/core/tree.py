@@ -52,6 +52,17 @@ class Tree:
         return [self.names[leaf] for leaf in self.leaves]
 
 
+def rerooted(children: Sequence[Sequence[int]], old: int, new: int) -> list[list[int]]:
+    """The children of each node, once the root has moved from `old` to `new`."""
+    parents = {child: node for node, below in enumerate(children) for child in below}
+    turned, node = [list(below) for below in children], new
+    while node != old:
+        turned[parents[node]].remove(node)
+        turned[node].append(parents[node])
+        node = parents[node]
+    return turned
+
+
 def _preorder(children: Sequence[Sequence[int]], root: int) -> list[int]:
     order, waiting = [], [root]
     while waiting:

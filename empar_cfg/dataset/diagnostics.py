@@ -16,6 +16,8 @@ FLAGS = {
     "no-data": "no column has data on both sides, so the matrix is arbitrary and has no length",
     "few-columns": "too few columns have bases on all sides, so neither the estimates nor their "
     "errors can be trusted",
+    "root": "the data do not say where the root lies between these two, so only the sum of their "
+    "lengths is sure",
     "unidentified": "other matrices fit just as well, so there are no standard errors",
     "determinant": "the determinant is not positive, so there is no branch length",
     "logarithm": "the matrix has no real logarithm, so substitutions cannot be counted",
@@ -54,14 +56,21 @@ def edge_flags(dataset: xr.Dataset) -> list[list[str]]:
     thin, uncounted = unset("enough_data"), np.zeros_like(blind)
     if "substitutions" in dataset:
         uncounted = np.isnan(dataset["substitutions"].values)
+    loose, at_root = (
+        np.zeros_like(blind),
+        dataset["edge_parent"].values == dataset["node"].values[0],
+    )
+    if at_root.sum() == 2:
+        loose = at_root & (not dataset.get("root_placed", 1))
     raised = {
         "no-data": blind,
         "few-columns": thin & ~blind,
-        "unidentified": lost & ~blind,
+        "root": loose & ~blind,
+        "unidentified": lost & ~blind & ~loose,
         "determinant": negative & ~blind,
         "logarithm": uncounted & ~negative & ~blind,
         "diagonal": unset("diagonal_largest") & ~blind & has_free_edges(dataset),
-        "interval": unset("interval_reliable") & ~lost & ~negative & ~thin,
+        "interval": unset("interval_reliable") & ~lost & ~negative & ~thin & ~loose,
     }
     return [[flag for flag in FLAGS if raised[flag][edge]] for edge in range(len(blind))]
 
@@ -105,7 +114,7 @@ def fit_warnings(dataset: xr.Dataset) -> Iterator[str]:
                 "The gamma shape and the invariant proportion trade off, and one is at its limit, "
                 "so the other's standard error is too small."
             )
-        if lost.any():
+        if lost.any() and has_free_edges(dataset):
             yield f"The data do not identify {listed(dataset['parameter_entry'].values[lost])}."
 
 

@@ -3,7 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from ..core.likelihood.classes import Classes
 from ..core.models.free import Family, Process
+from ..core.models.rates import classes_of
+from ..core.models.terms import Kind
 from ..core.tree import Tree
 
 
@@ -18,7 +21,29 @@ def family_of(dataset: xr.Dataset) -> Family:
     return Family.named(dataset.attrs["model"], dataset.attrs["rates"], classes)
 
 
+def kind_of(dataset: xr.Dataset) -> Kind:
+    tilted = bool(dataset.attrs.get("class_composition", 0))
+    return Kind(family_of(dataset), dataset.attrs.get("lineages", "free"), tilted)
+
+
+def stored_classes(dataset: xr.Dataset) -> list[Classes]:
+    """Those of each partition."""
+    process = process_of(dataset)[1]
+    if "class_transition_matrix" not in dataset:
+        return [classes_of(process)]
+    n, n_edges = dataset.sizes["rate_class"], dataset.sizes["edge"]
+    matrices = dataset["class_transition_matrix"].values.reshape(-1, n, n_edges, 4, 4)
+    roots = dataset["class_root_distribution"].values.reshape(-1, n, 4)
+    fixed = np.tile(process.invariant_proportion * process.invariant_distribution, (len(roots), 1))
+    fixed = np.asarray(dataset.get("partition_invariant", fixed))
+    return [
+        Classes(np.full(n, (1 - fixed[p].sum()) / n), roots[p], matrices[p], fixed[p])
+        for p in range(len(roots))
+    ]
+
+
 def process_of(dataset: xr.Dataset) -> tuple[Tree, Process]:
+    """That of a site of rate 1; with partitions or class composition, a mean over the sites."""
     matrices, root = dataset["transition_matrix"].values, dataset["root_distribution"].values
     process = Process(
         family_of(dataset),

@@ -17,7 +17,7 @@ import yaml
 from ..errors import InputError, listed, quoted
 from ..files import NO_LIMIT, File, PathLike, read_file
 from ..outputs import write_file
-from .variables import FORMAT_VERSION, GROUPS, VARIABLES
+from .variables import BY_PARTITION, FORMAT_VERSION, GROUPS, VARIABLES
 
 _ATTRIBUTES = ("model", "rates", "newick", "spec", "warnings", "provenance")
 _PROCESS, _FIT = list(GROUPS.values())[1:3]
@@ -82,10 +82,12 @@ def load(path: PathLike) -> xr.Dataset:
 def _check_whole(dataset: xr.Dataset, name: str) -> None:
     """Views and tests follow the tree's own order, which a selection or a sort would break."""
     needed = _PROCESS + (_FIT if "log_likelihood" in dataset else [])
+    parted = "partition" in dataset.dims
     wrong = [each.name for each in needed if each.name not in dataset] + [
         str(key)
         for key, variable in dataset.variables.items()
-        if key in VARIABLES and variable.dims != VARIABLES[str(key)].dims
+        if key in VARIABLES
+        and variable.dims[parted and key in BY_PARTITION :] != VARIABLES[str(key)].dims
     ]
     if not wrong:
         if dataset["edge"].values.tolist() != dataset["node"].values.tolist()[1:]:
@@ -119,7 +121,7 @@ def as_dataset(given: Any, fitted: bool = False) -> xr.Dataset:
 def paths_behind(given: Any, dataset: xr.Dataset) -> list[PathLike]:
     """What no output may replace: the result, if `given` as a path, and its fit's inputs."""
     settings = yaml.load(dataset.attrs["spec"], yaml.BaseLoader)
-    paths = [settings[key] for key in ("tree", "alignment") if key in settings]
+    paths = [settings[key] for key in ("tree", "alignment") if settings.get(key, "null") != "null"]
     return paths + [given] * isinstance(given, str | os.PathLike)
 
 

@@ -40,6 +40,8 @@ GROUPS = {
         ("start(start)", "int32", "starting point, from 1"),
         ("iteration(iteration)", "int32", "iteration; 0 is the starting point"),
         ("rate_class(rate_class)", "int32", "gamma rate class, from 1"),
+        ("partition(partition)", "str", "partition of the columns"),
+        ("candidate(candidate)", "str", "model that `auto` tried"),
         ("symbol(symbol)", "str", "symbol read as an unknown base"),
     ),
     "The process (in fits and in simulated truths)": _declare(
@@ -95,6 +97,63 @@ GROUPS = {
         ("gc_change_se(edge)", "float64", "standard error of the change"),
         ("enough_data(edge)", "int8", "0 if the edge rests on too few informative columns"),
     ),
+    "With a root of degree 2, or a `search` with no `outgroup`": _declare(
+        ("root_placed", "int8", "1 if the data say where the root lies"),
+    ),
+    "With `pooled` lineages or `shifts`": _declare(
+        ("effective_parameters", "float64", "what AIC and BIC count in place of the parameters"),
+        ("composition_spread", "float64", "pooled: spread of an edge's pull towards a base"),
+        ("exchange_spread", "float64", "pooled: spread of an edge's single log rates"),
+    ),
+    "With `grouped` lineages or `shifts`": _declare(
+        ("edge_group(edge)", "str", "the edge's group, or the edge on which its process starts"),
+        ("equilibrium_gc(edge)", "float64", "GC content towards which the edge's process drifts"),
+        ("equilibrium_gc_se(edge)", "float64", "standard error of the equilibrium GC content"),
+        ("group_statistic", "float64", "grouped: twice the log-likelihood gained over `shared`"),
+        ("group_df", "int32", "grouped: degrees of freedom of that test"),
+        ("group_p_value", "float64", "grouped: p-value of that test"),
+        ("shift(edge)", "int8", "1 where a new process starts"),
+        ("shift_p_value(edge)", "float64", "p-value of the shift, allowing for the search"),
+        ("shift_alternative(edge)", "str", "edge whose shift fits about as well here, or empty"),
+    ),
+    "With `partitions`": _declare(
+        ("site_partition(site)", "str", "the column's partition"),
+        ("partition_rate(partition)", "float64", "substitutions, relative to those of all sites"),
+        ("partition_gamma_shape(partition)", "float64", "shape of the gamma distribution"),
+        ("partition_invariant(partition, state)", "float64", "share of sites fixed at the base"),
+        ("partition_substitutions(partition, edge)", "float64", "expected substitutions per site"),
+        ("partition_substitutions_se(partition, edge)", "float64", "their standard error"),
+        ("partition_gc_content(partition, node)", "float64", "expected share of G and C"),
+        ("partition_gc_content_se(partition, node)", "float64", "its standard error"),
+        ("partition_gc_change(partition, edge)", "float64", "change in GC content on the edge"),
+        ("partition_gc_change_se(partition, edge)", "float64", "its standard error"),
+        ("partition_equilibrium_gc(partition, edge)", "float64", "GC content drifted towards"),
+        ("partition_equilibrium_gc_se(partition, edge)", "float64", "its standard error"),
+        (
+            "partition_drift_p_value(partition)",
+            "float64",
+            "test that no node's GC content differs from the root's, allowing for all partitions",
+        ),
+        ("partition_p_symmetry(partition)", "float64", "p-value of the symmetry test"),
+        ("partition_p_marginal(partition)", "float64", "p-value of the marginal symmetry test"),
+    ),
+    "With `model: auto`": _declare(
+        ("candidate_score(candidate)", "float64", "held-out log-likelihood; NaN if dropped early"),
+        ("candidate_score_se(candidate)", "float64", "standard error of its gap to the chosen"),
+        ("candidate_chosen(candidate)", "int8", "1 for the model of this result"),
+    ),
+    "With `cross_validation`": _declare(
+        ("held_out_log_likelihood(site)", "float64", "log-likelihood under a fit without its fold"),
+        ("constant_held_out_log_likelihood(state)", "float64", "the same, of a constant column"),
+    ),
+    "With `adequacy`": _declare(
+        ("adequacy_p_value", "float64", "test that the fit explains the spread of composition"),
+        ("taxon_adequacy_p_value(taxon)", "float64", "the same for one taxon, allowing for all"),
+    ),
+    "With `search`": _declare(
+        ("support(edge)", "float64", "support from 0 to 100; NaN on a leaf's edge"),
+        ("in_gtr_tree(edge)", "int8", "0 if the best tree under GTR lacks the edge's split"),
+    ),
     "With `constant_sites`": _declare(
         ("constant_sites(state)", "int64", "constant columns that the alignment leaves out"),
         ("constant_log_likelihood(state)", "float64", "log-likelihood of one of them"),
@@ -102,7 +161,7 @@ GROUPS = {
     "If the alignment has gaps or unknown bases": _declare(
         ("unknown_count(symbol)", "int64", "occurrences of the symbol in the alignment as read"),
     ),
-    "With a covariance": _declare(
+    "With standard errors (the matrices only where they are computed whole)": _declare(
         ("covariance(parameter, parameter_other)", "float64", "inverse of the information matrix"),
         ("edge_information(edge, entry, entry_other)", "float64", "the edge's information block"),
         ("combined_variance(edge)", "float64", "combined variance of Kedzierska and Casanellas"),
@@ -112,6 +171,8 @@ GROUPS = {
         ("gamma_shape", "float64", "shape of the gamma distribution of rates"),
         ("class_rate(rate_class)", "float64", "relative rate of the class"),
         (f"rate_matrix({_MATRIX})", "float64", "generator Q; the transition matrix is exp(Q)"),
+        (f"class_transition_matrix(rate_class, {_MATRIX})", "float64", "the class's own matrix"),
+        ("class_root_distribution(rate_class, state)", "float64", "the class's bases at the root"),
         ("invariant_proportion", "float64", "share of sites that never change"),
         ("invariant_distribution(state)", "float64", "base distribution of the invariant sites"),
     ),
@@ -129,6 +190,8 @@ GROUPS = {
         ("branch_length_upper(edge)", "float64", "97.5% point of the bootstrap lengths"),
         ("substitutions_lower(edge)", "float64", "2.5% point of the bootstrap substitutions"),
         ("substitutions_upper(edge)", "float64", "97.5% point of the bootstrap substitutions"),
+        ("gc_content_lower(node)", "float64", "2.5% point of the bootstrap GC contents"),
+        ("gc_content_upper(node)", "float64", "97.5% point of the bootstrap GC contents"),
         ("bootstrap_lower(parameter)", "float64", "2.5% point of the bootstrap estimates"),
         ("bootstrap_upper(parameter)", "float64", "97.5% point of the bootstrap estimates"),
     ),
@@ -137,4 +200,19 @@ GROUPS = {
     ),
 }
 
+#: With `partitions`, these have that dimension before their others.
+BY_PARTITION = (
+    "class_transition_matrix",
+    "class_root_distribution",
+    "composition_spread",
+    "exchange_spread",
+)
 VARIABLES = {variable.name: variable for group in GROUPS.values() for variable in group}
+#: What a simulated truth takes over from the result that it was drawn from.
+PROCESS_VARIABLES = [
+    *(variable.name for group in list(GROUPS.values())[:2] for variable in group),
+    *(variable.name for variable in GROUPS["With `rates`"]),
+    *("substitutions", "gc_content", "gc_change", "edge_group", "equilibrium_gc", "shift"),
+    *("partition_rate", "partition_gamma_shape", "partition_invariant"),
+    *("partition_substitutions", "partition_gc_content", "partition_gc_change"),
+]

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,33 +10,36 @@ import numpy as np
 
 from ..core.arrays import UNKNOWN, Codes, Integers, complete_columns
 from ..core.likelihood.threads import Workers
-from ..core.models.free import Family
-from ..core.tree import Tree, build_tree
+from ..core.models.free import DENSE_LIMIT, Family
+from ..core.models.terms import Kind
+from ..core.tree import build_tree
 from ..errors import InputError, counted, listed
 from ..files import File
-from ..spec.resolved import INPUT_KEYS, Spec
+from ..spec.resolved import Spec
 from .alignment import read_alignment
+from .groups import Groups, read_groups
 from .memory import check_memory
-from .names import match_names
+from .names import Matching, check_printable, match_names
+from .newick import WrittenTree
 from .parameters import Parameters, check_testable, read_parameters
+from .partitions import Partitioning, read_partitions
 from .records import Alignment
 from .screening import screen
 from .sites import parse_sites
-from .topology import prepare
+from .topology import Topology, prepare, star
 from .trees import check_same_file, choose_tree, read_trees
 
-AUTO_COVARIANCE_LIMIT = 5000
 EXPECTED_COVARIANCE_TAXA = 9
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    family: Family
-    #: One tree; or two with the same leaf order, where the merged root edge's direction matters.
-    trees: list[Tree]
-    codes: Codes  # (taxa, sites), in the order of the leaves
+    kind: Kind | None  # None under `model: auto`
+    topology: Topology  # a star, for a search that starts from no tree
+    codes: Codes  # (taxa, sites), in the order of the leaves of `topology.tree`
     sites: Integers  # columns of the alignment, from 0
-    covariance: str  # with `auto` decided
+    partitions: Partitioning | None  # of `sites`
+    groups: Groups | None  # of the edges of `topology.rooted`, or else of `topology.tree`
     initial: Parameters | None
     test_against: Parameters | None
     unknown_counts: dict[str, int]
@@ -67,7 +70,7 @@ def _select(spec: Spec, alignment: Alignment, rows: list[int]) -> tuple[Codes, I
     return codes if len(sites) == codes.shape[1] else codes.take(sites, axis=1), sites
 
 
-def _covariance(spec: Spec, n_parameters: int, codes: Codes, warnings: list[str]) -> str:
+def _check_covariance(spec: Spec, n_parameters: int, codes: Codes, warnings: list[str]) -> None:
     if spec["covariance"] == "expected":
         if len(codes) > EXPECTED_COVARIANCE_TAXA:
             limit = f"takes at most {EXPECTED_COVARIANCE_TAXA} taxa, not {len(codes):,}"
@@ -77,25 +80,16 @@ def _covariance(spec: Spec, n_parameters: int, codes: Codes, warnings: list[str]
                 "The expected information assumes no gaps or ambiguities, and this alignment has "
                 "some, so its standard errors are too small. Use `covariance: observed`."
             )
-    if spec["covariance"] != "auto":
-        return str(spec["covariance"])
-    if n_parameters <= AUTO_COVARIANCE_LIMIT:
-        return "observed"
-    reason = f"{n_parameters:,} free parameters is past the limit of {AUTO_COVARIANCE_LIMIT:,}"
-    if spec["test_against"]:
+    if spec["test_against"] and spec["covariance"] == "auto" and n_parameters > DENSE_LIMIT:
+        reason = f"{n_parameters:,} free parameters is past the limit of {DENSE_LIMIT:,}"
         raise spec.error(
             "test_against", f"needs a covariance, and {reason}; set `covariance: observed`"
         )
-    warnings.append(
-        f"The covariance is left out: {reason}. Set `bootstrap: 200` for intervals, or "
-        "`covariance: observed` to compute it anyway."
-    )
-    return "none"
 
 
-def _data_checksum(names: list[str], codes: Codes) -> str:
+def _data_checksum(names: list[str], codes: Codes, constant_sites: list[int] | None) -> str:
     """The same for the same sequences and columns, whatever the file format or the tree."""
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(repr(constant_sites).encode() if any(constant_sites or ()) else b"")
     for row in sorted(range(len(names)), key=names.__getitem__):
         digest.update(names[row].encode(errors="replace") + b"\0")
         digest.update(codes[row].tobytes())
@@ -106,66 +100,120 @@ def _file_checksums(sources: dict[str, Any]) -> dict[str, str]:
     return {key: each.checksum for key, each in sources.items() if isinstance(each, File)}
 
 
-def gather(spec: Spec, workers: Workers) -> Inputs:
+def _sources(spec: Spec) -> dict[str, Any]:
     sources, missing = {}, []
-    for key in filter(spec.values.get, INPUT_KEYS):
+    for key in spec.input_keys:
         try:
             sources[key] = spec.source(key)
         except InputError as error:
             missing.append(str(error))
     if missing:
         raise InputError("\n".join(missing))
-    of_files = workers.beside(partial(_file_checksums, dict(sources)))
+    return sources
 
-    check_same_file(sources["tree"], sources["alignment"])
-    written = choose_tree(read_trees(sources["tree"]), spec["which_tree"])
-    alignment = read_alignment(sources.pop("alignment"), spec["dots"])
-    matching = match_names(written, alignment, spec["prune"])
-    topology = prepare(written, matching.names, spec["outgroup"])
-    tree, warnings = topology.tree, alignment.warnings + matching.warnings + topology.warnings
-    rows = [matching.rows[topology.written_nodes[leaf]] for leaf in tree.leaves]
-    codes, sites = _select(spec, alignment, rows)
-    of_data = workers.beside(partial(_data_checksum, [alignment.names[row] for row in rows], codes))
 
-    empty = [name for name, row in zip(tree.taxa, codes, strict=True) if row.min() == UNKNOWN]
-    if len(codes) - len(empty) < 3:
-        raise InputError(f"{alignment.source}: {listed(empty)}: no data, which leaves under 3 taxa")
-    if empty:
-        warnings.append(
-            f"No data in {counted(len(empty), 'sequence')}: {listed(empty)}. Their edges still "
-            "count in AIC and BIC, so remove them and set `prune` before comparing models."
-        )
-    warnings += screen(tree.taxa, codes, spec["constant_sites"])
+def _tree_and_alignment(
+    spec: Spec, sources: dict[str, Any]
+) -> tuple[WrittenTree, Alignment, Matching]:
+    if "tree" in sources:
+        check_same_file(sources["tree"], sources["alignment"])
+        written = choose_tree(read_trees(sources["tree"]), spec["which_tree"])
+        alignment = read_alignment(sources["alignment"], spec["dots"])
+        return written, alignment, match_names(written, alignment, spec["prune"])
+    alignment = read_alignment(sources["alignment"], spec["dots"])
+    names = dict(enumerate((name.replace("\t", " ") for name in alignment.names), 1))
+    written = star(list(names.values()), alignment.source)
+    rows = {node: node - 1 for node in names}
+    return written, alignment, Matching(rows, names, written.marks, [])
 
-    family = Family.named(spec["model"], spec["rates"], spec["rate_classes"])
-    covariance = _covariance(spec, family.n_parameters(tree.n_edges), codes, warnings)
-    check_memory(spec, family, len(codes), tree.n_edges, len(sites), covariance != "none")
-    trees = [tree]
-    if topology.other_rooting and family.root_matters:
-        trees.append(topology.other_rooting)
 
+def partitions_of(spec: Spec, source: Any, alignment: Alignment, sites: Integers) -> Partitioning:
+    """`source` is the alignment's."""
+
+    def place(name: str) -> str:
+        return str(spec.error("partitions", "", name)).removesuffix(": ")
+
+    file, n_columns = source if isinstance(source, File) else None, alignment.codes.shape[1]
+    found = read_partitions(spec.source("partitions"), file, n_columns, place).restricted(sites)
+    check_printable("partitions", found.names)
+    return found
+
+
+def _given_parameters(
+    sources: dict[str, Any], written: WrittenTree, matching: Matching, topology: Topology
+) -> list[Parameters | None]:
     labels = [matching.names.get(node, "") for node in range(len(written.labels))]
-    candidates = [tree, build_tree(written.children, labels)[0]]
-    initial, test_against = (
+    candidates = [topology.tree, build_tree(written.children, labels)[0]]
+    found = [
         read_parameters(sources[key], candidates) if key in sources else None
         for key in ("initial", "test_against")
-    )
-    for given in (initial, test_against):
+    ]
+    for given in found:
         if given and given.positional and topology.root_moved:
             raise InputError(
                 f"{given.source}: a .dat file names no taxa, and `outgroup` changes the order of "
                 "the edges; give a result instead, or leave `outgroup` out"
             )
+    return found
+
+
+def _empty_sequences(spec: Spec, source: str, taxa: list[str], codes: Codes) -> list[str]:
+    empty = [name for name, row in zip(taxa, codes, strict=True) if row.min() == UNKNOWN]
+    if len(codes) - len(empty) < 3:
+        raise InputError(f"{source}: {listed(empty)}: no data, which leaves under 3 taxa")
+    if empty and spec["search"]:
+        raise InputError(
+            f"{source}: {listed(empty)}: no data in the chosen columns, so no place in a tree; "
+            "remove such sequences"
+        )
+    return [
+        f"No data in {counted(len(empty), 'sequence')}: {listed(empty)}. Their edges still "
+        "count in AIC and BIC, so remove them and set `prune` before comparing models."
+    ] * bool(empty)
+
+
+def gather(spec: Spec, workers: Workers) -> Inputs:
+    sources = _sources(spec)
+    spec = replace(spec, objects=sources)
+    of_files = workers.beside(partial(_file_checksums, sources))
+    written, alignment, matching = _tree_and_alignment(spec, sources)
+    # A search may start from a tree in which the outgroup is scattered.
+    topology = prepare(written, matching.names, None if spec["search"] else spec["outgroup"])
+    tree, warnings = topology.tree, alignment.warnings + matching.warnings + topology.warnings
+    if spec["search"]:
+        prepare(star(tree.taxa, written.source), dict(enumerate(tree.taxa, 1)), spec["outgroup"])
+    rows = [matching.rows[topology.written_nodes[leaf]] for leaf in tree.leaves]
+    codes, sites = _select(spec, alignment, rows)
+    names = [alignment.names[row] for row in rows]
+    of_data = workers.beside(partial(_data_checksum, names, codes, spec["constant_sites"]))
+    warnings += _empty_sequences(spec, alignment.source, tree.taxa, codes)
+    warnings += screen(tree.taxa, codes, spec["constant_sites"])
+
+    partitions = groups = kind = None
+    if spec["partitions"]:
+        partitions = partitions_of(spec, sources["alignment"], alignment, sites)
+        warnings += partitions.warnings
+    if spec["lineages"] == "grouped":
+        groups = read_groups(spec, written, matching, topology.rooted or tree)
+    family = Family.named("GMM", spec["rates"] or "gamma", spec["rate_classes"])
+    if spec["model"] != "auto":
+        family = Family.named(spec["model"], spec["rates"], spec["rate_classes"])
+        kind = Kind(family, spec["lineages"], spec["class_composition"])
+    _check_covariance(spec, family.n_parameters(tree.n_edges), codes, warnings)
+    check_memory(spec, family, tree, len(sites), len(partitions.names) if partitions else 1)
+
+    initial, test_against = _given_parameters(sources, written, matching, topology)
     if test_against:
         check_testable(family, test_against)
         if test_against.positional:
             warnings.append("A .dat file names no taxa: the test takes it in this tree's order.")
     return Inputs(
-        family,
-        trees,
+        kind,
+        topology,
         np.ascontiguousarray(codes),
         sites,
-        covariance,
+        partitions,
+        groups,
         initial,
         test_against,
         alignment.unknown_counts,

@@ -4,7 +4,8 @@ import os
 from contextlib import suppress
 
 from ..core.cgroups import memory_quota
-from ..core.models.free import Family
+from ..core.models.free import DENSE_LIMIT, Family
+from ..core.tree import Tree
 from ..errors import InputError
 from ..spec.resolved import Spec
 
@@ -32,15 +33,23 @@ def refuse_beyond_memory(needs: dict[str, float]) -> None:
         )
 
 
-def check_memory(
-    spec: Spec, family: Family, n_taxa: int, n_edges: int, n_sites: int, covariance: bool
-) -> None:
-    n_parameters, cells = family.n_parameters(n_edges), n_taxa * n_sites
+def check_memory(spec: Spec, family: Family, tree: Tree, n_sites: int, n_partitions: int) -> None:
+    n_taxa = len(tree.leaves)
+    n_edges, cells = 2 * n_taxa - 3 if spec["search"] else tree.n_edges, n_taxa * n_sites
+    n_parameters = family.n_parameters(n_edges)
+    if spec["lineages"] not in ("free", "pooled", None):
+        n_parameters = n_edges + 20 * n_partitions
+    elif spec["lineages"] != "free":
+        n_parameters *= n_partitions
+    covariance = spec["covariance"] in ("observed", "expected") or (
+        spec["covariance"] == "auto" and n_parameters <= DENSE_LIMIT
+    )
     block = min(cells, max(2**22, 256 * n_taxa))
     refuse_beyond_memory(
         {
             "use fewer sites or taxa": 8 * cells + 32 * block * max(family.gamma_classes, 1),
-            "set `covariance: none` and use `bootstrap`": covariance * 64 * n_parameters**2,
+            "set `covariance: auto` or `covariance: none`": covariance * 64 * n_parameters**2,
+            "search fewer sites or taxa": spec["search"] * 100 * cells * family.layout[0],
             "use fewer `starts`": spec["starts"] * n_edges * 400,
             "use fewer `bootstrap` replicates": spec["bootstrap"] * n_parameters * 32,
             "set `ancestral: false`": spec["ancestral"] * (n_edges + 1 - n_taxa) * n_sites * 48,

@@ -19,6 +19,7 @@ class Parameters:
     process: Process
     positional: bool = False  # from a file that names no taxa
     estimated: bool = False  # from a fit, not a simulated truth
+    averaged: bool = False  # over partitions or classes that each have their own process
 
 
 def _numbers(source: str, text: str) -> list[tuple[int, list[float]]]:
@@ -67,7 +68,9 @@ def _of_result(given: Any) -> Parameters:
 
     source = given.name if isinstance(given, File) else "the given result"
     dataset = as_dataset(given)
-    return Parameters(source, *process_of(dataset), estimated="log_likelihood" in dataset)
+    averaged = "partition" in dataset.dims or bool(dataset.attrs.get("class_composition"))
+    estimated = "log_likelihood" in dataset
+    return Parameters(source, *process_of(dataset), estimated=estimated, averaged=averaged)
 
 
 def read_parameters(given: Any, trees: list[Tree]) -> Parameters:
@@ -81,6 +84,11 @@ def read_parameters(given: Any, trees: list[Tree]) -> Parameters:
 
 def check_testable(family: Family, given: Parameters) -> None:
     """Refuse to test a fit against parameters that its family cannot take."""
+    if given.averaged:
+        raise InputError(
+            f"{given.source}: cannot be tested against: with partitions or class composition, "
+            "an edge has no single matrix"
+        )
     if bool(family.gamma_classes) != bool(given.process.family.gamma_classes):
         raise InputError(
             f"{given.source}: cannot be tested against: under gamma rates the parameters are "

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.tree import Tree, build_tree
+from ..core.tree import Tree, build_tree, rerooted
 from ..errors import InputError, counted, did_you_mean, listed, quoted
 from .names import check_printable
 from .newick import WrittenTree
@@ -27,17 +27,10 @@ class Topology:
     #: If a root of degree 2 could merge into either child, the tree rooted at the other one.
     other_rooting: Tree | None
     root_moved: bool  # by the outgroup
+    #: With a root of degree 2, where it was written or on the outgroup's stem.
+    rooted: Tree | None
+    root_merged: bool  # the written root had degree 2
     warnings: list[str]
-
-
-def _rerooted(children: list[list[int]], old: int, new: int) -> list[list[int]]:
-    parents = {child: node for node, below in enumerate(children) for child in below}
-    turned, node = [list(below) for below in children], new
-    while node != old:
-        turned[parents[node]].remove(node)
-        turned[node].append(parents[node])
-        node = parents[node]
-    return turned
 
 
 def _outgroup_node(tree: Tree, outgroup: list[str]) -> int:
@@ -63,6 +56,21 @@ def _outgroup_node(tree: Tree, outgroup: list[str]) -> int:
     if not candidates:
         raise InputError(f"outgroup: {listed(outgroup)} do not form one group in the tree")
     return min(candidates, key=lambda node: candidates[node])
+
+
+def _on_stem(tree: Tree, outgroup: set[str]) -> Tree | None:
+    """A new root on the one edge that parts the outgroup from the rest, if there is one."""
+    sides: tuple[list[int], list[int]] = [], []
+    for child in tree.children[0]:
+        leaf = child
+        while tree.children[leaf]:
+            leaf = tree.children[leaf][0]
+        sides[tree.names[leaf] not in outgroup].append(child)
+    if not (alone := [side[0] for side in sides if len(side) == 1]):
+        return None
+    rest = [child for child in tree.children[0] if child != alone[0]]
+    top = [alone[0], 0] if alone[0] in sides[0] else [0, alone[0]]
+    return build_tree([rest, *tree.children[1:], top], [*tree.names, ""], tree.n_nodes)[0]
 
 
 def _named(tree: Tree) -> Tree:
@@ -104,7 +112,9 @@ def prepare(
             f"Merged the edges at {counted(single, 'node')} with one child, since the data "
             "cannot tell them apart."
         )
-    if len(children[root]) == 2:
+    rooted, root_merged = None, len(children[root]) == 2
+    if root_merged:
+        rooted = build_tree(children, labels, root)[0]
         left, right = children[root]
         lengths[left] = lengths[right] = lengths[left] + lengths[right]
         children[root] = []
@@ -114,18 +124,16 @@ def prepare(
         else:
             root = right
             children[right].insert(0, left)
-        warnings.append(
-            "Merged the two edges at the root into one, since the data cannot tell them apart."
-        )
 
     tree, old = build_tree(children, labels, root)
     if outgroup is not None:
-        new = old[_outgroup_node(tree, [outgroup] if isinstance(outgroup, str) else outgroup)]
-        tree, old = build_tree(_rerooted(children, root, new), labels, new)
-        other = None
+        outgroup = [outgroup] if isinstance(outgroup, str) else outgroup
+        new = old[_outgroup_node(tree, outgroup)]
+        tree, old = build_tree(rerooted(children, root, new), labels, new)
+        rooted, other = _on_stem(tree, set(outgroup)), None
     alternative = None
     if other is not None:
-        turned = _rerooted(children, root, other)
+        turned = rerooted(children, root, other)
         turned[other].insert(0, turned[other].pop())  # keeps the taxa in their order
         alternative = _named(build_tree(turned, labels, other)[0])
     tree = _named(tree)
@@ -136,5 +144,16 @@ def prepare(
         np.array([lengths[node] for node in old[1:]]),
         alternative,
         old[0] != root,
+        rooted and _named(rooted),
+        root_merged,
         warnings,
     )
+
+
+def written_form(children: list[list[int]], labels: list[str], source: str) -> WrittenTree:
+    """A tree that no file holds. Node 0 is its root."""
+    return WrittenTree(source, "", children, labels, [np.nan] * len(labels), [""] * len(labels))
+
+
+def star(taxa: list[str], source: str) -> WrittenTree:
+    return written_form([list(range(1, len(taxa) + 1)), *([] for _ in taxa)], ["", *taxa], source)

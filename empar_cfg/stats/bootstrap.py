@@ -6,23 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.fitting.fitted import Fitted, continued
 from ..core.fitting.starts import Effort, climb_from, resumed, share_out
-from ..core.likelihood.patterns import Patterns
 from ..core.likelihood.threads import Workers
-from ..core.models.derived import SUBSTITUTIONS, summaries
-from ..core.models.free import Process
+from ..core.models.derived import summaries
 from ..core.models.identifiability import relabel
-from ..core.models.lengths import branch_lengths
-from ..core.models.matrices import FreeModel
 
 _STREAM = 2**32  # keeps the replicates' random numbers apart from the starts'
 
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
-    lengths: Floats  # (2, edges): the 2.5% and 97.5% points
+    """Each array leads with the 2.5% and the 97.5% point."""
+
     parameters: Floats  # (2, parameters)
-    substitutions: Floats
+    readings: Floats  # (2, 5, nodes): of `summaries`
     n_unconverged: int
 
 
@@ -34,30 +32,26 @@ def _limits(samples: Floats) -> Floats:
 
 
 def bootstrap(
-    patterns: Patterns,
-    best: Process,
-    replicates: int,
-    effort: Effort,
-    workers: Workers,
-    tick: Callable[[], None],
+    fit: Fitted, replicates: int, effort: Effort, workers: Workers, tick: Callable[[], None]
 ) -> Intervals:
-    n_sites, start = patterns.weights.sum(), resumed(best, lift=1e-4)
-    outer, inner = share_out(patterns, replicates, workers)
+    """Columns are drawn within their partitions. The tree, the shifts and the spreads are held."""
+    tree, own = fit.data.tree, fit.own
+    outer, inner = share_out(fit.data.parts[0], replicates, workers)
 
-    def refit(index: int) -> tuple[Floats, Floats, Floats, bool]:
-        random = np.random.default_rng([effort.seed, _STREAM + index])
-        weights = random.multinomial(int(n_sites), patterns.weights / n_sites).astype(float)
-        climb, process = climb_from(patterns.reweighted(weights), start, effort, inner)
-        process, _ = relabel(patterns.tree, process)
+    def refit(index: int) -> tuple[Floats, Floats, bool]:
+        data = fit.data.resampled(np.random.default_rng([effort.seed, _STREAM + index]))
+        if fit.free:
+            start = resumed(fit.free.process, lift=1e-4)
+            climb, process = climb_from(data.parts[0], start, effort, inner)
+            x, converged = relabel(tree, process)[0].estimates[None], climb.converged
+        else:
+            again = continued(fit, data, effort, inner)
+            x, converged = again.x, again.converged
         tick()
-        model = FreeModel(process.family, patterns.tree.n_edges)
-        read = summaries(model, patterns.tree, process.estimates)[SUBSTITUTIONS, 1:]
-        return branch_lengths(process), process.estimates, read, climb.converged
+        readings = np.tensordot(data.shares, [summaries(fit.model, tree, row) for row in x], 1)
+        return np.array([fit.model.reported(row)[0] for row in x])[own], readings, converged
 
-    lengths, estimates, read, converged = zip(*outer.map(refit, range(replicates)), strict=True)
+    estimates, readings, converged = zip(*outer.map(refit, range(replicates)), strict=True)
     return Intervals(
-        _limits(np.array(lengths)),
-        _limits(np.array(estimates)),
-        _limits(np.array(read)),
-        converged.count(False),
+        _limits(np.array(estimates)), _limits(np.array(readings)), converged.count(False)
     )

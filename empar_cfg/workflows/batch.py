@@ -6,24 +6,23 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .. import __version__
 from ..dataset.diagnostics import edge_flags, stored_warnings
+from ..dataset.process import kind_of
 from ..dataset.storage import to_bytes
 from ..errors import InputError
 from ..files import NO_LIMIT, PathLike, display_name, expanded, read_file
 from ..outputs import check_writable, write_file
-from ..pipeline import Progress, execute, silent
-from ..spec.reading import Draft
-from ..spec.resolved import INPUT_KEYS, Spec, SpecSource, resolve
+from ..pipeline import execute
+from ..progress import Progress, silent
+from ..spec.resolved import Spec, SpecSource
 from ..views.tables import gc_content, tsv_text
-from .batch_plan import Job, plan
+from .batch_plan import Job, job_spec, plan
 from .parallel import Pair, outcomes, warn
 from .single import check_count
 
@@ -31,7 +30,15 @@ SUMMARY = "summary.tsv"
 _JOURNAL = ".journal"
 _FIGURES = ["log_likelihood", "n_parameters", "aic", "bic", "tree_length", "converged"]
 _COLUMNS = ["name", "alignment", "tree", "model", "rates", "status", "n_taxa", "n_sites", *_FIGURES]
-_COLUMNS += ["gc_range", "flagged_edges", "n_warnings", "result", "error", "substitutions"]
+_COLUMNS += [
+    "gc_range",
+    "flagged_edges",
+    "n_warnings",
+    "result",
+    "error",
+    "substitutions",
+    "fitted_model",
+]
 
 
 def _fit(spec: Spec) -> tuple[dict[str, Any], bytes]:
@@ -41,28 +48,10 @@ def _fit(spec: Spec) -> tuple[dict[str, Any], bytes]:
     row |= {"n_taxa": dataset.sizes["taxon"], "n_sites": dataset.sizes["site"]}
     row["gc_range"] = float(np.ptp(list(gc_content(dataset).values())))
     row["substitutions"] = float(dataset["substitutions"].values.sum())
+    row["fitted_model"] = kind_of(dataset).label
     row["flagged_edges"] = sum(map(bool, edge_flags(dataset)))
     row["n_warnings"] = len(stored_warnings(dataset))
     return row, to_bytes(dataset)
-
-
-def job_spec(base: Spec, job: Job) -> tuple[Spec, str]:
-    """The job's spec with its files read, and a fingerprint of all that decides its numbers."""
-    if job.tree is None:
-        raise InputError("no tree has this alignment's name, as cox1.nwk has for cox1.fasta")
-    values = base.values | {key: base.objects[key] for key in INPUT_KEYS[2:] if key in base.objects}
-    values |= {"alignment": job.alignment, "tree": job.tree.given, "which_tree": job.tree.which}
-    values |= {"model": job.model, "rates": job.rates or None}
-    if job.rates and "gamma" not in job.rates:
-        del values["rate_classes"]
-    spec = resolve(Draft(values))
-    sources = {key: spec.source(key) for key in spec.input_keys}
-    marks = {
-        key: getattr(source, "checksum", os.urandom(16).hex()) for key, source in sources.items()
-    }
-    marks |= {"tree": job.tree.fingerprint, "which_tree": None, "empar": __version__}
-    fingerprint = hashlib.sha256(json.dumps(spec.values | marks).encode()).hexdigest()
-    return replace(spec, objects=sources), fingerprint
 
 
 class _Store:

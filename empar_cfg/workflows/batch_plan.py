@@ -2,6 +2,7 @@
 
 import glob
 import hashlib
+import json
 import os
 import re
 from collections import Counter, defaultdict
@@ -10,10 +11,12 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from .. import __version__
 from ..errors import InputError, listed, quoted
 from ..files import File, expanded, read_file
 from ..inputs.trees import choose_tree, read_trees
-from ..spec.resolved import Spec, SpecSource, draft_from, is_newick_text, resolve
+from ..spec.reading import Draft
+from ..spec.resolved import INPUT_KEYS, Spec, SpecSource, draft_from, is_newick_text, resolve
 from ..spec.schema import BATCH_KEYS, CHOSEN_KEYS
 
 MAX_JOBS = 1_000_000
@@ -150,3 +153,22 @@ def plan(source: SpecSource, pair: bool) -> tuple[Spec, list[Job]]:
     # These defaults depend on the model, so each job must find its own.
     unset = {key: None for key in CHOSEN_KEYS if key not in base.draft.values}
     return replace(base, values=base.values | unset), jobs
+
+
+def job_spec(base: Spec, job: Job) -> tuple[Spec, str]:
+    """The job's spec with its files read, and a fingerprint of all that decides its numbers."""
+    if job.tree is None:
+        raise InputError("no tree has this alignment's name, as cox1.nwk has for cox1.fasta")
+    values = base.values | {key: base.objects[key] for key in INPUT_KEYS[2:] if key in base.objects}
+    values |= {"alignment": job.alignment, "tree": job.tree.given, "which_tree": job.tree.which}
+    values |= {"model": job.model, "rates": job.rates or None}
+    if job.rates and "gamma" not in job.rates:
+        del values["rate_classes"]
+    spec = resolve(Draft(values))
+    sources = {key: spec.source(key) for key in spec.input_keys}
+    marks = {
+        key: getattr(source, "checksum", os.urandom(16).hex()) for key, source in sources.items()
+    }
+    marks |= {"tree": job.tree.fingerprint, "which_tree": None, "empar": __version__}
+    fingerprint = hashlib.sha256(json.dumps(spec.values | marks).encode()).hexdigest()
+    return replace(spec, objects=sources), fingerprint

@@ -4,11 +4,10 @@ from ..core.likelihood.threads import Workers
 from ..errors import InputError, counted
 from ..inputs.gather import gather
 from ..outputs import check_outputs
-from ..pipeline import Progress
+from ..progress import Progress
 from ..spec.resolved import Spec, SpecSource, draft_from
 from ..spec.schema import BATCH_KEYS
-from .batch import job_spec
-from .batch_plan import plan
+from .batch_plan import job_spec, plan
 
 _MOST_LISTED = 20
 
@@ -17,12 +16,17 @@ def check_fit(spec: Spec) -> tuple[str, list[str]]:
     """A sentence, and the warnings."""
     inputs = gather(spec, Workers())
     check_outputs({"nc": spec["output"]}, spec.input_paths)
-    (n_taxa, n_sites), family = inputs.codes.shape, inputs.family
-    n_parameters = family.n_parameters(inputs.trees[0].n_edges)
-    return (
-        f"Ready to fit {family.model.name} with {family.rates} rates: {n_taxa:,} taxa, "
-        f"{counted(n_sites, 'site')}, {n_parameters:,} free parameters."
-    ), inputs.warnings
+    (n_taxa, n_sites), kind = inputs.codes.shape, inputs.kind
+    model, sizes = "the model that predicts best", [f"{n_taxa:,} taxa", counted(n_sites, "site")]
+    if kind:
+        lineages = f"{kind.lineages} " * (kind.lineages != "free" and spec["model"] != "GTR")
+        model = f"{lineages}{spec['model']} with {spec['rates']} rates"
+    if inputs.partitions:
+        sizes.append(counted(len(inputs.partitions.names), "partition"))
+    elif kind and kind.lineages == "free" and not spec["search"]:
+        sizes.append(f"{kind.family.n_parameters(inputs.topology.tree.n_edges):,} free parameters")
+    task = "search under" if spec["search"] else "fit"
+    return f"Ready to {task} {model}: {', '.join(sizes)}.", inputs.warnings
 
 
 def is_batch(source: SpecSource) -> bool:

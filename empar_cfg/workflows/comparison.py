@@ -5,6 +5,7 @@ import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -12,30 +13,65 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+import yaml
 from scipy.special import chdtrc, softmax
 
-from ..core.models.forms import MODELS
+from ..core.arrays import Floats
 from ..core.models.free import Family
+from ..core.models.terms import Kind
 from ..core.models.transfer import clades
-from ..dataset.process import family_of, tree_of
+from ..dataset.process import kind_of, tree_of
 from ..dataset.storage import as_dataset, paths_behind
 from ..errors import InputError, quoted
 from ..files import PathLike
 from ..outputs import check_outputs, write_file
+from ..stats.held_out import sum_with_error
 from ..stats.topology_tests import topology_tests
 from ..views.tables import tsv_text
 
 _TEST_COLUMNS = ["lrt_against", "lrt_statistic", "lrt_df", "lrt_p_value", "lrt_doubtful"]
 _TREE_COLUMNS = ["rell", "p_kh", "p_sh", "p_au"]
+_MOST_LUMPS = 100_000
+_HELD_OUT_COLUMNS = ["held_out", "delta_held_out", "delta_held_out_se"]
+#: The forms that contain each one, and the same for lineages that have no penalty and no search.
+_WITHIN = {
+    "JC69": ("K80", "K81", "SSM", "GTR", "GMM"),
+    "K80": ("K81", "SSM", "GTR", "GMM"),
+    "K81": ("SSM", "GTR", "GMM"),
+    "SSM": ("GMM",),
+    "GTR": ("GMM",),
+    "GMM": (),
+}
+_FREER = {"shared": ("shared", "grouped", "free"), "grouped": ("free",), "free": ("free",)}
 
 
 @dataclass(frozen=True, eq=False)
 class _Entry:
     name: str
     dataset: xr.Dataset
-    family: Family
+    kind: Kind
     splits: frozenset[int]
     rooting: frozenset[int]  # the clades, which also fix the root
+
+    @property
+    def family(self) -> Family:
+        return self.kind.family
+
+    @cached_property
+    def partitions(self) -> tuple[int, ...]:
+        """Each column's, numbered as they first occur; empty if there is only one."""
+        if self.dataset.sizes.get("partition", 1) == 1:
+            return ()
+        return tuple(pd.factorize(self.dataset["site_partition"].values)[0].tolist())
+
+    def by_column(self, prefix: str, name: str) -> tuple[Floats, Floats]:
+        """A log-likelihood of each kind of column, and how many there are of it."""
+        logs = self.dataset[name].values
+        counts = np.asarray(self.dataset.get("constant_sites", np.zeros(4)))
+        if not counts.any():
+            return logs, np.ones(len(logs))
+        constant = self.dataset[f"constant_{prefix}log_likelihood"].values[counts > 0]
+        return np.append(logs, constant), np.append(np.ones(len(logs)), counts[counts > 0])
 
     @property
     def log_likelihood(self) -> float:
@@ -50,7 +86,7 @@ def _entry(name: str, dataset: xr.Dataset) -> _Entry:
     tree = tree_of(dataset)
     whole, *below = clades(tree, set(tree.taxa))
     splits = frozenset(min(clade, clade ^ whole) for clade in below)
-    return _Entry(name, dataset, family_of(dataset), splits, frozenset(below))
+    return _Entry(name, dataset, kind_of(dataset), splits, frozenset(below))
 
 
 def _entries(results: Any, output: PathLike | None) -> list[_Entry]:
@@ -90,11 +126,14 @@ def _names(given: list[Any], datasets: list[xr.Dataset]) -> list[str]:
 
 
 def _is_nested(small: _Entry, large: _Entry) -> bool:
-    order, a, b = list(MODELS), small.family, large.family
+    a, b = small.family, large.family
     return (
         small.splits == large.splits
         and small.n_parameters < large.n_parameters
-        and order.index(a.model.name) <= order.index(b.model.name)
+        and b.model.name in (a.model.name, *_WITHIN[a.model.name])
+        and large.kind.lineages in _FREER.get(small.kind.lineages, ())
+        and small.kind.class_composition <= large.kind.class_composition
+        and small.partitions in ((), large.partitions)
         and a.invariant <= b.invariant
         and a.gamma_classes in (0, b.gamma_classes)
     )
@@ -122,6 +161,7 @@ def _ratio_test(large: _Entry, entries: list[_Entry]) -> dict[str, Any]:
         "unconverged": not all(each.dataset["converged"] for each in (small, large)),
         "unidentified": not all(each.dataset["identified"].all() for each in (small, large)),
         "other-root": other_root(small),
+        "chosen": any("candidate" in each.dataset.dims for each in (small, large)),
         "worse-fit": statistic < -0.01,
     }
     doubtful = " ".join(doubt for doubt, holds in doubts.items() if holds)
@@ -129,21 +169,46 @@ def _ratio_test(large: _Entry, entries: list[_Entry]) -> dict[str, Any]:
     return dict(zip(_TEST_COLUMNS, values, strict=True))
 
 
+def _site_logs(entry: _Entry) -> Floats:
+    """Very many constant sites are lumped, which adds next to no variance."""
+    logs, counts = entry.by_column("", "site_log_likelihood")
+    lumps = np.minimum(counts, _MOST_LUMPS)
+    return np.repeat(logs * counts / lumps, lumps.astype(int))
+
+
 def _tree_tests(
     entries: list[_Entry], replicates: int, seed: int
 ) -> dict[_Entry, dict[str, float]]:
-    """Among the fits of each family, the best fit of each distinct tree."""
-    groups: dict[Family, dict[frozenset[int], _Entry]] = defaultdict(dict)
+    """Among the fits of each model, the best fit of each distinct tree."""
+    groups: dict[tuple[Kind, tuple[int, ...]], dict[frozenset[int], _Entry]] = defaultdict(dict)
     for entry in sorted(entries, key=lambda each: -each.log_likelihood):
-        groups[entry.family].setdefault(entry.splits, entry)
+        groups[entry.kind, entry.partitions].setdefault(entry.splits, entry)
     found = {}
     for group in groups.values():
         if len(group) > 1:
-            logs = np.array([each.dataset["site_log_likelihood"].values for each in group.values()])
+            logs = np.array([_site_logs(each) for each in group.values()])
             tests = topology_tests(logs, replicates, seed)
             for index, entry in enumerate(group.values()):
                 found[entry] = {name: values[index] for name, values in tests.items()}
     return found
+
+
+def _held_out(entries: list[_Entry]) -> dict[_Entry, dict[str, float]]:
+    """How far each is behind the best at predicting unseen columns, where all were scored."""
+    if not all("held_out_log_likelihood" in entry.dataset for entry in entries):
+        return {}
+    specs = [yaml.safe_load(entry.dataset.attrs["spec"]) for entry in entries]
+    for entry, spec in zip(entries, specs, strict=True):
+        if any(spec[key] != specs[0][key] for key in ("cross_validation", "seed")):
+            raise InputError(
+                f"{quoted(entry.name)} and {quoted(entries[0].name)} held out different columns; "
+                "fit both with the same `cross_validation` and `seed`"
+            )
+    found = [entry.by_column("held_out_", "held_out_log_likelihood") for entry in entries]
+    best = max(found, key=lambda each: each[0] @ each[1])[0]
+    figures = [(logs @ counts, *sum_with_error(best - logs, counts)) for logs, counts in found]
+    rows: list[Any] = [dict(zip(_HELD_OUT_COLUMNS, each, strict=True)) for each in figures]
+    return dict(zip(entries, rows, strict=True))
 
 
 def run_compare(results: Any, replicates: int, seed: int, output: PathLike | None) -> pd.DataFrame:
@@ -154,6 +219,7 @@ def run_compare(results: Any, replicates: int, seed: int, output: PathLike | Non
     entries = _entries(results, output)
     trees = list(dict.fromkeys(entry.splits for entry in entries))
     tree_tests, rows = _tree_tests(entries, replicates, seed), []
+    held_out = _held_out(entries)
     for entry in entries:
         row = {
             "name": entry.name,
@@ -165,6 +231,10 @@ def run_compare(results: Any, replicates: int, seed: int, output: PathLike | Non
             "converged": int(entry.dataset["converged"]),
         }
         row |= {name: float(entry.dataset[name]) for name in ("aic", "bic")}
+        row |= {"fitted_model": entry.kind.label} | held_out.get(entry, {})
+        row["effective_parameters"] = float(
+            entry.dataset.get("effective_parameters", entry.n_parameters)
+        )
         rows.append(row | _ratio_test(entry, entries) | tree_tests.get(entry, {}))
     table = pd.DataFrame(rows)
     columns = list(table.columns[:7])
@@ -172,15 +242,19 @@ def run_compare(results: Any, replicates: int, seed: int, output: PathLike | Non
         table[f"delta_{name}"] = table[name] - table[name].min()
         table[f"{name}_weight"] = softmax(-table[name].to_numpy() / 2)
         columns += [name, f"delta_{name}", f"{name}_weight"]
-    table = table.reindex(columns=columns + _TEST_COLUMNS + _TREE_COLUMNS)
-    table = table.sort_values("aic", kind="stable", ignore_index=True)
+    columns += [*_TEST_COLUMNS, *_TREE_COLUMNS, "fitted_model", "effective_parameters"]
+    table = table.reindex(columns=columns + _HELD_OUT_COLUMNS)
+    table = table.sort_values(
+        "delta_held_out" if held_out else "aic", kind="stable", ignore_index=True
+    )
     if output:
         write_file(output, tsv_text(table))
     return table
 
 
 def compare(datasets: Any, *, replicates: int = 10000, seed: int = 0) -> pd.DataFrame:
-    """One row for each fit of the same data, best AIC first.
+    """One row for each fit of the same data, best first: by held-out likelihood if all were
+    fitted with `cross_validation`, and otherwise by AIC.
 
     `datasets` is a list of results or paths, or a mapping from name to either. Nested models on
     one tree get likelihood-ratio tests. Different trees under one model get RELL support and the

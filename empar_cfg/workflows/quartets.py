@@ -22,9 +22,10 @@ from ..inputs.alignment import read_alignment
 from ..inputs.gather import chosen_sites
 from ..inputs.names import check_printable
 from ..outputs import check_outputs, write_file
-from ..pipeline import Progress, effort_of, silent
+from ..progress import Progress, silent
 from ..spec.resolved import load_spec
 from ..spec.schema import QUARTET_KEYS
+from ..steps.job import effort_of
 from ..views.plain_names import names_text, plain_names
 from ..views.tables import tsv_text
 from .parallel import Pair, outcomes

@@ -5,9 +5,11 @@ from typing import Any
 
 import xarray as xr
 
+from ..dataset.diagnostics import has_free_edges
 from ..dataset.process import process_of
 from ..dataset.significance import tested
 from ..dataset.storage import as_dataset
+from ..errors import InputError
 from ..files import read_file
 from ..inputs.parameters import check_testable, read_parameters
 
@@ -20,6 +22,11 @@ def wald(dataset: Any, truth: Any) -> xr.Dataset:
     `wald_p_value`.
     """
     dataset = as_dataset(dataset, fitted=True)
+    if not has_free_edges(dataset):
+        raise InputError(
+            "the Wald test needs a free matrix on each edge; fit with `lineages: free` and no "
+            "`partitions`, or test groups of edges with `lineages: grouped`"
+        )
     tree, fitted = process_of(dataset)
     given = read_parameters(
         read_file(truth) if isinstance(truth, str | os.PathLike) else truth, [tree]

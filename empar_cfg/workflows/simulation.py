@@ -9,15 +9,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.arrays import Floats
-from ..core.models.free import Family, Process
+from ..core.arrays import Floats, Integers
+from ..core.likelihood.classes import Classes
+from ..core.models.conversion import plain
+from ..core.models.free import Family
 from ..core.models.rates import MAX_SHAPE, MIN_SHAPE, classes_of
 from ..core.models.simulation import MAX_LENGTH, draw_alignment, random_process
+from ..core.models.terms import Kind
 from ..core.tree import Tree
-from ..dataset.assembly import assemble, process_values
-from ..dataset.process import process_of
+from ..dataset.assembly import Values, assemble
+from ..dataset.diagnostics import has_free_edges
+from ..dataset.model_values import model_values, process_values
+from ..dataset.process import kind_of, process_of, stored_classes, tree_of
 from ..dataset.provenance import provenance
 from ..dataset.storage import as_dataset, paths_behind, save
+from ..dataset.variables import PROCESS_VARIABLES
 from ..errors import InputError, did_you_mean, listed, quoted
 from ..files import File, PathLike, read_file
 from ..inputs.memory import refuse_beyond_memory
@@ -40,8 +46,8 @@ def _check_range(name: str, value: Any, low: float, high: float, whole: bool = F
 
 def _family(model: Any, shape: Any, proportion: Any, rate_classes: Any) -> Family:
     """Checked by the spec's own rules."""
-    if model is None:
-        raise InputError("simulating from a tree needs a model: JC69, K80, K81, SSM or GMM")
+    if model in (None, "auto"):
+        raise InputError("simulating from a tree needs a model: JC69, K80, K81, SSM, GMM or GTR")
     if shape is not None:
         _check_range("gamma_shape", shape, MIN_SHAPE, MAX_SHAPE)
     elif rate_classes is not None:
@@ -68,6 +74,8 @@ def _tree_with_lengths(file: File, which: Any, variable_share: float) -> tuple[T
 def _gc_targets(tree: Tree, family: Family, gc: Mapping[str, float]) -> Floats:
     if not isinstance(gc, Mapping):
         raise InputError(f"gc maps the names of edges to GC contents; it is not {quoted(gc)}")
+    if gc and family.model.exchanges is not None:
+        raise InputError("`gc` needs SSM or GMM: under GTR, GC content does not drift")
     if gc and not len(family.model.root_basis):
         raise InputError(f"`gc` needs SSM or GMM: {family.model.name} keeps GC content at one half")
     edges = tree.names[1:]
@@ -76,6 +84,31 @@ def _gc_targets(tree: Tree, family: Family, gc: Mapping[str, float]) -> Floats:
             raise InputError(f"gc: no edge is named {quoted(name)}{did_you_mean(str(name), edges)}")
         _check_range(f"gc of {quoted(name)}", target, 0.01, 0.99)
     return np.array([gc.get(name, 0.5) for name in edges], float)
+
+
+def _random_gtr(
+    kind: Kind, tree: Tree, lengths: Floats, random: np.random.Generator, shape: Any, share: float
+) -> tuple[Values, Classes]:
+    model = plain(kind, tree)
+    terms, runs = np.zeros(len(model.terms.names)), model.terms.runs
+    for name, spread in [("exchange", 0.7), ("root", 0.3)]:
+        terms[runs[name]] = random.normal(0, spread, len(terms[runs[name]]))
+    terms[runs["shape"]] = np.log((shape or 1) - MIN_SHAPE + 1e-12)
+    terms[runs["share"]] = np.log(share / (1 - share) + 1e-300)
+    x = model.joined(np.sqrt(lengths / (1 - share)), terms)[None]
+    return model_values(model, tree, x, ~model.held(np.ones(1)), np.ones(1), []), model.classes(
+        x[0]
+    )
+
+
+def _layout(result: xr.Dataset, length: int) -> Integers:
+    """Each new column's partition: codon positions go on in turn, and others keep their shares."""
+    numbers = {name: number for number, name in enumerate(result["partition"].values)}
+    own = np.array([numbers[name] for name in result["site_partition"].values])
+    if len(own) > 3 and (own[3:] == own[:-3]).all():
+        return np.resize(own[:3], length)
+    order = np.argsort(own, kind="stable")
+    return np.asarray(own[np.sort(order[np.arange(length) * len(own) // length])])
 
 
 def simulate(
@@ -120,33 +153,48 @@ def simulate(
         "which_tree": which_tree,
     }
     random = np.random.default_rng(seed)
-    process: Process
     if result is None:
         family = _family(model, gamma_shape, invariant_proportion, rate_classes)
         share = invariant_proportion or 0.0
         shape, lengths = _tree_with_lengths(tree, which_tree, 1 - share)
         targets = _gc_targets(shape, family, gc or {})
-        process = random_process(family, lengths, random, targets, gamma_shape or np.inf, share)
+        kind = Kind(family, "free" if family.model.exchanges is None else "shared")
+        if kind.lineages == "free":
+            process = random_process(family, lengths, random, targets, gamma_shape or np.inf, share)
+            values, one = process_values(shape, process), classes_of(process)
+        else:
+            values, one = _random_gtr(kind, shape, lengths, random, gamma_shape, share)
+        classes = [one]
     else:
         if extra := [name for name, value in options.items() if value is not None]:
             source = tree.name if isinstance(tree, File) else "the given result"
             raise InputError(f"{source} fixes every parameter, so leave out {listed(extra)}")
-        shape, process = process_of(result)
+        shape, kind, classes = tree_of(result), kind_of(result), stored_classes(result)
+        if has_free_edges(result):  # an older result lacks some of the variables
+            values = process_values(*process_of(result))
+        else:
+            values = {name: result[name].values for name in PROCESS_VARIABLES if name in result}
     check_dimensions("length", len(shape.leaves), length)
     refuse_beyond_memory({"simulate fewer sites": (5 * len(shape.leaves) + 40) * length})
 
-    codes, letters = (
-        draw_alignment(shape, classes_of(process), length, random),
-        LETTERS.encode().ljust(256),
-    )
+    if len(classes) == 1:
+        codes = draw_alignment(shape, classes[0], length, random)
+    else:
+        assert result is not None
+        codes, layout = np.empty((len(shape.leaves), length), np.uint8), _layout(result, length)
+        for number in np.unique(layout):
+            own = np.flatnonzero(layout == number)
+            codes[:, own] = draw_alignment(shape, classes[number], len(own), random)
+        values |= {"site": 1 + np.arange(length), "site_partition": values["partition"][layout]}
+    letters = LETTERS.encode().ljust(256)
     alignment = {
         name: row.tobytes().translate(letters).decode()
         for name, row in zip(shape.taxa, codes, strict=True)
     }
-    settings = {"model": process.family.model.name, "length": int(length), "seed": int(seed)}
+    settings = {"model": kind.family.model.name, "length": int(length), "seed": int(seed)}
     if gc:
         settings["gc"] = {name: float(target) for name, target in gc.items()}
-    truth = assemble(process, process_values(shape, process), dump(settings), provenance())
+    truth = assemble(kind, values, dump(settings), provenance())
     if output:
         write_file(output, fasta_text(alignment.items()))
     if parameters:

@@ -10,11 +10,11 @@ import pandas as pd
 
 from ..core.arrays import Codes
 from ..errors import EmparWarning, InputError, counted
-from ..files import File, PathLike
+from ..files import PathLike
 from ..inputs.alignment import read_alignment
-from ..inputs.gather import chosen_sites
+from ..inputs.gather import chosen_sites, partitions_of
 from ..inputs.names import check_printable
-from ..inputs.partitions import read_partitions, unused_name
+from ..inputs.partitions import unused_name
 from ..outputs import check_outputs, write_file
 from ..spec.resolved import load_spec
 from ..stats.symmetry import TESTS, all_pair_tests, holm, symmetry_tests
@@ -67,7 +67,7 @@ def run_symmetry(keys: dict[str, Any], output: PathLike | None, pairs: PathLike 
     """`keys` are the spec keys alignment, partitions, sites and dots."""
     spec = load_spec({"tree": "(a,b,c);", "model": "auto"} | keys)
     check_outputs({"tsv": output, "pairs": pairs}, spec.input_paths)
-    source, partitions = spec.source("alignment"), spec.source("partitions")
+    source = spec.source("alignment")
     alignment = read_alignment(source, spec["dots"])
     taxa = [name.replace("\t", " ") for name in alignment.names]
     check_printable(alignment.source, taxa)
@@ -77,9 +77,8 @@ def run_symmetry(keys: dict[str, Any], output: PathLike | None, pairs: PathLike 
         )
     sites, notes = chosen_sites(spec, alignment), list(alignment.warnings)
     blocks = {"all": sites}
-    if partitions is not None:
-        file = source if isinstance(source, File) else None
-        parts = read_partitions(partitions, file, alignment.codes.shape[1]).restricted(sites)
+    if spec["partitions"] is not None:
+        parts = partitions_of(spec, source, alignment, sites)
         blocks = {unused_name("all", parts.names): sites}
         blocks |= {n: sites[own] for n, own in zip(parts.names, parts.columns(), strict=True)}
         notes += parts.warnings

@@ -27,6 +27,10 @@ class Data:
         """(partitions,): the sites of each."""
         return np.array([part.weights.sum() for part in self.parts])
 
+    @property
+    def shares(self) -> Floats:
+        return np.asarray(self.sizes / self.sizes.sum())
+
     def weighted(self, counts: Floats) -> "Data":
         parts = [
             part.reweighted(np.bincount(part.of_site, counts[own]).astype(float))

@@ -1,6 +1,6 @@
-"""The five forms of a matrix, each a table of which entries are equal."""
+"""The forms of a matrix, each a table of which entries are equal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import permutations
 
@@ -15,11 +15,21 @@ def _table(letters: str) -> Integers:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Entries that share a label are equal: `labels` is 4 x 4, `root_labels` has 4."""
+    """Entries that share a label are equal: `labels` is 4 x 4, `root_labels` has 4.
+
+    A stationary model also has `exchanges`, a label for each free entry: a rate is then its
+    exchangeability times the root's frequency of the base arrived at.
+    """
 
     name: str
     labels: Integers
     root_labels: Integers
+    exchanges: Integers | None = None
+
+    @property
+    def drifts(self) -> bool:
+        """Whether composition can change along the tree."""
+        return bool(len(self.root_basis)) and self.exchanges is None
 
     @cached_property
     def free(self) -> list[tuple[int, int]]:
@@ -81,3 +91,4 @@ MODELS = {
         ("GMM", "abcd efgh ijkl mnop", "abcd"),
     ]
 }
+MODELS["GTR"] = replace(MODELS["GMM"], name="GTR", exchanges=_table("abc ade bdf cef"))

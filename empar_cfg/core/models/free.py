@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import STATES, Flags, Floats
+from ..arrays import Flags, Floats
 from .forms import MODELS, Model
+
+#: The most parameters whose information is inverted whole, unless that is asked for.
+DENSE_LIMIT = 5000
 
 
 @dataclass(frozen=True)
@@ -79,14 +82,3 @@ class Process:
         if self.family.invariant:
             parts += [np.array([self.invariant_proportion]), self.invariant_distribution[:n_root]]
         return np.concatenate(parts)
-
-
-def parameter_labels(family: Family, edges: tuple[str, ...]) -> tuple[list[str], list[str]]:
-    """The edge (or "") and the entry of each parameter, in the order of `Process.estimates`."""
-    entries = [f"{STATES[i]}>{STATES[j]}" for i, j in family.model.free]
-    root = [f"pi_{state}" for state in STATES[: len(family.model.root_basis)]]
-    others = root + ["gamma_shape"] * bool(family.gamma_classes)
-    if family.invariant:
-        others += ["invariant_proportion", *(f"invariant_{name}" for name in root)]
-    owners = [edge for edge in edges for _ in entries]
-    return owners + [""] * len(others), entries * len(edges) + others

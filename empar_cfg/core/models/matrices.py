@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import IDENTITY, Floats, Integers
+from ..arrays import IDENTITY, STATES, Floats, Integers
 from ..likelihood.classes import Classes
 from .free import Family, Process
 from .rates import classes_of, exponential, gamma_rate_slopes, generator_gradient
@@ -36,6 +36,17 @@ class FreeModel:
             return Process(family, exponential(changes), root, changes, rest[n_root], share, fixed)
         matrices = np.maximum(IDENTITY + changes, 0.0)
         return Process(family, matrices, root, np.zeros_like(changes), np.inf, share, fixed)
+
+    def entries(self) -> tuple[list[str], list[str]]:
+        family = self.family
+        root = [f"pi_{state}" for state in STATES[: len(family.model.root_basis)]]
+        others = root + ["gamma_shape"] * bool(family.gamma_classes)
+        if family.invariant:
+            others += ["invariant_proportion", *(f"invariant_{name}" for name in root)]
+        return [f"{STATES[i]}>{STATES[j]}" for i, j in family.model.free], others
+
+    def reported(self, x: Floats) -> tuple[Floats, Floats]:
+        return x, np.ones(len(x))
 
     def classes(self, x: Floats) -> Classes:
         return classes_of(self.process(x))

@@ -1,6 +1,7 @@
 """Discrete gamma rates, and the matrix exponential with its derivative."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ def gamma_rates(shape: Any, n_classes: int) -> Floats:
     return np.asarray(n_classes * (below[..., 1:] - below[..., :-1]))
 
 
+@lru_cache(maxsize=4096)
 def gamma_rate_slopes(shape: float, n_classes: int) -> tuple[Floats, Floats, Floats]:
     """The rates with their first and second derivatives in the shape, by central differences."""
     step = 1e-4 * shape

@@ -30,3 +30,9 @@ class Parametrisation(Protocol):
 
     def process(self, x: Floats) -> "Process":
         """What a site of rate 1 goes through, as one matrix for each edge."""
+
+    def entries(self) -> tuple[list[str], list[str]]:
+        """The names of one edge's parameters, and of those that follow the edges'."""
+
+    def reported(self, x: Floats) -> tuple[Floats, Floats]:
+        """Each parameter on the scale of its name, and the derivative of that in `x`."""

@@ -1,0 +1,246 @@
+"""Lineages that share what they can.
+
+On edge e and in class k, the rate from base i to base j is
+
+    length[e] rate speed[k] exp(tilt[k, j]) unit(terms[regime[e], i, j] + deviation[e, i, j])
+
+where `unit` exponentiates, and scales the generator to a trace of -4. So a length is -(1/4) log
+det, whatever the other parameters. `x` holds each edge's square root of its length, which makes
+zero an ordinary maximum, and its deviations if it is pooled; then the terms. Free lineages have a
+length for each entry of an edge, so that partitions can share them.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import STATES, Flags, Floats, Integers
+from ..likelihood.classes import Classes
+from .free import Family, Process
+from .rates import MAX_SHAPE, MIN_SHAPE, exponential, gamma_rate_slopes, generator_gradient
+from .terms import RATE, Kind, Terms, deviations, terms_of
+
+#: The precision of every term: a standard deviation of 30 in a logarithm. It only keeps finite
+#: the rate of a substitution that was never seen.
+WEAK = 1e-3
+# That of a class's terms among partitions, which are often too short to fix so many.
+_AMONG_PARTITIONS = 0.25
+_LARGEST_LOG = 40.0
+
+
+def _distribution(logs: Floats) -> Floats:
+    odds = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    return np.asarray(odds / odds.sum(axis=-1, keepdims=True))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Expanded(Classes):
+    """With the steps on the way, which the gradient goes back through."""
+
+    unit: Floats  # (edges, entries)
+    factors: Floats  # (classes, entries)
+    rates: Floats  # (classes, edges, entries)
+    stretches: Floats  # (classes,): d log speed / d (the shape's term)
+
+
+@dataclass(frozen=True, eq=False)
+class Lineages:
+    kind: Kind
+    regime: Integers  # (edges,): the group of each; 0 is the background
+    n_regimes: int = 1
+
+    @property
+    def family(self) -> Family:
+        return self.kind.family
+
+    @cached_property
+    def terms(self) -> Terms:
+        return terms_of(self.kind, self.n_regimes)
+
+    @cached_property
+    def n_lengths(self) -> int:
+        return len(self.family.model.free) if self.kind.lineages == "free" else 1
+
+    @cached_property
+    def deviations(self) -> Floats:
+        return deviations(self.family.model)[: None if self.kind.lineages == "pooled" else 0]
+
+    @cached_property
+    def local(self) -> Integers:
+        width = self.n_lengths + len(self.deviations)
+        return np.arange(len(self.regime) * width).reshape(-1, width)
+
+    @property
+    def lengths(self) -> Integers:
+        """(edges, lengths): the entries of `x` that partitions have in common."""
+        return self.local[:, : self.n_lengths]
+
+    @property
+    def size(self) -> int:
+        return self.local.size + len(self.terms.names)
+
+    @cached_property
+    def _basis(self) -> Floats:
+        return self.family.model.basis.reshape(-1, 16)
+
+    @cached_property
+    def _exits(self) -> Floats:
+        return np.asarray(-self._basis[:, ::5].mean(axis=1))
+
+    @cached_property
+    def arrivals(self) -> Integers:
+        return np.array([j for _, j in self.family.model.free])
+
+    def on_edges(self, edges: Integers) -> "Lineages":
+        """The same model for these edges, in this order."""
+        return replace(self, regime=self.regime[edges])
+
+    def split(self, x: Floats) -> tuple[Floats, Floats]:
+        """Views of `x` (..., size): the edges' (..., edges, width), and the terms."""
+        n = self.local.size
+        return x[..., :n].reshape(*x.shape[:-1], *self.local.shape), x[..., n:]
+
+    def joined(self, edges: Floats, terms: Floats) -> Floats:
+        return np.concatenate([edges.reshape(*terms.shape[:-1], -1), terms], axis=-1)
+
+    def held(self, sizes: Floats) -> Flags:
+        """(partitions, size). Rates are relative to the largest partition's, which has none."""
+        held = np.zeros((len(sizes), self.size), bool)
+        end = self.terms.runs["exchange"].stop if self.n_lengths > 1 else RATE + 1
+        held[sizes.argmax(), self.local.size : self.local.size + end] = True
+        return held
+
+    def precision(self, spreads: Floats) -> Floats:
+        """(partitions, size), from each partition's two spreads (partitions, 2).
+
+        The first is that of the pull towards a base, which three entries of a matrix share. The
+        second is that of each entry.
+        """
+        precision = np.zeros((len(spreads), self.size))
+        edges, terms = self.split(precision)
+        pulling = np.arange(len(self.deviations)) < len(self.family.model.root_basis)
+        variances = 3 * pulling * spreads[:, :1] ** 2 + spreads[:, 1:] ** 2
+        edges[:, :, self.n_lengths :], terms[:] = 1 / variances[:, None], WEAK
+        if len(spreads) > 1:
+            terms[:, self.terms.runs["tilt"].start : self.terms.runs["speed"].stop] = (
+                _AMONG_PARTITIONS
+            )
+        return precision
+
+    def _unit(self, logs: Floats) -> Floats:
+        rates = np.exp(np.minimum(np.maximum(logs, -_LARGEST_LOG), _LARGEST_LOG))
+        return np.asarray(rates / (rates @ self._exits)[:, None])
+
+    def _edge_rates(self, x: Floats) -> tuple[Floats, Floats]:
+        edges, terms = self.split(x)
+        if len(self.deviations):
+            logs = (self.terms.rates @ terms)[self.regime] + edges[:, 1:] @ self.deviations
+            unit = self._unit(logs)
+        else:
+            unit = self._unit(self.terms.rates @ terms)[self.regime]
+        return unit, math.exp(terms[RATE]) * edges[:, : self.n_lengths] ** 2 * unit
+
+    def shape(self, terms: Floats) -> float:
+        if not self.family.gamma_classes:
+            return math.inf
+        return MIN_SHAPE + math.exp(min(terms[self.terms.runs["shape"].start], math.log(MAX_SHAPE)))
+
+    def share(self, terms: Floats) -> float:
+        """Of the invariant sites."""
+        if not self.family.invariant:
+            return 0.0
+        return (1 + math.tanh(terms[self.terms.runs["share"].start] / 2)) / 2
+
+    def classes(self, x: Floats) -> Expanded:
+        terms, (unit, rates) = x[self.local.size :], self._edge_rates(x)
+        speeds, stretches, fixed = np.ones(1), np.zeros(1), np.zeros(4)
+        if self.family.gamma_classes:
+            shape = self.shape(terms)
+            speeds, slopes, _ = gamma_rate_slopes(shape, self.family.gamma_classes)
+            stretches = slopes * (shape - MIN_SHAPE) / np.maximum(speeds, 1e-300)
+        if share := self.share(terms):
+            fixed = share * _distribution(self.terms.fixed @ terms)
+        tilt = self.terms.tilt @ terms
+        factors = speeds[:, None] * np.exp(tilt)[:, self.arrivals]
+        rates = factors[:, None] * rates
+        generators = (rates @ self._basis).reshape(len(speeds), -1, 4, 4)
+        return Expanded(
+            np.full(len(speeds), (1 - share) / len(speeds)),
+            _distribution(self.terms.root @ terms + tilt),
+            exponential(generators),
+            fixed,
+            generators,
+            unit=unit,
+            factors=factors,
+            rates=rates,
+            stretches=stretches,
+        )
+
+    def pull_back(self, x: Floats, classes: Classes, gradient: Floats) -> Floats:
+        assert isinstance(classes, Expanded) and classes.generators is not None
+        result, own = np.empty(len(x)), self.terms
+        (edges, terms), (by_edge, by_term) = self.split(x), self.split(result)
+        slopes = generator_gradient(classes.generators, gradient[:, 1:])
+        slopes = slopes.reshape(len(slopes), -1, 16) @ self._basis.T
+        by_square = math.exp(terms[RATE]) * np.einsum("kef,kf->ef", slopes, classes.factors)
+        by_square *= classes.unit
+        by_log = by_square * edges[:, : self.n_lengths] ** 2
+        if self.n_lengths == 1:
+            by_square = by_square.sum(axis=1, keepdims=True)
+        by_edge[:, : self.n_lengths] = 2 * edges[:, : self.n_lengths] * by_square
+        totals = by_log.sum(axis=1, keepdims=True)
+        by_log -= totals * classes.unit * self._exits
+        by_edge[:, self.n_lengths :] = by_log @ self.deviations.T
+        by_regime = (self.regime == np.arange(self.n_regimes)[:, None]) @ by_log
+        by_term[:] = by_regime.ravel() @ own.rates.reshape(-1, len(terms))
+        by_term[RATE] = totals.sum()
+
+        by_factor = np.einsum("kef,kef->kf", slopes, classes.rates)
+        counts = gradient[:, 0, 0] * classes.weights[:, None] * classes.roots
+        by_root = counts - counts.sum(axis=1, keepdims=True) * classes.roots
+        by_term += by_root.sum(axis=0) @ own.root
+        by_term[own.runs["shape"]] = by_factor.sum(axis=1) @ classes.stretches
+        if self.kind.class_composition:
+            by_tilt = by_root + by_factor @ np.eye(4)[self.arrivals]
+            by_term += by_tilt.ravel() @ own.tilt.reshape(-1, len(terms))
+        if self.family.invariant:
+            fixed, share = gradient[0, 0, 1] * classes.invariant, self.share(terms)
+            by_term += (fixed - fixed.sum() * _distribution(own.fixed @ terms)) @ own.fixed
+            by_term[own.runs["share"]] = (1 - share) * fixed.sum() - share * counts.sum()
+        return result
+
+    def process(self, x: Floats) -> Process:
+        """With the mean of the classes' generators."""
+        terms, classes = x[self.local.size :], self.classes(x)
+        generators = self.family.model.generators(classes.rates.mean(axis=0))
+        root, fixed = classes.roots.mean(axis=0), _distribution(self.terms.fixed @ terms)
+        rates = self.shape(terms), self.share(terms), fixed
+        return Process(self.family, exponential(generators), root, generators, *rates)
+
+    def entries(self) -> tuple[list[str], list[str]]:
+        own = [f"length_{STATES[i]}>{STATES[j]}" for i, j in self.family.model.free]
+        own = own if self.n_lengths > 1 else ["length"]
+        return own + [f"deviation{i + 1}" for i in range(len(self.deviations))], self.terms.names
+
+    def reported(self, x: Floats) -> tuple[Floats, Floats]:
+        values, slopes, runs = x.copy(), np.ones(len(x)), self.terms.runs
+        values[self.lengths], slopes[self.lengths] = x[self.lengths] ** 2, 2 * x[self.lengths]
+        terms, by_term = self.split(values)[1], self.split(slopes)[1]
+        shape, share = self.shape(terms), self.share(terms)
+        terms[runs["shape"]], by_term[runs["shape"]] = shape, shape - MIN_SHAPE
+        terms[runs["share"]], by_term[runs["share"]] = share, share * (1 - share)
+        return values, slopes
+
+    def equilibrium_gc(self, x: Floats) -> Floats:
+        """(regimes,): the GC content that all sites together would reach in the end."""
+        terms = x[self.local.size :]
+        tilt = np.exp(self.terms.tilt @ terms)[:, None, self.arrivals]
+        generators = self.family.model.generators(self._unit(self.terms.rates @ terms) * tilt)
+        generators[:, :, 0] = 1  # one equation of p Q = 0 gives way to sum(p) = 1
+        gc = np.linalg.pinv(generators)[:, 0, 1:3].sum(axis=1).reshape(len(tilt), -1).mean(axis=0)
+        share = self.share(terms)
+        return np.asarray(
+            (1 - share) * gc + share * _distribution(self.terms.fixed @ terms)[1:3].sum()
+        )

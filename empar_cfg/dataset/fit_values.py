@@ -1,0 +1,133 @@
+"""The variables of a fit: its likelihood, its errors, and its regimes."""
+
+import numpy as np
+
+from ..core.arrays import Codes, Floats
+from ..core.fitting.fitted import Fitted
+from ..core.models.derived import BRANCH_LENGTH, GC_CHANGE, GC_CONTENT, SUBSTITUTIONS
+from ..stats.bootstrap import Intervals
+from ..stats.errors import Errors
+from ..stats.uncertainty import reliable_intervals
+from .assembly import Values
+
+_Z95 = 1.959963984540054
+
+
+def by_base(logs: Floats, constant_sites: Floats) -> Floats:
+    """(4,), from the last columns' `logs`; NaN for a base that has no constant site."""
+    values, used = np.full(4, np.nan), constant_sites > 0
+    values[used] = logs[len(logs) - used.sum() :]
+    return values
+
+
+def fit_values(fit: Fitted, alignment: Codes, constant_sites: Floats | None) -> Values:
+    n_parameters, n_sites = fit.effective_parameters, fit.data.counts.sum()
+    counts = np.array([[np.count_nonzero(row == b) for b in (1, 2, 4, 8)] for row in alignment])
+    values: Values = {}
+    if constant_sites is not None:
+        counts = counts + constant_sites * counts.any(axis=1, keepdims=True)
+        values["constant_sites"] = constant_sites
+        values["constant_log_likelihood"] = by_base(fit.logs, constant_sites)
+    if fit.kind.lineages in ("pooled", "shifts"):
+        values["effective_parameters"] = n_parameters
+    totals = counts.sum(axis=1, keepdims=True)
+    trace = np.full((len(fit.climbs), max(len(climb.trace) for climb in fit.climbs)), np.nan)
+    for row, climb in zip(trace, fit.climbs, strict=True):
+        row[: len(climb.trace)] = climb.trace
+    relabelled = fit.free.relabelled if fit.free else []
+    return values | {
+        "start": 1 + np.arange(trace.shape[0]),
+        "iteration": np.arange(trace.shape[1]),
+        "log_likelihood": fit.log_likelihood,
+        "aic": 2 * n_parameters - 2 * fit.log_likelihood,
+        "bic": np.log(n_sites) * n_parameters - 2 * fit.log_likelihood,
+        "converged": fit.converged,
+        "n_patterns": sum(len(part.weights) for part in fit.data.parts),
+        "site_log_likelihood": fit.logs[: alignment.shape[1]],
+        "observed_composition": counts / np.where(totals > 0, totals, np.nan),
+        "start_log_likelihood": [climb.log_likelihood for climb in fit.climbs],
+        "start_iterations": [len(climb.trace) - 1 for climb in fit.climbs],
+        "start_converged": [climb.converged for climb in fit.climbs],
+        "trace": trace,
+        "relabelled": np.isin(np.arange(fit.data.tree.n_nodes), relabelled),
+        "at_boundary": fit.at_boundary[fit.own],
+    }
+
+
+def _ranges(fit: Fitted, entries: list[str]) -> tuple[Floats, Floats]:
+    """The least and the most that each parameter can be."""
+    floor, ceiling = np.zeros(len(entries)), np.full(len(entries), np.inf)
+    for index, name in enumerate(entry.rpartition(":")[2] for entry in entries):
+        if fit.free:
+            is_rate = name == "gamma_shape" or (">" in name and fit.kind.family.gamma_classes)
+            ceiling[index] = np.inf if is_rate else 1
+        elif name == "invariant_proportion":
+            ceiling[index] = 1
+        elif not name.startswith(("length", "gamma_shape")):
+            floor[index] = -np.inf
+    return floor, ceiling
+
+
+def error_values(fit: Fitted, known: Values, errors: Errors) -> Values:
+    """`known` has the model's own values."""
+    whole, estimates = errors.readings[0], known["estimate"]
+    floor, ceiling = _ranges(fit, known["parameter_entry"])
+    values: Values = errors.matrices | {
+        "standard_error": errors.parameters,
+        "ci_lower": np.maximum(estimates - _Z95 * errors.parameters, floor),
+        "ci_upper": np.minimum(estimates + _Z95 * errors.parameters, ceiling),
+        "gc_content_se": whole[GC_CONTENT],
+        "gc_change_se": whole[GC_CHANGE, 1:],
+        "identified": ~errors.lost_edges,
+    }
+    for name, row in [("substitutions", SUBSTITUTIONS), ("branch_length", BRANCH_LENGTH)]:
+        error = values[f"{name}_se"] = whole[row, 1:] + 0 * known[name]
+        values[f"{name}_ci_lower"] = np.maximum(known[name] - _Z95 * error, 0)
+        values[f"{name}_ci_upper"] = known[name] + _Z95 * error
+    if errors.method != "none":
+        lengths, n_sites = known["branch_length"], fit.data.counts.sum()
+        values["interval_reliable"] = reliable_intervals(lengths, whole[BRANCH_LENGTH, 1:], n_sites)
+        if len(fit.data.tree.children[0]) == 2:
+            values["root_placed"] = (whole[BRANCH_LENGTH, 1:3] < lengths[:2].sum() / 4).all()
+    if "partition" in known:
+        values["partition_substitutions_se"] = errors.readings[1:, SUBSTITUTIONS, 1:]
+        values["partition_gc_content_se"] = errors.readings[1:, GC_CONTENT]
+        values["partition_gc_change_se"] = errors.readings[1:, GC_CHANGE, 1:]
+    return values
+
+
+def bootstrap_values(intervals: Intervals, errors: Errors) -> Values:
+    """Refits of an unidentified parameter only stay where they began, so it has no interval."""
+    of_edges = np.where(errors.lost_edges, np.nan, intervals.readings[:, :, 1:])
+    limits = {
+        "branch_length": of_edges[:, BRANCH_LENGTH],
+        "substitutions": of_edges[:, SUBSTITUTIONS],
+        "gc_content": intervals.readings[:, GC_CONTENT],
+        "bootstrap": np.where(errors.unidentified, np.nan, intervals.parameters),
+    }
+    ends = list(enumerate(("lower", "upper")))
+    return {f"{name}_{end}": both[i] for name, both in limits.items() for i, end in ends}
+
+
+def regime_values(fit: Fitted, names: list[str], errors: Errors, parted: bool) -> Values:
+    """Of groups or shifts. `names` are the regimes'."""
+    model, regime = fit.lineages, fit.lineages.regime
+    each = np.array([model.equilibrium_gc(row) for row in fit.x])[:, regime]
+    spread = np.full((1 + len(each), len(regime)), np.nan)
+    if errors.equilibria is not None:
+        spread = errors.equilibria[:, regime]
+    values: Values = {
+        "edge_group": [names[number] for number in regime],
+        "equilibrium_gc": fit.data.shares @ each,
+        "equilibrium_gc_se": spread[0],
+    }
+    if parted:
+        values["partition_equilibrium_gc"], values["partition_equilibrium_gc_se"] = each, spread[1:]
+    if fit.kind.lineages == "shifts":
+        p_values, alternatives = np.full(len(regime), np.nan), np.full(len(regime), "", object)
+        for shift in fit.shifts:
+            p_values[shift.edge] = shift.p_value
+            alternatives[list(shift.rivals)] = fit.data.tree.names[shift.edge + 1]
+        values["shift"], values["shift_p_value"] = ~np.isnan(p_values), p_values
+        values["shift_alternative"] = alternatives
+    return values

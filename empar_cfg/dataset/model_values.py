@@ -1,0 +1,129 @@
+"""The variables that follow from a model's parameters alone, in a fit or a simulated truth."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.arrays import STATES, Flags, Floats
+from ..core.likelihood.classes import Classes
+from ..core.models import lengths
+from ..core.models.derived import BRANCH_LENGTH, GC_CHANGE, GC_CONTENT, SUBSTITUTIONS, summaries
+from ..core.models.free import Process
+from ..core.models.identifiability import diagonal_largest
+from ..core.models.matrices import FreeModel
+from ..core.models.rates import exponential, gamma_rates
+from ..core.models.seam import Parametrisation
+from ..core.tree import Tree
+from .assembly import Values
+
+
+def _parameters(model: Parametrisation, edges: list[str], own: Flags, names: list[str]) -> Values:
+    """A parameter of one partition has that partition's name before its entry."""
+    of_edge, others = model.entries()
+    owners = np.array([edge for edge in edges for _ in of_edge] + [""] * len(others), object)
+    entries = np.tile(np.array(of_edge * len(edges) + others, object), (len(own), 1))
+    if len(own) > 1:
+        apart = ~np.char.startswith(entries[0].astype(str), "length")
+        entries[:, apart] = np.array(names, object)[:, None] + ":" + entries[:, apart]
+    owners, entries = np.tile(owners, (len(own), 1))[own], entries[own]
+    return {
+        **dict.fromkeys(("entry", "entry_other"), of_edge),
+        **dict.fromkeys(
+            ("parameter", "parameter_other"),
+            np.where(owners == "", entries, owners + ":" + entries),
+        ),
+        "n_parameters": len(owners),
+        "parameter_edge": owners,
+        "parameter_entry": entries,
+    }
+
+
+def _mean_process(processes: list[Process], shares: Floats) -> Process:
+    if len(processes) == 1:
+        return processes[0]
+    generators = np.tensordot(shares, [each.generators for each in processes], 1)
+    fixed = shares @ [each.invariant_proportion * each.invariant_distribution for each in processes]
+    return replace(
+        processes[0],
+        matrices=exponential(generators),
+        generators=generators,
+        root=shares @ [each.root for each in processes],
+        invariant_proportion=fixed.sum(),
+        invariant_distribution=fixed / max(fixed.sum(), 1e-300),
+    )
+
+
+def model_values(
+    model: Parametrisation,
+    tree: Tree,
+    x: Floats,
+    own: Flags,
+    shares: Floats,
+    partitions: list[str],
+    exact: Process | None = None,
+) -> Values:
+    """`x` and `own` are (partitions, size). `partitions` is empty if the spec has none.
+
+    `exact` is `x`'s own process, where there is one that has not been through rounding.
+    """
+    family, edges = model.family, tree.names[1:]
+    processes = [exact] if exact else [model.process(row) for row in x]
+    process, classes = _mean_process(processes, shares), [model.classes(row) for row in x]
+    each = np.array([summaries(model, tree, row) for row in x])
+    read = np.tensordot(shares, each, 1)
+    values = _parameters(model, list(edges), own, partitions) | {
+        "edge": edges,
+        "node": tree.names,
+        "taxon": tree.taxa,
+        "inner_node": [tree.names[node] for node in tree.inner_nodes],
+        **dict.fromkeys(("state", "parent_state", "child_state"), list(STATES)),
+        "rate_class": 1 + np.arange(family.layout[0]),
+        "edge_parent": [tree.names[parent] for parent in tree.parent[1:]],
+        "transition_matrix": process.matrices,
+        "root_distribution": process.root,
+        "node_composition": np.tensordot(
+            shares, [lengths.node_compositions(tree, one) for one in classes], 1
+        ),
+        "substitutions": read[SUBSTITUTIONS, 1:],
+        "gc_content": read[GC_CONTENT],
+        "gc_change": read[GC_CHANGE, 1:],
+        "branch_length": lengths.branch_lengths(exact) if exact else read[BRANCH_LENGTH, 1:],
+        "paralinear_length": shares @ [lengths.paralinear_lengths(tree, one) for one in processes],
+        "determinant": lengths.determinants(process),
+        "diagonal_largest": diagonal_largest(process.matrices),
+        "estimate": np.array([model.reported(row)[0] for row in x])[own],
+    }
+    if family.gamma_classes or not isinstance(model, FreeModel):
+        values["rate_matrix"] = process.generators
+    if family.gamma_classes or partitions:
+        which = slice(None) if partitions else 0
+        values["class_transition_matrix"] = np.array([one.matrices for one in classes])[which]
+        values["class_root_distribution"] = np.array([one.roots for one in classes])[which]
+    if family.gamma_classes and len(x) == 1:
+        values["gamma_shape"] = process.shape
+        values["class_rate"] = _class_rates(process, classes[0])
+    if family.invariant:
+        values["invariant_proportion"] = process.invariant_proportion
+        values["invariant_distribution"] = process.invariant_distribution
+    if partitions:
+        totals = np.nansum(each[:, SUBSTITUTIONS], axis=1) + 1e-300
+        values["partition"], values["partition_rate"] = partitions, totals / (shares @ totals)
+        values["partition_substitutions"] = each[:, SUBSTITUTIONS, 1:]
+        values["partition_gc_content"] = each[:, GC_CONTENT]
+        values["partition_gc_change"] = each[:, GC_CHANGE, 1:]
+        if family.gamma_classes:
+            values["partition_gamma_shape"] = [one.shape for one in processes]
+        if family.invariant:
+            values["partition_invariant"] = [one.invariant for one in classes]
+    return values
+
+
+def _class_rates(process: Process, classes: Classes) -> Floats:
+    assert classes.generators is not None
+    traces = -np.einsum("keii->k", classes.generators)
+    return traces / traces.mean() if traces.any() else gamma_rates(process.shape, len(traces))
+
+
+def process_values(tree: Tree, process: Process) -> Values:
+    model, x = FreeModel(process.family, tree.n_edges), process.estimates[None]
+    return model_values(model, tree, x, np.ones(x.shape, bool), np.ones(1), [], process)

@@ -1,0 +1,76 @@
+"""Does a fit explain the taxa's compositions? A test by simulation, with the data's own gaps.
+
+A taxon's statistic is the chi-square of its bases against those that the fit expects, after
+taking out the departure that all taxa have in common, and summed over the partitions. Replicates
+are not refitted, so the test errs towards accepting a model that fits each taxon its own process.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..core.arrays import Codes, Flags, Floats
+from ..core.fitting.fitted import Fitted
+from ..core.likelihood.threads import Workers
+from ..core.models.lengths import node_compositions
+from ..core.models.simulation import draw_alignment
+
+_STREAM = 2**34
+_CHUNK = 2**16  # sites at a time
+
+
+def _counts(codes: Codes, known: Flags | bool = True) -> Floats:
+    found = [np.count_nonzero((codes == base) & known, axis=1) for base in (1, 2, 4, 8)]
+    return np.array(found, float).T
+
+
+def _chi_squares(counts: Floats, expected: Floats) -> Floats:
+    """(taxa,), from counts and expected frequencies (taxa, 4)."""
+    totals = counts.sum(axis=1, keepdims=True)
+    residuals = counts - totals * expected
+    residuals -= totals * residuals.sum(axis=0) / max(totals.sum(), 1)
+    return np.asarray((residuals**2 / np.maximum(totals * expected, 1)).sum(axis=1))
+
+
+def adequacy(
+    fit: Fitted,
+    n_sites: int,
+    replicates: int,
+    seed: int,
+    workers: Workers,
+    tick: Callable[[], None],
+) -> tuple[float, Floats]:
+    """The p-value of all taxa together, and each taxon's, corrected for their number.
+
+    Columns past the first `n_sites` stand for constant sites, which have no gaps.
+    """
+    data, tree, parts = fit.data, fit.data.tree, []
+    observed = np.zeros(len(tree.leaves))
+    for patterns, columns, classes in zip(data.parts, data.columns, fit.classes, strict=True):
+        codes = patterns.codes.take(patterns.of_site[columns < n_sites], axis=1)
+        expected = node_compositions(tree, classes)[tree.leaves]
+        counts = np.array([(patterns.codes == base) @ patterns.weights for base in (1, 2, 4, 8)])
+        observed += _chi_squares(counts.T, expected)
+        parts.append((classes, (codes & (codes - 1)) == 0, expected))
+    left_out = round(data.counts[n_sites:].sum())
+
+    def replicate(index: int) -> Floats:
+        random, found = np.random.default_rng([seed, _STREAM + index]), np.zeros(len(observed))
+        for classes, known, expected in parts:
+            workers.check()
+            counts = _counts(draw_alignment(tree, classes, known.shape[1], random), known)
+            for done in range(0, left_out, _CHUNK):
+                counts += _counts(
+                    draw_alignment(tree, classes, min(left_out - done, _CHUNK), random)
+                )
+            found += _chi_squares(counts, expected)
+        tick()
+        return found
+
+    pool = workers if n_sites > 5000 * len(parts) else workers.serial()
+    every = np.vstack([observed, *pool.map(replicate, range(replicates))])
+    means = every.mean(axis=0)
+    scaled = every / np.maximum(means, 1e-300)
+    overall = (every.sum(axis=1) >= observed.sum()).mean()
+    by_taxon = (scaled.max(axis=1, keepdims=True) >= scaled[0]).mean(axis=0)
+    return float(overall), np.where(means > 0, by_taxon, np.nan)

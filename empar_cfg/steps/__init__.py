@@ -1,0 +1,1 @@
+"""The steps of the pipeline, between the inputs and the dataset."""

@@ -1,0 +1,30 @@
+"""Warn where the model that the user chose may mislead."""
+
+from ..core.fitting.fitted import Fitted
+from .job import Job
+
+# Past this share of its matrices' entries at zero, a free fit predicts new columns badly.
+_MOST_ZEROS = 0.2
+
+
+def doubt_the_model(job: Job, fit: Fitted) -> None:
+    kind = fit.kind
+    if kind.lineages == "free":
+        index = fit.model.local
+        zeros = fit.at_boundary[0, index]
+        zeros = zeros[~zeros.all(axis=1)]
+        if job.inputs.kind and zeros.sum() > _MOST_ZEROS * zeros.size:
+            job.warnings.append(
+                f"This model has more parameters than the data can support: {zeros.sum():,} of "
+                f"{zeros.size:,} kinds of substitution were never seen on their edge. It will "
+                "predict badly, and may invent drift. Use `model: auto`."
+            )
+    elif kind.family.model.drifts and job.spec["class_composition"] is False:
+        from ..stats.class_test import calls_for_class_composition
+
+        if calls_for_class_composition(fit, job.workers):
+            gamma = "" if kind.family.gamma_classes else "`rates: gamma` and "
+            job.warnings.append(
+                "Slow and fast sites differ in composition, which this model can mistake for "
+                f"drift. Set {gamma}`class_composition: true`."
+            )

@@ -1,0 +1,42 @@
+"""What every step works with."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Codes, Floats
+from ..core.fitting.starts import Effort
+from ..core.likelihood.threads import Workers
+from ..core.tree import Tree
+from ..inputs.gather import Inputs
+from ..progress import Progress
+from ..spec.resolved import Spec
+
+
+def effort_of(spec: Spec) -> Effort:
+    return Effort(spec["starts"], spec["tolerance"], spec["max_iterations"], spec["seed"])
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    spec: Spec
+    inputs: Inputs
+    workers: Workers
+    progress: Progress
+    warnings: list[str]  # steps add to them
+
+    @property
+    def constant_sites(self) -> Floats | None:
+        counts = self.spec["constant_sites"]
+        return np.array(counts, float) if counts else None
+
+    @property
+    def partition_names(self) -> list[str]:
+        return self.inputs.partitions.names if self.inputs.partitions else []
+
+    def codes_for(self, tree: Tree) -> Codes:
+        """The alignment, in the order of this tree's leaves."""
+        if (taxa := self.inputs.topology.tree.taxa) == tree.taxa:
+            return self.inputs.codes
+        rows = {taxon: row for row, taxon in enumerate(taxa)}
+        return self.inputs.codes[[rows[taxon] for taxon in tree.taxa]]

@@ -1,0 +1,141 @@
+"""What is worked out from a finished fit. Each step returns its variables."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.fitting.fitted import Fitted
+from ..core.fitting.ladder import Ladder
+from ..core.likelihood.posteriors import ancestral_posteriors
+from ..core.models.coverage import enough_data
+from ..core.models.derived import GC_SINCE_ROOT
+from ..core.models.identifiability import edges_with_data
+from ..dataset.assembly import Values
+from ..dataset.fit_values import bootstrap_values, by_base, error_values, fit_values, regime_values
+from ..dataset.model_values import model_values
+from ..errors import counted
+from ..inputs.groups import BACKGROUND
+from ..inputs.partitions import unused_name
+from ..stats.adequacy import adequacy
+from ..stats.bootstrap import bootstrap
+from ..stats.choice import choose
+from ..stats.errors import Errors, standard_errors
+from ..stats.held_out import SCORING, Folds, fold_shares
+from .fitting import given_of
+from .job import Job, effort_of
+
+
+def estimates(job: Job, fit: Fitted) -> tuple[Values, Errors]:
+    tree, inputs = fit.data.tree, job.inputs
+    codes, exact = job.codes_for(tree), fit.free.process if fit.free else None
+    informed, separable = edges_with_data(tree, codes)
+    if len(tree.children[0]) == 2:  # whether the model parts these two is for its errors to say
+        separable[:2] = informed[:2]
+    wanted = job.spec["covariance"] != "none"
+    tick = job.progress("Standard errors", 1) if wanted else lambda: None
+    errors = standard_errors(fit, ~separable, job.spec["covariance"], job.workers)
+    tick()
+    values = model_values(
+        fit.model, tree, fit.x, fit.own, fit.data.shares, job.partition_names, exact
+    )
+    for name in ("branch_length", "paralinear_length", "substitutions"):
+        values[name][~informed] = np.nan
+    values |= fit_values(fit, codes, job.constant_sites) | error_values(fit, values, errors)
+    values |= {"informed": informed, "site": inputs.sites + 1}
+    values["enough_data"] = enough_data(tree, codes, job.spec["constant_sites"])
+    if inputs.unknown_counts:
+        values["symbol"], values["unknown_count"] = zip(*inputs.unknown_counts.items(), strict=True)
+    if fit.spreads is not None:
+        spreads = fit.spreads.T if inputs.partitions else fit.spreads[0]
+        values["composition_spread"], values["exchange_spread"] = spreads
+    return values, errors
+
+
+def regimes(job: Job, ladder: Ladder, fit: Fitted, errors: Errors) -> Values:
+    """Groups, with their test against one process; or shifts."""
+    parted = bool(job.inputs.partitions)
+    if fit.kind.lineages == "shifts":
+        names = [fit.data.tree.names[shift.edge + 1] for shift in fit.shifts]
+        return regime_values(fit, [unused_name(BACKGROUND, names), *names], errors, parted)
+    if not job.inputs.groups:
+        return {}
+    from scipy.special import chdtrc  # slow to import, and most fits need no test
+
+    shared = ladder.final(replace(fit.kind, lineages="shared"))
+    statistic = max(2 * (fit.log_likelihood - shared.log_likelihood), 0.0)
+    freedom = int(fit.own.sum() - shared.own.sum())
+    return regime_values(fit, job.inputs.groups.names, errors, parted) | {
+        "group_statistic": statistic,
+        "group_df": freedom,
+        "group_p_value": chdtrc(freedom, statistic) if freedom else np.nan,
+    }
+
+
+def partitions(job: Job, fit: Fitted, errors: Errors) -> Values:
+    """Which partitions drift: by the fit, and by the tests that need no model."""
+    if not (parts := job.inputs.partitions):
+        return {}
+    from scipy.special import ndtr
+
+    from ..stats.symmetry import symmetry_tests
+
+    tests = [symmetry_tests(job.inputs.codes.take(own, axis=1)) for own in parts.columns()]
+    drift = np.full(len(tests), np.nan)
+    if fit.kind.family.model.drifts and errors.method != "none":
+        changes, spread = fit.readings[:, GC_SINCE_ROOT, 1:], errors.readings[1:, GC_SINCE_ROOT, 1:]
+        largest = np.nan_to_num(np.abs(changes) / (spread + 1e-6)).max(axis=1)
+        drift = np.minimum(2 * changes.size * ndtr(-largest), 1.0)
+    return {
+        "site_partition": np.array(parts.names, object)[parts.of_column],
+        "partition_drift_p_value": drift,
+        "partition_p_symmetry": [test.p_symmetry for test in tests],
+        "partition_p_marginal": [test.p_marginal for test in tests],
+    }
+
+
+def resampled(job: Job, fit: Fitted, errors: Errors) -> Values:
+    if not (replicates := job.spec["bootstrap"]):
+        return {}
+    tick = job.progress("Bootstrap", replicates)
+    intervals = bootstrap(fit, replicates, effort_of(job.spec), job.workers, tick)
+    if intervals.n_unconverged:
+        job.warnings.append(
+            f"{counted(intervals.n_unconverged, 'bootstrap replicate')} did not converge. "
+            "Raise `max_iterations`."
+        )
+    return bootstrap_values(intervals, errors)
+
+
+def held_out(job: Job, ladder: Ladder) -> Values:
+    """Under `auto`, each fold makes its own choice."""
+    if not (n_folds := job.spec["cross_validation"]):
+        return {}
+    sites = job.inputs.sites
+
+    def refit(fold: Ladder) -> Fitted:
+        return fold.final(job.inputs.kind or choose(fold, given_of(job), sites).kind)
+
+    shares = fold_shares(sites, len(ladder.data.counts), n_folds, job.spec["seed"], SCORING)
+    logs = Folds(ladder, shares).logs(refit, job.progress("Cross-validation", n_folds))
+    values: Values = {"held_out_log_likelihood": logs[: len(sites)]}
+    if job.constant_sites is not None:
+        values["constant_held_out_log_likelihood"] = by_base(logs, job.constant_sites)
+    return values
+
+
+def simulated(job: Job, fit: Fitted) -> Values:
+    if not (replicates := job.spec["adequacy"]):
+        return {}
+    tick, n_sites = job.progress("Adequacy", replicates), len(job.inputs.sites)
+    found = adequacy(fit, n_sites, replicates, job.spec["seed"], job.workers, tick)
+    return dict(zip(("adequacy_p_value", "taxon_adequacy_p_value"), found, strict=True))
+
+
+def ancestors(job: Job, fit: Fitted) -> Values:
+    if not job.spec["ancestral"]:
+        return {}
+    data = fit.data
+    posteriors = np.empty((len(data.tree.inner_nodes), len(data.counts), 4), np.float32)
+    for patterns, columns, classes in zip(data.parts, data.columns, fit.classes, strict=True):
+        posteriors[:, columns] = ancestral_posteriors(patterns, classes)
+    return {"ancestral_posterior": posteriors[:, : len(job.inputs.sites)]}
