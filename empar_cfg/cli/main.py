@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import sys
 from typing import Any
 
@@ -64,6 +65,11 @@ def main() -> None:
     # over, and again at exit, would take a third of a short run.
     gc.set_threshold(100_000, 20, 20)
     atexit.register(gc.freeze)
+    # Jobs hold BLAS to one thread, so the threads that it starts as it loads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # xarray imports all of Dask, where it is installed, to see that our arrays are not Dask's.
+    if "batch" not in sys.argv:
+        sys.modules.update(dict.fromkeys({"dask", "distributed"} - set(sys.modules)))  # type: ignore[arg-type]
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names that a locale cannot show
     with reporting_errors():

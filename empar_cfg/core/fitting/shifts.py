@@ -9,7 +9,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import chdtrc, chdtri
 
 from ..arrays import Floats, Integers
 from ..likelihood.threads import Workers
@@ -39,6 +38,8 @@ def regimes(tree: Tree, shifts: frozenset[int]) -> Integers:
 
 class _Finder:
     def __init__(self, start: Fitted, effort: Effort, level: float, workers: Workers) -> None:
+        from scipy.special import chdtri  # slow to import, and most fits seek no shifts
+
         self.kind, self.data = replace(start.kind, lineages="shifts"), start.data
         self.tree, self.effort = start.data.tree, replace(effort, tolerance=_TOLERANCE)
         self.objective = Objective(self.data, start.model, workers)
@@ -119,6 +120,8 @@ class _Finder:
                 self.shifts, self.fit = others | {other}, fit
                 return None
             rivals += [other] * (fit.value > value - RIVAL_WITHIN)
+        from scipy.special import chdtrc
+
         p_value = self.tree.n_edges * chdtrc(self.freedom, 2 * (value - without.value))
         return Shift(edge, float(p_value), tuple(rivals))
 
