@@ -47,9 +47,10 @@ def execute(spec: Spec, threads: int | None = None, progress: Progress = silent)
     check_outputs({"nc": spec["output"]}, spec.input_paths)
     with working(threads) as workers:
         inputs = gather(spec, workers)
-        job = Job(spec, inputs, workers, progress, list(inputs.warnings))
+        job = Job(spec, inputs, workers, progress, [])
         dataset = _analyse(job, started)
-    dataset.attrs["warnings"] = json.dumps([*job.warnings, *fit_warnings(dataset)])
+        warnings = inputs.warnings + job.warnings
+    dataset.attrs["warnings"] = json.dumps([*warnings, *fit_warnings(dataset)])
     if given := inputs.test_against:
         dataset = tested(dataset, given.tree, given.process, given.estimated)
     if spec["output"]:

@@ -44,7 +44,12 @@ class Inputs:
     test_against: Parameters | None
     unknown_counts: dict[str, int]
     checksums: Callable[[], dict[str, str]]  # waits for the threads that compute them
-    warnings: list[str]
+    notes: list[str]
+    screened: Callable[[], list[str]]  # waits likewise
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.notes + self.screened()
 
 
 def chosen_sites(spec: Spec, alignment: Alignment) -> Integers:
@@ -187,7 +192,7 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
     names = [alignment.names[row] for row in rows]
     of_data = workers.beside(partial(_data_checksum, names, codes, spec["constant_sites"]))
     warnings += _empty_sequences(spec, alignment.source, tree.taxa, codes)
-    warnings += screen(tree.taxa, codes, spec["constant_sites"])
+    screened = workers.beside(partial(screen, tree.taxa, codes, spec["constant_sites"]))
 
     partitions = groups = kind = None
     if spec["partitions"]:
@@ -219,4 +224,5 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
         alignment.unknown_counts,
         lambda: of_files() | {"data": of_data()},
         warnings,
+        screened,
     )

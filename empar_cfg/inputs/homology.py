@@ -14,6 +14,7 @@ from ..core.arrays import Codes, Floats, Integers
 _END_COLUMNS = 20_000  # of a long alignment only both ends are read, which a reversal swaps
 _MOST_WORDS = 1000
 _FEWEST_COMPARED = 100
+_BEYOND_DOUBT = 0.7  # the agreement at which a row needs no closer look
 _CELLS = 2**17  # of the rows that are compared at once
 _PLAIN = np.array([1, 2, 4, 8], np.uint8)
 # For `bytes.translate`, which turns codes into bases and drops the rest faster than NumPy does.
@@ -92,7 +93,7 @@ def _fault(words: _Words, locator: Integers, agreement: float, n_compared: float
     # Chance hits are as common on one strand as on the other, so each is the other's baseline.
     if agreement < 0.5 and reverse > 3 * (in_place + elsewhere) + 20:
         return "reversed" if by_chance else "forced"
-    if elsewhere > in_place / 2 + 3 * reverse + 20 and agreement < 0.7:
+    if elsewhere > in_place / 2 + 3 * reverse + 20:
         return "shifted"
     return "unrelated" if by_chance else None
 
@@ -104,8 +105,8 @@ def strays(codes: Codes) -> dict[int, str]:
     agreements, compared = _agreements(codes)
     size = int(np.log2(codes.shape[1]) / 2) + 4  # so that few words occur by chance
     locator = _locator(codes[(agreements * compared).argmax()], size)
-    faults = (
-        _fault(_words(row, size, _MOST_WORDS), locator, *score)
-        for row, *score in zip(codes, agreements.tolist(), compared.tolist(), strict=True)
-    )
-    return {row: fault for row, fault in enumerate(faults) if fault}
+    faults = {
+        row: _fault(_words(codes[row], size, _MOST_WORDS), locator, agreements[row], compared[row])
+        for row in np.flatnonzero(agreements < _BEYOND_DOUBT).tolist()
+    }
+    return {row: fault for row, fault in faults.items() if fault}

@@ -11,35 +11,32 @@ from ..tree import Tree
 FEWEST_COLUMNS = 50
 
 
-def _count(columns: Codes) -> int:
-    return int(np.count_nonzero(np.unpackbits(columns)))
-
-
 def informative_columns(tree: Tree, codes: Codes) -> Integers:
     """For each edge, the columns that tell it from its neighbours, at its poorer end.
 
     A column does so at an inner node if it has a plain base in the edge's direction and in two
     others, or in the only other. With fewer it shows only the sum of neighbouring edges.
     """
-    inside = np.zeros((tree.n_nodes, -(-codes.shape[1] // 8)), np.uint8)  # a bit for each column
-    inside[tree.leaves] = [np.packbits((row & (row - 1)) == 0) for row in codes]
-    for node in reversed(tree.preorder[1:]):
-        inside[tree.parent[node]] |= inside[node]
-    outside, counts = np.zeros_like(inside), np.full(tree.n_nodes, codes.shape[1])
+    inside, outside = [0] * tree.n_nodes, [0] * tree.n_nodes  # a bit for each column
+    for leaf, row in zip(tree.leaves, codes, strict=True):
+        inside[leaf] = int.from_bytes(np.packbits((row & (row - 1)) == 0).tobytes())
+    for node in reversed(tree.preorder):
+        for child in tree.children[node]:
+            inside[node] |= inside[child]
+    counts = [codes.shape[1]] * tree.n_nodes
     for node in tree.inner_nodes:
         directions = {child: inside[child] for child in tree.children[node]}
         if node:
             directions[node] = outside[node]
-        at_least = np.zeros((3, inside.shape[1]), np.uint8)  # one, two and three directions
+        one = two = three = 0  # the columns that are known in at least so many directions
         for known in directions.values():
-            at_least[1:] |= at_least[:-1] & known
-            at_least[0] |= known
-        enough = at_least[min(len(directions), 3) - 1]
+            one, two, three = one | known, two | (one & known), three | (two & known)
+        enough = (one, two, three)[min(len(directions), 3) - 1]
         for end, known in directions.items():
-            counts[end] = min(counts[end], _count(enough & known))
+            counts[end] = min(counts[end], (enough & known).bit_count())
             if end != node:
-                outside[end] = at_least[1] | (at_least[0] & ~known)
-    return counts[1:]
+                outside[end] = two | (one ^ known)
+    return np.array(counts[1:])
 
 
 def enough_data(tree: Tree, codes: Codes, constant_sites: Sequence[int] | None) -> Flags:

@@ -16,7 +16,8 @@ def relabel(tree: Tree, process: Process) -> tuple[Process, list[int]]:
     permuted matrix is no longer exp(Q), so the labels are already identified.
     """
     orders = process.family.model.symmetries
-    if process.family.gamma_classes or len(orders) == 1:
+    settled = np.einsum("eii->ei", process.matrices).min() > 0.5  # no order could do better
+    if process.family.gamma_classes or len(orders) == 1 or settled:
         return process, []
     matrices, root, changed = process.matrices.copy(), process.root, []
     for node in reversed(tree.preorder):

@@ -38,8 +38,12 @@ def compositions(tree: Tree, matrices: Floats, root: Floats) -> Floats:
     """(..., nodes, 4): the root distribution carried down by matrices (..., edges, 4, 4)."""
     result = np.empty((*matrices.shape[:-3], tree.n_nodes, 1, 4))
     result[..., 0, 0, :] = root
-    for edge, parent in enumerate(tree.parent[1:].tolist()):
-        result[..., edge + 1, :, :] = result[..., parent, :, :] @ matrices[..., edge, :, :]
+    level = [0]
+    while level := [child for node in level for child in tree.children[node]]:
+        nodes = np.array(level)
+        result[..., nodes, :, :] = result.take(tree.parent[nodes], -3) @ matrices.take(
+            nodes - 1, -3
+        )
     return result[..., 0, :]
 
 
