@@ -41,6 +41,7 @@ def whole_process(command, **variables):
     """Seconds, and standard output."""
     started = time.perf_counter()
     options = {"capture_output": True, "text": True, "check": True}
+    variables["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
     output = subprocess.run(command, env=os.environ | variables, **options).stdout
     return time.perf_counter() - started, output
 

@@ -42,11 +42,32 @@ def e_step(sets):
         n_rows = sum(block.n_rows for block in patterns.blocks)
         each = [twenty / 20 / n for n in (n_patterns * patterns.tree.n_edges, n_rows)]
         each.append(MULTIPLY_ADDS * product / len(square) ** 3)
-        rows.append(
-            [name, f"{n_patterns:,}", f"{5e4 * twenty:.0f}", *(f"{1e9 * t:.2f}" for t in each)]
-        )
+        figures = [*(f"{1e9 * t:.2f}" for t in each), f"{each[1] / each[2]:.1f}"]
+        rows.append([name, f"{n_patterns:,}", f"{5e4 * twenty:.0f}", *figures])
     header = ["data", "patterns", "µs", "ns per edge and pattern", "ns per row computed"]
-    show("The E-step", [*header, f"ns for {MULTIPLY_ADDS} multiply-adds in dgemm"], rows)
+    header += [f"ns for {MULTIPLY_ADDS} multiply-adds in dgemm", "row / limit"]
+    show("The E-step", header, rows)
+
+
+def two_threads(scratch):
+    """The whole call, its climb and its E-step: what is lost between them is serial work."""
+    files, family = simulated(scratch, 1000, 10_000), Family.named("GMM")
+    patterns = compressed(*files)
+    start = neutral_start(family, patterns.tree.n_edges)
+    with working(1) as one, working(2) as two:
+        likelihoods = [Likelihood(patterns, 1, False, workers) for workers in (one, two)]
+        pairs = {
+            "`empar.fit`, from files": [fitting(*files, starts=1, threads=n) for n in (1, 2)],
+            "its climb": [partial(climb_from, patterns, start, Effort(), w) for w in (one, two)],
+            "twenty E-steps": [
+                lambda own=own: [own.at(classes_of(start)) for _ in range(20)]
+                for own in likelihoods
+            ],
+        }
+        times = {label: in_turns(pair, 11) for label, pair in pairs.items()}
+    rows = [[label, f"{a:.3g}", f"{b:.3g}", f"{a / b:.2f}"] for label, (a, b) in times.items()]
+    header = ["part", "one thread, s", "two threads, s", "speed-up"]
+    show("One start of GMM on 1,000 taxa by 10,000 sites", header, rows)
 
 
 def star_trees():

@@ -18,6 +18,7 @@ import empar_cfg as empar
 
 EMPAR = Path(sys.executable).with_name("empar")
 EMPAR_COLUMNS = ["Empar, s", "log L", "whole process, s"]
+PARTS = ["covariance", "start-up", "e-step", "iqtree", "threads", "stars", "scale", "cogent3"]
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"], "1")
 
 
@@ -31,6 +32,9 @@ def whole_fit(files, scratch, *options):
 
 
 def against_cogent3(sets, python, patience, scratch):
+    if not python:
+        print("\nNot measured: cogent3, as --cogent3 was not given.")
+        return
     rows = []
     for name, files in sets.items():
         seconds, result = warm_fit(*files)
@@ -51,6 +55,9 @@ def against_cogent3(sets, python, patience, scratch):
 
 
 def against_iqtree(sets, scratch):
+    if not shutil.which("iqtree2"):
+        print("\nNot measured: IQ-TREE, as iqtree2 is not installed (Debian: apt install iqtree).")
+        return
     rows = []
     for name, files in sets.items():
         for rates, model in [("uniform", "GTR+FO"), ("gamma", "GTR+FO+G4")]:
@@ -108,11 +115,13 @@ def start_up(name, files, scratch):
         "`empar check`": [EMPAR, "check", spec],
         "`empar run`, warm": [EMPAR, "run", spec],
         "`empar run`, compiling": [EMPAR, "run", spec],
+        "`empar fit … auto`, warm": [EMPAR, "fit", *files, "auto", "-o", scratch / "a.nc"],
+        "`empar fit … auto`, compiling": [EMPAR, "fit", *files, "auto", "-o", scratch / "a.nc"],
     }
     times = {label: [] for label in commands}
-    for turn in range(5):  # in turns, so that a slow spell of the machine falls on all alike
+    for _ in range(5):  # in turns, so that a slow spell of the machine falls on all alike
         for label, command in commands.items():
-            cache = {"NUMBA_CACHE_DIR": str(scratch / f"cache{turn}")} if "compil" in label else {}
+            cache = {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=scratch)} if "compil" in label else {}
             times[label].append(whole_process(command, **cache)[0])
     medians = {label: statistics.median(each) for label, each in times.items()}
     base = medians["importing the libraries"]
@@ -133,6 +142,7 @@ def main():
     parser.add_argument("--cogent3", help="a Python that has cogent3")
     parser.add_argument("--patience", type=int, default=900, help="seconds for a fit by cogent3")
     parser.add_argument("--no-scale", action="store_true", help="skip the large simulations")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="only these tables")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
@@ -152,23 +162,20 @@ def main():
         }
         if not sets:
             parser.error("no data set was found")
-        covariance_and_threads(sets)
         small = "thermus5" if "thermus5" in sets else next(iter(sets))
-        start_up(small, sets[small], scratch)
-        scaling.e_step(sets)
-        if shutil.which("iqtree2"):
-            against_iqtree(sets, scratch)
-        else:
-            print(
-                "\nNot measured: IQ-TREE, as iqtree2 is not installed (Debian: apt install iqtree)."
-            )
-        if not options.no_scale:
-            scaling.star_trees()
-            scaling.large_data(scratch)
-        if options.cogent3:
-            against_cogent3(sets, options.cogent3, options.patience, scratch)
-        else:
-            print("\nNot measured: cogent3, as --cogent3 was not given.")
+        parts = {
+            "covariance": partial(covariance_and_threads, sets),
+            "start-up": partial(start_up, small, sets[small], scratch),
+            "e-step": partial(scaling.e_step, sets),
+            "iqtree": partial(against_iqtree, sets, scratch),
+            "threads": partial(scaling.two_threads, scratch),
+            "stars": scaling.star_trees,
+            "scale": partial(scaling.large_data, scratch),
+            "cogent3": partial(against_cogent3, sets, options.cogent3, options.patience, scratch),
+        }
+        for name in options.only:
+            if not (options.no_scale and name in ("threads", "stars", "scale")):
+                parts[name]()
 
 
 if __name__ == "__main__":
