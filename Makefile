@@ -37,6 +37,11 @@ validate: .venv/ready
 	.venv/bin/python benchmarks/interval_coverage.py
 	.venv/bin/python benchmarks/substitutions.py
 	.venv/bin/python benchmarks/symmetry_level.py
+	.venv/bin/python benchmarks/public_sets.py
+	.venv/bin/python benchmarks/ancestral_gc.py
+	.venv/bin/python benchmarks/shifts.py
+	.venv/bin/python benchmarks/partitions.py
+	.venv/bin/python benchmarks/large_errors.py
 
 clean:
 	rm -rf .venv .venv-* build examples/*.nc examples/*.html examples/results

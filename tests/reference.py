@@ -93,3 +93,33 @@ def moved(process, step):
             invariant_distribution=process.invariant_distribution + rest @ model.root_basis,
         )
     return process
+
+
+def stored_pruning(result, alignment):
+    """Site log-likelihoods from a result's `class_` variables, as docs/dataset.md has them."""
+    edges, parents = result["edge"].values, result["edge_parent"].values
+    meanings = dict(zip("ACGT", np.eye(4), strict=True)) | {"-": np.ones(4), "R": [1, 0, 1, 0]}
+    found = []
+    for index, site in enumerate(result["site"].values):
+        own, fixed = result, np.zeros(4)
+        if "partition" in result.dims:
+            own = result[[name for name in result if "class_" in name or "invariant" in name]]
+            own = own.sel(partition=result["site_partition"].values[index])
+        if "partition_invariant" in own:
+            fixed = own["partition_invariant"].values
+        elif "invariant_proportion" in own:
+            fixed = own["invariant_proportion"].item() * own["invariant_distribution"].values
+        if "class_transition_matrix" in own:
+            matrices, roots = own["class_transition_matrix"], own["class_root_distribution"].values
+        else:
+            matrices = own["transition_matrix"].expand_dims("rate_class")
+            roots = own["root_distribution"].values[None]
+        tips = {taxon: np.array(meanings[row[site - 1]]) for taxon, row in alignment.items()}
+        below = {node: tips.get(node, 1) * np.ones_like(roots) for node in result["node"].values}
+        for edge in reversed(range(len(edges))):
+            below[parents[edge]] *= np.einsum(
+                "kij,kj->ki", matrices.values[:, edge], below[edges[edge]]
+            )
+        varying = (roots * below[parents[0]]).sum(axis=1).mean()
+        found.append((1 - fixed.sum()) * varying + fixed @ np.prod([*tips.values()], axis=0))
+    return np.log(found)

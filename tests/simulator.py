@@ -207,6 +207,15 @@ def shifts_design(seed, n_taxa=16, n_sites=3000, clade_gc=0.7, tip_gc=0.25, clas
     return simulate(tree, n_sites, seed, process)
 
 
+def codon_design(seed, n_taxa=16, n_sites=3000, drift=True):
+    """With drift, the third positions alone have the shifts of `shifts_design`."""
+    shifted = shifts_design(seed, n_taxa, 1)
+    targets = inherited(shifted.tree, shifted.shifts) if drift else {}
+    first, second = Process(0.55, {}, gamma(0.7), 0.5), Process(0.4, {}, gamma(0.5), 0.25)
+    third = Process(0.45, targets, gamma(2.0), 2.25)
+    return simulate(shifted.tree, n_sites, seed, [first, second, third])
+
+
 def search_design(seed, n_sites=3000, drift=True, n_taxa=16):
     """Long tips on short inner edges. With drift, the four longest go from 45% towards 80% GC."""
     tree = random_tree(n_taxa, seed, tips=(0.2, 0.6), inner=(0.015, 0.045))

@@ -2,6 +2,7 @@
 
 import csv
 
+import known_values
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -37,6 +38,25 @@ def test_best_known_likelihoods_are_reached(best, fit):
 def test_more_starts_reach_the_rugged_ones(name, model, best, fit):
     reached = fit(name, model, starts=RUGGED[name, model], covariance="none")["log_likelihood"]
     assert reached > best[name, model, "uniform"] - 0.02
+
+
+def test_other_programs_likelihoods_are_reached(real_data):
+    for table, above in [(known_values.EQUALLED, 0.05), (known_values.PASSED, np.inf)]:
+        for source, keys, values in table:
+            for name, value in values.items():
+                excess = known_values.fit_set(real_data, name, **keys)["log_likelihood"] - value
+                short = known_values.SHORT.get((source, name), 0.05)
+                assert -short < excess < above, (source, name)
+
+
+def test_partitions_correct_the_turtles(real_data):
+    def lead(**keys):
+        trees = "tree.nwk", "attract.nwk"
+        fits = (known_values.fit_set(real_data, "turtle16", tree, **keys) for tree in trees)
+        return np.subtract(*(each["log_likelihood"].item() for each in fits))
+
+    gtr = {"model": "GTR", "rates": "gamma"}
+    assert lead(**gtr) < 0 < lead(**gtr, partitions="charsets.nex")
 
 
 def test_nine_seeds_in_ten_reach_vert17(best, fit):

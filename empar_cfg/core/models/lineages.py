@@ -25,7 +25,8 @@ from .terms import RATE, Kind, Terms, deviations, terms_of
 #: The precision of every term: a standard deviation of 30 in a logarithm. It only keeps finite
 #: the rate of a substitution that was never seen.
 WEAK = 1e-3
-# That of a class's terms among partitions, which are often too short to fix so many.
+# That of the rates and compositions of partitions, which are often too short to fix them. A few
+# saturated or empty columns would otherwise swamp the means over all sites, and their errors.
 _AMONG_PARTITIONS = 0.25
 _LARGEST_LOG = 40.0
 
@@ -124,9 +125,8 @@ class Lineages:
         variances = 3 * pulling * spreads[:, :1] ** 2 + spreads[:, 1:] ** 2
         edges[:, :, self.n_lengths :], terms[:] = 1 / variances[:, None], WEAK
         if len(spreads) > 1:
-            terms[:, self.terms.runs["tilt"].start : self.terms.runs["speed"].stop] = (
-                _AMONG_PARTITIONS
-            )
+            for name in ("rate", "root", "tilt", "speed", "fixed"):
+                terms[:, self.terms.runs[name]] = _AMONG_PARTITIONS
         return precision
 
     def _unit(self, logs: Floats) -> Floats:
