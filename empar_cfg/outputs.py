@@ -15,6 +15,7 @@ _SEEMS = {
     "nc": "a result",
     "fasta": "an alignment",
     "newick": "a tree",
+    "nexus": "NEXUS data",
     "weights": "a tree",
     "dat": "a .dat file",
 }

@@ -9,6 +9,14 @@
                 <option value="paralinear">Paralinear</option>
             </param>
         </xml>
+        <xml name="plain">
+            <param name="plain" type="boolean" checked="false" label="Plain names" help="Names that need no quotes, for programs such as R's ape. The table of plain names maps them back."/>
+        </xml>
+        <xml name="partition">
+            <param name="partition" type="text" optional="true" label="Partition" help="Its name in the partition table. With none, all sites together.">
+                <expand macro="exact_text"/>
+            </param>
+        </xml>
         <xml name="plot">
             <conditional name="picture">
                 <param name="plot" type="select" label="Show">
@@ -20,6 +28,7 @@
                 </param>
                 <when value="tree">
                     <expand macro="length" help="With none chosen: substitutions, if the result has them."/>
+                    <expand macro="partition"/>
                 </when>
                 <when value="matrix">
                     <param name="edge" type="text" label="Branch" help="Its name in the edge table.">
@@ -42,8 +51,12 @@ empar galaxy-job export '$form'
         <conditional name="target">
             <param name="format" type="select" label="Export">
                 <option value="edges" selected="true">Edge table</option>
+                <option value="nodes">Node table: ancestral GC content</option>
+                <option value="partitions">Partition table</option>
+                <option value="candidates">Table of the models that were tried</option>
                 <option value="parameters">Parameter table</option>
                 <option value="newick">Tree (Newick)</option>
+                <option value="nexus">Tree with GC content, shifts and support (NEXUS, for FigTree or ggtree)</option>
                 <option value="html">Report (HTML)</option>
                 <option value="png">Picture (PNG)</option>
                 <option value="svg">Picture (SVG)</option>
@@ -55,10 +68,18 @@ empar galaxy-job export '$form'
                 <option value="cov">Covariance (.cov, as in the original Empar)</option>
             </param>
             <when value="edges"/>
+            <when value="nodes"/>
+            <when value="partitions"/>
+            <when value="candidates"/>
             <when value="parameters"/>
             <when value="newick">
                 <expand macro="length" help="With none chosen: log-det."/>
-                <param name="plain" type="boolean" checked="false" label="Plain names" help="Names that need no quotes, for programs such as R's ape. The table of plain names maps them back."/>
+                <expand macro="plain"/>
+            </when>
+            <when value="nexus">
+                <expand macro="length" help="With none chosen: substitutions, if the result has them."/>
+                <expand macro="plain"/>
+                <expand macro="partition"/>
             </when>
             <when value="html"/>
             <when value="png">
@@ -81,6 +102,10 @@ empar galaxy-job export '$form'
         <data name="exported" format="txt" from_work_dir="exported" label="${tool.name} on ${on_string}: ${target.format}">
             <change_format>
                 <when input="target.format" value="edges" format="tsv"/>
+                <when input="target.format" value="nodes" format="tsv"/>
+                <when input="target.format" value="partitions" format="tsv"/>
+                <when input="target.format" value="candidates" format="tsv"/>
+                <when input="target.format" value="nexus" format="nex"/>
                 <when input="target.format" value="parameters" format="tsv"/>
                 <when input="target.format" value="names" format="tsv"/>
                 <when input="target.format" value="newick" format="newick"/>
@@ -114,6 +139,17 @@ empar galaxy-job export '$form'
             <output name="exported" ftype="svg">
                 <assert_contents>
                     <has_text text="Edge a'b;é"/>
+                </assert_contents>
+            </output>
+        </test>
+        <test expect_num_outputs="1">
+            <param name="result" value="jc69.nc"/>
+            <conditional name="target">
+                <param name="format" value="nexus"/>
+            </conditional>
+            <output name="exported" ftype="nex">
+                <assert_contents>
+                    <has_text text="gc_content=0.5,"/>
                 </assert_contents>
             </output>
         </test>

@@ -195,9 +195,9 @@ def test_the_summary_leads_with_substitutions_and_marks_a_true_drift():
     assert abs(float(gc) - 100 * data.gc_content["a"]) < 5 * float(gc_error)
     assert abs(float(length) - data.substitutions["a"]) < 5 * float(error)
     assert change.endswith("*") and float(change[:-1]) > 5 * float(change_error)
-    assert "most on a," in text and "log-det" not in text
+    assert f"a: {change[:-1]} points (SE {change_error})" in text and "log-det" not in text
     noisy = result.assign(gc_change_se=1 + result["gc_change_se"])
-    assert "0 of 4 edges" in summary(noisy) and change not in summary(noisy)
+    assert "no one edge" in summary(noisy) and change not in summary(noisy)
 
 
 def every_view(dataset):

@@ -112,7 +112,8 @@ def _fit(form: dict[str, Any], threads: int | None) -> None:
 def _export(form: dict[str, Any]) -> None:
     from ..views.exporting import export
 
-    choice = {key: form[key] for key in ("plot", "edge", "length", "plain") if key in form}
+    keys = ("plot", "edge", "length", "plain", "partition")
+    choice = {key: form[key] for key in keys if key in form}
     export(_named(form["result"], "result"), form["format"], "exported", **choice)
 
 
@@ -132,7 +133,7 @@ def _simulate(form: dict[str, Any]) -> None:
 
 
 def _compare(form: dict[str, Any]) -> None:
-    from ..views.summary import comparison_summary
+    from ..views.comparison import comparison_summary
     from ..workflows.comparison import run_compare
 
     results = {name: _named(path, name) for name, path in form["results"]}

@@ -34,9 +34,10 @@ def show(result: str) -> None:
 @click.option(
     "--length",
     type=click.Choice(LENGTHS),
-    help="A tree's lengths. [default: logdet in Newick, substitutions in a picture]",
+    help="A tree's lengths. [default: substitutions; in Newick, logdet]",
 )
-@click.option("--plain", is_flag=True, help="In Newick, names that need no quotes, as for R's ape.")
+@click.option("--plain", is_flag=True, help="In a tree, names that need no quotes, as for R's ape.")
+@click.option("--partition", metavar="NAME", help="In NEXUS or the tree's picture, just this one.")
 def export(result: str, kind: str, output: str | None, **choice: Any) -> None:
     """Write a result as a tree, table, report or picture."""
     from ..views.exporting import export
@@ -57,7 +58,7 @@ def export(result: str, kind: str, output: str | None, **choice: Any) -> None:
 @click.option("--seed", default=0, show_default=True, help="Seeds the resampling.")
 def compare(results: tuple[str, ...], output: str | None, replicates: int, seed: int) -> None:
     """Rank fits of one alignment; test models and trees."""
-    from ..views.summary import comparison_summary
+    from ..views.comparison import comparison_summary
     from ..workflows.comparison import run_compare
 
     table = run_compare(results, replicates, seed, output)

@@ -1,6 +1,7 @@
 """What a reader should know about a fit, worked out from the dataset alone."""
 
 import json
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +11,8 @@ from ..errors import listed
 
 #: Starts within this many log-likelihood units count as the same optimum.
 SAME_OPTIMUM = 0.02
+#: The `interval` flag of an edge with fewer is for want of substitutions, not for saturation.
+_FEW_SUBSTITUTIONS = 10
 
 #: Each flag that an edge can carry, and what it means.
 FLAGS = {
@@ -30,6 +33,42 @@ FLAGS = {
 def has_free_edges(dataset: xr.Dataset) -> bool:
     """Whether each edge has one matrix, with parameters of its own."""
     return dataset.attrs.get("lineages", "free") == "free" and "partition" not in dataset.dims
+
+
+def can_drift(dataset: xr.Dataset) -> bool:
+    return dataset.attrs["model"] in ("SSM", "GMM")
+
+
+def setting(dataset: xr.Dataset, key: str) -> str | None:
+    """The rest of the key's line in the stored spec."""
+    found = re.search(rf"(?m)^{key}: ?(.*)", dataset.attrs["spec"])
+    return found[1] if found else None
+
+
+def has_setting(dataset: xr.Dataset, key: str) -> bool:
+    return setting(dataset, key) not in (None, "null", "false")
+
+
+def site_count(dataset: xr.Dataset) -> int:
+    return dataset.sizes["site"] + int(np.sum(dataset.get("constant_sites", 0)))
+
+
+def extrapolation(root: float, error: float, least: float, most: float) -> float:
+    """How far a root's GC content lies above (+) or below (-) the tips' range; 0 if not far.
+
+    No difference between taxa shows a trend that they all share, so it rests on the form of the
+    model alone. Far is past the root's error, a quarter of that range, and half a point.
+    """
+    excess = root - min(max(root, least), most)
+    return excess if abs(excess) > np.max([error, (most - least) / 4, 0.005]) else 0.0
+
+
+def root_gc_excess(dataset: xr.Dataset) -> float:
+    if not (can_drift(dataset) and has_gc(dataset) and "gc_content_se" in dataset):
+        return 0.0
+    gc, error = dataset["gc_content"], dataset["gc_content_se"].values[0]
+    tips = gc.sel(node=dataset["taxon"].values).values
+    return extrapolation(float(gc[0]), error, tips.min(), tips.max())
 
 
 def has_errors(dataset: xr.Dataset) -> bool:
@@ -81,11 +120,11 @@ def starts_at_best(dataset: xr.Dataset) -> int:
 
 
 def _bootstrap_can_help(dataset: xr.Dataset, edges: list[str]) -> bool:
-    """Resampling an edge with no substitution gives only zeros."""
+    """Resampling a few substitutions gives much the same interval as their standard error."""
     if "branch_length_lower" in dataset:
         return False
-    n_sites = dataset.sizes["site"] + int(np.sum(dataset.get("constant_sites", 0)))
-    return bool((dataset["branch_length"].sel(edge=edges) * n_sites >= 0.5).any())
+    counts = dataset["branch_length"].sel(edge=edges) * site_count(dataset)
+    return bool((counts >= _FEW_SUBSTITUTIONS).any())
 
 
 def fit_warnings(dataset: xr.Dataset) -> Iterator[str]:
@@ -95,6 +134,13 @@ def fit_warnings(dataset: xr.Dataset) -> Iterator[str]:
         yield (
             f"Only one of {dataset.sizes['start']} starts reached the best log-likelihood, so a "
             "better fit may exist. Raise `starts`."
+        )
+    if excess := root_gc_excess(dataset):
+        yield (
+            f"The root's GC content is {100 * abs(excess):.1f} points "
+            f"{'above' if excess > 0 else 'below'} that of every taxon. Such a trend in all "
+            "lineages may be an artefact of the model or of the rooting, so that figure may be "
+            "further off than its error says."
         )
     edges, flags = dataset["edge"].values, edge_flags(dataset)
     for flag, meaning in FLAGS.items():

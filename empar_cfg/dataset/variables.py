@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 FORMAT_VERSION = 1
+#: The `edge_group` of the edges that are in no group.
+BACKGROUND = "background"
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,11 @@ import numpy as np
 from ..core.arrays import Integers
 from ..core.models.transfer import clades
 from ..core.tree import Tree, build_tree
+from ..dataset.variables import BACKGROUND
 from ..errors import InputError, did_you_mean, listed, quoted
 from ..spec.resolved import Spec
 from .names import Matching, check_printable
 from .newick import WrittenTree
-
-BACKGROUND = "background"
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,8 @@ from ..core.models.identifiability import edges_with_data
 from ..dataset.assembly import Values
 from ..dataset.fit_values import bootstrap_values, by_base, error_values, fit_values, regime_values
 from ..dataset.model_values import model_values
+from ..dataset.variables import BACKGROUND
 from ..errors import counted
-from ..inputs.groups import BACKGROUND
 from ..inputs.partitions import unused_name
 from ..stats.adequacy import adequacy
 from ..stats.bootstrap import bootstrap

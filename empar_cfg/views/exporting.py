@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from ..dataset.storage import as_dataset, paths_behind
@@ -10,7 +11,9 @@ from ..errors import InputError
 from ..files import PathLike
 from ..outputs import check_outputs, write_file
 from . import tables, text_formats
-from .formats import PICTURE_FORMATS, PLOTS, TEXT_FORMATS, check_choice
+from .formats import PICTURE_FORMATS, PLOTS, TABLE_FORMATS, TEXT_FORMATS, TREE_FORMATS, check_choice
+from .nexus import nexus_text
+from .partitions import partition_table
 from .plain_names import names_text, plain_names, unquoted
 
 
@@ -24,10 +27,17 @@ def _plain(dataset: xr.Dataset) -> dict[str, str]:
     return plain_names(dataset["node"].values.tolist())
 
 
+def _table(make: Callable[[xr.Dataset], pd.DataFrame]) -> Callable[[xr.Dataset], str]:
+    return lambda dataset: tables.tsv_text(make(dataset))
+
+
 _WRITERS: dict[str, Callable[..., str]] = {
     "newick": text_formats.tree_text,
-    "edges": lambda dataset: tables.tsv_text(tables.edge_table(dataset)),
-    "parameters": lambda dataset: tables.tsv_text(tables.parameter_table(dataset)),
+    "edges": _table(tables.edge_table),
+    "nodes": _table(tables.node_table),
+    "partitions": _table(partition_table),
+    "candidates": _table(tables.candidate_table),
+    "parameters": _table(tables.parameter_table),
     "html": _report,
     "spec": text_formats.spec_text,
     "dat": text_formats.dat_text,
@@ -35,7 +45,7 @@ _WRITERS: dict[str, Callable[..., str]] = {
     "ancestral": text_formats.ancestral_text,
     "names": lambda dataset: names_text(_plain(dataset)),
 }
-_KINDS = {"edges": "tsv", "parameters": "tsv", "names": "tsv", "ancestral": "fasta"}
+_KINDS = dict.fromkeys(TABLE_FORMATS, "tsv") | {"ancestral": "fasta"}
 
 
 def export(
@@ -47,14 +57,16 @@ def export(
     edge: str | None = None,
     length: str | None = None,
     plain: bool = False,
+    partition: str | None = None,
 ) -> str | bytes:
     """A result (a dataset or its path) in another format; also written to `output` if given.
 
-    Text: newick, edges, parameters, html, spec, dat, cov, ancestral, names. Pictures, returned
-    as bytes: png, svg, pdf. A picture shows `plot`: tree (the default), matrix (of `edge`),
-    composition, convergence or correlation. A tree's `length` is substitutions (the default in a
-    picture), logdet (the default in Newick) or paralinear. With `plain`, a Newick tree has names
-    that need no quotes, which the table `names` maps back.
+    Trees: newick, nexus. Tables: edges, nodes, partitions, candidates, parameters, names. Other
+    text: html, spec, dat, cov, ancestral. Pictures, returned as bytes: png, svg, pdf. A picture
+    shows `plot`: tree (the default), matrix (of `edge`), composition, convergence or correlation.
+    A tree's `length` is substitutions (the default), logdet (the default in Newick) or paralinear.
+    With `plain`, a tree has names that need no quotes, which the table `names` maps back. NEXUS
+    and the picture of the tree can show one `partition`.
     """
     check_choice("format", format, TEXT_FORMATS + PICTURE_FORMATS)
     check_choice("plot", "tree" if plot is None else plot, PLOTS)
@@ -64,19 +76,22 @@ def export(
         raise InputError("the matrix plot needs an edge; name one with `edge`")
     if edge is not None and plot != "matrix":
         raise InputError("an edge is chosen only for the matrix plot; add `plot: matrix`")
-    is_tree = format == "newick" or (format in PICTURE_FORMATS and plot in (None, "tree"))
-    if length is not None and not is_tree:
-        raise InputError("`length` is chosen only for newick and for the picture of the tree")
-    if plain and format != "newick":
-        raise InputError("`plain` is chosen only for newick")
-    choice = {
-        key: value for key, value in [("edge", edge), ("length", length)] if value is not None
-    }
+    is_drawn_tree = format in PICTURE_FORMATS and plot in (None, "tree")
+    if length is not None and not (is_drawn_tree or format in TREE_FORMATS):
+        raise InputError("`length` is chosen only for newick, nexus and the picture of the tree")
+    if partition is not None and not (is_drawn_tree or format == "nexus"):
+        raise InputError("`partition` is chosen only for nexus and the picture of the tree")
+    if plain and format not in TREE_FORMATS:
+        raise InputError("`plain` is chosen only for newick and nexus")
+    options = {"edge": edge, "length": length, "partition": partition}
+    choice: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
     given, dataset = dataset, as_dataset(dataset)
     if output:
         check_outputs({_KINDS.get(format, format): output}, paths_behind(given, dataset))
     content: str | bytes
-    if format in TEXT_FORMATS:
+    if format == "nexus":
+        content = nexus_text(dataset, plain=plain, **choice)
+    elif format in TEXT_FORMATS:
         text = _WRITERS[format](dataset, **choice)
         content = unquoted(text, _plain(dataset)) if plain else text
     else:

@@ -2,7 +2,9 @@
 
 from ..errors import InputError, did_you_mean, quoted
 
-TEXT_FORMATS = ("newick", "edges", "parameters", "html", "spec", "dat", "cov", "ancestral", "names")
+TREE_FORMATS = ("newick", "nexus")
+TABLE_FORMATS = ("edges", "nodes", "partitions", "candidates", "parameters", "names")
+TEXT_FORMATS = (*TREE_FORMATS, *TABLE_FORMATS, "html", "spec", "dat", "cov", "ancestral")
 PICTURE_FORMATS = ("png", "svg", "pdf")
 PLOTS = ("tree", "matrix", "composition", "convergence", "correlation")
 LENGTHS = ("substitutions", "logdet", "paralinear")

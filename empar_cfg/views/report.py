@@ -2,18 +2,21 @@
 
 import base64
 import json
+from dataclasses import asdict
 from typing import Any
 
 import xarray as xr
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
-from ..dataset.diagnostics import FLAGS, edge_flags, stored_warnings
+from ..dataset.diagnostics import FLAGS, can_drift, edge_flags, stored_warnings
 from . import plots
+from .answers import answers
 from .edges import WORD_COLUMNS, column_notes, edge_columns, length_of, shown_edges
 from .figures import picture
 from .summary import facts, title, verdict
 
+_MOST_DETAILS = 50
 _TEMPLATES = Environment(loader=PackageLoader("empar_cfg.views", "assets"), autoescape=True)
 
 
@@ -29,6 +32,7 @@ def overview(dataset: xr.Dataset) -> dict[str, Any]:
         "title": title(dataset),
         "level": level,
         "verdict": sentence,
+        "answers": [asdict(answer.shortened(_MOST_DETAILS)) for answer in answers(dataset)],
         "facts": facts(dataset),
         "warnings": stored_warnings(dataset),
     }
@@ -52,7 +56,7 @@ def report_html(dataset: xr.Dataset) -> str:
             plots.plot_correlation(dataset), "png"
         )
     raised, length = set().union(*edge_flags(dataset)), length_of(dataset)
-    columns = edge_columns(shown_edges(dataset, length), length)
+    columns = edge_columns(shown_edges(dataset, length), length, can_drift(dataset))
     return _TEMPLATES.get_template("report.html").render(
         overview(dataset),
         tree=_embedded(plots.plot_tree(dataset)),

@@ -1,21 +1,27 @@
-"""A result in words: what was fitted, whether to trust it, and its edges."""
+"""A result in words: what was fitted, whether to trust it, what it says, and its edges."""
 
-import math
+import textwrap
 
-import pandas as pd
+import numpy as np
 import xarray as xr
 
 from ..dataset.diagnostics import (
+    can_drift,
     edge_flags,
     has_errors,
-    has_gc,
+    has_free_edges,
+    site_count,
     starts_at_best,
     stored_warnings,
 )
 from ..errors import counted
 from ..files import printable
+from .answers import Answer, answers
 from .edges import WORD_COLUMNS, column_notes, edge_columns, length_of, shown_edges
-from .tables import aligned, gc_content, number
+from .partitions import partition_columns, partition_table
+from .tables import aligned, number
+
+_WIDTH = 100
 
 
 def title(dataset: xr.Dataset) -> str:
@@ -25,46 +31,21 @@ def title(dataset: xr.Dataset) -> str:
     traits = [f"{rates} rates"] * (rates != "uniform")
     if lineages != "free" and model != "GTR":
         traits.append("shifts" if lineages == "shifts" else f"{lineages} lineages")
-    name += f" with {' and '.join(traits)}" if traits else ""
+    traits += ["class composition"] * int(dataset.attrs.get("class_composition", 0))
+    if traits:
+        name += f" with {', '.join(traits[:-1])}{' and ' * (len(traits) > 1)}{traits[-1]}"
     taxa = counted(dataset.sizes["taxon"], "taxon", "taxa")
+    n_parts = dataset.sizes.get("partition")
+    parts = f" in {counted(n_parts, 'partition')}" if n_parts else ""
     if "log_likelihood" not in dataset:
-        return f"True parameters of a simulation: {name} on {taxa}"
-    n_sites = dataset.sizes["site"]
-    if "constant_sites" in dataset:
-        n_sites += int(dataset["constant_sites"].sum())
-    return f"{name} fitted to {taxa} and {counted(n_sites, 'site')}"
-
-
-def _error(fraction: float) -> str:
-    return f" (SE {100 * fraction:.1f})" if fraction > 1e-9 else ""
-
-
-def _gc_facts(dataset: xr.Dataset, table: pd.DataFrame) -> dict[str, str]:
-    if not has_gc(dataset):
-        return {"GC content": "not estimated, since no base is a plain A, C, G or T"}
-    gc = gc_content(dataset)
-    error = float(dataset["gc_content_se"][0]) if "gc_content_se" in dataset else math.nan
-    root = f"{next(iter(gc.values())):.1%}{_error(error)}"
-    if dataset.attrs["model"] not in ("SSM", "GMM"):
-        return {"GC content": f"{root} at every node; this model does not let it change"}
-    tips = [gc[taxon] for taxon in dataset["taxon"].values]
-    found = {"GC at the root": root, "GC at the tips": f"{min(tips):.1%} to {max(tips):.1%}"}
-    if n_tested := int(table["gc_change_se"].notna().sum()):
-        clear = table[table["gc_clear"]]
-        text = f"{len(clear):,} of {counted(n_tested, 'edge')}"
-        if len(clear):
-            most = clear.loc[clear["gc_change"].abs().idxmax()]
-            text += f"; most on {printable(most['edge'])}, {100 * most['gc_change']:+.1f} points"
-            text += _error(most["gc_change_se"])
-        found["Clear GC changes"] = text
-    return found
+        return f"True parameters of a simulation: {name} on {taxa}{parts}"
+    return f"{name} fitted to {taxa} and {counted(site_count(dataset), 'site')}{parts}"
 
 
 def _rate_facts(dataset: xr.Dataset) -> dict[str, str]:
     found = {}
     for name in filter(dataset.__contains__, ("gamma_shape", "invariant_proportion")):
-        values = dataset[name].values
-        text = f"{values.min():.3g}" + f" to {values.max():.3g}" * (values.size > 1)
+        text = f"{float(dataset[name]):.3g}"
         if "standard_error" in dataset and name in dataset["parameter"].values:
             own = dataset[["standard_error", "at_boundary"]].sel(parameter=name)
             if own["at_boundary"]:
@@ -77,18 +58,26 @@ def _rate_facts(dataset: xr.Dataset) -> dict[str, str]:
 
 def facts(dataset: xr.Dataset) -> dict[str, str]:
     length = length_of(dataset)
-    table = shown_edges(dataset, length)
-    found = _gc_facts(dataset, table)
-    found["Tree length"] = f"{number(table['length'].sum())} ({length.unit})"
-    if n_missing := int(table["length"].isna().sum()):
+    lengths = dataset[length.variable].values
+    found = {"Tree length": f"{number(np.nansum(lengths))} ({length.unit})"}
+    if n_missing := int(np.isnan(lengths).sum()):
         found["Tree length"] += f", without {counted(n_missing, 'edge')} of unknown length"
     found |= _rate_facts(dataset)
     if "log_likelihood" in dataset:
         found["Log-likelihood"] = f"{float(dataset['log_likelihood']):.3f}"
         found["AIC, BIC"] = f"{float(dataset['aic']):.1f}, {float(dataset['bic']):.1f}"
+    if "held_out_log_likelihood" in dataset:
+        constant = dataset.get("constant_held_out_log_likelihood", 0)
+        total = np.sum(constant * dataset.get("constant_sites", 0))
+        found["Held out"] = f"{float(dataset['held_out_log_likelihood'].sum() + total):.3f}"
+        found["Held out"] += " (log-likelihood of columns left out of the fit)"
+    if dataset.sizes.get("start", 1) > 1:
         found["Starts"] = f"{starts_at_best(dataset)} of {dataset.sizes['start']} reached this fit"
     found["Free parameters"] = f"{int(dataset['n_parameters']):,}"
-    if "at_boundary" in dataset and (n_held := int(dataset["at_boundary"].sum())):
+    if "effective_parameters" in dataset:
+        found["Free parameters"] += f", counted as {float(dataset['effective_parameters']):,.1f}"
+        found["Free parameters"] += " in AIC and BIC"
+    if has_free_edges(dataset) and (n_held := int(np.sum(dataset.get("at_boundary", 0)))):
         found["At a boundary"] = f"{n_held:,} of them, such as a change never seen on an edge"
     if "constant_sites" in dataset:
         counts = zip(dataset["constant_sites"].values, "ACGT", strict=True)
@@ -106,9 +95,11 @@ def verdict(dataset: xr.Dataset) -> tuple[str, str]:
     if not dataset["converged"]:
         return "bad", "The fit did not converge: do not rely on it."
     unchecked = "" if has_errors(dataset) else " Without standard errors, some checks did not run."
-    if flagged := sum(map(bool, edge_flags(dataset))):
-        count = f"Flagged edges: {flagged} of {dataset.sizes['edge']}."
-        return "caution", f"The fit converged. {count}{unchecked}"
+    flags = [own for own in edge_flags(dataset) if own]
+    if flags:
+        count = f"Flagged edges: {len(flags)} of {dataset.sizes['edge']}"
+        count += ", only for the intervals of their lengths" * all(f == ["interval"] for f in flags)
+        return "caution", f"The fit converged. {count}.{unchecked}"
     if starts_at_best(dataset) == 1 < dataset.sizes["start"]:
         return "caution", f"The fit converged, but only one start found it.{unchecked}"
     if unchecked:
@@ -121,41 +112,32 @@ def verdict(dataset: xr.Dataset) -> tuple[str, str]:
     return "good", "The fit converged, and no edge is flagged."
 
 
+def _answer_lines(found: list[Answer]) -> list[str]:
+    indent, lines = " " * (max(len(answer.topic) for answer in found) + 2), []
+    for answer in found:
+        items = [(answer.sentence, answer.topic.ljust(len(indent)), indent)]
+        items += [(detail, f"{indent}  ", f"{indent}    ") for detail in answer.details]
+        for text, first, later in items:
+            wrapper = textwrap.TextWrapper(_WIDTH, first, later)
+            wrapper.break_long_words = wrapper.break_on_hyphens = False
+            lines += wrapper.wrap(printable(text))
+    return lines
+
+
 def summary(dataset: xr.Dataset, most_edges: int | None = None) -> str:
+    """With `most_edges`, the table of edges and the answers' lists are cut short."""
     length, found = length_of(dataset), facts(dataset)
     table, width = shown_edges(dataset, length), max(map(len, found))
-    columns = edge_columns(table[:most_edges], length)
-    lines = [title(dataset), verdict(dataset)[1], ""]
+    columns = edge_columns(table, length, can_drift(dataset))
+    columns = {heading: cells[:most_edges] for heading, cells in columns.items()}
+    said = [answer.shortened() if most_edges else answer for answer in answers(dataset)]
+    lines = [title(dataset), verdict(dataset)[1], "", *_answer_lines(said), ""]
     lines += [f"{name:<{width}}  {value}" for name, value in found.items()]
+    if "partition" in dataset.dims and not most_edges:
+        lines += ["", aligned(partition_columns(partition_table(dataset)), ["partition"])]
     lines += ["", aligned(columns, WORD_COLUMNS)]
     if most_edges and len(table) > most_edges:
         lines.append(
             f"... and {counted(len(table) - most_edges, 'more edge')}; `empar show` lists all"
         )
     return "\n".join(lines + column_notes(columns))
-
-
-def comparison_summary(table: pd.DataFrame) -> str:
-    """`compare`'s table, cut to what fits a terminal."""
-    styles = {"log_likelihood": ".2f", "n_parameters": "d", "delta_aic": ".1f", "aic_weight": ".3f"}
-    styles |= {"delta_bic": ".1f", "bic_weight": ".3f"}
-    columns = {name: [str(value) for value in table[name]] for name in ("name", "tree")}
-    columns |= {
-        name: [format(value, style) for value in table[name]] for name, style in styles.items()
-    }
-    parts = [aligned(columns, left=("name",))]
-    for heading, present, words, figures in [
-        (
-            "Likelihood-ratio tests",
-            "lrt_df",
-            ["lrt_against", "lrt_doubtful"],
-            ["lrt_df", "lrt_p_value"],
-        ),
-        ("Tests of trees, within each model", "rell", [], ["rell", "p_kh", "p_sh", "p_au"]),
-    ]:
-        if len(rows := table[table[present].notna()]):
-            columns = {name: list(rows[name]) for name in ["name", *words[:1]]}
-            columns |= {name: [f"{value:.4g}" for value in rows[name]] for name in figures}
-            columns |= {name: list(rows[name]) for name in words[1:]}
-            parts.append(f"{heading}\n{aligned(columns, left=('name', *words))}")
-    return "\n\n".join(parts)

@@ -3,9 +3,8 @@
 import pandas as pd
 
 from ..errors import counted, listed
-from .tables import aligned, number
+from .tables import LEVEL, aligned, number
 
-LEVEL = 0.05
 _TESTS = ("symmetry", "marginal", "internal")
 
 

@@ -1,4 +1,4 @@
-"""Tables of edges and of parameters, and tables as text."""
+"""Tables of edges, nodes, parameters and candidates, and tables as text."""
 
 import csv
 import io
@@ -12,8 +12,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..dataset.diagnostics import edge_flags, has_free_edges
+from ..dataset.diagnostics import can_drift, edge_flags, has_free_edges
+from ..errors import InputError
 from ..files import printable
+from .clades import clade_rows
+
+#: Of every test that a view puts into words.
+LEVEL = 0.05
 
 # Columns are only ever added at the very end. An optional one is there if the result has it.
 _EDGE_COLUMNS = [
@@ -42,6 +47,16 @@ _OPTIONAL_EDGE_COLUMNS = [
     "gc_change_se",
     "substitutions_lower",
     "substitutions_upper",
+    "gc_content_lower",
+    "gc_content_upper",
+    "edge_group",
+    "equilibrium_gc",
+    "equilibrium_gc_se",
+    "shift",
+    "shift_p_value",
+    "shift_alternative",
+    "support",
+    "in_gtr_tree",
 ]
 _PARAMETER_COLUMNS = [
     "estimate",
@@ -56,8 +71,20 @@ _PARAMETER_COLUMNS = [
 
 def gc_content(dataset: xr.Dataset) -> dict[str, float]:
     """The fitted GC content at each node."""
-    values = dataset["node_composition"].values[:, 1:3].sum(axis=1)
+    values = np.asarray(dataset.get("gc_content", dataset["node_composition"][:, 1:3].sum("state")))
     return dict(zip(dataset["node"].values, values.tolist(), strict=True))
+
+
+def change_p_values(dataset: xr.Dataset) -> np.ndarray:
+    """Of each edge's GC change, by Bonferroni's rule over the edges.
+
+    The view of one partition allows for the others too. A change that the model rules out has NaN.
+    """
+    errors = dataset["gc_change_se"].values
+    scores = np.abs(dataset["gc_change"].values) / np.where(errors > 1e-6, errors, np.nan)
+    scores += 0 if can_drift(dataset) else np.nan
+    n_tests = np.isfinite(scores).sum() * dataset.attrs.get("n_partitions", 1)
+    return np.asarray(np.minimum([n_tests * math.erfc(z / math.sqrt(2)) for z in scores], 1.0))
 
 
 def edge_table(dataset: xr.Dataset) -> pd.DataFrame:
@@ -73,7 +100,38 @@ def edge_table(dataset: xr.Dataset) -> pd.DataFrame:
     columns["flags"] = [" ".join(flags) for flags in edge_flags(dataset)]
     for name in filter(dataset.__contains__, _OPTIONAL_EDGE_COLUMNS):
         columns[name] = dataset[name].values[-len(edges) :]  # a node's value, without the root's
+    if "gc_change_se" in dataset:
+        columns["gc_change_p_value"] = change_p_values(dataset)
     return pd.DataFrame(columns)
+
+
+def node_table(dataset: xr.Dataset) -> pd.DataFrame:
+    """A node is the last common ancestor of its `first_taxon` and `last_taxon`."""
+    spans, taxa = clade_rows(dataset), dataset["taxon"].values
+    first, last = np.array(list(spans.values())).T
+    columns: dict[str, Any] = {"node": list(spans), "parent": ["", *dataset["edge_parent"].values]}
+    columns |= {"taxa": last - first + 1, "first_taxon": taxa[first], "last_taxon": taxa[last]}
+    columns["gc_content"] = list(gc_content(dataset).values())
+    for name in ("gc_content_se", "gc_content_lower", "gc_content_upper"):
+        columns[name] = dataset[name].values if name in dataset else math.nan
+    table = pd.DataFrame(columns).assign(observed_gc=math.nan, adequacy_p_value=math.nan)
+    if "observed_composition" in dataset:
+        observed = dataset["observed_composition"].to_pandas()
+        table["observed_gc"] = table["node"].map(observed["C"] + observed["G"])
+    if "taxon_adequacy_p_value" in dataset:
+        table["adequacy_p_value"] = table["node"].map(dataset["taxon_adequacy_p_value"].to_series())
+    return table
+
+
+def candidate_table(dataset: xr.Dataset) -> pd.DataFrame:
+    """What `auto` tried, the best at predicting first. `gain` is over the chosen model."""
+    if "candidate" not in dataset.dims:
+        raise InputError("this result has no candidates; fit it with `model: auto`")
+    scores, chosen = dataset["candidate_score"].values, dataset["candidate_chosen"].values
+    columns = {"candidate": dataset["candidate"].values, "chosen": chosen, "held_out": scores}
+    columns["gain"] = scores - scores[chosen.argmax()]
+    columns["gain_se"] = dataset["candidate_score_se"].values
+    return pd.DataFrame(columns).sort_values("held_out", ascending=False, ignore_index=True)
 
 
 def parameter_table(dataset: xr.Dataset) -> pd.DataFrame:

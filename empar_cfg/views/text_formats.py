@@ -18,10 +18,15 @@ def fasta_text(sequences: Iterable[tuple[str, str]]) -> str:
 
 
 def tree_text(dataset: xr.Dataset, length: str | None = None) -> str:
-    if length is None:
+    """Where there is support, it takes the place of the inner nodes' names."""
+    if length is None and "support" not in dataset:
         return f"{dataset.attrs['newick']}\n"
-    lengths = dataset[length_of(dataset, length).variable].values
-    return newick_text(dataset["edge"].values, dataset["edge_parent"].values, lengths) + "\n"
+    edges, parents, labels = dataset["edge"].values, dataset["edge_parent"].values, {}
+    if "support" in dataset:
+        support = dataset["support"].to_series().dropna()
+        labels = {node: f"{support[node]:g}" if node in support else "" for node in parents}
+    lengths = dataset[length_of(dataset, length or "logdet").variable].values
+    return newick_text(edges, parents, lengths, labels) + "\n"
 
 
 def _rows(matrix: np.ndarray) -> str:

@@ -17,6 +17,7 @@ from ..dataset.storage import as_dataset
 from .edges import length_of
 from .figures import PLAIN, VERMILION, new_figure, shortened
 from .layout import COLOUR_MAP, branches, gc_limits, interval_kind
+from .partitions import of_partition
 from .summary import title
 from .tables import gc_content
 
@@ -96,14 +97,14 @@ def _name_nodes(axes: Any, table: pd.DataFrame, size: float, name_inner: bool) -
     return widest / 72 + 0.15
 
 
-def plot_tree(dataset: Any, *, length: str | None = None) -> Figure:
+def plot_tree(dataset: Any, *, length: str | None = None, partition: str | None = None) -> Figure:
     """The tree to scale. Each branch shades from its parent's GC content to its child's.
 
     A dot marks a GC change of more than 1.96 standard errors, a grey band the 95% interval of the
     branch's length, and a triangle a flagged edge. Past 20 taxa, an inner node is named only if its
     edge is flagged. `length` is substitutions (the default), logdet or paralinear.
     """
-    dataset = as_dataset(dataset)
+    dataset = of_partition(as_dataset(dataset), partition)
     measure = length_of(dataset, length)
     table, n_taxa = branches(dataset, measure), dataset.sizes["taxon"]
     height = min(max(0.19 * n_taxa, min(0.5 * n_taxa, 5.0)), 80 if n_taxa <= _MOST_NAMED else 20)
@@ -119,7 +120,7 @@ def plot_tree(dataset: Any, *, length: str | None = None) -> Figure:
         _mark_changes(axes, table, width, size - 2 if n_taxa <= 20 else None)
         for word, face in [("rises", "black"), ("falls", "white")]:
             dot = Line2D([], [], marker="o", color="black", markerfacecolor=face, linestyle="")
-            legend[f"GC {word} by over 1.96 SE"] = dot
+            legend[f"GC {word} beyond its error"] = dot
     if len(known):
         axes.hlines(
             known["y"], known["low"], known["high"], linewidth=3 * width, zorder=1, **_INTERVAL

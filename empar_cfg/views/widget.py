@@ -11,7 +11,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from ..dataset.diagnostics import FLAGS, has_free_edges
+from ..dataset.diagnostics import FLAGS, can_drift, has_free_edges
 from ..dataset.storage import as_dataset
 from ..errors import InputError, did_you_mean, quoted
 from .edges import WORD_COLUMNS, column_notes, edge_columns, length_of
@@ -24,10 +24,13 @@ def _contents(dataset: xr.Dataset) -> dict[str, Any]:
     """All that the page shows, as plain JSON. The covariance stays behind."""
     length = length_of(dataset)
     table, parameters = branches(dataset, length), parameter_table(dataset)
-    own, columns = parameters[parameters["edge"] != ""], edge_columns(table, length)
+    own, columns = (
+        parameters[parameters["edge"] != ""],
+        edge_columns(table, length, can_drift(dataset)),
+    )
     opening = overview(dataset)
     return opening | {
-        "lead": " · ".join(f"{k}: {v}" for k, v in opening["facts"].items() if "GC" in k),
+        "lead": " ".join(f"{each['topic']}: {each['sentence']}" for each in opening["answers"]),
         "branches": json.loads(table.to_json(orient="records")),
         "columns": columns,
         "notes": column_notes(columns),

@@ -68,7 +68,7 @@ function drawKey(data) {
   const style = `background: linear-gradient(to right, ${data.colours.join(",")})`;
   const scale = html("span", { class: "empar-scale", style });
   return html("p", { class: "empar-key" }, data.branches[0].gc_content === null ? "GC is not estimated" : [`GC ${low}`, scale, high],
-    data.branches.some((b) => b.gc_clear) ? " · ● GC rises, ○ falls, by over 1.96 SE" : null,
+    data.branches.some((b) => b.gc_clear) ? " · ● GC rises, ○ falls, beyond its error" : null,
     data.branches.some((b) => b.low !== null) ? ` · grey band: 95% ${data.interval} interval of the length` : null, " · ",
     html("span", { style: "color: #d55e00" }, "▲"), " flagged");
 }

@@ -1,0 +1,106 @@
+"""The tree in NEXUS, with its figures as node comments in the style of BEAST.
+
+Taxa are numbers in the tree, and every value is a number: treeio splits the text at commas and
+colons whatever the quotes, and reads all of a node's values as text if one of them is.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..dataset.diagnostics import has_gc
+from ..dataset.newick import newick_text
+from .clades import regime_numbers
+from .edges import length_of, shown_edges
+from .partitions import Z95, of_partition
+from .plain_names import plain_names
+from .tables import node_table
+
+_AS_IN_THE_TABLE = (
+    *("gc_change", "gc_change_se", "gc_change_p_value", "length_se", "equilibrium_gc"),
+    *("equilibrium_gc_se", "shift", "shift_p_value", "support", "in_gtr_tree"),
+)
+
+
+def _word(name: str) -> str:
+    """NEXUS reads an underscore outside quotes as a space."""
+    is_bare = re.fullmatch("[A-Za-z][A-Za-z0-9.]*", name)
+    return name if is_bare else "'" + name.replace("'", "''") + "'"
+
+
+def _comment(values: dict[str, Any]) -> str:
+    def pairs() -> Iterator[str]:
+        for key, value in values.items():
+            if np.isfinite(value).all():
+                text = ",".join(f"{each:.6g}" for each in np.ravel(value))
+                yield f"{key}={{{text}}}" if np.ndim(value) else f"{key}={text}"
+
+    text = ",".join(pairs())
+    return text and f"[&{text}]"
+
+
+def _node_values(row: Any) -> dict[str, Any]:
+    return {
+        "gc_content": row.gc_content,
+        "gc_content_se": row.gc_content_se,
+        "gc_content_wald": np.clip(
+            row.gc_content + np.array([-Z95, Z95]) * row.gc_content_se, 0, 1
+        ),
+        "gc_content_bootstrap": (row.gc_content_lower, row.gc_content_upper),
+    }
+
+
+def _edge_values(table: pd.DataFrame) -> Iterator[tuple[str, dict[str, Any]]]:
+    for row in table.to_dict("records"):
+        values = {name: row[name] for name in _AS_IN_THE_TABLE}
+        for kind in ("wald", "bootstrap"):
+            values[f"length_{kind}"] = row[f"{kind}_lower"], row[f"{kind}_upper"]
+        if np.isfinite(row["gc_change_p_value"]):
+            values["gc_clear"] = int(row["gc_clear"])
+        if "edge_group" in row:
+            values["regime"] = row["regime"]
+        if row["rival_of"]:
+            values["shift_alternative"] = row["rival_of"]
+        yield row["edge"], values | {"flagged": int(bool(row["flags"]))}
+
+
+def nexus_text(
+    dataset: xr.Dataset,
+    length: str | None = None,
+    partition: str | None = None,
+    plain: bool = False,
+) -> str:
+    dataset = of_partition(dataset, partition)
+    measure, nodes = length_of(dataset, length), node_table(dataset)
+    table, labels = shown_edges(dataset, measure), plain_names(nodes["node"])
+    taxa = [labels[taxon] if plain else _word(taxon) for taxon in dataset["taxon"].values]
+    labels |= {taxon: str(number) for number, taxon in enumerate(dataset["taxon"].values, 1)}
+    on_edges = dict(_edge_values(table))
+    for row in nodes.itertuples():
+        at_node = _node_values(row) if has_gc(dataset) else {}
+        labels[str(row.node)] += _comment(at_node | on_edges.get(str(row.node), {}))
+    tree = newick_text(table["edge"], table["parent"], table["length"], labels)
+    numbers = regime_numbers(dataset)
+    regimes = plain_names(numbers)
+    lines = [
+        "#NEXUS",
+        f"[Lengths: {measure.unit}]",
+        *(f"[regime {number} is {regimes[name]}]" for name, number in numbers.items()),
+        "begin taxa;",
+        f"\tdimensions ntax={len(taxa)};",
+        "\ttaxlabels",
+        *(f"\t\t{taxon}" for taxon in taxa),
+        "\t;",
+        "end;",
+        "begin trees;",
+        "\ttranslate",
+        ",\n".join(f"\t\t{number} {taxon}" for number, taxon in enumerate(taxa, 1)),
+        "\t;",
+        f"\ttree empar = [&R] {tree}",
+        "end;",
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,82 @@
+"""The table of partitions, and a result as one partition sees it."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..errors import InputError, did_you_mean, quoted
+from .tables import number
+
+Z95 = 1.959963984540054
+#: What has a twin for each partition, named with `partition_` in front.
+_OWN = ("substitutions", "gc_content", "gc_change", "equilibrium_gc")
+
+
+def partition_names(dataset: xr.Dataset) -> list[str]:
+    if "partition" not in dataset.dims:
+        raise InputError("this result has no partitions; fit it with `partitions`")
+    return list(dataset["partition"].values)
+
+
+def partition_table(dataset: xr.Dataset) -> pd.DataFrame:
+    """`drift_p_value` allows for the number of partitions; the tests of symmetry do not."""
+    names = partition_names(dataset)
+
+    def own(name: str) -> np.ndarray:
+        return np.asarray(dataset.get(f"partition_{name}", np.full(len(names), np.nan)))
+
+    sites = pd.Series(np.asarray(dataset.get("site_partition", [])), dtype=object).value_counts()
+    gc = dataset["partition_gc_content"]
+    tips = gc.sel(node=dataset["taxon"].values).values
+    columns = {"partition": names, "sites": sites.reindex(names, fill_value=0).to_numpy()}
+    columns |= {"rate": own("rate"), "gamma_shape": own("gamma_shape")}
+    columns["invariant_proportion"] = own("invariant").reshape(len(names), -1).sum(axis=1)
+    columns["root_gc"] = gc.values[:, 0]
+    columns["root_gc_se"] = own("gc_content_se").reshape(len(names), -1)[:, 0]
+    columns |= {"least_tip_gc": tips.min(axis=1), "most_tip_gc": tips.max(axis=1)}
+    columns |= {name: own(name) for name in ("drift_p_value", "p_symmetry", "p_marginal")}
+    return pd.DataFrame(columns)
+
+
+def by_drift(table: pd.DataFrame) -> pd.DataFrame:
+    """`partition_table`, with the firmest drift first."""
+    return table.sort_values(["drift_p_value", "p_marginal"], kind="stable")
+
+
+def partition_columns(table: pd.DataFrame) -> dict[str, list[str]]:
+    """`partition_table` as people read it."""
+    columns = {"partition": list(table["partition"]), "sites": [f"{n:,}" for n in table["sites"]]}
+    for heading, name, scale, style in [
+        ("rate", "rate", 1, ".3f"),
+        ("shape", "gamma_shape", 1, ".3g"),
+        ("root GC %", "root_gc", 100, ".1f"),
+        ("SE", "root_gc_se", 100, ".1f"),
+        ("least tip", "least_tip_gc", 100, ".1f"),
+        ("most tip", "most_tip_gc", 100, ".1f"),
+        ("p drift", "drift_p_value", 1, ".2g"),
+        ("p symmetry", "p_symmetry", 1, ".2g"),
+    ]:
+        if table[name].notna().any():
+            columns[heading] = [number(scale * value, style) for value in table[name]]
+    return columns
+
+
+def of_partition(dataset: xr.Dataset, name: str | None) -> xr.Dataset:
+    """For views of the tree: one partition's substitutions and GC contents in place of the means.
+
+    With no `name`, the result as it is.
+    """
+    if name is None:
+        return dataset
+    names = partition_names(dataset)
+    if name not in names:
+        raise InputError(f"no partition is named {quoted(name)}{did_you_mean(str(name), names)}")
+    view = dataset.drop_vars([each for each in dataset if str(each).startswith(_OWN)])
+    for own in (each + suffix for each in _OWN for suffix in ("", "_se")):
+        if f"partition_{own}" in dataset:
+            view[own] = dataset[f"partition_{own}"].variable[names.index(name)]
+    if "substitutions_se" in view:
+        reach = Z95 * view["substitutions_se"]
+        view["substitutions_ci_lower"] = np.maximum(view["substitutions"] - reach, 0)
+        view["substitutions_ci_upper"] = view["substitutions"] + reach
+    return view.assign_attrs(partition=name, n_partitions=len(names))

@@ -1,0 +1,145 @@
+"""The summary's sentences, against the truth of a simulation."""
+
+import csv
+import io
+import re
+
+import numpy as np
+import pytest
+from results import data, fitted, searched
+from scipy.stats import norm
+
+import empar_cfg as empar
+from empar_cfg.dataset.diagnostics import fit_warnings
+from empar_cfg.views.answers import answers
+from empar_cfg.views.comparison import comparison_summary
+from empar_cfg.views.summary import summary
+
+
+def said(result):
+    return {each.topic: " ".join([each.sentence, *each.details]) for each in answers(result)}
+
+
+def figures(pattern, text):
+    return map(float, re.search(pattern.replace("#", r"([-+\d.]+)"), text).groups())
+
+
+def table(result, kind):
+    return list(csv.DictReader(io.StringIO(empar.export(result, kind)), delimiter="\t"))
+
+
+def test_auto_says_by_how_much_it_beats_the_best_gtr():
+    result = fitted("auto")
+    scores = result["candidate_score"].to_series()
+    best = scores.filter(like="GTR").idxmax()
+    gain, error = figures(r"# log units \(SE #\) better than the best GTR", said(result)["Model"])
+    chosen = result["candidate_chosen"].to_series().idxmax()
+    assert gain == pytest.approx(scores[chosen] - scores[best], abs=0.051)
+    assert error == pytest.approx(float(result["candidate_score_se"].loc[best]), abs=0.051)
+    rows = {row["candidate"]: row for row in table(result, "candidates")}
+    assert float(rows[best]["gain"]) == pytest.approx(-gain, abs=0.051)
+    assert [name for name, row in rows.items() if row["chosen"] == "1"] == [chosen]
+    lost = result.assign(candidate_score=-result["candidate_score"])
+    assert "worse than the best GTR" in said(lost)["Model"]
+
+
+def test_gtr_reports_no_drift():
+    assert said(fitted("still"))["Drift"] == "None was found."
+    assert said(fitted("GTR"))["Drift"].startswith("Not tested")
+    assert "GC change" not in summary(fitted("GTR"))
+
+
+def test_a_shift_is_named_by_its_taxa_with_its_true_target():
+    result = fitted("shifts")
+    pattern = r"on hot \(a and b\): from #% GC towards #% \(SE #\), p < 0.0001"
+    start, target, error = figures(pattern, said(result)["Shifts"])
+    assert abs(start - 45) < 3 and abs(target - 80) < 4 * error
+    rivals = np.where(result["edge"] == "c", "hot", "").astype(object)
+    text = said(result.assign(shift_alternative=("edge", rivals)))["Shifts"]
+    assert text.endswith("It fits about as well on c.")
+
+
+def test_changes_allow_for_the_number_of_edges():
+    result = fitted("pooled")
+    assert said(result)["Drift"].startswith("Yes. GC content changes beyond its error on 3 of 10")
+    for score, is_clear in [(2.7, False), (2.9, True)]:  # the limit for ten edges is 2.81
+        noisy = result.assign(gc_change_se=abs(result["gc_change"]) / score)
+        assert ("beyond its error on" in said(noisy)["Drift"]) == is_clear
+        p_value = float(table(noisy, "edges")[2]["gc_change_p_value"])
+        assert p_value == pytest.approx(10 * 2 * norm.sf(score))
+    gradual = result.assign(gc_change_se=1 + result["gc_change_se"])
+    assert said(gradual)["Drift"].startswith("Yes. Taxa differ")
+    vague = gradual.assign(gc_content_se=1 + result["gc_content_se"])
+    assert said(vague)["Drift"].startswith("None is shown.")
+
+
+def test_a_trend_from_a_root_unlike_every_taxon_is_doubted():
+    result = fitted("pooled")
+    assert not list(fit_warnings(result))
+    trend = result.assign(
+        gc_content=0 * result["gc_content"] + np.where(result["node"] == "root", 0.6, 0.4),
+        gc_change=("edge", np.where(result["edge_parent"] == "root", -0.2, 0.0)),
+    )
+    assert said(trend)["Drift"].startswith("Unsure.") and "in doubt" in said(trend)["GC content"]
+    assert "20.0 points above that of every taxon" in next(fit_warnings(trend))
+
+
+def test_the_bootstrap_is_advised_only_for_long_edges(result):
+    flagged = result.assign(interval_reliable=0 * result["interval_reliable"])
+    assert "use `bootstrap`" in " ".join(fit_warnings(flagged))
+    short = flagged.assign(branch_length=0 * result["branch_length"] + 5 / result.sizes["site"])
+    assert "Wald interval." in " ".join(fit_warnings(short))
+
+
+def test_groups():
+    text = said(fitted("grouped"))["Groups"]
+    target, error = figures(r"1\] \(3 edges\): towards a GC content of #% \(SE #\)", text)
+    assert text.startswith("They differ") and abs(target - 80) < 4 * error
+    assert said(fitted("grouped").assign(group_p_value=0.3))["Groups"].startswith("No difference")
+
+
+def test_adequacy():
+    result = fitted("GTR")
+    assert re.match(r"The model does not explain .* fails for a, b", said(result)["Adequacy"])
+    few = result.assign_attrs(spec=result.attrs["spec"].replace("adequacy: 39", "adequacy: 18"))
+    assert said(few.assign(adequacy_p_value=1 / 19))["Adequacy"].startswith("Not tested")
+
+
+def test_only_third_positions_drift():
+    text = said(fitted("codons"))["Partitions"]
+    assert text.startswith("GC content drifts in 1 of 3") and "codon3:" in text
+    rows = table(fitted("codons"), "partitions")
+    for row, truth in zip(rows, data("codons").partitions, strict=True):
+        assert row["sites"] == "1000" and row["gamma_shape"] == "NA"
+        assert abs(float(row["root_gc"]) - 0.45) < 4 * float(row["root_gc_se"])
+        assert float(row["most_tip_gc"]) == pytest.approx(max(truth.gc_content.values()), abs=0.05)
+    assert "unlike compositions in codon3." in said(fitted("free codons"))["Partitions"]
+
+
+def test_the_node_table():
+    rows = {row["node"]: row for row in table(fitted("pooled"), "nodes")}
+    assert [rows["left"][key] for key in ("taxa", "first_taxon", "last_taxon")] == ["3", "a", "c"]
+    for node, truth in data().gc_content.items():
+        assert abs(float(rows[node]["gc_content"]) - truth) < 4 * float(rows[node]["gc_content_se"])
+    observed = sum(base in "GC" for base in data().alignment["d"]) / 3000
+    assert float(rows["d"]["observed_gc"]) == pytest.approx(observed)
+
+
+def test_a_search_counts_the_roots_two_edges_as_one_split():
+    found = said(fitted("searched"))
+    assert found["Tree"].startswith("2 of 3 splits")
+    assert found["Against GTR"].endswith("lacks 1 of these splits: hot (a and b): support 94")
+    assert found["Root"].startswith("It is arbitrary")
+    found = said(searched(fitted("pooled"), {"hot": 100}, placed=1))
+    assert found["Against GTR"].endswith("the same splits.")
+    assert found["Root"].startswith("The data place it between left (3 taxa, a to c) and the rest")
+
+
+def test_compare_leads_with_prediction_where_all_were_scored():
+    both = {name: fitted(name) for name in ("GTR", "pooled")}
+    gap = both["pooled"]["held_out_log_likelihood"] - both["GTR"]["held_out_log_likelihood"]
+    gap = gap.values
+    text = comparison_summary(empar.compare(both))
+    gain, error = figures(r"^pooled predicts .* by # log units \(SE #\) over GTR", text)
+    assert (gain, error) == pytest.approx((gap.sum(), gap.std() * len(gap) ** 0.5), abs=0.1)
+    assert "held" not in comparison_summary(empar.compare([fitted("GTR"), fitted("shifts")]))
