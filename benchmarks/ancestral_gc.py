@@ -84,7 +84,7 @@ def _covered(task):
 
 def coverage(options):
     rows = []
-    for model, share in [("pooled", 1), ("with class composition", 0.25), ("auto", 0.25)]:
+    for model, share in [("pooled", 1), ("with class composition", 0.2), ("auto", 0.2)]:
         for design in DESIGNS:
             found = replicated(_covered, [design, model], options, share)
             rows.append([model, design, len(found), *map(percent, found.T)])

@@ -52,7 +52,7 @@ def test_the_gradient_is_the_slope(form, lineages):
         if tilted and ("gamma" not in rates or form in MODELS[:3] or lineages == "free"):
             continue
         model = model_of(form, lineages, rates, tilted)
-        objective, precision = Objective(data, model, Workers()), model.precision(np.ones((2, 2)))
+        objective, precision = Objective(data, model, Workers()), model.precision(np.ones((2, 3)))
         x = 0.2 * direction(model, (2, model.size), random)
         x[:, model.lengths] = 0.3 + x[:, model.lengths] / 4
         gradient = objective.evaluate(x, precision)[1]
@@ -80,7 +80,7 @@ def test_errors_follow_from_the_curvature(form, lineages, rates, tilted, n_parts
     data = partitioned(tree, codes, Workers(), np.arange(20000) % n_parts)
     model = model_of(form, lineages, rates, tilted, tree)
     objective = Objective(data, model, Workers())
-    fit = climbed(objective, neutral(model, data), Effort(), np.full((n_parts, 2), 0.2))
+    fit = climbed(objective, neutral(model, data), Effort(), np.full((n_parts, 3), 0.2))
     errors = standard_errors(fit, np.zeros(tree.n_edges, bool), "observed", Workers())
     assert fit.converged
 

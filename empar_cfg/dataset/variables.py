@@ -106,6 +106,7 @@ GROUPS = {
         ("effective_parameters", "float64", "what AIC and BIC count in place of the parameters"),
         ("composition_spread", "float64", "pooled: spread of an edge's pull towards a base"),
         ("exchange_spread", "float64", "pooled: spread of an edge's single log rates"),
+        ("gc_spread", "float64", "pooled: spread of an edge's pull towards G and C together"),
     ),
     "With `grouped` lineages or `shifts`": _declare(
         ("edge_group(edge)", "str", "the edge's group, or the edge on which its process starts"),
@@ -208,6 +209,7 @@ BY_PARTITION = (
     "class_root_distribution",
     "composition_spread",
     "exchange_spread",
+    "gc_spread",
 )
 VARIABLES = {variable.name: variable for group in GROUPS.values() for variable in group}
 #: What a simulated truth takes over from the result that it was drawn from.

@@ -46,8 +46,9 @@ def estimates(job: Job, fit: Fitted) -> tuple[Values, Errors]:
     if inputs.unknown_counts:
         values["symbol"], values["unknown_count"] = zip(*inputs.unknown_counts.items(), strict=True)
     if fit.spreads is not None:
-        spreads = fit.spreads.T if inputs.partitions else fit.spreads[0]
-        values["composition_spread"], values["exchange_spread"] = spreads
+        spreads = np.where(fit.lineages.loadings.any(axis=0), fit.spreads, np.nan)
+        spreads = spreads.T if inputs.partitions else spreads[0]
+        values["composition_spread"], values["exchange_spread"], values["gc_spread"] = spreads
     return values, errors
 
 

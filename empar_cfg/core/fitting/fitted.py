@@ -43,7 +43,7 @@ class Fitted:
     climbs: list[Climb]
     converged: bool
     free: Fit | None = None  # where EM fitted a matrix to each edge
-    spreads: Floats | None = None  # (partitions, 2)
+    spreads: Floats | None = None  # (partitions, 3)
     #: What to add to the number of parameters, for a penalty or for a search over edges.
     allowance: float = 0.0
     shifts: list[Shift] = field(default_factory=list)
@@ -114,7 +114,7 @@ def climbed(
     """Lineages, fitted from `x`. The trace is moved to end on the log-likelihood."""
     model = objective.model
     assert isinstance(model, Lineages)
-    precision = model.precision(np.ones((len(x), 2)) if spreads is None else spreads)
+    precision = model.precision(np.ones((len(x), 3)) if spreads is None else spreads)
     climb = ascend(objective, x, precision, effort.tolerance, effort.max_iterations, rival)
     penalty = objective.values.sum() - climb.trace[-1]
     climbs = [replace(climb, trace=[value + penalty for value in climb.trace])]

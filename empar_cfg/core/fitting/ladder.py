@@ -33,7 +33,7 @@ class Plan:
     trees: list[Tree]
     rooted: Tree | None = None  # with a root of degree 2
     effort: Effort = Effort()
-    spreads: Floats | None = None
+    spreads: Floats | None = None  # of composition, GC content included, and of exchanges
     shift_level: float = 0.05
     groups: Integers | None = None  # of the edges of `rooted`, or else of the first tree
 
@@ -129,7 +129,8 @@ class Ladder:
         x = self._start(shared, model, data)
         if kind.lineages != "pooled":
             return climbed(objective, x, self.rough)
-        spreads = np.full((len(x), 2), USUAL_SPREAD if plan.spreads is None else plan.spreads)
+        given = USUAL_SPREAD if plan.spreads is None else plan.spreads[[0, 1, 0]]
+        spreads = np.full((len(x), 3), given)
         if self.guide and (known := self.guide.fits.get(kind)) and known.spreads is not None:
             spreads = known.spreads
         return pooled(objective, x, self.rough, spreads, plan.spreads is not None)

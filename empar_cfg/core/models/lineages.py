@@ -113,16 +113,22 @@ class Lineages:
         held[sizes.argmax(), self.local.size : self.local.size + end] = True
         return held
 
-    def precision(self, spreads: Floats) -> Floats:
-        """(partitions, size), from each partition's two spreads (partitions, 2).
+    @cached_property
+    def loadings(self) -> Floats:
+        """(deviations, 3): how much of each spread's square is in a deviation's variance.
 
-        The first is that of the pull towards a base, which three entries of a matrix share. The
-        second is that of each entry.
+        The spreads are those of the pull towards a base, which three entries of a matrix share;
+        of each entry; and of the pull towards G and C together, where most real drift lies.
         """
+        number = np.arange(len(self.deviations))
+        pulling = 3.0 * (number < len(self.family.model.root_basis))
+        return np.column_stack([pulling * (number > 0), number >= 0, pulling * (number == 0)])
+
+    def precision(self, spreads: Floats) -> Floats:
+        """(partitions, size), from each partition's spreads (partitions, 3)."""
         precision = np.zeros((len(spreads), self.size))
         edges, terms = self.split(precision)
-        pulling = np.arange(len(self.deviations)) < len(self.family.model.root_basis)
-        variances = 3 * pulling * spreads[:, :1] ** 2 + spreads[:, 1:] ** 2
+        variances = spreads**2 @ self.loadings.T
         edges[:, :, self.n_lengths :], terms[:] = 1 / variances[:, None], WEAK
         if len(spreads) > 1:
             for name in ("rate", "root", "tilt", "speed", "fixed"):

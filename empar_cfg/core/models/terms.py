@@ -49,10 +49,14 @@ class Terms:
 def deviations(form: Model) -> Floats:
     """(entries - 1, entries): orthonormal ways for an edge to differ, other than in its length.
 
-    The first `len(form.root_basis)` change the pull towards a base; the rest leave it alone.
+    The first `len(form.root_basis)` change the pull towards a base, and the very first that
+    towards G and C together; the rest leave it alone.
     """
     arrivals = form.root_labels[[j for _, j in form.free]]
-    candidates = [np.ones(len(arrivals)), *(arrivals == np.arange(len(form.root_basis))[:, None])]
+    bases = arrivals == np.arange(len(form.root_basis))[:, None]
+    candidates = np.vstack(
+        [np.ones(len(arrivals)), np.isin(arrivals, form.root_labels[1:3]), bases]
+    )
     found = np.empty((0, len(arrivals)))
     for vector in [*candidates, *np.eye(len(arrivals))]:
         rest = vector - vector @ found.T @ found
