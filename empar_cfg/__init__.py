@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from .workflows.quartets import quartets
     from .workflows.significance import wald
     from .workflows.simulation import simulate
-    from .workflows.single import fit, run
+    from .workflows.single import fit, run, search
     from .workflows.symmetry import symmetry
 
 __version__ = "1.0.0"
@@ -48,6 +48,7 @@ __all__ = [
     "quartets",
     "run",
     "save",
+    "search",
     "simulate",
     "symmetry",
     "wald",
@@ -64,6 +65,7 @@ _MODULES = {
     "quartets": "workflows.quartets",
     "run": "workflows.single",
     "save": "dataset.storage",
+    "search": "workflows.single",
     "simulate": "workflows.simulation",
     "symmetry": "workflows.symmetry",
     "wald": "workflows.significance",

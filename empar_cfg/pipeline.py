@@ -16,18 +16,27 @@ from .outputs import check_outputs
 from .progress import Progress, silent
 from .spec.resolved import Spec
 from .steps import fitting, measuring
+from .steps.checkpoint import checkpoint_path
 from .steps.doubting import doubt_the_model
 from .steps.job import Job
 
 
 def _analyse(job: Job, started: float) -> xr.Dataset:
-    ladder = fitting.ladder_for(job, job.inputs.topology)
-    choice = fitting.chosen(job, ladder)
+    if job.spec["search"]:
+        from .steps import searching  # slow to import
+
+        found = searching.found(job)
+        job, ladder, choice = found.job, found.ladder, found.choice
+    else:
+        ladder = fitting.ladder_for(job, job.inputs.topology)
+        choice = fitting.chosen(job, ladder)
     fit = fitting.fitted(job, ladder, choice.kind)
     doubt_the_model(job, fit)
 
     values, errors = measuring.estimates(job, fit)
     values |= fitting.choice_values(choice)
+    if job.spec["search"]:
+        values |= searching.search_values(found, fit, values)
     values |= measuring.regimes(job, ladder, fit, errors)
     values |= measuring.partitions(job, fit, errors)
     values |= measuring.resampled(job, fit, errors)
@@ -55,4 +64,6 @@ def execute(spec: Spec, threads: int | None = None, progress: Progress = silent)
         dataset = tested(dataset, given.tree, given.process, given.estimated)
     if spec["output"]:
         save(dataset, spec["output"])
+    if checkpoint := checkpoint_path(spec):
+        checkpoint.unlink(missing_ok=True)
     return dataset

@@ -1,4 +1,4 @@
-"""`run`, `fit`, `check` and `schema`."""
+"""`search`, `fit`, `run`, `check` and `schema`."""
 
 import re
 from dataclasses import replace
@@ -70,6 +70,13 @@ def _execute(spec: "Spec", threads: int | None, quiet: bool) -> None:
         click.echo(f"Result: {display_name(Path(spec['output']))}")
 
 
+def _fit(keys: dict[str, Any], output: str | None, threads: int | None, quiet: bool) -> None:
+    from ..spec.resolved import load_spec
+
+    spec = load_spec(options.spec_values(keys))
+    _execute(_with_output(spec, output, _default_output(spec)), threads, quiet)
+
+
 @click.command()
 @click.argument("spec")
 @click.option("-o", "--output", metavar="OUT.nc", help="Overrides the spec's `output`.")
@@ -78,6 +85,24 @@ def _execute(spec: "Spec", threads: int | None, quiet: bool) -> None:
 def run(spec: str, output: str | None, threads: int | None, quiet: bool) -> None:
     """Fit what a YAML or JSON spec describes."""
     _execute(_spec_from_file(spec, output), threads, quiet)
+
+
+@click.command()
+@click.argument("alignment")
+@click.argument("model", default="auto")
+@click.option(
+    "-o", "--output", metavar="OUT.nc", help="[default: ALIGNMENT.MODEL.search.nc, in this folder]"
+)
+@options.spec_options(options.SEARCH_KEYS)
+@options.threads
+@options.quiet
+def search(output: str | None, threads: int | None, quiet: bool, **keys: Any) -> None:
+    """Find the tree, allowing for drift, and fit it.
+
+    MODEL is as for `empar fit`. A search that was killed goes on where it stopped, if you give
+    the same command again.
+    """
+    _fit(keys | {"search": True}, output, threads, quiet)
 
 
 @click.command()
@@ -96,10 +121,7 @@ def fit(output: str | None, threads: int | None, quiet: bool, **keys: Any) -> No
     TREE is a file or Newick text. MODEL is JC69, K80, K81, SSM, GMM, GTR, or auto (the
     default), which chooses one.
     """
-    from ..spec.resolved import load_spec
-
-    spec = load_spec(options.spec_values(keys))
-    _execute(_with_output(spec, output, _default_output(spec)), threads, quiet)
+    _fit(keys, output, threads, quiet)
 
 
 @click.command()

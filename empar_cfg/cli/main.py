@@ -44,8 +44,9 @@ def empar() -> None:
 
 
 for _command in (
-    fitting.run,
+    fitting.search,
     fitting.fit,
+    fitting.run,
     fitting.check,
     fitting.schema,
     results.show,

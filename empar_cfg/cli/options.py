@@ -21,6 +21,8 @@ quiet = click.option(
 
 ARGUMENT_KEYS = ("tree", "alignment", "model")
 OPTIONAL_KEYS = [key for key in rules() if key not in (*ARGUMENT_KEYS, "version", "output")]
+_NEED_A_FIXED_TREE = ("search", "groups", "initial", "test_against")
+SEARCH_KEYS = ["tree", *(key for key in OPTIONAL_KEYS if key not in _NEED_A_FIXED_TREE)]
 
 
 def flag(key: str) -> str:
@@ -73,7 +75,7 @@ def _option(key: str, chosen_by_auto: bool) -> Callable[[Any], Any]:
         return click.option(names, key, is_flag=True, default=None, help=rule["description"])
     plain = "|".join(choices_of(key)) or {"integer": "N", "number": "X"}.get("".join(kinds), "TEXT")
     metavar, callback, more = _COMPOUND.get(key, (plain, _only_once, ""))
-    if rule["default"] is not None:
+    if rule.get("default") is not None:
         more += f"[default: {rule['default']}{', or chosen by auto' * chosen_by_auto}]"
     text = f"{rule['description']} {more}".strip()
     return click.option(

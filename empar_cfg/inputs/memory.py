@@ -49,7 +49,7 @@ def check_memory(spec: Spec, family: Family, tree: Tree, n_sites: int, n_partiti
         {
             "use fewer sites or taxa": 8 * cells + 32 * block * max(family.gamma_classes, 1),
             "set `covariance: auto` or `covariance: none`": covariance * 64 * n_parameters**2,
-            "search fewer sites or taxa": spec["search"] * 100 * cells * family.layout[0],
+            "search fewer sites or taxa": spec["search"] * 52 * cells * family.layout[0],
             "use fewer `starts`": spec["starts"] * n_edges * 400,
             "use fewer `bootstrap` replicates": spec["bootstrap"] * n_parameters * 32,
             "set `ancestral: false`": spec["ancestral"] * (n_edges + 1 - n_taxa) * n_sites * 48,

@@ -21,12 +21,13 @@ from ..outputs import check_writable, write_file
 from ..pipeline import execute
 from ..progress import Progress, silent
 from ..spec.resolved import Spec, SpecSource
+from ..views.exporting import export
 from ..views.tables import gc_content, tsv_text
 from .batch_plan import Job, job_spec, plan
 from .parallel import Pair, outcomes, warn
 from .single import check_count
 
-SUMMARY = "summary.tsv"
+SUMMARY, GENE_TREES = "summary.tsv", "gene-trees.nwk"
 _JOURNAL = ".journal"
 _FIGURES = ["log_likelihood", "n_parameters", "aic", "bic", "tree_length", "converged"]
 _COLUMNS = ["name", "alignment", "tree", "model", "rates", "status", "n_taxa", "n_sites", *_FIGURES]
@@ -51,6 +52,8 @@ def _fit(spec: Spec) -> tuple[dict[str, Any], bytes]:
     row["fitted_model"] = kind_of(dataset).label
     row["flagged_edges"] = sum(map(bool, edge_flags(dataset)))
     row["n_warnings"] = len(stored_warnings(dataset))
+    if spec["search"]:
+        row["newick"] = export(dataset, "newick", length="substitutions").strip()
     return row, to_bytes(dataset)
 
 
@@ -98,6 +101,15 @@ def _reason(error: BaseException) -> str:
     return prefix + " ".join(str(error).split())
 
 
+def _tree_files(planned: list[Job]) -> dict[str, list[Job]]:
+    """One file for each model, so that no locus counts twice in a species tree."""
+    files: dict[str, list[Job]] = {}
+    for job in planned:
+        parts = filter(None, ["gene-trees", job.model, job.rates, "nwk"])
+        files.setdefault(".".join(parts), []).append(job)
+    return files if len(files) > 1 else {GENE_TREES: planned}
+
+
 def run_batch(
     source: SpecSource,
     output: PathLike | None,
@@ -114,7 +126,8 @@ def run_batch(
     base, planned = plan(source, pair)
     store = _Store(expanded(output)) if output else None
     if store:
-        for path in (store.folder / SUMMARY, *(store.path(job) for job in planned)):
+        lists = [SUMMARY, *(_tree_files(planned) if base["search"] else ())]
+        for path in (*(store.folder / name for name in lists), *map(store.path, planned)):
             if path.name == SUMMARY or os.path.exists(path):
                 check_writable(path, base.input_paths)
     tick, rows, skipped = progress("Fits", len(planned)), {}, []
@@ -151,9 +164,14 @@ def run_batch(
             store.keep(job, fingerprint, *outcome)
         record(job, outcome if isinstance(outcome, BaseException) else outcome[0])
 
-    table = pd.DataFrame([rows[job.name] for job in planned], columns=_COLUMNS)
+    table = pd.DataFrame(
+        [rows[job.name] for job in planned], columns=_COLUMNS + ["newick"] * base["search"]
+    )
     if store:
         write_file(store.folder / SUMMARY, tsv_text(table))
+        for name, own in _tree_files(planned).items() if base["search"] else ():
+            trees = filter(None, (rows[job.name].get("newick") for job in own))
+            write_file(store.folder / name, "".join(f"{tree}\n" for tree in trees))
     return table, len(skipped)
 
 
@@ -168,7 +186,8 @@ def batch(
     """Fit every combination that a spec's lists, globs and files of trees make.
 
     Returns one row for each fit; a failure is a row with its reason. The folder `output` takes
-    the results and the summary, and running again skips what is done there. With `pair`, each
+    the results and the summary, with the gene trees of a `search`, and running again skips
+    what is done there. With `pair`, each
     alignment is fitted only to the tree of its name. The fits run in `jobs` local processes, or
     on `scheduler`: a dask.distributed scheduler's address or file, or a client.
     """

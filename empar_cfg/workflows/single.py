@@ -46,3 +46,14 @@ def fit(
     may be datasets.
     """
     return _run({"tree": tree, "alignment": alignment, "model": model, **keys}, threads)
+
+
+def search(
+    alignment: Any, model: str = "auto", *, threads: int | None = None, **keys: Any
+) -> xr.Dataset:
+    """Find the tree that fits `alignment` best, and return its fit.
+
+    The arguments are those of `fit`. `support=1000` adds support for the edges, `outgroup` roots
+    the tree, and `tree` is one more place to start from.
+    """
+    return _run({"alignment": alignment, "model": model, "search": True, **keys}, threads)

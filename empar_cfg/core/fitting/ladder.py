@@ -74,7 +74,7 @@ class Ladder:
 
     def fit(self, kind: Kind) -> Fitted:
         if kind not in self.fits:
-            self.fits[kind] = self.free(kind) if self.is_free(kind) else self._lineages(kind)
+            self.fits[kind] = self.free(kind) if self.is_free(kind) else self.lineages(kind)
         return self.fits[kind]
 
     def final(self, kind: Kind) -> Fitted:
@@ -114,7 +114,8 @@ class Ladder:
         x = neutral(model, data) if simpler == kind else self._start(simpler, model, data)
         return best_of_starts(objective, x, self.rough)
 
-    def _lineages(self, kind: Kind) -> Fitted:
+    def lineages(self, kind: Kind) -> Fitted:
+        """Free edges too get a generator each here, so that they can be split and joined."""
         plan, shared = self.plan, replace(kind, lineages="shared")
         if kind.lineages == "shifts":
             return rough_shifts(self.fit(shared), self.rough, plan.shift_level, self.workers)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from functools import lru_cache
 from hashlib import blake2b
 
 import numpy as np
@@ -12,14 +13,20 @@ from .free import Process
 from .lengths import compositions
 
 
+@lru_cache(maxsize=2**16)
+def _fingerprint(name: str) -> int:
+    return int.from_bytes(blake2b(name.encode(), digest_size=16).digest())
+
+
 def clades(tree: Tree, taxa: set[str]) -> list[int]:
     """For each node, a 128-bit fingerprint of those of `taxa` that lie below it."""
     marks = [0] * tree.n_nodes
     for leaf, name in zip(tree.leaves, tree.taxa, strict=True):
         if name in taxa:
-            marks[leaf] = int.from_bytes(blake2b(name.encode(), digest_size=16).digest())
+            marks[leaf] = _fingerprint(name)
+    parent = tree.parent.tolist()
     for node in range(tree.n_edges, 0, -1):
-        marks[tree.parent[node]] ^= marks[node]
+        marks[parent[node]] ^= marks[node]
     return marks
 
 

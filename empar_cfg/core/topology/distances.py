@@ -1,0 +1,63 @@
+"""Starting trees, by neighbour joining."""
+
+import numpy as np
+
+from ..arrays import Codes, Floats
+from ..tree import Tree, build_tree
+
+_CELLS = 2**22  # of the alignment at a time
+_FARTHEST = 5.0
+
+
+def pair_tables(codes: Codes, weights: Floats) -> Floats:
+    """(taxa, taxa, 4, 4): the sites at which two taxa have each pair of plain bases."""
+    n, step = len(codes), _CELLS // len(codes) + 1
+    tables = np.zeros((4 * n, 4 * n))
+    for start in range(0, codes.shape[1], step):
+        marks = codes[:, None, start : start + step] == np.array([1, 2, 4, 8], np.uint8)[:, None]
+        marks = marks.reshape(4 * n, -1).astype(np.float32)
+        tables += (marks * weights[start : start + step].astype(np.float32)) @ marks.T
+    return tables.reshape(n, 4, n, 4).swapaxes(1, 2)
+
+
+def _completed(distances: Floats, tables: Floats) -> Floats:
+    """Taxa that share no site are as far apart as the shortest way through others."""
+    unknown = tables.sum(axis=(2, 3)) == 0
+    distances = np.where(unknown, _FARTHEST, np.minimum(distances, _FARTHEST))
+    for via in range(len(distances) * bool(unknown.any())):
+        around = distances[:, via, None] + distances[via]
+        np.minimum(distances, around, out=distances, where=unknown)
+    return distances
+
+
+def paralinear(tables: Floats) -> Floats:
+    """Lake's distance, which adds up along a tree whatever the composition does."""
+    padded = tables + 0.5 * np.eye(4)
+    margins = np.log(padded.sum(axis=2) * padded.sum(axis=3)).sum(axis=2) / 2
+    logs = np.log(np.maximum(np.linalg.det(padded), 1e-300))
+    return _completed((margins - logs) / 4, tables)
+
+
+def mismatch(tables: Floats) -> Floats:
+    """Jukes and Cantor's distance where rates vary, with a gamma shape of 1. It is less noisy."""
+    differ = 1 - np.einsum("abii->ab", tables) / np.maximum(tables.sum(axis=(2, 3)), 1e-300)
+    return _completed(differ / np.maximum(1 - differ / 0.75, 0.1), tables)
+
+
+def joined(distances: Floats, taxa: list[str]) -> Tree:
+    """The neighbour-joining tree, rooted on the last edge to be made."""
+    d = np.round(distances, 9)  # so that last digits break no tie
+    np.fill_diagonal(d, 0)
+    nodes, children = list(range(len(taxa))), [list[int]() for _ in taxa]
+    for n in range(len(taxa), 1, -1):
+        d, totals = d[:n, :n], d[:n, :n].sum(axis=1)
+        scores = (n - 2) * d - totals - totals[:, None]
+        np.fill_diagonal(scores, np.inf)
+        i, j = sorted(divmod(int(scores.argmin()), n))
+        d[i] = d[:, i] = (d[i] + d[j] - d[i, j]) / 2
+        d[j] = d[:, j] = d[n - 1].copy()
+        d[i, i] = d[j, j] = 0
+        children.append([nodes[i], nodes[j]])
+        nodes[i] = len(children) - 1
+        nodes[j] = nodes[n - 1]
+    return build_tree(children, [*taxa, *[""] * (len(taxa) - 1)], len(children) - 1)[0]

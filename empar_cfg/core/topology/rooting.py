@@ -1,0 +1,76 @@
+"""Binary trees with a root of degree 2, and where to put that root."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..likelihood.partials import binary
+from ..models.transfer import clades
+from ..tree import Tree, build_tree, rerooted
+
+
+def splits(tree: Tree) -> list[int]:
+    """For each edge, a fingerprint of how it parts the taxa, whichever side has the root."""
+    whole, *below = clades(tree, set(tree.taxa))
+    return [min(clade, clade ^ whole) for clade in below]
+
+
+def resolved(tree: Tree) -> Tree:
+    """With each polytomy resolved in some way, and no names for inner nodes."""
+    children = [[c for c in own if c >= 0] for own in binary(tree, tree.taxa).children.tolist()]
+    names = ["" if own else tree.names[node] for node, own in enumerate(children)]
+    return build_tree(children, names)[0]
+
+
+def rooted_on(tree: Tree, node: int) -> Tree:
+    """With the root moved to the edge of `node`."""
+    if (parent := int(tree.parent[node])) == 0:
+        return tree
+    children = rerooted(tree.children, 0, parent)
+    for own in children:
+        if 0 in own:
+            own[own.index(0)] = children[0][0]
+    children[parent].remove(node)
+    children[0] = [node, parent]
+    return build_tree(children, tree.names)[0]
+
+
+def outgroup_stem(tree: Tree, outgroup: list[str]) -> int | None:
+    """The node of the edge that parts these taxa from the rest, if there is one."""
+    whole, own = clades(tree, set(tree.taxa))[0], clades(tree, set(outgroup))[0]
+    wanted, found = min(own, own ^ whole), splits(tree)
+    return 1 + found.index(wanted) if wanted in found else None
+
+
+def rooted_by(tree: Tree, outgroup: list[str]) -> Tree:
+    """An outgroup that the tree scatters gives way to its first taxon."""
+    return rooted_on(tree, outgroup_stem(tree, outgroup) or tree.names.index(outgroup[0]))
+
+
+def midpoint(tree: Tree, lengths: Floats) -> int:
+    """The node of the edge that is halfway along the longest path."""
+    down, up = np.zeros((2, tree.n_nodes))
+    for node in range(tree.n_edges, 0, -1):
+        down[tree.parent[node]] = max(down[tree.parent[node]], down[node] + lengths[node - 1])
+    for node in range(1, tree.n_nodes):
+        parent = tree.parent[node]
+        other = sum(tree.children[parent]) - node
+        up[node] = max(
+            down[other] + lengths[other - 1], up[parent] + lengths[parent - 1] * (parent > 0)
+        )
+    reach = np.maximum(np.maximum(down, up)[1:], (down[1:] + up[1:] + lengths) / 2)
+    return 1 + int(reach.argmin())
+
+
+def in_order(tree: Tree, taxa: list[str]) -> Tree:
+    """Smaller clades first, then as in `taxa`: so equal trees are written alike."""
+    keys, rows = [(1, 0)] * tree.n_nodes, {name: row for row, name in enumerate(taxa)}
+    for node in range(tree.n_edges, -1, -1):
+        own = [keys[child] for child in tree.children[node]] or [(1, rows[tree.names[node]])]
+        keys[node] = sum(size for size, _ in own), min(first for _, first in own)
+    return build_tree([sorted(own, key=keys.__getitem__) for own in tree.children], tree.names)[0]
+
+
+def rooted_like(tree: Tree, other: Tree) -> Tree:
+    """On the edge that has the root of `other`, if this tree has that edge."""
+    found, wanted = splits(tree), splits(other)[0]
+    return rooted_on(tree, 1 + found.index(wanted)) if wanted in found else tree
