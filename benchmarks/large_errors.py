@@ -27,7 +27,7 @@ def thousand_taxa(options):
 
 def against_exact(options):
     rows, errors.DENSE_LIMIT = [], 0  # a free fit of this size would be exact by default
-    for name in options.sets or ["brca55"]:
+    for name in options.sets or ["brca55", "life92"]:
         for model, keys in (
             MODELS | {"pooled, gamma, class composition": POOLED | CLASSES}
         ).items():
@@ -35,10 +35,10 @@ def against_exact(options):
             rows.append([name, model, near.attrs["covariance_method"]])
             for variable in ("substitutions_se", "gc_content_se", "gc_change_se"):
                 off = 100 * (near[variable] / exact[variable] - 1).values
-                low, middle, high = np.nanpercentile(off, [0, 50, 100])
-                rows[-1].append(f"{middle:+.1f} ({low:+.1f} to {high:+.1f})")
+                within = 100 * np.mean(abs(off[~np.isnan(off)]) <= 5)
+                rows[-1].append(f"{within:.0f} ({np.nanmin(off):+.0f} to {np.nanmax(off):+.0f})")
     header = ["data", "model", "method", "substitutions", "gc_content", "gc_change"]
-    show("Errors against the exact ones, %: the median and the range", header, rows)
+    show("Errors within 5% of the exact ones, %; and how far they are off, %", header, rows)
 
 
 if __name__ == "__main__":

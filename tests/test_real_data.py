@@ -59,6 +59,16 @@ def test_partitions_correct_the_turtles(real_data):
     assert lead(**gtr) < 0 < lead(**gtr, partitions="charsets.nex")
 
 
+@pytest.mark.parametrize(("lineages", "within"), [("pooled", 0.05), ("free", 0.2)])
+def test_errors_from_neighbours_on_a_sparse_gene(lineages, within, fit, monkeypatch):
+    monkeypatch.setattr("empar_cfg.stats.errors.DENSE_LIMIT", 0)
+    keys = {"lineages": lineages, "starts": 1}
+    near, exact = (fit("brca55", "GMM", covariance=c, **keys) for c in ("auto", "observed"))
+    assert near.attrs["covariance_method"] == "neighbours"
+    for name in ("substitutions_se", "gc_content_se"):
+        assert_allclose(near[name], exact[name], rtol=within)
+
+
 def test_nine_seeds_in_ten_reach_vert17(best, fit):
     reached = [fit("vert17", "GMM", seed=seed)["log_likelihood"] for seed in range(10)]
     assert sum(value > best["vert17", "GMM", "uniform"] - 0.02 for value in reached) >= 9

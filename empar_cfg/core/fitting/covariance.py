@@ -108,8 +108,12 @@ def covariance_factors(fit: Fitted, moving: Flags, exact: bool, workers: Workers
             for _ in range(_PASSES if n_parts == 1 else 1):
                 step = -(fine @ (fine.T @ products.T)).T
                 moved = np.abs(step).max(axis=1, initial=0) > 1e-12
-                directions[moved] += step[moved]
-                products[moved] = objective.curvatures(*at, directions[moved])
+                step, turn = step[moved], objective.curvatures(*at, step[moved])
+                # No further than the top along each, since `fine` is only approximate.
+                slope, bend = (step * products[moved]).sum(axis=1), (step * turn).sum(axis=1)
+                reach = (-slope / np.where(bend > 0, bend, np.inf))[:, None]
+                directions[moved] += reach * step
+                products[moved] += reach * turn
         information = products @ directions.T
         root, unidentified[p, is_coarse] = _inverse_root(information[n:, n:])
         cross = (information[:n, n:] + information[n:, :n].T) / 2 @ root

@@ -17,6 +17,7 @@ from ..arrays import Flags, Floats, Integers, Singles
 from ..jit import kernel
 from ..likelihood.partials import Partials, Shape, aligned_singles, binary, locate
 from ..models.lengths import branch_lengths
+from ..models.matrices import FreeModel
 from ..tree import Tree
 from .objective import Objective
 
@@ -159,11 +160,15 @@ def near_factor(
 
     parameters, place = index[sets].reshape(n_edges, -1), place.reshape(n_edges, count + 1, -1)
     factors = np.empty((*parameters.shape, width))
+    # A free entry may rest on a site or two, and then explains its neighbour's scores by chance.
+    # So as a regressor it gets the information of one more substitution.
+    ridge = isinstance(model, FreeModel) / (x**2 + 1e-30)
     for start in range(0, n_edges, 256):
         run = slice(start, start + 256)
         joint = blocks[place[run]]
         joint = np.where((rows > columns)[run, :, :, None, None], joint.swapaxes(3, 4), joint)
         joint = joint.swapaxes(2, 3).reshape(len(joint), parameters.shape[1], -1)
+        np.einsum("eii->ei", joint)[:, :-width] += ridge[parameters[run, :-width]]
         factors[run] = _regressed(joint, present[run] & moving[parameters[run]], width)
     places = np.broadcast_arrays(
         parameters[:, :, None], np.arange(index.size).reshape(-1, 1, width)
