@@ -31,6 +31,7 @@ test-galaxy: .venv/ready .venv-galaxy/ready .venv-planemo/ready
 bench: .venv/ready .venv-cogent3/ready
 	.venv/bin/python benchmarks/speed.py --cogent3 .venv-cogent3/bin/python $(if $(DATA),--data '$(DATA)') \
 		$(if $(SETS),--sets $(SETS))
+	EMPAR_DATA='$(DATA)' .venv/bin/python benchmarks/answers.py $(if $(SETS),--sets $(SETS))
 
 validate: .venv/ready
 	.venv/bin/python benchmarks/paper_study.py
@@ -42,6 +43,7 @@ validate: .venv/ready
 	.venv/bin/python benchmarks/shifts.py
 	.venv/bin/python benchmarks/partitions.py
 	.venv/bin/python benchmarks/large_errors.py
+	.venv/bin/python benchmarks/tree_search.py
 
 clean:
 	rm -rf .venv .venv-* build examples/*.nc examples/*.html examples/results

@@ -35,7 +35,9 @@ def fit(tree, alignment, **keys):
 
 
 def fit_simulated(data, **keys):
-    return fit(data.tree.newick(lengths=False), data.alignment, **keys)
+    return fit(
+        None if keys.get("search") else data.tree.newick(lengths=False), data.alignment, **keys
+    )
 
 
 def fit_public(name, **keys):

@@ -238,3 +238,18 @@ def splits(newick):
     taxa = stack[0]
     sides = (taxa - clade if min(taxa) in clade else clade for clade in clades)
     return {frozenset(side) for side in sides if 1 < len(side) < len(taxa) - 1}
+
+
+def every_tree(taxa):
+    """Every unrooted binary tree."""
+
+    def grown(tree, taxon):
+        yield tree, taxon
+        if isinstance(tree, tuple):
+            yield from ((each, tree[1]) for each in grown(tree[0], taxon))
+            yield from ((tree[0], each) for each in grown(tree[1], taxon))
+
+    trees = [taxa[1]]
+    for taxon in taxa[2:]:
+        trees = [each for tree in trees for each in grown(tree, taxon)]
+    return [str((taxa[0], tree)).replace("'", "") + ";" for tree in trees]

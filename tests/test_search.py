@@ -32,7 +32,9 @@ def clear_data(n_taxa=8, n_sites=1500, seed=1, process=None):
 
 
 def first_fit(data, kind, **keys):
-    spec = load_spec({"tree": data.tree.newick(), "alignment": data.alignment, "model": "GMM"} | keys)
+    spec = load_spec(
+        {"tree": data.tree.newick(), "alignment": data.alignment, "model": "GMM"} | keys
+    )
     job = Job(spec, gather(spec, Workers()), Workers(), silent, [])
     rooted = job.inputs.topology.rooted
     ladder = ladder_for(job, job.inputs.topology)
@@ -66,19 +68,6 @@ def test_a_local_score_is_the_whole_trees_likelihood(kind, keys):
         assert_allclose(climber.fit(tree, x, steps=0).value - fit.value, move.gain, atol=slack)
 
 
-def every_tree(taxa):
-    def grown(tree, taxon):
-        yield tree, taxon
-        if isinstance(tree, tuple):
-            yield from ((each, tree[1]) for each in grown(tree[0], taxon))
-            yield from ((tree[0], each) for each in grown(tree[1], taxon))
-
-    trees = [taxa[1]]
-    for taxon in taxa[2:]:
-        trees = [each for tree in trees for each in grown(tree, taxon)]
-    return [str((taxa[0], tree)).replace("'", "") + ";" for tree in trees]
-
-
 @pytest.mark.parametrize(
     ("n_taxa", "keys"),
     [(6, {"model": "GTR"}), (5, {"model": "GMM", "lineages": "pooled", "pooling": [0.25, 0.3]})],
@@ -86,7 +75,7 @@ def every_tree(taxa):
 def test_the_search_finds_what_trying_every_tree_finds(n_taxa, keys):
     data = sim.search_design(3, 400, n_taxa=n_taxa)
     keys = keys | QUICK | {"alignment": data.alignment, "outgroup": "t1", "tolerance": 1e-3}
-    trees = every_tree(sorted(data.alignment))
+    trees = sim.every_tree(sorted(data.alignment))
     best = min(float(empar.fit(tree, **keys)["aic"]) for tree in trees)
     assert float(empar.search(**keys)["aic"]) < best + 0.3
 
