@@ -59,6 +59,13 @@ def test_a_shift_is_named_by_its_taxa_with_its_true_target():
     assert text.endswith("It fits about as well on c.")
 
 
+def test_a_shift_on_either_side_of_the_root_puts_its_gc_content_in_doubt():
+    result = fitted("shifts")
+    rivals = np.where(result["edge"] == "right", "left", "").astype(object)
+    assert "either side" not in said(result)["GC content"]
+    assert "either side" in said(result.assign(shift_alternative=("edge", rivals)))["GC content"]
+
+
 def test_changes_allow_for_the_number_of_edges():
     result = fitted("pooled")
     assert said(result)["Drift"].startswith("Yes. GC content changes beyond its error on 3 of 10")

@@ -2,18 +2,24 @@ import csv
 import html
 import io
 import json
+import re
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 import simulator
 from Bio import Phylo, SeqIO
 from numpy.testing import assert_allclose
+from results import KINDS, fitted
+from results import data as simulated_data
 
 import empar_cfg as empar
 from empar_cfg.views import widget
+from empar_cfg.views.formats import TEXT_FORMATS
+from empar_cfg.views.layout import regime_colours
 from empar_cfg.views.summary import summary
 
 ODD = ["<img src=x onerror=alert(1)>", "=1+1", "$x_1$", "a'b;é"]
@@ -224,3 +230,88 @@ def test_views_need_no_covariance_and_no_parameters_on_edges(result):
     shared = shared.assign(parameter_edge=("parameter", np.array([""] * 5, object)))
     for text in every_view(shared.assign_attrs(lineages="shared")):
         assert "shared lineages" in text and "Wald 95%" in text and "change SE" in text
+
+
+#: The exports that need something of a result, and what they say without it.
+NEEDS = {
+    "partitions": "no partitions",
+    "candidates": "no candidates",
+    "ancestral": "no ancestral",
+    "dat": "no place for",
+    "cov": "no place for|no covariance|`lineages: free`",
+    "spec": "no run spec",
+}
+
+
+@pytest.mark.parametrize("simulated", [False, True], ids=["fit", "truth"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_view_works_on_every_result(kind, simulated, monkeypatch):
+    result = empar.simulate(fitted(kind), length=30)[1] if simulated else fitted(kind)
+    # Each figure is built, but rendering is slow, and other tests do it.
+    monkeypatch.setattr("empar_cfg.views.report.picture", lambda *_: b"")
+    texts = [summary(result), summary(result, 3)]
+    for name in TEXT_FORMATS:
+        try:
+            texts.append(empar.export(result, name))
+        except empar.InputError as error:
+            assert re.search(NEEDS[name], str(error))
+    explorer = empar.explore(result)
+    for partition in result["partition"].values[-1:] if "partition" in result.dims else []:
+        explorer.partition = partition
+        texts.append(empar.export(result, "nexus", partition=partition))
+    texts.append(json.dumps(explorer._contents, allow_nan=False))
+    assert not [text for text in texts if re.search(r"\bnan\b|None\b(?! [iw])", text)]
+    assert empar.plot_matrix(result, result["edge"].values[0])
+
+
+def test_the_picture_marks_shifts_groups_and_support():
+    assert {"1", "a shift starts here"} <= set(texts := svg_texts(fitted("shifts")))
+    assert f"1 → {100 * float(fitted('shifts')['equilibrium_gc'].loc['a']):.0f}%" in texts
+    assert any(text.startswith("<b>warm, [1] → ") for text in svg_texts(fitted("grouped")))
+    marks = {"94†", "97", "length: 95% Wald interval", "length: 95% bootstrap interval"}
+    assert marks <= set(svg_texts(fitted("searched")))
+
+
+def test_regimes_that_touch_differ_in_colour():
+    """Twenty clades of three taxa, each with another regime on its middle taxon."""
+    rows = [("root", f"n{i}", 2 * i + 1, False, 3 * i + 1) for i in range(20)]
+    for tip in range(60):
+        rows.append((f"n{tip // 3}", f"t{tip}", 2 * (tip // 3) + 1 + tip % 3 % 2, True, tip))
+    table = pd.DataFrame(rows, columns=["parent", "edge", "regime", "tip", "y"])
+    colours = table["regime"][20:].map(regime_colours(table)).to_numpy()
+    assert (colours[1:] != colours[:-1]).all() and len(set(colours)) == 7
+
+
+def test_the_picture_and_the_widget_switch_partitions():
+    result = fitted("codons")
+    explorer = empar.explore(result)
+    for name in ("codon1", "codon3"):
+        own = result["partition_gc_content"].sel(partition=name)
+        lines = empar.plot_tree(result, partition=name).axes[0].collections[0]
+        assert_allclose(lines.get_array().max(), 100 * own.max())
+        explorer.partition = name
+        assert_allclose([each["gc_content"] for each in explorer._contents["branches"]], own[1:])
+        is_clear = any(each["gc_clear"] for each in explorer._contents["branches"])
+        assert is_clear == (name == "codon3")
+    with pytest.raises(empar.InputError, match="did you mean 'codon"):
+        explorer.partition = "codon4"
+    with pytest.raises(empar.InputError, match="only in substitutions"):
+        empar.export(result, "nexus", partition="codon1", length="logdet")
+    with pytest.raises(empar.InputError, match="only for nexus and the picture"):
+        empar.export(result, "edges", partition="codon1")
+
+
+def test_a_dat_file_of_shared_lineages_gives_the_same_likelihood():
+    result = fitted("grouped")  # its root has two edges
+    _, root, *blocks = empar.export(result, "dat").strip().split("\n\n")
+    partials = {
+        name: np.eye(4)[list(map("ACGT".index, row))]
+        for name, row in simulated_data().alignment.items()
+    }
+    edges = zip(result["edge"].values, result["edge_parent"].values, blocks, strict=True)
+    for edge, parent, block in reversed(list(edges)):
+        partials[parent] = partials.get(parent, 1) * (
+            partials[edge] @ np.loadtxt(io.StringIO(block)).T
+        )
+    total = np.log(partials["root"] @ np.array(root.split(), float)).sum()
+    assert total == pytest.approx(float(result["log_likelihood"]), abs=1e-4)

@@ -219,4 +219,5 @@ PROCESS_VARIABLES = [
     *("substitutions", "gc_content", "gc_change", "edge_group", "equilibrium_gc", "shift"),
     *("partition_rate", "partition_gamma_shape", "partition_invariant"),
     *("partition_substitutions", "partition_gc_content", "partition_gc_change"),
+    "partition_equilibrium_gc",
 ]

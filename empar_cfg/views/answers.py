@@ -21,7 +21,7 @@ from ..errors import counted
 from .clades import clade_rows, described_nodes
 from .edges import length_of, shown_edges, support_text
 from .partitions import by_drift, partition_table
-from .tables import LEVEL, candidate_table, gc_content
+from .tables import LEVEL, candidate_table, gc_content, rows_of
 
 FIRM_SUPPORT = 95
 _MOST_NAMES = 5
@@ -88,17 +88,29 @@ def _choice(dataset: xr.Dataset) -> Iterator[Answer]:
 
 def _is_arbitrary(dataset: xr.Dataset) -> bool:
     """Whether the root is only where a search left it."""
-    is_free = has_setting(dataset, "search") and not has_setting(dataset, "outgroup")
-    return is_free and not dataset.get("root_placed", False)
+    is_placed = "root_placed" in dataset and bool(dataset["root_placed"])
+    return has_setting(dataset, "search") and not (is_placed or has_setting(dataset, "outgroup"))
 
 
 def _root_range(dataset: xr.Dataset) -> list[float]:
     """The GC contents between which an unplaced root can slide, if they differ beyond its error."""
     sides = dataset["edge"].values[dataset["edge_parent"].values == dataset["node"].values[0]]
-    if len(sides) > 2 or dataset.get("root_placed", 1) or not can_drift(dataset):
+    if len(sides) > 2 or np.all(dataset.get("root_placed", 1)) or not can_drift(dataset):
         return []
     ends = sorted(dataset["gc_content"].sel(node=sides).values)
-    return ends if ends[1] - ends[0] > dataset["gc_content_se"].values[0] else []
+    return ends if ends[1] - ends[0] > np.ravel(dataset.get("gc_content_se", 0))[0] else []
+
+
+def root_doubt(dataset: xr.Dataset) -> str:
+    """Why the root's GC content may be further off than its error says, if it may."""
+    if root_gc_excess(dataset):
+        return "it lies outside the tips' range"
+    if "shift_alternative" in dataset:
+        sides = dataset["edge_parent"] == dataset["node"].values[0]
+        if dataset["shift_alternative"][sides].isin(dataset["edge"][sides].values).any():
+            return "a shift could lie on either side of it"
+    is_loose = can_drift(dataset) and (_is_arbitrary(dataset) or _root_range(dataset))
+    return "the data do not place the root" if is_loose else ""
 
 
 def _gc(dataset: xr.Dataset) -> Iterator[Answer]:
@@ -114,10 +126,8 @@ def _gc(dataset: xr.Dataset) -> Iterator[Answer]:
     text = (
         f"{root} at the root; at the tips, from {gc[low]:.1%} ({low}) to {gc[high]:.1%} ({high})."
     )
-    if root_gc_excess(dataset):
-        text += " The root's is in doubt: it lies outside that range."
-    elif _is_arbitrary(dataset) or _root_range(dataset):
-        text += " The root's is in doubt: the data do not place the root."
+    if doubt := root_doubt(dataset):
+        text += f" The root's is in doubt, as {doubt}."
     yield Answer("GC content", text)
 
 
@@ -165,20 +175,16 @@ def _drift(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
     changes = [
         f"{names[row.edge]}: {100 * row.gc_change:+.1f} points{_error(row.gc_change_se)}, "
         f"to {row.gc_content:.1%}"
-        for row in _rows(clear.sort_values("gc_change", key=abs, ascending=False))
+        for row in rows_of(clear.sort_values("gc_change", key=abs, ascending=False))
     ]
     yield Answer("Drift", text, changes)
-
-
-def _rows(table: pd.DataFrame) -> list[Any]:
-    return list(table.itertuples())
 
 
 def _shifts(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
     if "shift" not in dataset:
         return
     names, lines = described_nodes(dataset), []
-    for row in _rows(table[table["shift"] == 1].sort_values(["shift_p_value", "regime"])):
+    for row in rows_of(table[table["shift"] == 1].sort_values(["shift_p_value", "regime"])):
         line = f"Shift {row.regime} on {names[row.edge]}: from {row.gc_content - row.gc_change:.1%}"
         line += f" GC towards {percent(row.equilibrium_gc, row.equilibrium_gc_se)}"
         line += "." if np.isnan(row.shift_p_value) else f", {_p(row.shift_p_value)}."
@@ -229,7 +235,7 @@ def _partitions(dataset: xr.Dataset) -> Iterator[Answer]:
         f"{row.least_tip_gc:.1%} to {row.most_tip_gc:.1%} at the tips; {_p(row.drift_p_value)}"
         + ", but that rests on a root outside the tips' range"
         * doubt
-        for row, doubt in zip(_rows(drifting), doubts, strict=True)
+        for row, doubt in zip(rows_of(drifting), doubts, strict=True)
     ]
     yield Answer("Partitions", text, lines, brief=5)
 
@@ -268,7 +274,7 @@ def _search(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
     def lines(rows: pd.DataFrame) -> list[str]:
         return [
             names[row.edge] + f": support {support_text(row.support)}" * (row.support >= 0)
-            for row in _rows(rows)
+            for row in rows_of(rows)
         ]
 
     if "support" in dataset and len(splits):

@@ -1,14 +1,23 @@
 """Where each branch goes, and what colour it has: shared by the tree picture and the widget."""
 
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.colors import to_hex, to_rgb
 
+from .clades import clade_rows
 from .edges import Length, shown_edges
+from .figures import BLUE, GREEN, ORANGE, VERMILION, shortened
 from .tables import gc_content
 
 #: Readable with each kind of colour blindness, and in grey.
 COLOUR_MAP = "viridis"
+#: All of Okabe and Ito's colours but black.
+_REGIME_COLOURS = (ORANGE, "#56B4E9", GREEN, "#F0E442", BLUE, "#CC79A7", VERMILION)
+_TINT = 0.25
 _LEAST_GC_SPAN = 0.1  # so that noise is not stretched over the whole colour scale
 
 
@@ -18,14 +27,58 @@ def gc_limits(dataset: xr.Dataset) -> tuple[float, float]:
     return min(values) - spare, max(values) + spare
 
 
-def interval_kind(table: pd.DataFrame) -> str:
-    """Which interval of the lengths is drawn."""
-    return "bootstrap" if table["bootstrap_lower"].notna().any() else "Wald"
+def regime_colours(table: pd.DataFrame) -> dict[int, str]:
+    """Past seven regimes a colour returns, but if it can be helped not where two regimes touch."""
+    regimes = dict(zip(table["edge"], table["regime"], strict=True))
+    tips = list(table[table["tip"]].sort_values("y")["regime"])
+    touching = {*pairwise(tips), *zip(table["regime"], table["parent"].map(regimes), strict=True)}
+    colours = {0: "#ffffff"}
+    for regime in sorted(set(regimes.values()) - {0}):
+        near = {colours.get(b if a == regime else a) for a, b in touching if regime in (a, b)}
+        uses = list(colours.values())
+        colours[regime] = min(_REGIME_COLOURS, key=lambda each: (each in near, uses.count(each)))
+    return colours
+
+
+def _tint(colour: str) -> str:
+    red, green, blue = (1 - _TINT * (1 - part) for part in to_rgb(colour))
+    return to_hex((red, green, blue))
+
+
+def regime_blocks(dataset: xr.Dataset, table: pd.DataFrame) -> list[dict[str, Any]]:
+    """To be painted in order behind the `branches`, from `x` to the right margin.
+
+    Each edge whose regime is not its parent's covers the rows of its clade, `top` to `bottom`.
+    """
+    colours, spans = regime_colours(table), clade_rows(dataset)
+    above = table["parent"].map(dict(zip(table["edge"], table["regime"], strict=True))).fillna(0)
+    return [
+        {"x": row["x0"], "top": spans[row["edge"]][0], "bottom": spans[row["edge"]][1]}
+        | {"colour": _tint(colours[row["regime"]])}
+        for row in table[table["regime"] != above].to_dict("records")
+    ]
+
+
+def regime_bars(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Each run of taxa in one regime, with that regime's name and where its GC content heads."""
+    colours, tips, bars = regime_colours(table), table[table["tip"]].sort_values("y"), []
+    for _, run in tips.groupby((tips["regime"].diff() != 0).cumsum()):
+        first = run.iloc[0]
+        if regime := int(first["regime"]):
+            name = shortened(first["edge_group"], 16) if np.isnan(first["shift"]) else regime
+            label = f"{name} → {100 * first['equilibrium_gc']:.0f}%"
+            bars.append(
+                {"top": first["y"], "bottom": run["y"].max(), "colour": colours[regime]}
+                | {"label": label}
+            )
+    return bars
 
 
 def branches(dataset: xr.Dataset, length: Length) -> pd.DataFrame:
-    """`shown_edges`, plus each branch's ends (x0, x1), its row (y), its parent's row (y0), and
-    the x range of its interval (low, high). A branch with no length is drawn at the median one.
+    """`shown_edges`, plus each branch's ends (x0, x1), its row (y), its parent's row (y0), the x
+    range of each kind of interval (as wald_x0, wald_x1), and the furthest x of all (reach).
+
+    A branch with no length is drawn at the median one.
     """
     table = shown_edges(dataset, length)
     lengths, edges, parents = table["length"], list(table["edge"]), list(table["parent"])
@@ -38,14 +91,17 @@ def branches(dataset: xr.Dataset, length: Length) -> pd.DataFrame:
     for edge, parent in zip(edges[::-1], parents[::-1], strict=True):
         spans.setdefault(parent, []).append(y[edge])
         y[parent] = (spans[parent][0] + spans[parent][-1]) / 2
-    prefix = interval_kind(table).lower()
     start = np.array([x[parent] for parent in parents])
-    return table.assign(
+    table = table.assign(
         tip=tips,
         x0=start,
         x1=[x[edge] for edge in edges],
         y=[y[edge] for edge in edges],
         y0=[y[parent] for parent in parents],
-        low=start + table[f"{prefix}_lower"],
-        high=np.minimum(start + table[f"{prefix}_upper"], 2 * max(x.values())),
     )
+    for kind in ("wald", "bootstrap"):
+        for end, side in [("x0", "lower"), ("x1", "upper")]:
+            table[f"{kind}_{end}"] = np.minimum(
+                start + table[f"{kind}_{side}"], 2 * max(x.values())
+            )
+    return table.assign(reach=table[["x1", "wald_x1", "bootstrap_x1"]].max(axis=1))

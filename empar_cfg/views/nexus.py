@@ -18,7 +18,7 @@ from .clades import regime_numbers
 from .edges import length_of, shown_edges
 from .partitions import Z95, of_partition
 from .plain_names import plain_names
-from .tables import node_table
+from .tables import node_table, rows_of
 
 _AS_IN_THE_TABLE = (
     *("gc_change", "gc_change_se", "gc_change_p_value", "length_se", "equilibrium_gc"),
@@ -80,9 +80,9 @@ def nexus_text(
     taxa = [labels[taxon] if plain else _word(taxon) for taxon in dataset["taxon"].values]
     labels |= {taxon: str(number) for number, taxon in enumerate(dataset["taxon"].values, 1)}
     on_edges = dict(_edge_values(table))
-    for row in nodes.itertuples():
+    for row in rows_of(nodes):
         at_node = _node_values(row) if has_gc(dataset) else {}
-        labels[str(row.node)] += _comment(at_node | on_edges.get(str(row.node), {}))
+        labels[row.node] += _comment(at_node | on_edges.get(row.node, {}))
     tree = newick_text(table["edge"], table["parent"], table["length"], labels)
     numbers = regime_numbers(dataset)
     regimes = plain_names(numbers)

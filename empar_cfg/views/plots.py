@@ -12,7 +12,7 @@ from ..dataset.storage import as_dataset, covariance_of
 from ..errors import InputError, did_you_mean, quoted
 from .edges import length_of
 from .figures import BLUE, GREEN, ORANGE, PLAIN, VERMILION, new_figure, shortened
-from .tables import matrix_errors, number
+from .tables import matrix_errors, matrix_note, number
 from .tree_plot import plot_tree
 
 __all__ = ["plot_composition", "plot_convergence", "plot_correlation", "plot_matrix", "plot_tree"]
@@ -48,7 +48,7 @@ def plot_matrix(dataset: Any, edge: str) -> Figure:
     shown = number(float(dataset[length.variable][index]))
     axes.set_title(f"Edge {shortened(edge, 28)}\n{length.unit.capitalize()}: {shown}", **PLAIN)
     note = "" if np.isnan(errors).all() else " (± standard error)"
-    note += ", at a site of rate 1" * ("rate_matrix" in dataset)
+    note += matrix_note(dataset)
     figure.colorbar(image, ax=axes, label=f"Probability of change{note}", shrink=0.8)
     return figure
 

@@ -14,9 +14,12 @@ from . import plots
 from .answers import answers
 from .edges import WORD_COLUMNS, column_notes, edge_columns, length_of, shown_edges
 from .figures import picture
+from .partitions import by_drift, partition_columns, partition_table
 from .summary import facts, title, verdict
+from .tables import candidate_columns, matrix_note
 
 _MOST_DETAILS = 50
+_MOST_PARTITIONS, _TIPS_IN_PARTITIONS = 9, 600
 _TEMPLATES = Environment(loader=PackageLoader("empar_cfg.views", "assets"), autoescape=True)
 
 
@@ -46,24 +49,39 @@ def static_html(dataset: xr.Dataset, css_class: str) -> str:
     )
 
 
+def _partitions(dataset: xr.Dataset) -> dict[str, Any]:
+    """Their table, and the trees of as many as keep the page light; the firmest drift first."""
+    if "partition" not in dataset.dims:
+        return {}
+    table = partition_table(dataset)
+    most = min(max(_TIPS_IN_PARTITIONS // dataset.sizes["taxon"], 3), _MOST_PARTITIONS)
+    table = table if len(table) <= most else by_drift(table)
+    trees = {
+        name: _embedded(plots.plot_tree(dataset, partition=name))
+        for name in table["partition"][:most]
+    }
+    return {"partitions": partition_columns(table), "partition_trees": trees}
+
+
 def report_html(dataset: xr.Dataset) -> str:
     figures = {}
     if "log_likelihood" in dataset:
         figures["Observed against fitted composition"] = _embedded(plots.plot_composition(dataset))
         figures["Convergence of the starts"] = _embedded(plots.plot_convergence(dataset))
-    if "covariance" in dataset:
+    if "covariance" in dataset and dataset["standard_error"].notnull().any():
         figures["Correlations of the parameters"] = _embedded(
             plots.plot_correlation(dataset), "png"
         )
     raised, length = set().union(*edge_flags(dataset)), length_of(dataset)
     columns = edge_columns(shown_edges(dataset, length), length, can_drift(dataset))
     return _TEMPLATES.get_template("report.html").render(
-        overview(dataset),
+        overview(dataset) | _partitions(dataset),
         tree=_embedded(plots.plot_tree(dataset)),
-        headings=list(columns),
-        rows=list(zip(*columns.values(), strict=True)),
+        edges=columns,
+        candidates=candidate_columns(dataset) if "candidate" in dataset.dims else {},
+        matrix_note=matrix_note(dataset),
         notes=column_notes(columns),
-        words=WORD_COLUMNS,
+        words=(*WORD_COLUMNS, "partition", "candidate"),
         flags={flag: meaning for flag, meaning in FLAGS.items() if flag in raised},
         figures=figures,
         matrices=zip(dataset["edge"].values, dataset["transition_matrix"].values, strict=True),

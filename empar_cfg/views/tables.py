@@ -134,11 +134,29 @@ def candidate_table(dataset: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns).sort_values("held_out", ascending=False, ignore_index=True)
 
 
+def candidate_columns(dataset: xr.Dataset) -> dict[str, list[str]]:
+    """`candidate_table` as people read it."""
+    table = candidate_table(dataset)
+    return {
+        "candidate": [row.candidate + " (chosen)" * row.chosen for row in rows_of(table)],
+        "held-out log-likelihood": [number(value, ".1f") for value in table["held_out"]],
+        "gain over the chosen": [number(value, "+z.1f") for value in table["gain"]],
+        "SE": [number(value, ".1f") for value in table["gain_se"]],
+    }
+
+
 def parameter_table(dataset: xr.Dataset) -> pd.DataFrame:
     columns = {name: dataset[f"parameter_{name}"].values for name in ("edge", "entry")}
     return pd.DataFrame(
         columns | {n: dataset[n].values for n in _PARAMETER_COLUMNS if n in dataset}
     )
+
+
+def matrix_note(dataset: xr.Dataset) -> str:
+    """Which sites a `transition_matrix` is for, where they are not all alike."""
+    if "partition" in dataset.dims or dataset.attrs.get("class_composition"):
+        return ", at an average site"
+    return ", at a site of rate 1" * ("gamma" in dataset.attrs["rates"])
 
 
 def matrix_errors(dataset: xr.Dataset) -> np.ndarray:
@@ -151,6 +169,10 @@ def matrix_errors(dataset: xr.Dataset) -> np.ndarray:
                 i, j = map("ACGT".index, own.entry[::2])
                 errors[rows[own.edge], i, j] = own.standard_error
     return errors
+
+
+def rows_of(table: pd.DataFrame) -> list[Any]:
+    return list(table.itertuples())
 
 
 def _cell(value: Any) -> str:

@@ -1,32 +1,29 @@
 """The tree, drawn to scale and coloured by GC content."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
-from matplotlib.lines import Line2D
-from matplotlib.textpath import text_to_path
 
-from ..dataset.diagnostics import has_gc
+from ..dataset.diagnostics import can_drift, has_gc
 from ..dataset.storage import as_dataset
+from .answers import root_doubt
 from .edges import length_of
-from .figures import PLAIN, VERMILION, new_figure, shortened
-from .layout import COLOUR_MAP, branches, gc_limits, interval_kind
+from .figures import PLAIN, new_figure, shortened
+from .layout import COLOUR_MAP, branches, gc_limits
 from .partitions import of_partition
 from .summary import title
 from .tables import gc_content
+from .tree_marks import LARGE_TREE, Marks, percent
 
 _SHADES = 12  # pieces along a branch, from the parent's GC content to the child's
 _MOST_NAMED = 600
-_INTERVAL: dict[str, Any] = {"color": "#b8b8b8", "alpha": 0.6}
-_TAG = {"facecolor": "white", "edgecolor": VERMILION, "linewidth": 0.4, "pad": 1, "alpha": 0.85}
-_BACKING = _TAG | {"edgecolor": "none", "pad": 0.3}
-_FLAG: dict[str, Any] = {"marker": "^", "color": VERMILION, "linestyle": "", "markersize": 6}
 
 
 def _draw_branches(axes: Any, table: pd.DataFrame, norm: Normalize, width: float) -> LineCollection:
@@ -41,7 +38,7 @@ def _draw_branches(axes: Any, table: pd.DataFrame, norm: Normalize, width: float
     risers = np.stack([np.column_stack([x0, y0]), np.column_stack([x0, y])], axis=1)
     lines = LineCollection(
         [*risers, *pieces],
-        cmap=colormaps[COLOUR_MAP].with_extremes(bad="grey"),
+        cmap=colormaps[COLOUR_MAP].with_extremes(bad="#444444"),
         norm=norm,
         linewidths=width,
         capstyle="projecting",
@@ -53,110 +50,65 @@ def _draw_branches(axes: Any, table: pd.DataFrame, norm: Normalize, width: float
     return lines
 
 
-def _percent(value: float, error: float) -> str:
-    return f"{100 * value:.1f} ± {100 * error:.1f}%" if error > 1e-9 else f"{100 * value:.0f}%"
-
-
-def _mark_changes(axes: Any, table: pd.DataFrame, width: float, size: float | None) -> None:
-    """A dot on each branch with a clear GC change: filled for a rise. `size` adds the figure."""
-    clear = table[table["gc_clear"]]
-    x, faces = (clear["x0"] + 2 * clear["x1"]) / 3, np.where(clear["gc_change"] > 0, "k", "w")
-    area = min(2 * width + 0.5, 7.5) ** 2
-    axes.scatter(x, clear["y"], area, faces, edgecolors="k", linewidths=width / 5, zorder=4)
-    for middle, row in zip(x, clear.itertuples(), strict=True) if size else ():
-        # An inner node's name is on the side away from the parent.
-        offset = (0, -11 if not row.tip and row.y <= row.y0 else 10)
-        text = f"{100 * row.gc_change:+.1f}"
-        style = {"textcoords": "offset points", "ha": "center", "va": "center", "bbox": _BACKING}
-        axes.annotate(text, (middle, row.y), offset, fontsize=size, weight="bold", **style)
-
-
-def _name_nodes(axes: Any, table: pd.DataFrame, size: float, name_inner: bool) -> float:
-    """Returns the width of the longest tip label, in inches."""
-    widest, font = 0.0, FontProperties(size=size)
-    for row in table.itertuples():
-        style = {"textcoords": "offset points", "va": "center", "annotation_clip": False, **PLAIN}
-        if row.tip:
-            label = shortened(row.edge)
-            if not np.isnan(row.gc_content):
-                label += f" ({_percent(row.gc_content, row.gc_content_se)})"
-            end = np.fmax(row.x1, row.high)
-            axes.annotate(label, (end, row.y), (5, 0), fontsize=size, in_layout=False, **style)
-            ascii_label = label.encode("ascii", "replace").decode().replace("?", "M")
-            widest = max(
-                widest, text_to_path.get_text_width_height_descent(ascii_label, font, False)[0]
-            )
-        elif name_inner or row.flags:  # a warning names a flagged edge, so it must be found
-            # A name that is near the root overhangs the axes, so the layout must allow for it.
-            style |= {"color": "#444444", "ha": "right"}
-            style["bbox"] = _TAG if row.flags else _BACKING
-            # On the side away from the parent, where no line runs.
-            offset = (-4, -11 if row.y > row.y0 else 10) if name_inner else (-7, 0)
-            label = shortened(row.edge, 16)
-            axes.annotate(label, (row.x1, row.y), offset, fontsize=size - 2, **style)
-    return widest / 72 + 0.15
+def _heading(dataset: xr.Dataset, letters: int) -> str:
+    gc = "GC content is not estimated"
+    if has_gc(dataset):
+        error = np.ravel(dataset.get("gc_content_se", np.nan))[0]
+        root = percent(next(iter(gc_content(dataset).values())), error)
+        gc = f"GC content at {'the root' if can_drift(dataset) else 'every node'}: {root}"
+        gc += " (± standard error)" * ("±" in root)
+        if doubt := root_doubt(dataset):
+            gc += f"; in doubt, as {doubt}"
+    if "partition" in dataset.attrs:
+        gc = f"Partition {shortened(dataset.attrs['partition'])}. {gc}"
+    return "\n".join(textwrap.fill(line, letters) for line in (title(dataset), gc))
 
 
 def plot_tree(dataset: Any, *, length: str | None = None, partition: str | None = None) -> Figure:
     """The tree to scale. Each branch shades from its parent's GC content to its child's.
 
-    A dot marks a GC change of more than 1.96 standard errors, a grey band the 95% interval of the
-    branch's length, and a triangle a flagged edge. Past 20 taxa, an inner node is named only if its
-    edge is flagged. `length` is substitutions (the default), logdet or paralinear.
+    The legend explains the marks: GC changes beyond their error, shifts, support, intervals and
+    flags. Groups and regimes have coloured grounds. Past 20 taxa, an inner node is named only if
+    its edge is flagged. `length` is substitutions (the default), logdet or paralinear.
+    `partition` names the one to show, in place of all sites together.
     """
     dataset = of_partition(as_dataset(dataset), partition)
-    measure = length_of(dataset, length)
+    measure, drifts = length_of(dataset, length), can_drift(dataset) and has_gc(dataset)
     table, n_taxa = branches(dataset, measure), dataset.sizes["taxon"]
-    height = min(max(0.19 * n_taxa, min(0.5 * n_taxa, 5.0)), 80 if n_taxa <= _MOST_NAMED else 20)
-    spacing = 72 * height / n_taxa  # points between tips
-    figure = new_figure(9, height + 1.9)
-    axes, width = figure.add_subplot(), min(max(spacing / 5, 0.3), 4.5)
+    table = table if drifts else table.assign(gc_content=np.nan)
+    height = min(max(0.17 * n_taxa, min(0.5 * n_taxa, 6.0)), 80 if n_taxa <= _MOST_NAMED else 20)
+    width = 9 if n_taxa <= LARGE_TREE else 12
+    figure = new_figure(width, height + 2.3)
+    axes = figure.add_subplot()
+    marks = Marks(axes, table, n_taxa, spacing=72 * height / n_taxa)
     low, high = gc_limits(dataset)
-    lines = _draw_branches(axes, table, Normalize(100 * low, 100 * high), width)
+    lines = _draw_branches(axes, table, Normalize(100 * low, 100 * high), marks.width)
 
-    legend, known, flagged = {}, table[table["low"].notna()], table[table["flags"] != ""]
-    size = min(max(0.62 * spacing, 6), 11)
-    if table["gc_clear"].any():
-        _mark_changes(axes, table, width, size - 2 if n_taxa <= 20 else None)
-        for word, face in [("rises", "black"), ("falls", "white")]:
-            dot = Line2D([], [], marker="o", color="black", markerfacecolor=face, linestyle="")
-            legend[f"GC {word} beyond its error"] = dot
-    if len(known):
-        axes.hlines(
-            known["y"], known["low"], known["high"], linewidth=3 * width, zorder=1, **_INTERVAL
-        )
-        band = Line2D([], [], linewidth=9, **_INTERVAL)
-        legend[f"95% {interval_kind(table)} interval of the length"] = band
-    if len(flagged):
-        middle = (flagged["x0"] + flagged["x1"]) / 2
-        style: dict[str, Any] = _FLAG | {
-            "markersize": min(2.6 * width, 9),
-            "markeredgecolor": "white",
-        }
-        axes.plot(middle, flagged["y"], zorder=3, markeredgewidth=0.5, clip_on=False, **style)
-        legend["flagged edge: see the warnings"] = Line2D([], [], **_FLAG)
-    if table["length"].isna().any():
-        legend["no length: not to scale"] = Line2D([], [], color="black", linestyle=":")
-    if legend:
-        figure.legend(
-            legend.values(), legend, loc="outside lower center", ncols=3, frameon=False, fontsize=9
-        )
+    marks.changes()
+    room: Any = 0.1 + marks.regimes(dataset, labelled=n_taxa <= _MOST_NAMED)
+    marks.intervals()
+    marks.flags()
+    if n_taxa <= _MOST_NAMED:
+        marks.support()
+        room += marks.names()
+    if key := marks.key:
+        place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderpad": 0}
+        axes.legend(key.values(), key, ncols=2, frameon=False, fontsize=8.5, **place)
 
-    room = _name_nodes(axes, table, size, n_taxa <= 20) if n_taxa <= _MOST_NAMED else 0.1
-    depth = float(np.fmax(table["x1"], table["high"]).max()) or 0.01
-    axes.set_xlim(-0.02 * depth, depth / max(1 - room / 7.6, 0.25))
+    left_over = np.maximum(1 - room / (width - (1.4 if drifts else 0.6)), 0.25)
+    end = float((table["reach"] / left_over).max()) or 0.02
+    axes.set_xlim(-0.012 * end, end)
     axes.set_ylim(n_taxa - 0.4, -0.6)
     axes.set_yticks([])
     axes.spines[["left", "right", "top"]].set_visible(False)
     axes.set_xlabel(measure.unit.capitalize())
-    if not has_gc(dataset):
-        axes.set_title(f"{title(dataset)}\nGC content is not estimated", loc="left")
-        return figure
-    root = dataset["gc_content_se"].values[0] if "gc_content_se" in dataset else np.nan
-    root = _percent(next(iter(gc_content(dataset).values())), root)
-    errors = " (± standard error)" * ("±" in root)
-    axes.set_title(f"{title(dataset)}\nGC content at the root: {root}{errors}", loc="left")
-    figure.colorbar(
-        lines, ax=axes, label="GC content (%)", shrink=min(1, 3.5 / height), anchor=(0, 1), pad=0.02
-    )
+    figure.suptitle(_heading(dataset, 11 * width), x=0.01, ha="left", fontsize=11, **PLAIN)
+    if drifts:
+        shape: dict[str, Any] = {
+            "shrink": min(1, 3.5 / height),
+            "anchor": (0, 1),
+            "pad": 0.02,
+            "fraction": 0.08,
+        }
+        figure.colorbar(lines, ax=axes, label="GC content (%)", **shape)
     return figure

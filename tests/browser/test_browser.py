@@ -5,6 +5,7 @@ Screenshots go to build/screenshots.
 
 import json
 import os
+import re
 import secrets
 import shutil
 import socket
@@ -15,6 +16,7 @@ from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
+from results import fitted, searched
 
 import empar_cfg as empar
 
@@ -175,6 +177,33 @@ def test_the_widget_at_500_taxa(page, lab):
     expect(page.locator(".empar-detail h4")).to_contain_text("t400")
     expect(page.locator(".empar-table tr.selected")).to_be_in_viewport()
     page.locator(".empar").screenshot(path=SHOTS / "widget-500.png")
+
+
+def test_the_widget_shows_shifts_and_support_and_switches_partitions(page, lab):
+    folder, run = lab
+    result = searched(fitted("codon shifts"), {"hot": 94.6}, ["hot"])
+    run(page, notebook_for(result, folder, "codons"))
+    expect(page.locator(".empar-answers")).to_contain_text("A new process starts on 1 edge")
+    expect(page.locator(".empar-shift.found")).to_have_text("1")
+    expect(page.locator(".empar-support")).to_have_text("94†")
+    page.locator('.empar-branch[data-edge="a"]').click()
+    gc = result["partition_gc_content"].sel(node="a").to_series()
+    page.get_by_label("Partition").select_option("codon3")
+    expect(page.locator(".empar-detail")).to_contain_text(f"→ {gc['codon3']:.1%}")
+    page.locator(".empar").screenshot(path=SHOTS / "widget-partitions.png")
+    page.locator(".empar-partitions td", has_text="codon1").click()
+    expect(page.locator(".empar-detail")).to_contain_text(f"→ {gc['codon1']:.1%}")
+    expect(page.get_by_label("Partition")).to_have_value("codon1")
+
+
+def test_the_report_switches_partitions(page, tmp_path):
+    empar.export(fitted("codons"), "html", tmp_path / "report.html")
+    page.goto((tmp_path / "report.html").as_uri())
+    shown = page.locator(".trees img:visible")
+    expect(shown).to_have_attribute("alt", re.compile("All sites$"))
+    page.locator(".trees label", has_text="codon3").click()
+    expect(shown).to_have_attribute("alt", re.compile("codon3$"))
+    page.screenshot(path=SHOTS / "report-partitions.png", full_page=True)
 
 
 def test_the_report(page, odd_result, tmp_path):
