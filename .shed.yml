@@ -1,10 +1,11 @@
 name: empar
 owner: empar
 type: unrestricted
-description: A substitution matrix for every branch of a phylogeny, with its uncertainty
+description: Whether and where base composition drifts on a phylogeny, and the tree under drift
 long_description: |
-  Empar fits the JC69*, K80*, K81*, SSM and GMM models, in which each branch of a given tree has
-  its own substitution matrix, and reports branch lengths, standard errors and GC drift.
+  Empar fits models in which base composition may differ between lineages. From an alignment it
+  chooses a model, finds the tree with support, locates shifts in composition, and reports branch
+  lengths and ancestral GC content with standard errors.
 categories:
   - Phylogenetics
 include:

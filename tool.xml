@@ -1,7 +1,87 @@
 <tool id="empar" name="Empar" version="@TOOL_VERSION@+galaxy@VERSION_SUFFIX@" profile="@PROFILE@" license="MIT">
-    <description>fits a substitution matrix to every branch of a tree</description>
+    <description>finds whether and where base composition drifts, and the tree</description>
     <macros>
         <import>galaxy/macros.xml</import>
+        <!-- Saved workflows and API calls name a field by its path, so a released field stays in
+             its section. -->
+        <xml name="sections">
+            <expand macro="partitions" help="Each gets its own rate and process, on one tree."/>
+            <section name="drift" title="Does composition drift?" help="The summary always answers this. These settings put the answer to further tests.">
+                <param name="class_composition" type="select" label="Composition by rate class" help="Slow and fast sites have their own base composition, so that their difference is not read as drift. For gamma rates, and lineages that are not free.">
+                    <option value="unset" selected="true">Not set: chosen by Auto, and otherwise no</option>
+                    <option value="true">Yes</option>
+                    <option value="false">No</option>
+                </param>
+                <param name="adequacy" type="integer" value="0" min="0" max="100000" label="Replicates for the test of fit" help="Does the model explain each taxon's composition? 0 for no test; 200 is a fair number."/>
+                <param name="cross_validation" type="integer" value="0" min="0" max="100" label="Cross-validation folds" help="Lets Empar compare rank results by how they predict unseen columns. 0 for none; 5 is usual."/>
+            </section>
+            <section name="branches" title="Where does it drift?" help="Every branch gets its change in GC content. Choose Shifts to locate the changes with a stated error rate, or Grouped to test branches that you name.">
+                <param name="lineages" type="select" label="Lineages">
+                    <option value="unset" selected="true">Not set: chosen by Auto, shared under GTR, and otherwise free</option>
+                    <option value="shifts">Shifts: find the branches on which a new process starts</option>
+                    <option value="grouped">Grouped: each group of branches has a process</option>
+                    <option value="pooled">Pooled: each branch is pulled towards one process</option>
+                    <option value="shared">Shared: all branches have one process</option>
+                    <option value="free">Free: each branch has its own matrix</option>
+                </param>
+                <param name="shift_level" type="float" value="0.05" min="0" max="0.5" label="Level for shifts" help="The chance of reporting any shift where there is none."/>
+                <repeat name="groups" title="Groups" help="For grouped lineages. Each entry adds a branch or a clade to a group. With no entries, the tree's marks are used.">
+                    <param name="group" type="text" label="Name of the group">
+                        <expand macro="exact_text"/>
+                    </param>
+                    <param name="taxa" type="text" area="true" label="Taxa" help="One on each line. One taxon stands for its branch, and several for their clade and its stem.">
+                        <expand macro="exact_text"/>
+                    </param>
+                </repeat>
+                <param name="pooling" type="text" value="auto" label="Pooling" help="For pooled lineages: auto, or the spreads of the composition and exchange terms, such as 0.25,0.3.">
+                    <expand macro="exact_text"/>
+                </param>
+            </section>
+            <section name="topology" title="Which tree?" help="Without a tree there is always a search. To root the tree, give an outgroup in the next section.">
+                <param name="search" type="boolean" checked="false" label="Search for a better tree" help="Your tree is then one of the starting trees."/>
+                <param name="support" type="integer" optional="true" min="0" max="100000" label="Replicates for branch support" help="For a search. Leave empty for 1000, or give 0 for none."/>
+            </section>
+            <section name="data" title="Outgroup, taxa and sites">
+                <param name="outgroup" type="text" area="true" optional="true" label="Outgroup" help="One taxon on each line. The fit is rooted where they join the rest.">
+                    <expand macro="exact_text"/>
+                </param>
+                <param name="prune" type="boolean" checked="false" label="Keep only the taxa that the tree and the alignment share"/>
+                <expand macro="which_tree"/>
+                <param name="sites" type="text" value="all" label="Sites" help="Ranges counted from 1, such as 1-500 800-900, or 3-.\3 for every third site.">
+                    <expand macro="exact_text"/>
+                </param>
+                <param name="constant_sites" type="text" optional="true" label="Constant sites left out" help="For an alignment of SNPs: the numbers of all-A, all-C, all-G and all-T columns, as snp-sites -C prints them.">
+                    <expand macro="exact_text"/>
+                </param>
+                <param name="gaps" type="select" label="Gaps">
+                    <option value="missing" selected="true">Treat as unknown bases</option>
+                    <option value="drop">Drop each column with a gap or an ambiguity</option>
+                </param>
+                <expand macro="dots"/>
+            </section>
+            <section name="variation" title="Rates across sites">
+                <param name="rates" type="select" label="Rates" help="Real data usually fit far better with gamma rates.">
+                    <option value="unset" selected="true">Not set: chosen by Auto, and otherwise one rate</option>
+                    <option value="uniform">One rate for all sites</option>
+                    <option value="invariant">Invariant sites</option>
+                    <option value="gamma">Gamma</option>
+                    <option value="invariant+gamma">Invariant sites and gamma</option>
+                </param>
+                <param name="rate_classes" type="integer" value="4" min="2" max="32" label="Gamma classes" help="For gamma rates only."/>
+            </section>
+            <section name="inference" title="Intervals, ancestors and seed">
+                <param name="covariance" type="select" label="Standard errors from">
+                    <option value="auto" selected="true">The observed information, approximated for large trees</option>
+                    <option value="observed">The observed information, at any size</option>
+                    <option value="expected">The expected information (at most 9 taxa)</option>
+                    <option value="none">No standard errors</option>
+                </param>
+                <param name="bootstrap" type="integer" value="0" min="0" max="100000" label="Bootstrap replicates" help="0 for none; 200 is a fair number."/>
+                <param name="ancestral" type="boolean" checked="false" label="Reconstruct ancestral sequences"/>
+                <param name="max_iterations" type="integer" value="10000" min="1" max="10000000" label="Most iterations for one start"/>
+                <expand macro="seed"/>
+            </section>
+        </xml>
     </macros>
     <expand macro="requirements"/>
     <command detect_errors="exit_code"><![CDATA[
@@ -9,129 +89,61 @@ empar galaxy-job fit '$form' --threads "\${GALAXY_SLOTS:-1}"
     ]]></command>
     <expand macro="form_as_json"/>
     <inputs>
-        <param name="alignment" type="data" format="fasta,fasta.gz,phylip,nex,nexus,clustal,stockholm,txt" label="DNA alignment" help="FASTA, PHYLIP, PAML, NEXUS, Clustal or Stockholm. Check the choice: Galaxy preselects your newest text file, which may be the tree."/>
-        <expand macro="tree_file" optional="true" help="Newick or NEXUS, with the alignment's names at its tips. Branch lengths are not needed. Without a tree, Empar searches for one."/>
+        <expand macro="alignment" help="FASTA, PHYLIP, PAML, NEXUS, MEGA, Clustal or Stockholm. Check the choice: Galaxy preselects your newest text file, which may be the tree."/>
+        <expand macro="tree_file" optional="true" help="Newick or NEXUS, with the alignment's names at its tips. Without a tree, Empar searches for one, and gives its branches support."/>
         <conditional name="settings">
-            <param name="source" type="select" label="Take the settings from" help="To change a setting that a warning or an error names, choose This form.">
-                <option value="auto" selected="true">Empar, which chooses the model that predicts the data best</option>
-                <option value="form">This form</option>
-                <option value="spec">An uploaded YAML spec</option>
+            <param name="source" type="select" label="Model">
+                <option value="auto" selected="true">Auto: the simplest that predicts the data well</option>
+                <option value="form">Set by hand, with the starting points and tolerance</option>
+                <option value="spec">From an uploaded YAML spec, with all other settings</option>
             </param>
-            <when value="auto"/>
+            <when value="auto">
+                <!-- An API call may give these and leave out the source, which in 1.0.0 was the
+                     form. Galaxy would drop them in silence if this case lacked them. -->
+                <param name="model" type="hidden" value="auto"/>
+                <param name="starts" type="hidden" value="10"/>
+                <param name="tolerance" type="hidden" value="1e-6"/>
+                <expand macro="sections"/>
+            </when>
             <when value="form">
                 <expand macro="model">
-                    <option value="auto" selected="true">Auto: choose the model, and whatever is not set below</option>
-                    <option value="GTR">GTR: one reversible process for all branches, with no drift</option>
+                    <option value="auto">Auto: choose the model, and whatever is not set below</option>
                 </expand>
                 <param name="starts" type="integer" value="10" min="1" max="10000" label="Starting points" help="The best fit is kept. More starts guard against local optima."/>
                 <param name="tolerance" type="float" value="1e-6" min="0" max="1" label="Tolerance" help="Stop when the log-likelihood still to be gained is estimated below this."/>
-                <section name="variation" title="Rates across sites">
-                    <param name="rates" type="select" label="Rates" help="Real data usually fit far better with gamma rates.">
-                        <option value="unset" selected="true">Not set: chosen by Auto, and otherwise one rate</option>
-                        <option value="uniform">One rate for all sites</option>
-                        <option value="invariant">Invariant sites</option>
-                        <option value="gamma">Gamma</option>
-                        <option value="invariant+gamma">Invariant sites and gamma</option>
-                    </param>
-                    <param name="rate_classes" type="integer" value="4" min="2" max="32" label="Gamma classes" help="For gamma rates only."/>
-                    <param name="class_composition" type="select" label="Composition by rate class" help="Slow and fast sites have their own base composition. For gamma rates, and lineages that are not free.">
-                        <option value="unset" selected="true">Not set: chosen by Auto, and otherwise no</option>
-                        <option value="true">Yes</option>
-                        <option value="false">No</option>
-                    </param>
-                </section>
-                <section name="branches" title="Differences between lineages">
-                    <param name="lineages" type="select" label="Lineages">
-                        <option value="unset" selected="true">Not set: chosen by Auto, shared under GTR, and otherwise free</option>
-                        <option value="free">Free: each branch has its own matrix</option>
-                        <option value="shared">Shared: all branches have one process</option>
-                        <option value="pooled">Pooled: each branch is pulled towards one process</option>
-                        <option value="grouped">Grouped: each group of branches has a process</option>
-                        <option value="shifts">Shifts: find the branches on which a new process starts</option>
-                    </param>
-                    <param name="pooling" type="text" value="auto" label="Pooling" help="For pooled lineages: auto, or the spreads of the composition and exchange terms, such as 0.25,0.3."/>
-                    <repeat name="groups" title="Groups" help="For grouped lineages. Each entry adds a branch or a clade to a group. With no entries, the tree's marks are used.">
-                        <param name="group" type="text" label="Name of the group">
-                            <expand macro="exact_text"/>
-                        </param>
-                        <param name="taxa" type="text" area="true" label="Taxa" help="One on each line. One taxon stands for its branch, and several for their clade and its stem.">
-                            <expand macro="exact_text"/>
-                        </param>
-                    </repeat>
-                    <param name="shift_level" type="float" value="0.05" min="0" max="0.5" label="Level for shifts" help="The chance of reporting any shift where there is none."/>
-                </section>
-                <section name="data" title="Taxa, sites and root">
-                    <param name="prune" type="boolean" checked="false" label="Keep only the taxa that the tree and the alignment share"/>
-                    <param name="outgroup" type="text" area="true" optional="true" label="Outgroup" help="One taxon on each line. The fit is rooted where they join the rest.">
-                        <expand macro="exact_text"/>
-                    </param>
-                    <expand macro="which_tree"/>
-                    <param name="sites" type="text" value="all" label="Sites" help="Ranges counted from 1, such as 1-500 800-900, or 3-.\3 for every third site.">
-                        <expand macro="exact_text"/>
-                    </param>
-                    <param name="partitions" type="select" label="Partitions" help="For other sets of columns, give a partition file below.">
-                        <option value="unset" selected="true">None, or those of the partition file</option>
-                        <option value="codon">Codon positions</option>
-                        <option value="charsets">The charsets in the alignment's file</option>
-                    </param>
-                    <param name="constant_sites" type="text" optional="true" label="Constant sites left out" help="For an alignment of SNPs: the numbers of all-A, all-C, all-G and all-T columns, as snp-sites -C prints them.">
-                        <expand macro="exact_text"/>
-                    </param>
-                    <param name="gaps" type="select" label="Gaps">
-                        <option value="missing" selected="true">Treat as unknown bases</option>
-                        <option value="drop">Drop each column with a gap or an ambiguity</option>
-                    </param>
-                    <param name="dots" type="select" label="A dot in the alignment means">
-                        <option value="auto" selected="true">What the file's format says</option>
-                        <option value="match">As in the first sequence</option>
-                        <option value="unknown">An unknown base</option>
-                    </param>
-                </section>
-                <section name="inference" title="Intervals, ancestors and search">
-                    <param name="covariance" type="select" label="Standard errors from">
-                        <option value="auto" selected="true">The observed information, approximated for large trees</option>
-                        <option value="observed">The observed information, at any size</option>
-                        <option value="expected">The expected information (at most 9 taxa)</option>
-                        <option value="none">No standard errors</option>
-                    </param>
-                    <param name="bootstrap" type="integer" value="0" min="0" max="100000" label="Bootstrap replicates" help="0 for none; 200 is a fair number."/>
-                    <param name="cross_validation" type="integer" value="0" min="0" max="100" label="Cross-validation folds" help="0 for none."/>
-                    <param name="adequacy" type="integer" value="0" min="0" max="100000" label="Replicates for the test of fit" help="0 for none; 200 is a fair number."/>
-                    <param name="search" type="boolean" checked="false" label="Search for a better tree" help="The search starts from your tree. Without a tree there is always a search."/>
-                    <param name="support" type="integer" value="0" min="0" max="100000" label="Replicates for branch support" help="For a search. 0 for none; 1000 is usual."/>
-                    <param name="ancestral" type="boolean" checked="false" label="Reconstruct ancestral sequences"/>
-                    <param name="max_iterations" type="integer" value="10000" min="1" max="10000000" label="Most iterations for one start"/>
-                    <expand macro="seed"/>
-                </section>
+                <expand macro="sections"/>
             </when>
             <when value="spec">
                 <param name="spec" type="data" format="yaml,json,txt" label="Spec" help="Its paths are never opened: every file comes from this form."/>
+                <expand macro="partition_file" optional="true"/>
             </when>
         </conditional>
-        <section name="parts" title="Partitions from a file">
-            <param name="partition_file" type="data" format="nex,nexus,txt" optional="true" label="Partition file" help="NEXUS charsets, or RAxML's format."/>
-        </section>
-        <section name="earlier" title="Earlier results">
+        <section name="earlier" title="Earlier results" help="For a model set by hand, with free lineages, on a given tree.">
             <param name="initial" type="data" format="netcdf,h5,txt" optional="true" label="Start from" help="An earlier Empar result, or a .dat file."/>
             <param name="test_against" type="data" format="netcdf,h5,txt" optional="true" label="Test each branch against" help="An Empar result, simulated true parameters, or a .dat file."/>
         </section>
         <param name="extras" type="select" multiple="true" optional="true" display="checkboxes" label="Further outputs">
-            <option value="parameters">Table of all parameters</option>
             <option value="html">HTML report</option>
+            <option value="nodes">Table of ancestral GC content</option>
+            <option value="nexus">Tree with GC content, shifts and support, for FigTree or ggtree</option>
+            <option value="parameters">Table of all parameters</option>
             <option value="spec">The spec, with every setting filled in</option>
         </param>
     </inputs>
     <outputs>
         <data name="result" format="netcdf" from_work_dir="result.nc" label="${tool.name} on ${on_string}: result (netCDF)"/>
         <data name="newick" format="newick" from_work_dir="tree.nwk" label="${tool.name} on ${on_string}: tree (Newick)"/>
-        <data name="edges" format="tabular" from_work_dir="edges.tsv" label="${tool.name} on ${on_string}: edge table">
-            <expand macro="columns" names="edge,parent,branch_length,branch_length_se,branch_length_ci_lower,branch_length_ci_upper,paralinear_length,determinant,combined_variance,gc_content,gc_change,flags"/>
-        </data>
+        <data name="edges" format="tabular" from_work_dir="edges.tsv" label="${tool.name} on ${on_string}: edge table"/>
         <data name="picture" format="png" from_work_dir="tree.png" label="${tool.name} on ${on_string}: tree picture"/>
         <data name="summary" format="txt" from_work_dir="summary.txt" label="${tool.name} on ${on_string}: summary and warnings"/>
+        <data name="nodes" format="tabular" from_work_dir="nodes.tsv" label="${tool.name} on ${on_string}: ancestral GC content">
+            <filter>extras and "nodes" in extras</filter>
+        </data>
+        <data name="nexus" format="nex" from_work_dir="tree.nex" label="${tool.name} on ${on_string}: annotated tree (NEXUS)">
+            <filter>extras and "nexus" in extras</filter>
+        </data>
         <data name="parameters" format="tabular" from_work_dir="parameters.tsv" label="${tool.name} on ${on_string}: parameter table">
             <filter>extras and "parameters" in extras</filter>
-            <expand macro="columns" names="edge,entry,estimate,standard_error,ci_lower,ci_upper,at_boundary"/>
         </data>
         <data name="report" format="html" from_work_dir="report.html" label="${tool.name} on ${on_string}: report">
             <filter>extras and "html" in extras</filter>
@@ -140,17 +152,117 @@ empar galaxy-job fit '$form' --threads "\${GALAXY_SLOTS:-1}"
             <filter>extras and "spec" in extras</filter>
         </data>
         <data name="ancestors" format="fasta" from_work_dir="ancestral.fasta" label="${tool.name} on ${on_string}: ancestral sequences">
-            <filter>settings["source"] == "form" and settings["inference"]["ancestral"]</filter>
+            <filter>settings["source"] != "spec" and settings["inference"]["ancestral"]</filter>
         </data>
     </outputs>
     <tests>
-        <!-- GMM, with every output -->
+        <!-- codons.fasta is from tests/simulator.py, on codons.nwk. Its GC content is 45%, but its
+             third positions move towards 85% from the branch "hot" down. -->
+        <!-- An alignment alone: a search, with support -->
+        <test expect_num_outputs="7">
+            <param name="alignment" value="codons.fasta"/>
+            <conditional name="settings">
+                <param name="source" value="auto"/>
+                <section name="data">
+                    <param name="outgroup" value="Ant"/>
+                </section>
+            </conditional>
+            <param name="extras" value="nodes,nexus"/>
+            <output name="newick">
+                <assert_contents>
+                    <has_text_matching expression="\(Cod:[^,]+,\(\(Dog:[^,]+,Eel:[^)]+\)100:[^,]+,\(Fox:[^,]+,Gnu:"/>
+                </assert_contents>
+            </output>
+            <output name="summary">
+                <assert_contents>
+                    <has_text text="auto chose this model"/>
+                </assert_contents>
+            </output>
+            <output name="nodes">
+                <metadata name="column_names" value="['node', 'parent', 'taxa', 'first_taxon', 'last_taxon', 'gc_content', 'gc_content_se', 'gc_content_lower', 'gc_content_upper', 'observed_gc', 'adequacy_p_value']"/>
+                <assert_contents>
+                    <has_text_matching expression="\t1\tEel\tEel\t0\.5[2-5]"/>
+                </assert_contents>
+            </output>
+            <output name="nexus" ftype="nex">
+                <assert_contents>
+                    <has_text text="support=100"/>
+                </assert_contents>
+            </output>
+        </test>
+        <!-- Where it drifts: shifts, a partition file, and the test of fit -->
+        <test expect_num_outputs="5">
+            <param name="alignment" value="codons.fasta"/>
+            <param name="tree" value="codons.nwk"/>
+            <conditional name="settings">
+                <param name="source" value="auto"/>
+                <conditional name="parts">
+                    <param name="scheme" value="file"/>
+                    <param name="partitions" value="codons.nex"/>
+                </conditional>
+                <section name="drift">
+                    <param name="adequacy" value="40"/>
+                </section>
+                <section name="branches">
+                    <param name="lineages" value="shifts"/>
+                </section>
+            </conditional>
+            <output name="summary">
+                <assert_contents>
+                    <has_text text="Shift 1 on hot"/>
+                    <has_text text="drifts in 1 of 2 partitions"/>
+                    <has_text text="Adequacy"/>
+                </assert_contents>
+            </output>
+        </test>
+        <!-- Groups, from a call that names a model but no source -->
+        <test expect_num_outputs="6">
+            <param name="alignment" value="codons.fasta"/>
+            <param name="tree" value="codons.nwk"/>
+            <conditional name="settings">
+                <param name="model" value="SSM"/>
+                <param name="starts" value="3"/>
+                <section name="branches">
+                    <param name="lineages" value="grouped"/>
+                    <repeat name="groups">
+                        <param name="group" value="warm; é"/>
+                        <param name="taxa" value="Dog&#10;Eel"/>
+                    </repeat>
+                </section>
+            </conditional>
+            <param name="extras" value="spec"/>
+            <output name="edges">
+                <assert_contents>
+                    <has_text text="warm; é" n="3"/>
+                </assert_contents>
+            </output>
+            <output name="resolved_spec">
+                <assert_contents>
+                    <has_line line="model: SSM"/>
+                    <has_line line="starts: 3"/>
+                </assert_contents>
+            </output>
+        </test>
+        <!-- A setting that cannot apply is refused, in the form's words -->
+        <test expect_failure="true" expect_exit_code="2">
+            <param name="alignment" value="codons.fasta"/>
+            <param name="tree" value="codons.nwk"/>
+            <conditional name="settings">
+                <param name="source" value="auto"/>
+                <section name="topology">
+                    <param name="support" value="1000"/>
+                </section>
+            </conditional>
+            <assert_stderr>
+                <has_text text='"Replicates for branch support" comes from a tree search; set "Search for a better tree: Yes"'/>
+            </assert_stderr>
+        </test>
+        <!-- The rest have the parameters and numbers of release 1.0.0. First, the free GMM -->
         <test expect_num_outputs="9">
             <param name="alignment" value="locus1.fasta"/>
             <param name="tree" value="tree.nwk"/>
             <conditional name="settings">
                 <param name="source" value="form"/>
-                <param name="model" value="GMM"/>
                 <section name="inference">
                     <param name="ancestral" value="true"/>
                 </section>
@@ -167,7 +279,6 @@ empar galaxy-job fit '$form' --threads "\${GALAXY_SLOTS:-1}"
                 </assert_contents>
             </output>
             <output name="edges">
-                <metadata name="columns" value="12"/>
                 <assert_contents>
                     <has_n_lines n="8"/>
                     <has_text_matching expression="\nBee\tnode1\t0\.199\d+\t0\.02"/>
@@ -285,9 +396,16 @@ empar galaxy-job fit '$form' --threads "\${GALAXY_SLOTS:-1}"
     <help><![CDATA[
 **What it does**
 
-Most phylogenetic programs assume that every lineage evolves alike. Empar gives each branch of
-your tree its own substitution matrix, so that base composition can drift. It reports branch
-lengths with standard errors, and the GC content at every node. It does not search for a tree.
+Most phylogenetic programs assume that every lineage evolves alike. Empar lets base composition
+drift. Give it an alignment, and a tree if you have one. It chooses a model, and its *summary*
+answers three questions.
+
+- **Does composition drift?** You get the GC content of every ancestor, with its standard error.
+- **Where?** It lists the branches whose change exceeds its error. To locate the changes with a
+  stated error rate, set *Lineages* to *Shifts*.
+- **Which tree?** Without a tree it searches for one, gives each branch a support from 0 to 100,
+  and says which splits differ from those of the best tree without drift. Give an *Outgroup* to
+  root it. Drift is only one cause of wrong trees.
 
 **A worked example**
 
@@ -296,18 +414,18 @@ lengths with standard errors, and the GC content at every node. It does not sear
 
     ((Spring_1:0.45,Lake_1:0.25):0.02,(Spring_2:0.45,Lake_2:0.25):0.02,(Sea_1:0.1,Sea_2:0.12):0.1);
 
-2. Run this tool on the simulated alignment and the same tree, with the model GMM.
-3. Open the *tree picture*. The two Spring branches shade from about 50% GC to about 70%.
-4. Open the *edge table*. Their ``substitutions`` per site are near 0.42, with standard errors
-   near 0.01. ``branch_length`` is the log-det length, which is the same only at equal base
-   frequencies.
+2. Run this tool on the simulated alignment, with no tree.
+3. Open the *tree picture*. The two Spring branches shade from about 50% GC to about 70%, and each
+   stands beside its own Lake.
+4. Read *Against GTR* in the summary: a model without drift joins the two Springs.
 
 **Outputs**
 
-Read *summary and warnings* first: it says whether the fit converged, and which branches not to
-trust. In the *edge table* a branch is named after the node that it leads to. The *result* holds
-everything, as netCDF, for *Empar export*, *Empar compare*, Python or R. If the *report* shows as
-source text, download it and open it in a browser.
+Read *summary and warnings* first: it also says which branches not to trust. In the *edge table* a
+branch is named after the node that it leads to, and ``substitutions`` is its length per site.
+``branch_length`` and the Newick *tree* have the log-det length, which is the same only at equal
+base frequencies. The *result* holds everything, as netCDF, for *Empar export*, *Empar compare*,
+Python or R. If the *report* shows as source text, download it and open it in a browser.
     ]]></help>
     <expand macro="citations"/>
 </tool>

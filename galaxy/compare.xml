@@ -16,7 +16,8 @@ ${json.dumps({"results": $pairs, "criterion": str($criterion), "replicates": int
     <inputs>
         <param name="results" type="data_collection" collection_type="list" format="netcdf,h5" label="Empar results" help="A collection of fits to the same alignment."/>
         <param name="criterion" type="select" label="Pick the best by">
-            <option value="aic" selected="true">AIC</option>
+            <option value="auto" selected="true">Held-out likelihood if all have it, and otherwise AIC</option>
+            <option value="aic">AIC</option>
             <option value="bic">BIC</option>
         </param>
         <param name="replicates" type="integer" value="10000" min="100" max="1000000" label="Resamplings for the tests of trees"/>
@@ -38,17 +39,34 @@ ${json.dumps({"results": $pairs, "criterion": str($criterion), "replicates": int
             <param name="criterion" value="bic"/>
             <output name="table">
                 <assert_contents>
-                    <has_text_matching expression="p_au\nrich\tGMM\tuniform\t1\t-2670\.048.*\tsimple\t223\.01\d+\t80\t"/>
+                    <has_text_matching expression="delta_held_out_se\nrich\tGMM\tuniform\t1\t-2670\.048.*\tsimple\t223\.01\d+\t80\t"/>
                 </assert_contents>
             </output>
             <output name="best" file="jc69.nc" compare="diff"/>
         </test>
+        <test expect_failure="true" expect_exit_code="2">
+            <param name="results">
+                <collection type="list">
+                    <element name="one" value="gmm.nc"/>
+                    <element name="another" value="odd-names.nc"/>
+                </collection>
+            </param>
+            <assert_stderr>
+                <has_text text="'another' and 'one' were fitted to different data"/>
+            </assert_stderr>
+        </test>
     </tests>
     <help><![CDATA[
-Ranks fits of one alignment, best AIC first, and hands on the best one.
+Ranks fits of one alignment, and hands on the best one.
 
-Nested models on one tree get a likelihood-ratio test. Different trees under one model get RELL
-support and the KH, SH and AU tests: a tree whose *p_au* is below 0.05 is rejected.
+If all were fitted with the same *Cross-validation folds* and *Random seed*, the table is in order
+of how well they predict unseen columns: *delta_held_out* is how far each is behind the best, and
+*delta_held_out_se* its standard error. Otherwise it is in order of AIC, which counts
+*effective_parameters*. *fitted_model* names each model in full.
+
+Nested models on one tree get a likelihood-ratio test, unless their lineages are pooled or have
+shifts. Different trees under one model get RELL support and the KH, SH and AU tests:
+a tree whose *p_au* is below 0.05 is rejected.
 
 For example, run Empar once on a collection of candidate trees, and give its collection of
 results to this tool.

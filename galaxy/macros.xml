@@ -21,6 +21,35 @@
             <inputs name="form" data_style="paths"/>
         </configfiles>
     </xml>
+    <xml name="alignment" tokens="help">
+        <param name="alignment" type="data" format="fasta,fasta.gz,phylip,nex,nexus,clustal,stockholm,txt" label="DNA alignment" help="@HELP@"/>
+    </xml>
+    <xml name="dots">
+        <param name="dots" type="select" label="A dot in the alignment means">
+            <option value="auto" selected="true">What the file's format says</option>
+            <option value="match">As in the first sequence</option>
+            <option value="unknown">An unknown base</option>
+        </param>
+    </xml>
+    <xml name="partition_file" token_optional="false">
+        <param name="partitions" type="data" format="nex,nexus,txt" optional="@OPTIONAL@" label="Partition file" help="NEXUS charsets, or RAxML's lines such as: DNA, third = 3-999\3"/>
+    </xml>
+    <xml name="partitions" tokens="help">
+        <conditional name="parts">
+            <param name="scheme" type="select" label="Partitions" help="@HELP@">
+                <option value="none" selected="true">None</option>
+                <option value="codon">Codon positions</option>
+                <option value="charsets">The charsets in the alignment's NEXUS file</option>
+                <option value="file">From a partition file</option>
+            </param>
+            <when value="none"/>
+            <when value="codon"/>
+            <when value="charsets"/>
+            <when value="file">
+                <expand macro="partition_file"/>
+            </when>
+        </conditional>
+    </xml>
     <xml name="tree_file" tokens="help" token_optional="false">
         <param name="tree" type="data" format="newick,nhx,nex,nexus,txt" optional="@OPTIONAL@" label="Tree" help="@HELP@"/>
     </xml>
@@ -29,12 +58,13 @@
     </xml>
     <xml name="model">
         <param name="model" type="select" label="Model" help="The form of each branch's matrix. Only GMM and SSM let base composition change.">
-            <yield/>
-            <option value="GMM">GMM: any matrix (12 parameters a branch)</option>
+            <option value="GMM" selected="true">GMM: any matrix (12 parameters a branch)</option>
             <option value="SSM">SSM: the same on both strands; GC content can drift (6)</option>
             <option value="K81">K81*: transitions and two kinds of transversion (3)</option>
             <option value="K80">K80*: transitions and transversions (2)</option>
             <option value="JC69">JC69*: all changes equally likely (1)</option>
+            <option value="GTR">GTR: one reversible process for all branches, with no drift</option>
+            <yield/>
         </param>
     </xml>
     <xml name="which_tree">

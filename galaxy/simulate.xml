@@ -1,5 +1,5 @@
 <tool id="empar_simulate" name="Empar simulate" version="@TOOL_VERSION@+galaxy@VERSION_SUFFIX@" profile="@PROFILE@" license="MIT">
-    <description>draws an alignment with a different matrix on every branch</description>
+    <description>draws an alignment, with or without drift</description>
     <macros>
         <import>macros.xml</import>
     </macros>
@@ -25,6 +25,7 @@ empar galaxy-job simulate '$form'
                 </repeat>
                 <section name="more" title="Rates across sites, and other options">
                     <param name="gamma_shape" type="float" optional="true" min="0.02" max="1000000" label="Gamma shape" help="Leave empty for one rate."/>
+                    <param name="rate_classes" type="integer" optional="true" min="2" max="32" label="Gamma classes" help="With a gamma shape. Leave empty for 4."/>
                     <param name="invariant_proportion" type="float" optional="true" min="0" max="0.99" label="Share of invariant sites"/>
                     <expand macro="which_tree"/>
                 </section>
@@ -59,13 +60,47 @@ empar galaxy-job simulate '$form'
                 </assert_contents>
             </output>
         </test>
+        <test expect_num_outputs="2">
+            <conditional name="source">
+                <param name="kind" value="tree"/>
+                <param name="tree" value="tree.nwk"/>
+                <param name="model" value="GTR"/>
+                <section name="more">
+                    <param name="gamma_shape" value="0.5"/>
+                    <param name="rate_classes" value="6"/>
+                </section>
+            </conditional>
+            <output name="alignment">
+                <assert_contents>
+                    <has_line_matching expression="[ACGT]{1000}" n="5"/>
+                </assert_contents>
+            </output>
+            <output name="truth">
+                <assert_contents>
+                    <has_h5_keys keys="class_transition_matrix,substitutions"/>
+                </assert_contents>
+            </output>
+        </test>
+        <test expect_failure="true" expect_exit_code="2">
+            <conditional name="source">
+                <param name="kind" value="tree"/>
+                <param name="tree" value="other.nwk"/>
+            </conditional>
+            <assert_stderr>
+                <has_text text="needs a branch length"/>
+            </assert_stderr>
+        </test>
     </tests>
     <help><![CDATA[
 Draws a random matrix of the chosen form for each branch, with that branch's length, and then an
-alignment. Or uses the matrices of an earlier fit.
+alignment. Under GTR all branches share one random process, so nothing drifts.
 
-To check what Empar can recover from data like yours, fit the simulated alignment, and give the
-*true parameters* under *Earlier results*, *Test each branch against*.
+Or uses the parameters of an earlier fit, under any model. Its partitions keep their order and
+their shares of the sites, and codon positions go on in turn.
+
+To check what Empar can recover from data like yours, fit the simulated alignment. *Empar export*
+gives the edge table of the *true parameters*. A fit with free lineages can also take them under
+*Earlier results*, *Test each branch against*.
     ]]></help>
     <expand macro="citations"/>
 </tool>

@@ -9,31 +9,14 @@ empar galaxy-job symmetry '$form'
     ]]></command>
     <expand macro="form_as_json"/>
     <inputs>
-        <param name="alignment" type="data" format="fasta,fasta.gz,phylip,nex,nexus,clustal,stockholm,txt" label="DNA alignment" help="In any format that the Empar tool reads."/>
-        <conditional name="parts">
-            <param name="scheme" type="select" label="Partitions" help="Each is tested, as well as the whole alignment.">
-                <option value="none" selected="true">None</option>
-                <option value="codon">The three codon positions</option>
-                <option value="charsets">The charsets in the alignment's NEXUS file</option>
-                <option value="file">From a partition file</option>
-            </param>
-            <when value="none"/>
-            <when value="codon"/>
-            <when value="charsets"/>
-            <when value="file">
-                <param name="partitions" type="data" format="nex,nexus,txt" label="Partition file" help="NEXUS charsets, or RAxML's lines such as: DNA, third = 3-999\3"/>
-            </when>
-        </conditional>
+        <expand macro="alignment" help="In any format that the Empar tool reads."/>
+        <expand macro="partitions" help="Each is tested, as well as the whole alignment."/>
         <param name="pairs" type="boolean" checked="false" label="Also test every pair of sequences" help="With p-values corrected for the number of pairs."/>
         <section name="more" title="Reading the alignment" expanded="false">
             <param name="sites" type="text" value="all" label="Sites" help="Ranges counted from 1, such as 1-500 800-900.">
                 <expand macro="exact_text"/>
             </param>
-            <param name="dots" type="select" label="A dot in the alignment means">
-                <option value="auto" selected="true">What the file's format says</option>
-                <option value="match">As in the first sequence</option>
-                <option value="unknown">An unknown base</option>
-            </param>
+            <expand macro="dots"/>
         </section>
     </inputs>
     <outputs>

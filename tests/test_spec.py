@@ -111,9 +111,9 @@ def test_the_galaxy_form_gives_the_same_values(spec_of, locus, tmp_path):
     spec = sent(tree=None, settings={"source": "auto"})
     assert (spec["model"], spec["search"], *chosen(spec)) == ("auto", True, None, None, None)
     entries = [("hot", "010"), ("1", "null\n"), ("hot", "NO\r\na+b=c")]
-    settings = {"rates": "unset", "class_composition": "false", "partitions": "unset"}
+    settings = {"rates": "unset", "class_composition": "false", "scheme": "file"}
     settings |= {"lineages": "grouped", "groups": [{"group": g, "taxa": t} for g, t in entries]}
-    spec = sent(tree=str(locus[0]), settings=settings, parts={"partition_file": str(locus[0])})
+    spec = sent(tree=str(locus[0]), settings=settings, parts={"partitions": str(locus[0])})
     assert chosen(spec) == [None, "grouped", False] and spec["groups"] == GROUPS
     assert spec.source("partitions").content == locus[0].read_bytes() and not spec["search"]
 

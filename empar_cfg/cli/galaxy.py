@@ -15,7 +15,8 @@ from ..errors import InputError, listed
 from ..files import NO_LIMIT, File, read_file
 from ..outputs import write_file
 from ..spec.reading import MAX_SPEC_BYTES, Draft, read_draft, typed
-from ..spec.schema import CHOSEN_KEYS, rules
+from ..spec.schema import CHOSEN_KEYS, choices_of, rules
+from ..views.formats import TABLE_FORMATS
 from . import options
 from .terminal import speak, spoken, warn
 from .voices import in_labels
@@ -24,11 +25,19 @@ _FIT_OUTPUTS = {
     "newick": "tree.nwk",
     "edges": "edges.tsv",
     "png": "tree.png",
+    "nodes": "nodes.tsv",
+    "nexus": "tree.nex",
     "parameters": "parameters.tsv",
     "html": "report.html",
     "spec": "spec.yaml",
     "ancestral": "ancestral.fasta",
 }
+#: The replicates for branch support in a search, where the form leaves them empty.
+_SUPPORT = 1000
+_AFTER_SYMMETRY = """\
+Next, run the Empar tool on this alignment, which uses all the sequences at once.
+It chooses a model and gives the GC content of each ancestor. Without a tree, it searches for one.
+To find the branches on which composition changes, set `lineages: shifts`."""
 
 
 def _fields(form: dict[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -49,39 +58,46 @@ def _lines(text: str) -> list[str]:
     return [line.strip() for line in text.splitlines() if line.strip()]
 
 
-def _form_values(form: dict[str, Any]) -> dict[str, Any]:
-    """The spec that the form's own fields describe."""
-    values = {"model": "auto"} | {key: form[key] for key in form if key in rules()}
-    for key in (*CHOSEN_KEYS, "partitions"):
-        if values.get(key) == "unset":
-            del values[key]
+def _files(form: dict[str, Any]) -> dict[str, File]:
+    from ..spec.resolved import INPUT_KEYS
+
+    return {key: _named(form[key], key) for key in INPUT_KEYS if key in form}
+
+
+def _groups(entries: list[dict[str, Any]]) -> dict[str, list[str | list[str]]]:
     groups: dict[str, list[str | list[str]]] = {}
-    for entry in form.get("groups", []):
-        taxa = _lines(entry["taxa"] or "")
-        groups.setdefault(entry["group"] or "", []).append(taxa[0] if len(taxa) == 1 else taxa)
-    lists = {"groups": groups or None, "outgroup": _lines(form.get("outgroup", "")) or None}
-    return options.spec_values(values | lists)
+    for number, entry in enumerate(entries, 1):
+        name, taxa = (entry["group"] or "").strip(), _lines(entry["taxa"] or "")
+        if not (name and taxa):
+            raise InputError(f"groups: entry {number} needs a name and at least one taxon")
+        groups.setdefault(name, []).append(taxa[0] if len(taxa) == 1 else taxa)
+    return groups
 
 
-def _fit(form: dict[str, Any], threads: int | None) -> None:
-    from ..dataset.diagnostics import stored_warnings
-    from ..dataset.storage import save
-    from ..pipeline import execute
-    from ..spec.resolved import INPUT_KEYS, names_a_file, resolve
-    from ..views.exporting import export
-    from ..views.summary import summary
+def _form_values(form: dict[str, Any]) -> dict[str, Any]:
+    """The spec keys that the form's own fields and files give."""
+    values = {key: form[key] for key in form if key in rules()}
+    values |= {key: None for key in CHOSEN_KEYS if values.get(key) == "unset"}
+    if form.get("scheme") in choices_of("partitions"):
+        values["partitions"] = form["scheme"]
+    values["groups"] = _groups(form.get("groups", [])) or None
+    values["outgroup"] = _lines(form.get("outgroup", "")) or None
+    return options.spec_values(values | _files(form))
 
-    fields = {key: key for key in INPUT_KEYS} | {"partitions": "partition_file"}
-    files = {key: _named(form.pop(name), key) for key, name in fields.items() if name in form}
-    if "spec" in form:
-        speak(None)
-        draft = read_draft(_named(form["spec"], "spec"))
-    else:
-        draft = Draft(_form_values(form) | ({} if "tree" in files else {"search": True}))
-    stated = draft.values.get("partitions")
-    if "partitions" in files and stated and not names_a_file("partitions", stated):
-        raise InputError("there is a partition file, and `partitions` is set too; keep one")
-    # An uploaded spec chooses no path: each is replaced by the form's file, or refused.
+
+def _from_fields(form: dict[str, Any]) -> Draft:
+    values = {"model": "auto"} | _form_values(form)
+    if "tree" not in values or values.get("search"):
+        values = {"support": _SUPPORT} | values | {"search": True}
+    return Draft(values)
+
+
+def _from_upload(form: dict[str, Any]) -> tuple[Draft, list[str]]:
+    """With the keys that named a path: each is replaced by the form's file, or refused."""
+    from ..spec.resolved import INPUT_KEYS, names_a_file
+
+    speak(None)
+    draft, files = read_draft(_named(form["spec"], "spec")), _files(form)
     paths = [key for key in (*INPUT_KEYS, "output") if names_a_file(key, draft.values.get(key))]
     for key in paths:
         if key not in (*files, "output"):
@@ -89,8 +105,26 @@ def _fit(form: dict[str, Any], threads: int | None) -> None:
                 f"spec:{draft.lines[key]}: {key}: in Galaxy every file comes from the form; "
                 "choose the dataset there, or remove this line"
             )
-    spec = resolve(replace(draft, values=draft.values | files | {"output": None}))
-    dataset = execute(spec, threads)
+    if "partitions" in files and "partitions" not in paths and draft.values.get("partitions"):
+        raise InputError(
+            f"spec:{draft.lines['partitions']}: partitions: the form has a partition file too; "
+            "keep one of the two"
+        )
+    search = {} if "tree" in files else {"search": True}
+    return replace(draft, values=search | draft.values | files | {"output": None}), paths
+
+
+def _fit(form: dict[str, Any], threads: int | None) -> None:
+    from ..dataset.diagnostics import stored_warnings
+    from ..dataset.storage import save
+    from ..pipeline import execute
+    from ..spec.resolved import resolve
+    from ..views.exporting import export
+    from ..views.summary import summary
+
+    # With no `output` a search keeps no checkpoint, which a rerun in a new folder could not use.
+    draft, paths = _from_upload(form) if "spec" in form else (_from_fields(form), [])
+    dataset = execute(resolve(draft), threads)
     warnings = stored_warnings(dataset)
     if paths:
         warnings.insert(0, f"The form's files were used in place of the spec's {listed(paths)}.")
@@ -102,11 +136,28 @@ def _fit(form: dict[str, Any], threads: int | None) -> None:
     text = "\n".join([summary(dataset), "", *(f"Warning: {each}" for each in warnings)])
     write_file("summary.txt", text.rstrip() + "\n")
     wanted = ["newick", "edges", "png", *form.get("extras", [])]
+    tables = {}  # their columns depend on the settings, so the tool's XML cannot name them
     for kind in wanted + ["ancestral"] * bool(form.get("ancestral")):
-        export(dataset, kind, _FIT_OUTPUTS[kind])
+        content = export(dataset, kind, _FIT_OUTPUTS[kind])
+        if kind in TABLE_FORMATS:
+            header = str(content).partition("\n")[0]
+            tables[kind] = {"metadata": {"column_names": header.split("\t")}}
+    write_file("galaxy.json", json.dumps(tables))
     click.echo(text.split("\n\n")[0])
     speak(None)
     warn(warnings)
+
+
+def _symmetry(form: dict[str, Any]) -> None:
+    from ..views.symmetry import symmetry_summary
+    from ..workflows.symmetry import run_symmetry
+
+    pairs = "pairs.tsv" if form.get("pairs") else None
+    found = run_symmetry(_form_values(form), "symmetry.tsv", pairs)
+    text = symmetry_summary(found.table, found.pairs, spoken(_AFTER_SYMMETRY))
+    notes = [f"Warning: {spoken(each)}" for each in found.warnings]
+    write_file("summary.txt", "\n\n".join([text, *notes]) + "\n")
+    warn(found.warnings)
 
 
 def _export(form: dict[str, Any]) -> None:
@@ -126,7 +177,10 @@ def _simulate(form: dict[str, Any]) -> None:
         if "result" in form
         else _named(form.pop("tree"), "tree")
     )
-    gc = {each["edge"]: each["content"] for each in form.pop("gc", [])}
+    targets = form.pop("gc", [])
+    gc = {each["edge"] or "": each["content"] for each in targets}
+    if len(gc) < len(targets):
+        raise InputError("`gc` names a branch more than once")
     if "which_tree" in form:
         form["which_tree"] = typed("which_tree", form["which_tree"])
     simulate(source, gc=gc, output="alignment.fasta", parameters="truth.nc", **form)
@@ -138,7 +192,8 @@ def _compare(form: dict[str, Any]) -> None:
 
     results = {name: _named(path, name) for name, path in form["results"]}
     table = run_compare(results, form["replicates"], form["seed"], "comparison.tsv")
-    write_file("best.nc", results[str(table["name"][table[form["criterion"]].idxmin()])].content)
+    best = 0 if form["criterion"] == "auto" else table[form["criterion"]].idxmin()
+    write_file("best.nc", results[str(table["name"][best])].content)
     click.echo(comparison_summary(table))
 
 
@@ -150,6 +205,7 @@ def _read_form(context: click.Context, parameter: click.Parameter, path: str) ->
 galaxy_job = click.Group("galaxy-job", hidden=True)
 _JOBS: dict[str, Any] = {
     "fit": options.threads(_fit),
+    "symmetry": _symmetry,
     "export": _export,
     "simulate": _simulate,
     "compare": _compare,

@@ -1,4 +1,4 @@
-"""`symmetry`, and its Galaxy job."""
+"""`symmetry`."""
 
 import json
 import shlex
@@ -7,15 +7,8 @@ from typing import Any
 import click
 
 from ..files import printable
-from ..outputs import write_file
 from . import options
-from .galaxy import _named, _read_form, galaxy_job
-from .terminal import spoken, warn
-
-_GALAXY_ADVICE = """\
-Next, run the Empar tool on this alignment, which uses all the sequences at once.
-With a tree, it chooses a model and gives the GC content of each ancestor; set its lineages to
-shifts to find the branches on which composition changes. Without a tree, it searches for one."""
+from .terminal import warn
 
 
 def _advice(alignment: str, flags: dict[str, Any]) -> str:
@@ -51,22 +44,3 @@ def symmetry(alignment: str, output: str | None, pairs: str | None, **keys: Any)
     warn(found.warnings)
     advice = _advice(alignment, keys)
     click.echo(symmetry_summary(found.table, found.pairs, advice))
-
-
-@galaxy_job.command("symmetry")
-@click.argument("form", callback=_read_form)
-def _job(form: dict[str, Any]) -> None:
-    from ..views.symmetry import symmetry_summary
-    from ..workflows.symmetry import run_symmetry
-
-    keys = options.spec_values({key: form.get(key) for key in ("sites", "dots")})
-    keys["alignment"] = _named(form["alignment"], "alignment")
-    if form["scheme"] == "file":
-        keys["partitions"] = _named(form["partitions"], "partitions")
-    elif form["scheme"] != "none":
-        keys["partitions"] = form["scheme"]
-    found = run_symmetry(keys, "symmetry.tsv", "pairs.tsv" if form.get("pairs") else None)
-    text = symmetry_summary(found.table, found.pairs, _GALAXY_ADVICE)
-    notes = [f"Warning: {spoken(each)}" for each in found.warnings]
-    write_file("summary.txt", "\n\n".join([text, *notes]) + "\n")
-    warn(found.warnings)

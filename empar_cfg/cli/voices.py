@@ -8,6 +8,7 @@ from ..errors import Voice
 
 #: The labels of the fields in Galaxy's tools.
 LABELS = {
+    "tree": "Tree",
     "model": "Model",
     "rates": "Rates",
     "rate_classes": "Gamma classes",
@@ -39,6 +40,8 @@ LABELS = {
     "ancestral": "Reconstruct ancestral sequences",
     "plot": "Show",
     "edge": "Branch",
+    "plain": "Plain names",
+    "partition": "Partition",
     "gc": "GC target",
     "gamma_shape": "Gamma shape",
     "invariant_proportion": "Share of invariant sites",
@@ -47,7 +50,7 @@ LABELS = {
 OPTION_LABELS = {
     ("rates", "uniform"): "One rate for all sites",
     ("rates", "invariant+gamma"): "Invariant sites and gamma",
-    ("partitions", "charsets"): "The charsets in the alignment's file",
+    ("partitions", "charsets"): "The charsets in the alignment's NEXUS file",
     ("gaps", "missing"): "Treat as unknown bases",
     ("dots", "auto"): "What the file's format says",
     ("dots", "match"): "As in the first sequence",
