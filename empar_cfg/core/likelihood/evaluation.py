@@ -1,6 +1,6 @@
 """The log-likelihood and its gradient over all blocks of an alignment."""
 
-from collections.abc import Iterator
+from collections import deque
 from functools import partial
 from operator import lt
 
@@ -58,12 +58,15 @@ class Likelihood:
     def evaluate(self) -> float:
         self.workers.check()
         n_blocks = len(self._totals)
-        take = partial(self._take, iter(range(n_blocks)))
+        # The caller keeps its helpers' scratch too: a pool's threads take turns, and a set for each
+        # would crowd the cache.
+        kept, waiting = vars(self.workers.of_thread), deque(range(n_blocks))
         if n_blocks == 1:
-            take()
+            self._take(waiting, kept, 0)
             return self._totals[0]
-        helpers = [self.workers.beside(take) for _ in range(1, min(self.workers.count, n_blocks))]
-        take()
+        lanes = range(1, min(self.workers.count, n_blocks))
+        helpers = [self.workers.beside(partial(self._take, waiting, kept, lane)) for lane in lanes]
+        self._take(waiting, kept, 0)
         for wait in helpers:
             wait()
         self._gradients.sum(axis=0, out=self.gradient)
@@ -77,16 +80,19 @@ class Likelihood:
         np.maximum(self.theta, FLOOR, out=self.theta)
         return self.evaluate()
 
-    def _take(self, waiting: Iterator[int]) -> None:
-        """Compute blocks until none is waiting."""
+    def _take(self, waiting: deque[int], kept: dict[str, _Scratch], lane: int) -> None:
+        """Compute blocks until none is waiting. From opposite ends, two lanes keep their blocks."""
         # Scratch is put back only after a whole pass, which leaves its pulls at zero.
-        own = vars(self.workers.of_thread)
-        scratch = own.pop("scratch", None) or _Scratch(*self._sizes)
+        scratch = kept.pop(name := f"scratch{lane}", None) or _Scratch(*self._sizes)
         if any(map(lt, scratch.sizes, self._sizes)):
             scratch = _Scratch(*map(max, scratch.sizes, self._sizes))
-        for index in waiting:
+        while True:
+            try:
+                index = waiting.pop() if lane % 2 else waiting.popleft()
+            except IndexError:
+                break
             self._totals[index] = self._block(index, scratch)
-        own["scratch"] = scratch
+        kept[name] = scratch
 
     def _block(self, index: int, scratch: _Scratch) -> float:
         patterns, theta, gradient = self.patterns, self.theta, self._gradients[index]
