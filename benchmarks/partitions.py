@@ -16,7 +16,12 @@ def _drifting(task):
 
 def codons(options):
     rows = []
-    for name, keys, drift in [("pooled", POOLED, 1), ("shifts", SHIFTS, 1), ("pooled", POOLED, 0)]:
+    for name, keys, drift in [
+        ("pooled", POOLED, 1),
+        ("shifts", SHIFTS, 1),
+        ("pooled", POOLED, 0),
+        ("shifts", SHIFTS, 0),
+    ]:
         found = replicated(_drifting, [keys, drift], options)
         rows.append(["third positions" if drift else "none", name, *map(percent, found.T)])
     header = ["drift", "model", "first", "second", "third"]
@@ -54,4 +59,4 @@ def many(options):
 
 
 if __name__ == "__main__":
-    run(__doc__, [codons, many], replicates=50)
+    run(__doc__, [codons, many], replicates=40)

@@ -10,7 +10,7 @@ from ..core.arrays import Flags, Floats, Integers
 from ..core.fitting.covariance import Factors, covariance_factors
 from ..core.fitting.fitted import Fitted
 from ..core.likelihood.threads import Workers
-from ..core.models.derived import BRANCH_LENGTH, SUBSTITUTIONS, jacobian
+from ..core.models.derived import BRANCH_LENGTH, GC_CONTENT, SUBSTITUTIONS, jacobian
 from ..core.models.free import DENSE_LIMIT
 from .uncertainty import uncertainty
 
@@ -84,6 +84,8 @@ def _factored(fit: Fitted, lost: Flags, exact: bool, workers: Workers) -> Errors
     lost = lost | factors.unidentified
     lost_edges, empty = _of_edges(fit, lost), ~_of_edges(fit, moving)
     readings[:, [SUBSTITUTIONS, BRANCH_LENGTH], 1:] += np.where(lost_edges | empty, np.nan, 0.0)
+    of_gc = readings[:, GC_CONTENT:]
+    of_gc[of_gc > 0.5] = np.nan  # no share varies so much: the data do not fix this one
     if fit.free:
         readings[:, :, 1:][:, :, lost_edges | empty] = np.nan
     scales = np.where(lost | bound, np.nan, [fit.model.reported(row)[1] for row in fit.x])[own]

@@ -134,6 +134,8 @@ def _is_nested(small: _Entry, large: _Entry) -> bool:
         and large.kind.lineages in _FREER.get(small.kind.lineages, ())
         and small.kind.class_composition <= large.kind.class_composition
         and small.partitions in ((), large.partitions)
+        # Free partitions share their edges' own rates, whereas grouped ones share nothing.
+        and not (small.partitions and small.kind.lineages == "grouped")
         and a.invariant <= b.invariant
         and a.gamma_classes in (0, b.gamma_classes)
     )

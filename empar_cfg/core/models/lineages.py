@@ -25,9 +25,9 @@ from .terms import RATE, Kind, Terms, deviations, terms_of
 #: The precision of every term: a standard deviation of 30 in a logarithm. It only keeps finite
 #: the rate of a substitution that was never seen.
 WEAK = 1e-3
-# That of the rates and compositions of partitions, which are often too short to fix them. A few
-# saturated or empty columns would otherwise swamp the means over all sites, and their errors.
-_AMONG_PARTITIONS = 0.25
+# That of terms which short data often cannot fix: the rates and compositions of partitions, and
+# those of classes under pooling. A few saturated or empty columns would swamp the means over sites.
+_FIRM = 0.25
 _LARGEST_LOG = 40.0
 
 
@@ -130,9 +130,11 @@ class Lineages:
         edges, terms = self.split(precision)
         variances = spreads**2 @ self.loadings.T
         edges[:, :, self.n_lengths :], terms[:] = 1 / variances[:, None], WEAK
+        firm = ["tilt", "speed"] * (self.kind.lineages == "pooled")
         if len(spreads) > 1:
-            for name in ("rate", "root", "tilt", "speed", "fixed"):
-                terms[:, self.terms.runs[name]] = _AMONG_PARTITIONS
+            firm = ["rate", "root", "tilt", "speed", "fixed", *["exchange"] * (self.n_lengths > 1)]
+        for name in firm:
+            terms[:, self.terms.runs[name]] = _FIRM
         return precision
 
     def _unit(self, logs: Floats) -> Floats:
