@@ -116,6 +116,7 @@ def test_the_schema_is_valid_and_complete(cli):
         (["--help"], ["numba", "xarray"]),
         (["fit", "--help"], ["numba", "xarray"]),
         (["check", "run.yaml"], ["numba"]),
+        (["run", "run.yaml"], ["dask.base", "scipy.special", "matplotlib"]),
     ],
 )
 def test_quick_commands_skip_slow_imports(python, spec, arguments, absent):
