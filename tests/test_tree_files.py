@@ -67,6 +67,7 @@ def test_odd_names_are_read_back(odd_result, locus, tmp_path):
 def test_support_labels_the_newick_tree():
     result = fitted("searched")
     tree = dendropy.Tree.get(data=empar.export(result, "newick"), schema="newick")
+    tree.is_rooted = True
     assert tree.mrca(taxon_labels="ab").label == "94.6" and tree.seed_node.label is None
     assert annotated(empar.export(result, "nexus"))["hot"]["support"] == 94.6
     assert empar.export(fitted("pooled"), "newick") == fitted("pooled").attrs["newick"] + "\n"

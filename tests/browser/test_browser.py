@@ -130,7 +130,8 @@ def test_the_example_notebook(page, lab):
     expect(detail.locator(".empar-matrix td")).to_have_text(
         [f"{p:.4f}" for p in edge["transition_matrix"].values.flat]
     )
-    for first in ("node2", "Spring_1"):
+    lengths = empar.load(folder / "notebook.nc")["substitutions"].to_series()
+    for first in (lengths.idxmin(), lengths.idxmax()):
         page.locator(".empar-table th", has_text="substitutions").click()
         expect(page.locator(".empar-table tbody td").first).to_have_text(first)
     page.locator(".empar").screenshot(path=SHOTS / "widget.png")
