@@ -1,6 +1,7 @@
 """The derivatives and the errors of lineages, against finite differences."""
 
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import simulator as sim
 from cases import MODELS, RATES, SMALL, random_case, tree_from
 from numpy.testing import assert_allclose
 
+import empar_cfg as empar
 from empar_cfg.core.fitting import covariance
 from empar_cfg.core.fitting.fitted import climbed
 from empar_cfg.core.fitting.ladder import Ladder, Plan
@@ -118,3 +120,13 @@ def test_errors_from_neighbouring_edges_are_near_the_exact(lineages, n_parts, mo
     near = standard_errors(fit, none, "auto", Workers())
     assert (exact.method, near.method) == ("observed", "neighbours")
     assert_allclose(near.readings, exact.readings, rtol=0.1, atol=1e-9)
+
+
+@pytest.mark.parametrize("lineages", ["pooled", "shifts"])
+def test_a_shared_fit_that_stretches_the_tree_misleads_no_richer_one(lineages):
+    """One process with class composition puts this root at 7% GC, on a tree 14 times too long."""
+    examples = Path(__file__).parents[1] / "examples"
+    keys = {"rates": "gamma", "class_composition": True, "outgroup": ["Sea_1", "Sea_2"]}
+    files = examples / "true.nwk", examples / "drift.fasta"
+    result = empar.fit(*files, "GMM", lineages=lineages, covariance="none", starts=2, **keys)
+    assert abs(result["gc_content"][0] - 0.5) < 0.04 and 1.5 < result["substitutions"].sum() < 2

@@ -9,6 +9,7 @@ from ..arrays import Flags, Floats
 from ..likelihood.classes import Classes
 from ..likelihood.data import Data
 from ..likelihood.threads import Workers
+from ..models.conversion import converted
 from ..models.derived import summaries
 from ..models.lineages import Lineages
 from ..models.matrices import FreeModel
@@ -120,6 +121,13 @@ def climbed(
     climbs = [replace(climb, trace=[value + penalty for value in climb.trace])]
     found = climb.position, precision, objective.column_logs(), climbs, climb.converged
     return Fitted(model.kind, model, objective.data, *found, spreads=spreads)
+
+
+def extended(fit: Fitted, kind: Kind, effort: Effort, workers: Workers) -> Fitted:
+    """The same lineages and penalty, with other rates across sites."""
+    model = replace(fit.lineages, kind=kind)
+    x = converted(fit.lineages, fit.x, model, fit.data.sizes, np.arange(model.n_regimes))
+    return climbed(Objective(fit.data, model, workers), x, effort, fit.spreads)
 
 
 def continued(fit: Fitted, data: Data, effort: Effort, workers: Workers) -> Fitted:

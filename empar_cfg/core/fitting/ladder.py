@@ -9,12 +9,13 @@ from ..arrays import Floats, Integers
 from ..likelihood.data import Data
 from ..likelihood.threads import Workers
 from ..models.conversion import converted, matching_edges, neutral, on_tree, plain
+from ..models.derived import SUBSTITUTIONS
 from ..models.forms import MODELS
 from ..models.free import Process
 from ..models.lineages import Lineages
 from ..models.terms import Kind
 from ..tree import Tree
-from .fitted import Fitted, climbed, continued, of_free
+from .fitted import Fitted, climbed, continued, extended, of_free
 from .objective import Objective
 from .pooling import USUAL_SPREAD, pooled
 from .restarts import best_of_starts
@@ -23,6 +24,7 @@ from .starts import Effort, fit_from_starts
 
 # Rungs are fitted to this tolerance, and only the one that is reported to the user's.
 _ROUGH = 2e-3
+_STRETCHED = 1.5  # times the length of the tree under GTR
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,10 @@ class Plan:
     groups: Integers | None = None  # of the edges of `rooted`, or else of the first tree
 
 
+def _length(fit: Fitted) -> float:
+    return float(fit.data.shares @ fit.readings[:, SUBSTITUTIONS].sum(axis=1))
+
+
 class Ladder:
     """Each fit is made once. A `guide` has fitted the same columns with other weights."""
 
@@ -47,6 +53,7 @@ class Ladder:
         self.data, self.plan, self.workers, self.guide = data, plan, workers, guide
         self.rough = replace(plan.effort, tolerance=max(plan.effort.tolerance, _ROUGH))
         self.fits: dict[Kind, Fitted] = {}
+        self.sources: dict[Kind, Kind] = {}  # the fit that each started from
         self._data = {data.tree: data}
 
     def weighted(self, counts: Floats, workers: Workers) -> "Ladder":
@@ -99,35 +106,72 @@ class Ladder:
             fits.append(of_free(data, found))
         return max(fits, key=lambda fit: fit.log_likelihood)
 
-    def _start(self, simpler: Kind, model: Lineages, data: Data) -> Floats:
-        fit = self.fit(simpler)
+    def _start(self, simpler: Kind, objective: Objective) -> Floats:
+        fit, model, data = self.fit(simpler), objective.model, objective.data
+        assert isinstance(model, Lineages)
         source, x = on_tree(fit.lineages, fit.x, fit.data.tree, data.tree)
-        return converted(source, x, model, data.sizes)
+        origins = np.arange(model.n_regimes) % source.n_regimes
+        return converted(source, x, model, data.sizes, origins)
 
-    def _shared(self, objective: Objective, model: Lineages) -> Fitted:
+    def _shared(self, objective: Objective) -> Fitted:
         """From a neutral start a drifting process can stick far short, so GTR's comes first."""
-        kind, data = model.kind, objective.data
+        model, data = objective.model, objective.data
+        assert isinstance(model, Lineages)
+        kind = model.kind
         if self.guide and kind in self.guide.fits:
             return climbed(objective, self.guide.fits[kind].x, self.rough)
         form = MODELS["GTR"] if kind.family.model is MODELS["GMM"] else kind.family.model
         simpler = Kind(replace(kind.family, model=form), "shared")
-        x = neutral(model, data) if simpler == kind else self._start(simpler, model, data)
+        x = neutral(model, data) if simpler == kind else self._start(simpler, objective)
         return best_of_starts(objective, x, self.rough)
 
-    def lineages(self, kind: Kind) -> Fitted:
-        """Free edges too get a generator each here, so that they can be split and joined."""
-        plan, shared = self.plan, replace(kind, lineages="shared")
-        if kind.lineages == "shifts":
-            return rough_shifts(self.fit(shared), self.rough, plan.shift_level, self.workers)
-        data = self.on(self.trees_of(kind)[0])
+    def _on_edges(self, kind: Kind) -> Objective:
+        data, plan = self.on(self.trees_of(kind)[0]), self.plan
         model = plain(kind, data.tree)
         if kind.lineages == "grouped" and plan.groups is not None:
             matches = matching_edges(plan.rooted or plan.trees[0], data.tree)
             model = Lineages(kind, plan.groups[[own[0] for own in matches]], plan.groups.max() + 1)
-        objective = Objective(data, model, self.workers)
+        return Objective(data, model, self.workers)
+
+    def _detour(self, kind: Kind) -> Kind | None:
+        """Another fit to start from, if the shared one has stretched the tree.
+
+        That is how one process mimics drift that differs between lineages: from a root far from
+        every tip, a longer edge drifts further. A richer model started there can stay there.
+        """
+        if not kind.family.model.drifts:
+            return None
+        gtr = Kind(replace(kind.family, model=MODELS["GTR"]), "shared")
+        if _length(self.fit(replace(kind, lineages="shared"))) < _STRETCHED * _length(
+            self.fit(gtr)
+        ):
+            return None
+        if kind.class_composition:
+            return replace(kind, class_composition=False)
+        return gtr if kind.family.model is MODELS["GMM"] and kind.lineages != "shifts" else None
+
+    def lineages(self, kind: Kind) -> Fitted:
+        """Free edges too get a generator each here, so that they can be split and joined."""
         if kind.lineages == "shared":
-            return self._shared(objective, model)
-        x = self._start(shared, model, data)
+            return self._shared(self._on_edges(kind))
+        if self.guide and kind in self.guide.sources:
+            return self._from(self.guide.sources[kind], kind)
+        sources = filter(None, [replace(kind, lineages="shared"), self._detour(kind)])
+        fits = {source: self._from(source, kind) for source in sources}
+        self.sources[kind] = max(
+            fits, key=lambda each: fits[each].log_likelihood - fits[each].effective_parameters
+        )
+        return fits[self.sources[kind]]
+
+    def _from(self, source: Kind, kind: Kind) -> Fitted:
+        plan = self.plan
+        if kind.lineages == "shifts":
+            start = self.fit(source)
+            if source.lineages == "shifts":
+                start = extended(start, kind, self.rough, self.workers)
+            return rough_shifts(start, self.rough, plan.shift_level, self.workers)
+        objective = self._on_edges(kind)
+        x = self._start(source, objective)
         if kind.lineages != "pooled":
             return climbed(objective, x, self.rough)
         given = USUAL_SPREAD if plan.spreads is None else plan.spreads[[0, 1, 0]]
