@@ -6,9 +6,9 @@ DATA ?= $(EMPAR_DATA)
 .PHONY: demo test lint test-install test-browser test-galaxy bench validate clean
 
 demo: .venv/ready
-	.venv/bin/empar run examples/drift.yaml
-	.venv/bin/empar export examples/drift.nc --format html -o examples/drift.html
-	@echo "Report: examples/drift.html"
+	.venv/bin/empar search examples/springs.fasta --outgroup Sea --support 1000 -o examples/springs.nc
+	.venv/bin/empar export examples/springs.nc --format html -o examples/springs.html
+	@echo "Report: examples/springs.html"
 
 test: .venv-test/ready
 	.venv-test/bin/pytest -q

@@ -1,7 +1,8 @@
-"""Empar: a substitution matrix for every edge of a tree, by EM, with its uncertainty.
+"""Empar: trees and ancestors from DNA whose base composition drifts.
 
     import empar_cfg as empar
-    result = empar.fit("primates.nwk", "primates.fasta", "GMM")
+    found = empar.search("primates.fasta", support=1000)
+    fitted = empar.fit("primates.nwk", "primates.fasta")
 
 The names in `__all__` are the public interface. The modules inside may change in any release.
 """

@@ -25,6 +25,6 @@ EDGES = {
 tree = sim.Tree(*({node: edge[i] for node, edge in EDGES.items()} for i in (0, 1)))
 targets = sim.inherited(tree, {"springs": 0.85, "Geyser": 0.85})
 data = sim.simulate(tree, 6000, 1, sim.Process(0.42, targets, sim.gamma(1.0)))
-(HERE / "springs.nwk").write_text(tree.newick() + "\n")
+(HERE / "springs.nwk").write_text(tree.newick(lengths=False).replace("root;", ";") + "\n")
 (HERE / "springs.fasta").write_text("".join(f">{k}\n{v}\n" for k, v in data.alignment.items()))
 print("True GC content:", ", ".join(f"{k} {v:.1%}" for k, v in data.gc_content.items()))

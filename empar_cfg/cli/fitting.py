@@ -87,7 +87,7 @@ def run(spec: str, output: str | None, threads: int | None, quiet: bool) -> None
     _execute(_spec_from_file(spec, output), threads, quiet)
 
 
-@click.command()
+@click.command(cls=options.Tiered)
 @click.argument("alignment")
 @click.argument("model", default="auto")
 @click.option(
@@ -105,7 +105,7 @@ def search(output: str | None, threads: int | None, quiet: bool, **keys: Any) ->
     _fit(keys | {"search": True}, output, threads, quiet)
 
 
-@click.command()
+@click.command(cls=options.Tiered)
 @click.argument("tree")
 @click.argument("alignment")
 @click.argument("model", default="auto")
@@ -116,7 +116,7 @@ def search(output: str | None, threads: int | None, quiet: bool, **keys: Any) ->
 @options.threads
 @options.quiet
 def fit(output: str | None, threads: int | None, quiet: bool, **keys: Any) -> None:
-    """Fit a model without writing a spec.
+    """Measure drift on a tree, with ancestral GC content.
 
     TREE is a file or Newick text. MODEL is JC69, K80, K81, SSM, GMM, GTR, or auto (the
     default), which chooses one.

@@ -37,22 +37,26 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, message="empar %(version)s")
 def empar() -> None:
-    """Estimate a substitution matrix for every edge of a tree, and say how certain it is.
+    """Trees and ancestors from DNA whose base composition drifts.
 
-    Start with: empar fit TREE ALIGNMENT
+    \b
+    Which tree?      empar search ALIGNMENT --support 1000
+    Does it drift?   empar symmetry ALIGNMENT
+    Where?           empar fit TREE ALIGNMENT
+    To see it:       empar export RESULT --format html -o report.html
     """
 
 
 for _command in (
     fitting.search,
+    symmetry.symmetry,
     fitting.fit,
-    fitting.run,
-    fitting.check,
-    fitting.schema,
     results.show,
     results.export,
     results.compare,
-    symmetry.symmetry,
+    fitting.run,
+    fitting.check,
+    fitting.schema,
     studies.simulate,
     studies.batch,
     studies.quartets,

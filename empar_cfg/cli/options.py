@@ -24,6 +24,20 @@ OPTIONAL_KEYS = [key for key in rules() if key not in (*ARGUMENT_KEYS, "version"
 _NEED_A_FIXED_TREE = ("search", "groups", "initial", "test_against")
 SEARCH_KEYS = ["tree", *(key for key in OPTIONAL_KEYS if key not in _NEED_A_FIXED_TREE)]
 
+_EVERYDAY = ("output", "outgroup", "support", "partitions", "lineages", "threads", "quiet", "help")
+
+
+class Tiered(click.Command):
+    """Its help lists the everyday options apart from the others."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        own = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
+        records = {each.name: each.get_help_record(ctx) for each in own}
+        first = [records.pop(name, None) for name in _EVERYDAY]
+        for title, rows in [("Options", first), ("For experts", list(records.values()))]:
+            with formatter.section(title):
+                formatter.write_dl([row for row in rows if row])
+
 
 def flag(key: str) -> str:
     return "--" + key.replace("_", "-")

@@ -18,7 +18,7 @@ from .held_out import CHOOSING, Folds, fold_shares, sum_with_error
 
 FOLDS = 4
 #: The most times that `choose` ticks.
-STEPS = 9
+STEPS = 12
 # A shift has a size in every partition, so among many partitions it is slow and no longer simple.
 _MOST_PARTITIONS_FOR_SHIFTS = 4
 # Free edges are worth a try where pooling leaves them this share of their freedom.
@@ -126,7 +126,14 @@ def choose(
     ladder: Ladder, given: Given, sites: Integers, tick: Callable[[], None] = lambda: None
 ) -> Choice:
     contest, dropped = _Contest(ladder, sites, tick), list[Kind]()
-    chosen = contest.simplest(_lineages(contest, _rates(contest, given), given, dropped))
+    kinds = _lineages(contest, _rates(contest, given), given, dropped)
+    chosen = contest.simplest(kinds)
+    # Under GTR, drift can pass for a difference between slow and fast sites.
+    if chosen.class_composition and given.class_composition is None and chosen.family.model.drifts:
+        plainer = [replace(kind, class_composition=False) for kind in kinds]
+        if not contest.is_hopeless(replace(chosen, class_composition=False), chosen):
+            kinds += [kind for kind in plainer if not contest.is_hopeless(kind, chosen)]
+            chosen = contest.simplest(kinds)
     counts, best = contest.counts, contest.logs[chosen]
     scores = {
         kind: (float(counts @ logs), sum_with_error(logs - best, counts)[1])

@@ -99,6 +99,31 @@ class _Finder:
         options, least = [self.shifts | {edge} for edge in hopeful], self.fit.value + self.needed
         return self._best(options[:_REFITS], least) or self._best(options[_REFITS:], least)
 
+    def _inverted(self, top: int) -> frozenset[int]:
+        """With shifts to the rest of the regime below node `top`, in place of those that end it."""
+        ending, rest, waiting = set[int](), set[int](), [top]
+        leads = [False] * self.tree.n_nodes  # to a shift further down
+        for node in range(self.tree.n_edges, 0, -1):
+            leads[self.tree.parent[node]] |= leads[node] or node - 1 in self.shifts
+        while waiting:
+            for child in self.tree.children[waiting.pop()]:
+                if child - 1 in self.shifts:
+                    ending.add(child - 1)
+                elif leads[child]:
+                    waiting.append(child)
+                else:
+                    rest.add(child - 1)
+        return (self.shifts - ending - {top - 1}) | rest
+
+    def invert(self) -> bool:
+        """A shift with returns below it, or shifts on all sides, can stand in for fewer others."""
+        for top in [0, *(edge + 1 for edge in sorted(self.shifts) if self.tree.children[edge + 1])]:
+            if 0 < len(other := self._inverted(top)) < len(self.shifts):
+                saved = (len(self.shifts) - len(other)) * self.needed
+                if self._best([other], self.fit.value - saved):
+                    return True
+        return False
+
     def _neighbours(self, edge: int) -> list[int]:
         parent = int(self.tree.parent[edge + 1])
         nodes = [parent, *self.tree.children[edge + 1], *self.tree.children[parent]]
@@ -131,10 +156,12 @@ class _Finder:
 
 
 def rough_shifts(shared: Fitted, effort: Effort, level: float, workers: Workers) -> Fitted:
-    """Shifts that are only added, up to `MOST_ROUGH`: enough to predict with, but with no tests."""
+    """Up to `MOST_ROUGH` shifts: enough to predict with, but with no tests."""
     finder = _Finder(shared, effort, level, workers)
     while len(finder.shifts) < MOST_ROUGH and finder.add():
         pass
+    if len(finder.shifts) < MOST_ROUGH:
+        finder.invert()
     return finder.result({})
 
 
@@ -144,6 +171,7 @@ def tested_shifts(rough: Fitted, effort: Effort, level: float, workers: Workers)
         seen.add(finder.shifts)
         while finder.add():
             pass
+        finder.invert()
         found: dict[int, Shift] = {}
         while waiting := finder.shifts.difference(found):
             if shift := finder.examine(min(waiting)):
