@@ -417,7 +417,7 @@ answers three questions.
 2. Run this tool on the simulated alignment, with no tree.
 3. Open the *tree picture*. The two Spring branches shade from about 50% GC to about 70%, and each
    stands beside its own Lake.
-4. Read *Against GTR* in the summary: a model without drift joins the two Springs.
+4. Read *Against GTR* in the summary: the best tree without drift lacks both of these pairs.
 
 **Outputs**
 
