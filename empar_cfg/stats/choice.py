@@ -18,11 +18,12 @@ from .held_out import CHOOSING, Folds, fold_shares, sum_with_error
 
 FOLDS = 4
 #: The most times that `choose` ticks.
-STEPS = 12
+STEPS = 16
 # A shift has a size in every partition, so among many partitions it is slow and no longer simple.
 _MOST_PARTITIONS_FOR_SHIFTS = 4
 # Free edges are worth a try where pooling leaves them this share of their freedom.
 _NEARLY_FREE = 0.6
+_CLEARLY = 3.0  # log units beyond the error
 
 
 @dataclass(frozen=True)
@@ -71,9 +72,9 @@ class _Contest:
             self.logs[kind] = self.folds.logs(lambda fold: fold.fit(kind))
             self.tick()
 
-    def beats(self, first: Kind, second: Kind) -> bool:
+    def beats(self, first: Kind, second: Kind, margin: float = 0.01) -> bool:
         gain, error = sum_with_error(self.logs[first] - self.logs[second], self.counts)
-        return gain > error + 0.01
+        return gain > error + margin
 
     def is_hopeless(self, kind: Kind, rival: Kind) -> bool:
         """Going by the fits to all columns, each charged one unit for a parameter."""
@@ -89,14 +90,18 @@ class _Contest:
         return min(near, key=lambda kind: self.ladder.fit(kind).effective_parameters)
 
 
-def _rates(contest: _Contest, given: Given) -> Kind:
-    """Invariant sites and class composition are tried together only if each helps alone."""
-    kinds = baselines(given)
-    if len(kinds) == 5:
-        plain, tilted, _, invariant, both = kinds
-        contest.simplest(kinds := kinds[:4])
-        kinds += [both] * (contest.beats(tilted, plain) and contest.beats(invariant, plain))
-    return contest.simplest(kinds)
+def _rates(contest: _Contest, given: Given) -> list[Kind]:
+    """Invariant sites and class composition are tried together only if each helps alone.
+
+    Uniform rates stay in unless gamma clearly wins, as classes may only be making up for GTR.
+    """
+    if len(kinds := baselines(given)) < 5:
+        return [contest.simplest(kinds)]
+    plain, tilted, uniform, invariant, both = kinds
+    contest.simplest(kinds := kinds[:4])
+    kinds += [both] * (contest.beats(tilted, plain) and contest.beats(invariant, plain))
+    best = contest.simplest(kinds)
+    return [best] + [uniform] * (best != uniform and not contest.beats(plain, uniform, _CLEARLY))
 
 
 def _lineages(contest: _Contest, base: Kind, given: Given, dropped: list[Kind]) -> list[Kind]:
@@ -126,7 +131,8 @@ def choose(
     ladder: Ladder, given: Given, sites: Integers, tick: Callable[[], None] = lambda: None
 ) -> Choice:
     contest, dropped = _Contest(ladder, sites, tick), list[Kind]()
-    kinds = _lineages(contest, _rates(contest, given), given, dropped)
+    bases = _rates(contest, given)
+    kinds = [kind for base in bases for kind in _lineages(contest, base, given, dropped)]
     chosen = contest.simplest(kinds)
     # Under GTR, drift can pass for a difference between slow and fast sites.
     if chosen.class_composition and given.class_composition is None and chosen.family.model.drifts:
