@@ -3,7 +3,6 @@
 The clade `hot` moves from 45% towards 80% GC. With codons, only third positions do.
 """
 
-import warnings
 from functools import cache
 from pathlib import Path
 
@@ -27,7 +26,7 @@ _SETTINGS = {
     "codon shifts": ("GMM", {"lineages": "shifts", "partitions": "codon", "covariance": "none"}),
     "free codons": ("K81", {"partitions": "codon", "rates": "invariant+gamma", "starts": 1}),
 }
-KINDS = [*_SETTINGS, "still", "searched", "released"]
+KINDS = [*_SETTINGS, "still", "searched", "search", "no plain base", "released"]
 
 
 @cache
@@ -54,7 +53,12 @@ def fitted(kind):
     if kind == "searched":
         support = {"left": 100, "right": 100, "hot": 94.6, "pair": 97}
         return searched(fitted("pooled"), support, ["hot"])
+    if kind == "search":
+        return empar.search(data().alignment, "GMM", lineages="pooled", support=100, threads=1)
+    if kind == "no plain base":
+        recoding = str.maketrans("ACGT", "RYRY")
+        rows = {name: row[:300].translate(recoding) for name, row in data().alignment.items()}
+        return empar.fit(TREE.newick(), rows, "GMM", lineages="shared", partitions="codon")
     model, settings = _SETTINGS.get(kind, ("auto", {}))
     source = "still" if kind == "still" else "codons" if "codon" in kind else "drifting"
-    with warnings.catch_warnings(action="ignore"):
-        return empar.fit(TREE.newick(), data(source).alignment, model, threads=1, **settings)
+    return empar.fit(TREE.newick(), data(source).alignment, model, threads=1, **settings)

@@ -44,7 +44,7 @@ def test_auto_says_by_how_much_it_beats_the_best_gtr():
 
 
 def test_gtr_reports_no_drift():
-    assert said(fitted("still"))["Drift"] == "None was found."
+    assert said(fitted("still"))["Drift"].startswith("None was found.")
     assert said(fitted("GTR"))["Drift"].startswith("Not tested")
     assert "GC change" not in summary(fitted("GTR"))
 
@@ -134,12 +134,16 @@ def test_the_node_table():
 
 def test_a_search_counts_the_roots_two_edges_as_one_split():
     found = said(fitted("searched"))
-    assert found["Tree"].startswith("2 of 3 splits")
+    assert "for 2 of 3 splits" in found["Tree"]
     assert found["Against GTR"].endswith("lacks 1 of these splits: hot (a and b): support 94")
     assert found["Root"].startswith("It is arbitrary")
     found = said(searched(fitted("pooled"), {"hot": 100}, placed=1))
     assert found["Against GTR"].endswith("the same splits.")
     assert found["Root"].startswith("The data place it between left (3 taxa, a to c) and the rest")
+
+
+def test_a_real_search_supports_the_true_splits():
+    assert said(fitted("search"))["Tree"] == "Support is 95 or more, out of 100, for 3 of 3 splits."
 
 
 def test_compare_leads_with_prediction_where_all_were_scored():

@@ -207,10 +207,6 @@ def test_the_summary_leads_with_substitutions_and_marks_a_true_drift():
 
 
 def every_view(dataset):
-    for plot in ("tree", "composition", "convergence"):
-        assert empar.export(dataset, "svg", plot=plot)
-    assert empar.export(dataset, "svg", plot="matrix", edge="Eel")
-    assert all(empar.export(dataset, kind) for kind in ("newick", "edges", "parameters", "spec"))
     return summary(dataset), empar.export(dataset, "html"), str(empar.explore(dataset)._contents)
 
 

@@ -13,7 +13,7 @@ from .terminal import warn
 @click.command()
 @click.argument("result")
 def show(result: str) -> None:
-    """Print a result's summary, edges and warnings."""
+    """Print a result's answers, edges and warnings."""
     from ..dataset.diagnostics import stored_warnings
     from ..dataset.storage import as_dataset
     from ..views.summary import summary

@@ -25,6 +25,7 @@ from .tables import LEVEL, candidate_table, gc_content, rows_of
 
 FIRM_SUPPORT = 95
 _MOST_NAMES = 5
+_MISSED = "Slight drift could be missed."
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,10 @@ def _gc(dataset: xr.Dataset) -> Iterator[Answer]:
     if not can_drift(dataset):
         yield Answer("GC content", f"{root} at every node.")
         return
-    low, *_, high = sorted(dataset["taxon"].values, key=gc.__getitem__)
+    taxa = dataset["taxon"].values
+    if "observed_composition" in dataset:
+        taxa = taxa[dataset["observed_composition"].notnull().values[:, 0]]
+    low, high = min(taxa, key=gc.__getitem__), max(taxa, key=gc.__getitem__)
     text = (
         f"{root} at the root; at the tips, from {gc[low]:.1%} ({low}) to {gc[high]:.1%} ({high})."
     )
@@ -146,7 +150,7 @@ def _gc_evidence(dataset: xr.Dataset, table: pd.DataFrame) -> tuple[str, str]:
     changes, differ = table["gc_change"][table["gc_clear"]], _taxa_differ(dataset)
     allowing = f"(at {LEVEL:.0%}, allowing for the number of edges)"
     if changes.empty and differ:
-        return "Yes.", "Taxa differ in GC content beyond their errors, though no one edge does."
+        return "Yes.", "Taxa differ in GC content beyond their errors, but no one edge shows it."
     if changes.empty:
         return "None is shown.", f"No edge's change in GC content exceeds its error {allowing}."
     text = f"GC content changes beyond its error on {len(changes):,} of {counted(n_tested, 'edge')}"
@@ -159,7 +163,11 @@ def _gc_evidence(dataset: xr.Dataset, table: pd.DataFrame) -> tuple[str, str]:
 def _drift(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
     if not can_drift(dataset):
         was_sought = "candidate" in dataset.dims
-        text = "None was found." if was_sought else "Not tested: this model does not allow it."
+        text = (
+            f"None was found. {_MISSED}"
+            if was_sought
+            else "Not tested: this model does not allow it."
+        )
         yield Answer("Drift", text)
         return
     verdict, grounds = _gc_evidence(dataset, table)
@@ -170,7 +178,7 @@ def _drift(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
             verdict = "Only in single partitions, as below."
     text = f"{verdict} {grounds}"
     if verdict == "None is shown.":
-        text += " Slight drift, or drift that spares GC content, could be missed."
+        text += f" {_MISSED} So could drift that leaves GC content as it is."
     clear, names = table[table["gc_clear"]], described_nodes(dataset)
     changes = [
         f"{names[row.edge]}: {100 * row.gc_change:+.1f} points{_error(row.gc_change_se)}, "
@@ -205,7 +213,7 @@ def _groups(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
         text = "They differ in their process" if p_value < LEVEL else "No difference is shown"
         text += (
             f" ({_p(p_value)}; likelihood-ratio statistic {float(dataset['group_statistic']):.1f}"
-            f" on {int(dataset['group_df'])} degrees of freedom, against one process for all)."
+            f" on {counted(int(dataset['group_df']), 'degree')} of freedom, against one process)."
         )
     lines = []
     for _, rows in table.groupby("regime"):
@@ -279,12 +287,12 @@ def _search(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
 
     if "support" in dataset and len(splits):
         weak = splits[~(splits["support"] >= FIRM_SUPPORT)].sort_values("support", kind="stable")
-        text = f"{len(splits) - len(weak):,} of {counted(len(splits), 'split')} reach a support of "
-        text += f"{FIRM_SUPPORT} out of 100." + " The others are unsure:" * bool(len(weak))
+        text = f"Support is {FIRM_SUPPORT} or more, out of 100, for {len(splits) - len(weak):,} of "
+        text += f"{counted(len(splits), 'split')}." + " These are unsure:" * bool(len(weak))
         yield Answer("Tree", text, lines(weak))
     elif has_setting(dataset, "search") and len(splits):
         yield Answer("Tree", "It is the best one found. No support was computed for its splits.")
-    if "in_gtr_tree" in dataset:
+    if "in_gtr_tree" in dataset and len(splits):
         new = splits[splits["in_gtr_tree"] == 0].sort_values("support", ascending=False)
         text = "The best tree under GTR, which allows no drift, "
         text += f"lacks {len(new):,} of these splits:" if len(new) else "has the same splits."
@@ -325,7 +333,7 @@ def answers(dataset: xr.Dataset) -> list[Answer]:
         (True, _gc(dataset)),
         (True, _shifts(dataset, table)),
         (True, _groups(dataset, table)),
-        (whole, _partitions(dataset)),
+        (whole and has_gc(dataset), _partitions(dataset)),
         (whole, _adequacy(dataset)),
         (whole and fitted, _root(dataset, table)),
     ]

@@ -89,7 +89,7 @@ def edge_columns(table: pd.DataFrame, length: Length, drifts: bool) -> dict[str,
             columns["GC SE"] = points("gc_content_se")
         changes = [number(100 * value, "+z.1f") for value in table["gc_change"]]
         columns["GC change"] = changes
-    if table["gc_change_p_value"].notna().any():
+    if drifts and table["gc_change_p_value"].notna().any():
         marks = np.where(table["gc_clear"], "*", " ")
         columns["GC change"] = [text + mark for text, mark in zip(changes, marks, strict=True)]
         columns["change SE"] = points("gc_change_se")

@@ -16,7 +16,7 @@ from .tables import gc_content
 #: Readable with each kind of colour blindness, and in grey.
 COLOUR_MAP = "viridis"
 #: All of Okabe and Ito's colours but black.
-_REGIME_COLOURS = (ORANGE, "#56B4E9", GREEN, "#F0E442", BLUE, "#CC79A7", VERMILION)
+_REGIME_COLOURS = ("#56B4E9", ORANGE, "#CC79A7", GREEN, "#F0E442", BLUE, VERMILION)
 _TINT = 0.25
 _LEAST_GC_SPAN = 0.1  # so that noise is not stretched over the whole colour scale
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..dataset.diagnostics import can_drift, edge_flags, has_free_edges
+from ..dataset.diagnostics import can_drift, edge_flags, has_free_edges, has_gc
 from ..errors import InputError
 from ..files import printable
 from .clades import clade_rows
@@ -82,7 +82,7 @@ def change_p_values(dataset: xr.Dataset) -> np.ndarray:
     """
     errors = dataset["gc_change_se"].values
     scores = np.abs(dataset["gc_change"].values) / np.where(errors > 1e-6, errors, np.nan)
-    scores += 0 if can_drift(dataset) else np.nan
+    scores += 0 if can_drift(dataset) and has_gc(dataset) else np.nan
     n_tests = np.isfinite(scores).sum() * dataset.attrs.get("n_partitions", 1)
     return np.asarray(np.minimum([n_tests * math.erfc(z / math.sqrt(2)) for z in scores], 1.0))
 
@@ -154,7 +154,9 @@ def parameter_table(dataset: xr.Dataset) -> pd.DataFrame:
 
 def matrix_note(dataset: xr.Dataset) -> str:
     """Which sites a `transition_matrix` is for, where they are not all alike."""
-    if "partition" in dataset.dims or dataset.attrs.get("class_composition"):
+    if "partition" in dataset.dims:
+        return ", at an average site of all partitions"
+    if dataset.attrs.get("class_composition"):
         return ", at an average site"
     return ", at a site of rate 1" * ("gamma" in dataset.attrs["rates"])
 

@@ -100,7 +100,8 @@ class Marks:
         """Returns the inches that their labels take at the right margin."""
         axes, table, bars = self.axes, self.table, regime_bars(self.table)
         far = 10 * max(table["reach"].max(), 0.01)
-        for block in regime_blocks(dataset, table):
+        blocks = regime_blocks(dataset, table)
+        for block in blocks:
             corner, rows = (block["x"], block["top"] - 0.5), block["bottom"] - block["top"] + 1
             patch = Rectangle(corner, far, rows, color=block["colour"], linewidth=0, zorder=0)
             axes.add_patch(patch).set_in_layout(False)
@@ -111,9 +112,9 @@ class Marks:
             axes.plot([1, 1], ends, bar["colour"], lw=6, solid_capstyle="butt", transform=inside)
             style = {"xycoords": margin, "ha": "right", "fontsize": self.size, "weight": "bold"}
             self._text(bar["label"] * labelled, 1, np.mean(ends), (-9, 0), **style)
-        if table["regime"].any():
+        if blocks:
             kind = "shift" if table["shift"].notna().any() else "group"
-            self.key[f"{kind} → the GC content that it tends to"] = Patch(color="#f9e7bf")
+            self.key[f"{kind} → the GC content that it tends to"] = Patch(color=blocks[0]["colour"])
         for rows, number, sign, ink, paper, meaning in [
             (table["shift"] == 1, "regime", "", "white", "black", "a shift starts here"),
             (table["rival_of"] > 0, "rival_of", "?", "black", "white", "or, about as likely, here"),
