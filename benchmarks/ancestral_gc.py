@@ -40,7 +40,7 @@ def _root(task):
 def no_drift(options):
     rows = []
     for model in MODELS:
-        root, length = replicated(_root, [model], options, 0.15).T
+        root, length = replicated(_root, [model], options, 0.3).T
         rows.append(
             [model, f"{root.mean():.1f}", f"{root.std(ddof=1):.1f}", f"{length.mean():+.1f}"]
         )
@@ -66,7 +66,7 @@ def shrinkage(options):
     rows = []
     for design in DESIGNS[1:]:
         for model in ("free", "with class composition", "auto"):
-            true, found = replicated(_changes, [design, model], options, 0.1).swapaxes(0, 1)
+            true, found = replicated(_changes, [design, model], options, 0.2).swapaxes(0, 1)
             slopes = (true * found).sum(axis=(0, 1)) / (true**2).sum(axis=(0, 1))
             errors = np.sqrt(((found - true) ** 2).mean(axis=(0, 1)))
             rows.append([design, model, *(f"{100 * s:.0f}" for s in slopes)])
@@ -102,4 +102,4 @@ def coverage(options):
 
 
 if __name__ == "__main__":
-    run(__doc__, [no_drift, shrinkage, coverage])
+    run(__doc__, [no_drift, shrinkage, coverage], replicates=100)

@@ -1,10 +1,12 @@
 """Which partitions drift, and what many of them cost, on data from the tests' own simulator."""
 
+from itertools import product
+
 import numpy as np
 from reporting import show
 from studies import GTR, POOLED, SHIFTS, cost, fit_simulated, percent, replicated, run, sim
 
-TAXA, SITES_EACH = 16, 300
+GENE_TAXA, SITES_EACH = 10, 300
 
 
 def _drifting(task):
@@ -30,7 +32,7 @@ def codons(options):
 
 def _genes(n_genes):
     """Each has its own rate, shape and GC content, and a fifth of them drift in one clade."""
-    tree, random = sim.random_tree(TAXA, 0), np.random.default_rng(0)
+    tree, random = sim.random_tree(GENE_TAXA, 0), np.random.default_rng(0)
     processes = [
         sim.Process(
             random.uniform(0.35, 0.6),
@@ -47,16 +49,14 @@ def _genes(n_genes):
 
 def many(options):
     rows = []
-    for n_genes in (100, 300, 1000):
+    for (name, keys), n_genes in product([("GTR", GTR), ("pooled", POOLED)], [100, 1000]):
         data, ranges = _genes(n_genes)
-        rows.append([n_genes])
-        for keys in (GTR, POOLED):
-            seconds, megabytes, _ = cost(data, **keys, partitions=ranges, covariance="auto")
-            rows[-1] += [f"{seconds:.1f}", f"{megabytes:.0f}"]
+        seconds, megabytes, _ = cost(data, **keys, partitions=ranges, covariance="auto")
+        rows.append([name, n_genes, f"{seconds:.1f}", f"{megabytes:.0f}"])
         print(*rows[-1], sep="; ", flush=True)
-    header = ["partitions", "GTR, s", "MB", "pooled, s", "MB"]
-    show(f"{TAXA} taxa and {SITES_EACH} sites each, with gamma rates and errors", header, rows)
+    header = ["model", "partitions", "s", "MB"]
+    show(f"{GENE_TAXA} taxa and {SITES_EACH} sites each, with gamma rates and errors", header, rows)
 
 
 if __name__ == "__main__":
-    run(__doc__, [codons, many], replicates=40)
+    run(__doc__, [codons, many], replicates=20)

@@ -48,15 +48,16 @@ def held_out(options):
 def partitioned(options):
     rows = []
     for name in options.sets or ["beetles38", "chameleon203"]:
-        models = GTR | BY_CHARSETS, GTR, POOLED | BY_CHARSETS, POOLED | CLASSES | BY_CHARSETS
+        models = GTR | BY_CHARSETS, GTR, POOLED | BY_CHARSETS
         baseline, *logs = (_held_out(name, keys)[0] for keys in models)
         rows.append([name, *(_gain(each, baseline) for each in logs)])
-    header = ["data", "GTR, no partitions", "pooled", "with class composition"]
+        print(*rows[-1], sep="; ", flush=True)
+    header = ["data", "GTR, no partitions", "pooled, by charsets"]
     show("Held-out log-likelihood over that of GTR by charsets", header, rows)
 
 
 def turtles(options):
-    models, rows = {"GTR": GTR, "pooled": POOLED, "with class composition": POOLED | CLASSES}, []
+    models, rows = {"GTR": GTR, "pooled": POOLED}, []
     for label, keys in models.items():
         rows.append([label])
         for parts in ({}, BY_CHARSETS):

@@ -57,7 +57,7 @@ def power(options):
     figure, rows = new_figure(6.5, 4), []
     for size in SIZES:
         design = {"clade_gc": 0.45 + size, "tip_gc": 0.45 - size}
-        found = replicated(_shifts, [design, {}], options, 0.2)
+        found = replicated(_shifts, [design, {}], options, 0.15)
         rows.append([100 * size, *(100 * found[:, 2:].mean(axis=0))])
     axes, (points, *curves) = figure.subplots(), np.transpose(rows)
     for index, (name, colour) in enumerate([("a clade of four", "#0072B2"), ("a tip", "#D55E00")]):
