@@ -179,7 +179,7 @@ empar galaxy-job fit '$form' --threads "\${GALAXY_SLOTS:-1}"
                 </assert_contents>
             </output>
             <output name="nodes">
-                <metadata name="column_names" value="['node', 'parent', 'taxa', 'first_taxon', 'last_taxon', 'gc_content', 'gc_content_se', 'gc_content_lower', 'gc_content_upper', 'observed_gc', 'adequacy_p_value']"/>
+                <metadata name="column_names" value="node,parent,taxa,first_taxon,last_taxon,gc_content,gc_content_se,gc_content_lower,gc_content_upper,observed_gc,adequacy_p_value"/>
                 <assert_contents>
                     <has_text_matching expression="\t1\tEel\tEel\t0\.5[2-5]"/>
                 </assert_contents>

@@ -7,6 +7,7 @@ The tools come from the archive that `.shed.yml` describes, so a file left out o
 import argparse
 import json
 import os
+import re
 import shlex
 import shutil
 import signal
@@ -16,7 +17,7 @@ import sys
 import tempfile
 import time
 import urllib.request
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
@@ -41,7 +42,12 @@ SWITCHED_OFF = [
     "enable_help_forum_tool_panel_integration",
     "enable_old_display_applications",
     "dynamic_proxy_manage",
-    "enable_celery_tasks",
+]
+#: Takes uploads and sets metadata, for which each job would import all of Galaxy. Its queue and
+#: results are SQLite files in `data_dir`; it opens no port, and runs no periodic task.
+WORKER = [
+    *("celery", "--app", "galaxy.celery", "worker", "--pool", "threads", "--concurrency", "2"),
+    *("--queues", "galaxy.internal,galaxy.external", "--without-mingle", "--without-gossip"),
 ]
 
 
@@ -79,6 +85,8 @@ def configure(state, url):
         "bootstrap_admin_api_key": ADMIN_KEY,
         "single_user": "dev@example.org",
         "admin_users": "dev@example.org",
+        "enable_celery_tasks": True,
+        "metadata_strategy": "directory_celery",
         "gtn_database_refresh_interval": 0,
         "iwc_manifest_refresh_interval": 0,
         "job_config": {
@@ -102,45 +110,54 @@ def request(url, data=None):
 
 
 @contextmanager
+def running(command, folder, variables):
+    with open(folder / "log", "a") as log:
+        process = subprocess.Popen(
+            command, cwd=folder, env=variables, stdout=log, stderr=log, start_new_session=True
+        )
+    try:
+        yield process
+    finally:
+        for ending in (signal.SIGTERM, signal.SIGKILL):
+            with suppress(ProcessLookupError, subprocess.TimeoutExpired):
+                os.killpg(process.pid, ending)
+                process.wait(30)
+
+
+def wait_until(ready, process, log):
+    deadline = time.monotonic() + 600
+    while True:
+        with suppress(OSError):
+            if ready():
+                return
+        if process.poll() is not None or time.monotonic() > deadline:
+            sys.exit(f"{process.args[0]} did not start:\n{log.read_text()[-5000:]}")
+        time.sleep(2)
+
+
+@contextmanager
 def galaxy(environment):
     """Yields the server's address and a user's API key."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
     url = f"http://{address}"
-    variables = {
-        k: v for k, v in os.environ.items() if k not in ("PYTHONDONTWRITEBYTECODE", "PYTHONPATH")
-    }
-    variables |= {
-        "VIRTUAL_ENV": str(environment),
-        "PATH": f"{environment / 'bin'}:{os.environ['PATH']}",
-    }
-    with tempfile.TemporaryDirectory() as folder, open(Path(folder) / "log", "w") as log:
-        configure(Path(folder), url)
-        server = subprocess.Popen(
-            ["galaxy-web", "-c", "galaxy.yml", "-b", address],
-            cwd=folder,
-            env=variables,
-            stdout=log,
-            stderr=log,
-            start_new_session=True,
-        )
-        try:
-            deadline = time.monotonic() + 600
-            while True:
-                with suppress(OSError):
-                    request(url)  # the first visit creates the user
-                    break
-                if server.poll() is not None or time.monotonic() > deadline:
-                    sys.exit("Galaxy did not start:\n" + Path(log.name).read_text()[-5000:])
-                time.sleep(2)
-            user = json.loads(request(f"{url}/api/users"))[0]["id"]
-            yield url, json.loads(request(f"{url}/api/users/{user}/api_key", b"{}"))
-        finally:
-            for ending in (signal.SIGTERM, signal.SIGKILL):
-                with suppress(ProcessLookupError, subprocess.TimeoutExpired):
-                    os.killpg(server.pid, ending)
-                    server.wait(30)
+    with ExitStack() as stack:
+        state = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        configure(state, url)
+        unwanted = ("PYTHONDONTWRITEBYTECODE", "PYTHONPATH")
+        variables = {k: v for k, v in os.environ.items() if k not in unwanted} | {
+            "VIRTUAL_ENV": str(environment),
+            "PATH": f"{environment / 'bin'}:{os.environ['PATH']}",
+            "GALAXY_CONFIG_FILE": str(state / "galaxy.yml"),
+        }
+        web, log = ["galaxy-web", "-c", "galaxy.yml", "-b", address], state / "log"
+        server = stack.enter_context(running(web, state, variables))
+        wait_until(lambda: request(url), server, log)  # the first visit creates the user
+        worker = stack.enter_context(running([*WORKER, "--loglevel", "INFO"], state, variables))
+        wait_until(lambda: re.search(r"celery@\S+ ready", log.read_text()), worker, log)
+        user = json.loads(request(f"{url}/api/users"))[0]["id"]
+        yield url, json.loads(request(f"{url}/api/users/{user}/api_key", b"{}"))
 
 
 def main():
