@@ -60,7 +60,9 @@ def partitions(options):
     rows = []
     for name in options.sets or ["turtle16", "chameleon203"]:
         tree, sets = public_data() / name / "tree.nwk", public_data() / name / "charsets.nex"
-        rows += beside(name, ["-te", tree, "-p", sets], {"GTR": GTR | {"partitions": sets}})
+        keys = GTR | {"partitions": sets}
+        jobs = {"GTR, with no errors": keys | {"covariance": "none"}, "GTR": keys}
+        rows += beside(name, ["-te", tree, "-p", sets], jobs)
     show("Partitioned fits, beside IQ-TREE's -p", HEADER, rows)
 
 

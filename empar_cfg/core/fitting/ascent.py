@@ -89,9 +89,11 @@ def ascend(
     max_iterations: int,
     rival: float = -np.inf,
     lengths_known: bool = False,
+    polishing: bool = False,
 ) -> Climb:
     """Climb until the gain still to come is estimated below `tolerance`, or is far too little to
     reach `rival`. The trace includes the penalty. `objective` is left evaluated at the end.
+    `polishing` says that `x` is near the top already.
     """
     model = objective.model
     assert isinstance(model, Lineages)
@@ -102,9 +104,10 @@ def ascend(
     refresh, releases = 1, 3
     while len(trace) <= max_iterations:
         if len(trace) >= refresh:
-            measure = len(x) > 1 and refresh >= _MEASURE_FROM + 3 * (model.n_regimes - 1)
+            due = (not polishing) * _MEASURE_FROM + 3 * (model.n_regimes - 1)
+            measure = len(x) > 1 and refresh >= due
             scaling = _scaling(objective, x, precision, lengths_known, measure)
-            refresh = 2 * len(trace) + 2
+            refresh = 2 * len(trace) + (4 * _MEASURE_FROM if measure else 2)
         step = _direction(model, scaling, gradient, memory)
         to_gain = np.vdot(step, gradient) / 2
         gained = value - trace[-1 - _WINDOW] if len(trace) > _WINDOW else np.inf

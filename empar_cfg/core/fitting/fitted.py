@@ -111,12 +111,15 @@ def climbed(
     effort: Effort,
     spreads: Floats | None = None,
     rival: float = -np.inf,
+    polishing: bool = False,
 ) -> Fitted:
     """Lineages, fitted from `x`. The trace is moved to end on the log-likelihood."""
     model = objective.model
     assert isinstance(model, Lineages)
     precision = model.precision(np.ones((len(x), 3)) if spreads is None else spreads)
-    climb = ascend(objective, x, precision, effort.tolerance, effort.max_iterations, rival)
+    climb = ascend(
+        objective, x, precision, effort.tolerance, effort.max_iterations, rival, polishing=polishing
+    )
     penalty = objective.values.sum() - climb.trace[-1]
     climbs = [replace(climb, trace=[value + penalty for value in climb.trace])]
     found = climb.position, precision, objective.column_logs(), climbs, climb.converged
@@ -132,7 +135,7 @@ def extended(fit: Fitted, kind: Kind, effort: Effort, workers: Workers) -> Fitte
 
 def continued(fit: Fitted, data: Data, effort: Effort, workers: Workers) -> Fitted:
     """The same lineages and penalty, fitted further or to other weights of the columns."""
-    more = climbed(Objective(data, fit.model, workers), fit.x, effort, fit.spreads)
+    more = climbed(Objective(data, fit.model, workers), fit.x, effort, fit.spreads, polishing=True)
     if data is fit.data:
         best = max(fit.climbs, key=lambda climb: climb.log_likelihood)
         longer = replace(more.climbs[0], trace=best.trace + more.climbs[0].trace[1:])

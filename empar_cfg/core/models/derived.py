@@ -34,7 +34,9 @@ def _edges(model: Parametrisation, x: Floats) -> _Edges:
     known = np.nan_to_num(generators)
     jumps = exponential_slope(known, -known * IDENTITY).sum(axis=-1)
     jumps[np.isnan(generators[..., 0])] = np.nan
-    return _Edges(classes, jumps, branch_lengths(model.process(x)))
+    if classes.generators is None:
+        return _Edges(classes, jumps, branch_lengths(model.process(x)))
+    return _Edges(classes, jumps, classes.weights @ np.einsum("keii->ke", generators) / -4)
 
 
 def _summaries(tree: Tree, edges: _Edges) -> Floats:

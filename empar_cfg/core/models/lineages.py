@@ -18,6 +18,7 @@ import numpy as np
 
 from ..arrays import STATES, Flags, Floats, Integers
 from ..likelihood.classes import Classes
+from .expansion import LARGEST_LOG, Layout, contract, expand
 from .free import Family, Process
 from .rates import MAX_SHAPE, MIN_SHAPE, exponential, gamma_rate_slopes, generator_gradient
 from .terms import RATE, Kind, Terms, deviations, terms_of
@@ -28,7 +29,6 @@ WEAK = 1e-3
 # That of terms which short data often cannot fix: the rates and compositions of partitions, and
 # those of classes under pooling. A few saturated or empty columns would swamp the means over sites.
 _FIRM = 0.25
-_LARGEST_LOG = 40.0
 
 
 def _distribution(logs: Floats) -> Floats:
@@ -137,18 +137,10 @@ class Lineages:
             terms[:, self.terms.runs[name]] = _FIRM
         return precision
 
-    def _unit(self, logs: Floats) -> Floats:
-        rates = np.exp(np.minimum(np.maximum(logs, -_LARGEST_LOG), _LARGEST_LOG))
-        return np.asarray(rates / (rates @ self._exits)[:, None])
-
-    def _edge_rates(self, x: Floats) -> tuple[Floats, Floats]:
-        edges, terms = self.split(x)
-        if len(self.deviations):
-            logs = (self.terms.rates @ terms)[self.regime] + edges[:, 1:] @ self.deviations
-            unit = self._unit(logs)
-        else:
-            unit = self._unit(self.terms.rates @ terms)[self.regime]
-        return unit, math.exp(terms[RATE]) * edges[:, : self.n_lengths] ** 2 * unit
+    @cached_property
+    def _layout(self) -> Layout:
+        cells, deviations = map(np.ascontiguousarray, (self._basis, self.deviations))
+        return np.ascontiguousarray(self.regime), deviations, cells, self._exits, self.arrivals
 
     def shape(self, terms: Floats) -> float:
         if not self.family.gamma_classes:
@@ -162,7 +154,7 @@ class Lineages:
         return (1 + math.tanh(terms[self.terms.runs["share"].start] / 2)) / 2
 
     def classes(self, x: Floats) -> Expanded:
-        terms, (unit, rates) = x[self.local.size :], self._edge_rates(x)
+        edges, terms = self.split(np.ascontiguousarray(x))
         speeds, stretches, fixed = np.ones(1), np.zeros(1), np.zeros(4)
         if self.family.gamma_classes:
             shape = self.shape(terms)
@@ -170,16 +162,18 @@ class Lineages:
             stretches = slopes * (shape - MIN_SHAPE) / np.maximum(speeds, 1e-300)
         if share := self.share(terms):
             fixed = share * _distribution(self.terms.fixed @ terms)
-        tilt = self.terms.tilt @ terms
-        factors = speeds[:, None] * np.exp(tilt)[:, self.arrivals]
-        rates = factors[:, None] * rates
-        generators = (rates @ self._basis).reshape(len(speeds), -1, 4, 4)
+        n, n_edges, n_entries = len(speeds), len(edges), len(self.arrivals)
+        unit, factors = np.empty((n_edges, n_entries)), np.empty((n, n_entries))
+        rates, generators = np.empty((n, n_edges, n_entries)), np.empty((n, n_edges, 16))
+        roots, logs, scale = np.empty((n, 4)), self.terms.design @ terms, math.exp(terms[RATE])
+        expand(self._layout, edges, logs, speeds, scale, unit, factors, rates, generators, roots)
+        squares = generators.reshape(n, n_edges, 4, 4)
         return Expanded(
-            np.full(len(speeds), (1 - share) / len(speeds)),
-            _distribution(self.terms.root @ terms + tilt),
-            exponential(generators),
+            np.full(n, (1 - share) / n),
+            roots,
+            exponential(squares),
             fixed,
-            generators,
+            squares,
             unit=unit,
             factors=factors,
             rates=rates,
@@ -188,31 +182,21 @@ class Lineages:
 
     def pull_back(self, x: Floats, classes: Classes, gradient: Floats) -> Floats:
         assert isinstance(classes, Expanded) and classes.generators is not None
-        result, own = np.empty(len(x)), self.terms
-        (edges, terms), (by_edge, by_term) = self.split(x), self.split(result)
+        result, own, n = np.zeros(len(x)), self.terms, len(classes.weights)
+        (edges, terms), (by_edge, by_term) = self.split(np.ascontiguousarray(x)), self.split(result)
         slopes = generator_gradient(classes.generators, gradient[:, 1:])
-        slopes = slopes.reshape(len(slopes), -1, 16) @ self._basis.T
-        by_square = math.exp(terms[RATE]) * np.einsum("kef,kf->ef", slopes, classes.factors)
-        by_square *= classes.unit
-        by_log = by_square * edges[:, : self.n_lengths] ** 2
-        if self.n_lengths == 1:
-            by_square = by_square.sum(axis=1, keepdims=True)
-        by_edge[:, : self.n_lengths] = 2 * edges[:, : self.n_lengths] * by_square
-        totals = by_log.sum(axis=1, keepdims=True)
-        by_log -= totals * classes.unit * self._exits
-        by_edge[:, self.n_lengths :] = by_log @ self.deviations.T
-        by_regime = (self.regime == np.arange(self.n_regimes)[:, None]) @ by_log
-        by_term[:] = by_regime.ravel() @ own.rates.reshape(-1, len(terms))
-        by_term[RATE] = totals.sum()
-
-        by_factor = np.einsum("kef,kef->kf", slopes, classes.rates)
-        counts = gradient[:, 0, 0] * classes.weights[:, None] * classes.roots
-        by_root = counts - counts.sum(axis=1, keepdims=True) * classes.roots
-        by_term += by_root.sum(axis=0) @ own.root
-        by_term[own.runs["shape"]] = by_factor.sum(axis=1) @ classes.stretches
-        if self.kind.class_composition:
-            by_tilt = by_root + by_factor @ np.eye(4)[self.arrivals]
-            by_term += by_tilt.ravel() @ own.tilt.reshape(-1, len(terms))
+        slopes = slopes.reshape(n, -1, 16) @ self._basis.T
+        by_log, by_speed, scratch = (
+            np.zeros(len(own.design)),
+            np.zeros(n),
+            np.empty(len(self._exits)),
+        )
+        forward = edges, math.exp(terms[RATE]), classes.unit, classes.factors
+        contract(self._layout, *forward, slopes, by_edge, by_log, by_speed, scratch)
+        counts = gradient[:, 0, 0] * classes.weights[0] * classes.roots
+        by_log[-8 * n :].reshape(n, 8)[:, 4:] = counts - counts.sum(axis=1)[:, None] * classes.roots
+        by_term[:] = by_log @ own.design
+        by_term[RATE], by_term[own.runs["shape"]] = by_speed.sum(), by_speed @ classes.stretches
         if self.family.invariant:
             fixed, share = gradient[0, 0, 1] * classes.invariant, self.share(terms)
             by_term += (fixed - fixed.sum() * _distribution(own.fixed @ terms)) @ own.fixed
@@ -245,7 +229,8 @@ class Lineages:
         """(regimes,): the GC content that all sites together would reach in the end."""
         terms = x[self.local.size :]
         tilt = np.exp(self.terms.tilt @ terms)[:, None, self.arrivals]
-        generators = self.family.model.generators(self._unit(self.terms.rates @ terms) * tilt)
+        rates = np.exp(np.clip(self.terms.rates @ terms, -LARGEST_LOG, LARGEST_LOG))
+        generators = self.family.model.generators(rates / (rates @ self._exits)[:, None] * tilt)
         generators[:, :, 0] = 1  # one equation of p Q = 0 gives way to sum(p) = 1
         gc = np.linalg.pinv(generators)[:, 0, 1:3].sum(axis=1).reshape(len(tilt), -1).mean(axis=0)
         share = self.share(terms)

@@ -1,7 +1,7 @@
 """The parameters that all edges of a partition share, as linear terms in logarithms."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -43,6 +43,12 @@ class Terms:
     root: Floats  # (4, terms): log frequencies, up to a constant
     tilt: Floats  # (classes, 4, terms): a class's pull towards each base
     fixed: Floats  # (4, terms): as `root`, for the invariant sites
+
+    @cached_property
+    def design(self) -> Floats:
+        """(logs, terms): the regimes' rates, then each class's tilt and root."""
+        of_classes = np.concatenate([self.tilt, self.root + self.tilt], axis=1)
+        return np.vstack([*self.rates, *of_classes])
 
 
 @cache
