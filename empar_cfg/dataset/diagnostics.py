@@ -127,6 +127,13 @@ def _bootstrap_can_help(dataset: xr.Dataset, edges: list[str]) -> bool:
     return bool((counts >= _FEW_SUBSTITUTIONS).any())
 
 
+def _root_matters(dataset: xr.Dataset) -> bool:
+    """Whether the root's GC content depends, beyond its error, on where it lies on its edge."""
+    if "gc_change" not in dataset:
+        return False
+    return bool(np.ptp(dataset["gc_change"].values[:2]) > 2 * dataset["gc_content_se"].values[0])
+
+
 def fit_warnings(dataset: xr.Dataset) -> Iterator[str]:
     if not dataset["converged"]:
         yield "The best start did not converge, so no estimate is final. Raise `max_iterations`."
@@ -144,6 +151,8 @@ def fit_warnings(dataset: xr.Dataset) -> Iterator[str]:
         )
     edges, flags = dataset["edge"].values, edge_flags(dataset)
     for flag, meaning in FLAGS.items():
+        if flag == "root" and not _root_matters(dataset):
+            continue
         if names := [edge for edge, own in zip(edges, flags, strict=True) if flag in own]:
             # An edge with no length is always named.
             most = len(names) if flag in ("no-data", "determinant", "logarithm") else 8

@@ -88,7 +88,8 @@ def error_values(fit: Fitted, known: Values, errors: Errors) -> Values:
         lengths, n_sites = known["branch_length"], fit.data.counts.sum()
         values["interval_reliable"] = reliable_intervals(lengths, whole[BRANCH_LENGTH, 1:], n_sites)
         if len(fit.data.tree.children[0]) == 2:
-            values["root_placed"] = (whole[BRANCH_LENGTH, 1:3] < lengths[:2].sum() / 4).all()
+            # Both ends of the edge must be ruled out: a penalty alone can favour one of them.
+            values["root_placed"] = (3 * whole[BRANCH_LENGTH, 1:3] < lengths[:2].min()).all()
     if "partition" in known:
         values["partition_substitutions_se"] = errors.readings[1:, SUBSTITUTIONS, 1:]
         values["partition_gc_content_se"] = errors.readings[1:, GC_CONTENT]

@@ -90,8 +90,8 @@ def fitted(job: Job, ladder: Ladder, kind: Kind) -> Fitted:
         fit = ladder.final(kind)
         tick()
     merged = job.inputs.topology.root_merged and len(fit.data.tree.children[0]) > 2
-    # Where the user chose neither the model nor the tree, this would ask nothing of them.
-    if merged and job.inputs.kind and not job.spec["search"]:
+    # Only a user who asked for a matrix on every edge of their own tree will miss one.
+    if merged and fit.free and job.inputs.kind and not job.spec["search"]:
         job.warnings.append(
             "Merged the two edges at the root into one, since the data cannot tell them apart."
         )
