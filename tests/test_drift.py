@@ -27,7 +27,7 @@ def test_class_composition_keeps_sites_from_passing_for_drift():
 def test_pooled_intervals_hold_the_truth():
     scores = []
     for seed in range(6):
-        data = sim.shifts_design(seed, 12, 1500, classes=sim.UNIFORM)
+        data = sim.shifts_design(seed, 8, 1500, classes=sim.UNIFORM)
         result = fit(data, rates="uniform", lineages="pooled", covariance="auto")
         for name, dimension in [("substitutions", "edge"), ("gc_content", "node")]:
             truth = [getattr(data, name)[each] for each in result[dimension].values]

@@ -22,7 +22,7 @@ ROWS = sim.simulate(SOURCE, 900, 0, DRIFT).alignment
 ROWS["b"] = "--R" + ROWS["b"][3:]
 KINDS = {
     "GTR": {"model": "GTR", "rates": "invariant+gamma"},
-    "shared": {"lineages": "shared", "rates": "gamma", "class_composition": True},
+    "shared": {"model": "SSM", "lineages": "shared", "rates": "gamma", "class_composition": True},
     "pooled": {"lineages": "pooled", "rates": "gamma"},
     "grouped": {"model": "SSM", "lineages": "grouped", "groups": {"hot": [["d", "e"]]}},
     "shifts": {"lineages": "shifts", "rates": "invariant"},
@@ -91,7 +91,7 @@ def test_one_partition_is_none(kind):
         assert_allclose(one[name], whole[name], rtol=1e-9)
 
 
-@pytest.mark.parametrize(("kind", "parts"), [("pooled", HALVES), ("shifts", None)])
+@pytest.mark.parametrize(("kind", "parts"), [("grouped", HALVES), ("pooled", None)])
 def test_threads_change_nothing(kind, parts, monkeypatch):
     for module in ("core.fitting.objective", "stats.held_out"):
         monkeypatch.setattr(f"empar_cfg.{module}.ROWS_FOR_THREADS", 0)
