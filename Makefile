@@ -11,7 +11,7 @@ demo: .venv/ready
 	@echo "Report: examples/springs.html"
 
 test: .venv-test/ready
-	.venv-test/bin/pytest -q
+	.venv-test/bin/pytest -q --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
 lint: .venv-test/ready
 	.venv-test/bin/ruff check .

@@ -86,6 +86,7 @@ def test_a_trend_from_a_root_unlike_every_taxon_is_doubted():
     trend = result.assign(
         gc_content=0 * result["gc_content"] + np.where(result["node"] == "root", 0.6, 0.4),
         gc_change=("edge", np.where(result["edge_parent"] == "root", -0.2, 0.0)),
+        root_placed=1,
     )
     assert said(trend)["Drift"].startswith("Unsure.") and "in doubt" in said(trend)["GC content"]
     assert "20.0 points above that of every taxon" in next(fit_warnings(trend))

@@ -21,7 +21,7 @@ PREORDER, DEGREE, FIRST_CHILD, SLOT, TAXON = range(5)
 ROWS, FIRST_ROW, FIRST_LINK = range(3)
 
 # Wider blocks find more repeats; narrower ones stay in cache and bound the memory.
-_BLOCK_CELLS, _NARROWEST, _WIDEST = 2**22, 256, 4096
+_BLOCK_CELLS, _NARROWEST, _WIDEST = 2**20, 256, 4096
 
 
 @dataclass(frozen=True, eq=False)
