@@ -1,6 +1,8 @@
-"""Install outside the checkout, then fit with the package's folder and HOME read-only."""
+"""Install outside the checkout, then run with the package's folder and HOME read-only."""
 
 import os
+import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -22,7 +24,7 @@ def environment(tmp_path_factory):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_a_read_only_installation_fits(source, environment, tmp_path):
+def test_a_read_only_installation_fits_and_searches(source, environment, tmp_path):
     pip, target = [environment / "bin/python", "-m", "pip", "--quiet"], f"git+{ROOT.as_uri()}"
     if source == "wheel":
         subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, ROOT], check=True)
@@ -37,8 +39,10 @@ def test_a_read_only_installation_fits(source, environment, tmp_path):
     home, (package,) = tmp_path / "home", environment.glob("lib/*/site-packages/empar_cfg")
     home.mkdir()
     subprocess.run(["chmod", "-R", "a-w", home, package], check=True)
+    shutil.copy(ROOT / "test-data/codons.fasta", tmp_path)
+    search = "search codons.fasta --support 1000 -o found.nc"
     try:
-        for arguments in ("run run.yaml", "export run.nc -f html -o run.html"):
+        for arguments in ("run run.yaml", "export run.nc -f html -o run.html", search):
             command = [*OBEYING_MODES, environment / "bin/empar", *arguments.split()]
             subprocess.run(
                 command, cwd=tmp_path, env={"HOME": home, "PATH": os.defpath}, check=True
@@ -47,3 +51,4 @@ def test_a_read_only_installation_fits(source, environment, tmp_path):
         subprocess.run(["chmod", "-R", "u+w", home, package], check=True)
     assert not list(home.iterdir()) and not list(package.rglob("*.nbi"))
     assert empar.load(tmp_path / "run.nc")["covariance"].shape == (n_parameters, n_parameters)
+    assert re.search(r"\(Dog:[^,]+,Eel:[^)]+\)100:", empar.export(tmp_path / "found.nc", "newick"))
