@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg import expm
 from scipy.special import gammainc, gammaincinv
+from threadpoolctl import ThreadpoolController
 
 #: Exchangeabilities of AC, AG, AT, CG, CT and GT.
 HKY = (1.0, 4.0, 1.0, 1.0, 4.0, 1.0)
@@ -135,6 +136,8 @@ def _along(start, q, steps=64):
     return (flow[:-1:2] + 4 * flow[1::2] + flow[2::2]).sum() / (3 * steps)
 
 
+# On a busy machine, BLAS's threads wait for each other far longer than a 4 x 4 solve takes.
+@ThreadpoolController().wrap(limits=1, user_api="blas")
 def _evolve(tree, n_sites, rng, process):
     weights = np.array([each[0] for each in process.classes], float)
     weights /= weights.sum()

@@ -154,9 +154,6 @@ class Partials:
             values[place] = each
         return values
 
-    def unpacked(self, values: Singles) -> list[Floats]:
-        return [values[place].astype(float) for place in self._places]
-
     def run(self, steps: Integers, bank: Singles) -> None:
         _join_all(self.pool, self.shape, self.part, bank, steps)
 
