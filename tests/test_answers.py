@@ -90,13 +90,40 @@ def test_a_trend_from_a_root_unlike_every_taxon_is_doubted():
     )
     assert said(trend)["Drift"].startswith("Unsure.") and "in doubt" in said(trend)["GC content"]
     assert "20.0 points above that of every taxon" in next(fit_warnings(trend))
+    spread = trend.assign(gc_content=trend["gc_content"] - 0.2 * (result["node"] == "a"))
+    assert re.match(r"Yes. Taxa differ .* may be artefacts", said(spread)["Drift"])
+    assert "leaves out 2 edges whose flags" in said(spread.assign(root_placed=0))["Drift"]
+
+
+def test_drift_is_not_denied_against_a_failed_test():
+    tests = fitted("GTR")[["adequacy_p_value", "taxon_adequacy_p_value"]]
+    assert said(fitted("still").assign(tests))["Drift"].startswith("Unsure.")
+    quiet = fitted("codons").assign(gc_change_se=1 + fitted("codons")["gc_change_se"])
+    quiet["gc_content_se"] = 1 + quiet["gc_content_se"]
+    quiet["partition_drift_p_value"] = 1 + 0 * quiet["partition_drift_p_value"]
+    assert said(quiet)["Drift"].startswith("Unsure.")
+    quiet["partition_p_marginal"] = quiet["partition_drift_p_value"]
+    assert said(quiet)["Drift"].startswith("None is shown.")
+
+
+def test_a_shift_that_keeps_the_gc_content_says_so():
+    result = fitted("shifts")
+    start = float(result["gc_content"].sel(node="left"))
+    level = result.assign(equilibrium_gc=start + 0 * result["equilibrium_gc"])
+    assert "stays about the same" in said(level)["Shifts"]
+    assert "stays about the same" not in said(result)["Shifts"]
+
+
+def test_classes_with_their_own_speeds_show_rates_and_no_shape():
+    text = summary(fitted("shifts"))
+    assert "Rates of the classes" in text and "Gamma shape" not in text
 
 
 def test_the_bootstrap_is_advised_only_for_long_edges(result):
     flagged = result.assign(interval_reliable=0 * result["interval_reliable"])
     assert "use `bootstrap`" in " ".join(fit_warnings(flagged))
     short = flagged.assign(branch_length=0 * result["branch_length"] + 5 / result.sizes["site"])
-    assert "Wald interval." in " ".join(fit_warnings(short))
+    assert "too few substitutions for a reliable Wald interval." in " ".join(fit_warnings(short))
 
 
 def test_groups():
@@ -140,7 +167,7 @@ def test_a_search_counts_the_roots_two_edges_as_one_split():
     assert found["Root"].startswith("It is arbitrary")
     found = said(searched(fitted("pooled"), {"hot": 100}, placed=1))
     assert found["Against GTR"].endswith("the same splits.")
-    assert found["Root"].startswith("The data place it between left (3 taxa, a to c) and the rest")
+    assert found["Root"].startswith("The data place it between left (a, b and c) and the rest")
 
 
 def test_a_real_search_supports_the_true_splits():

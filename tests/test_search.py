@@ -212,7 +212,9 @@ def test_missing_data():
         empar.search(alignment | only("t1", 0, 0))
     apart = {k: v for name in alignment for k, v in only(name, 0, 1500).items()}
     with pytest.raises(empar.InputError, match="'t2': no column in common with the other taxa"):
-        empar.search(apart | only("t2", 1500, 3000))
+        empar.search(apart := apart | only("t2", 1500, 3000))
+    given = empar.fit(f"({','.join(apart)});", apart, "JC69", starts=1)
+    assert "'t2': no column in common with the other taxa" in given.warnings
 
 
 def test_the_command_and_a_batch_write_trees(cli, tmp_path):
@@ -230,7 +232,10 @@ def test_the_command_and_a_batch_write_trees(cli, tmp_path):
         assert list(map(sim.splits, trees)) == [sim.splits(each.tree.newick()) for each in data]
 
 
-@pytest.mark.parametrize("name", ["thermus5", "thermus6"])
-def test_the_accepted_trees_of_thermus(real_data, name):
-    found = empar.search(real_data / name / "alignment.fasta")
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [("thermus5", {}), ("thermus6", {}), ("thermus5", {"outgroup": "Deinococcus"})],
+)
+def test_the_accepted_trees_of_thermus(real_data, name, keys):
+    found = empar.search(real_data / name / "alignment.fasta", **keys)
     assert sim.splits(found.newick) == sim.splits((real_data / name / "tree.nwk").read_text())

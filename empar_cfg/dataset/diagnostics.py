@@ -21,7 +21,7 @@ FLAGS = {
     "errors can be trusted",
     "root": "the data do not say where the root lies between these two, so only the sum of their "
     "lengths is sure",
-    "unidentified": "other matrices fit just as well, so there are no standard errors",
+    "unidentified": "other lengths and matrices fit just as well, so those have no standard errors",
     "determinant": "the determinant is not positive, so there is no branch length",
     "logarithm": "the matrix has no real logarithm, so substitutions cannot be counted",
     "diagonal": "a diagonal entry is not the largest of its column, so the labels of the bases "
@@ -91,7 +91,7 @@ def edge_flags(dataset: xr.Dataset) -> list[list[str]]:
         )
 
     blind, lost = unset("informed"), unset("identified")
-    negative = dataset["determinant"].values <= 0
+    negative = (dataset["determinant"].values <= 0) & np.isnan(dataset["branch_length"].values)
     thin, uncounted = unset("enough_data"), np.zeros_like(blind)
     if "substitutions" in dataset:
         uncounted = np.isnan(dataset["substitutions"].values)
@@ -119,12 +119,16 @@ def starts_at_best(dataset: xr.Dataset) -> int:
     return int((reached > reached.max() - SAME_OPTIMUM).sum())
 
 
-def _bootstrap_can_help(dataset: xr.Dataset, edges: list[str]) -> bool:
+def _interval_causes(dataset: xr.Dataset, edges: list[str]) -> dict[str, list[str]]:
     """Resampling a few substitutions gives much the same interval as their standard error."""
-    if "branch_length_lower" in dataset:
-        return False
-    counts = dataset["branch_length"].sel(edge=edges) * site_count(dataset)
-    return bool((counts >= _FEW_SUBSTITUTIONS).any())
+    counts = dataset["branch_length"].sel(edge=edges).to_series() * site_count(dataset)
+    is_long, advice = counts >= _FEW_SUBSTITUTIONS, "branch_length_lower" not in dataset
+    return {
+        "too few substitutions for a reliable Wald interval": list(counts.index[~is_long]),
+        "too near saturation for a reliable Wald interval" + "; use `bootstrap`" * advice: list(
+            counts.index[is_long]
+        ),
+    }
 
 
 def _root_matters(dataset: xr.Dataset) -> bool:
@@ -153,12 +157,15 @@ def fit_warnings(dataset: xr.Dataset) -> Iterator[str]:
     for flag, meaning in FLAGS.items():
         if flag == "root" and not _root_matters(dataset):
             continue
-        if names := [edge for edge, own in zip(edges, flags, strict=True) if flag in own]:
+        flagged = [edge for edge, own in zip(edges, flags, strict=True) if flag in own]
+        causes = {meaning: flagged}
+        if flagged and flag == "interval":
+            causes = _interval_causes(dataset, flagged)
+        for cause, names in causes.items():
             # An edge with no length is always named.
             most = len(names) if flag in ("no-data", "determinant", "logarithm") else 8
-            if flag == "interval" and _bootstrap_can_help(dataset, names):
-                meaning += "; use `bootstrap`"
-            yield f"{'Edge' if len(names) == 1 else 'Edges'} {listed(names, most)}: {meaning}."
+            if names:
+                yield f"{'Edge' if len(names) == 1 else 'Edges'} {listed(names, most)}: {cause}."
     bound = dataset["at_boundary"].values == 1
     if "covariance" in dataset or dataset["standard_error"].notnull().any():
         shared = dataset["parameter_edge"].values == ""

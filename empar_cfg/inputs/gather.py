@@ -177,19 +177,25 @@ def _empty_sequences(spec: Spec, source: str, taxa: list[str], codes: Codes) -> 
     ] * bool(empty)
 
 
-def _check_linked(source: str, taxa: list[str], codes: Codes) -> None:
-    """Taxa that share no column can be placed only through others that share one with each."""
-    known, reached = np.packbits(codes != UNKNOWN, axis=1), np.arange(len(codes)) == 0
+def _unlinked_taxa(spec: Spec, source: str, taxa: list[str], codes: Codes) -> list[str]:
+    """Taxa that share no column can be related only through others that share one with each."""
+    known = np.packbits(codes != UNKNOWN, axis=1)
+    has_data = known.any(axis=1)
+    reached = np.arange(len(codes)) == has_data.argmax()
     while (
         wider := (known & np.bitwise_or.reduce(known[reached])).any(axis=1)
     ).sum() > reached.sum():
         reached = wider
-    if not reached.all():
-        apart = np.flatnonzero(reached if 2 * reached.sum() < len(taxa) else ~reached)
+    if not (rest := has_data & ~reached).any():
+        return []
+    apart = np.flatnonzero(reached if reached.sum() < rest.sum() else rest)
+    fault = f"{listed(taxa[row] for row in apart)}: no column in common with the other taxa"
+    if spec["search"]:
         raise InputError(
-            f"{source}: {listed(taxa[row] for row in apart)}: no column in common with the other "
-            "taxa, so no place in their tree; remove such sequences, or search them apart"
+            f"{source}: {fault}, so no place in their tree; remove such sequences, or search them "
+            "apart"
         )
+    return [f"{fault}. A difference between the two sets of columns will pass for drift."]
 
 
 def gather(spec: Spec, workers: Workers) -> Inputs:
@@ -208,8 +214,7 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
     of_data = workers.beside(partial(_data_checksum, names, codes, spec["constant_sites"]))
     warnings += _empty_sequences(spec, alignment.source, tree.taxa, codes)
     screened = workers.beside(partial(screen, tree.taxa, codes, spec["constant_sites"]))
-    if spec["search"]:
-        _check_linked(alignment.source, tree.taxa, codes)
+    warnings += _unlinked_taxa(spec, alignment.source, tree.taxa, codes)
 
     partitions = groups = kind = None
     if spec["partitions"]:

@@ -69,6 +69,8 @@ def _of_the_analysis(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
 def _of_one_value(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if 0 < values["bootstrap"] < 20:
         yield "bootstrap", "needs at least 20 replicates for a 95% interval; try 200"
+    if 0 < values["support"] < 100:
+        yield "support", "is a number of replicates, and needs at least 100; try 1000"
     if values["cross_validation"] == 1:
         yield "cross_validation", "needs at least 2 folds, or 0 for none; try 5"
     for key, value in values.items():

@@ -54,7 +54,7 @@ def _explain(key: str, error: ValidationError) -> str:
     if len(error.path) > 1 and key in ENTRY_FORMS:
         fault = "is or has an empty value" if value in (None, "", []) else f"has {quoted(value)}"
         return f"takes {ENTRY_FORMS[key]}, but {quoted(error.path[1])} {fault}"
-    if value is None or value in ("", [], {}):
+    if value is None or (isinstance(value, str | list | dict) and not value):
         return "has no value; give one or leave it out"
     if form := ENTRY_FORMS.get(key) or _NUMBER_FORMS.get(key):
         return f"takes {form}, not {quoted(value)}"

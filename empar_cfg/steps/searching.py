@@ -83,6 +83,20 @@ def _searchable(kind: Kind) -> Kind:
     return replace(kind, lineages="pooled") if kind.lineages == "shifts" else kind
 
 
+def _first_to_search(choice: Choice) -> Kind:
+    """GTR's tree hides drift by joining the lineages that share it. So where pooled lineages
+    predict about as well on that tree as a shared process, they get to find their own.
+    """
+    if choice.kind.lineages != "shared":
+        return _searchable(choice.kind)
+    near = {
+        kind: score
+        for kind, (score, error) in choice.scores.items()
+        if kind.lineages == "pooled" and score + error > choice.scores[choice.kind][0]
+    }
+    return max(near, key=near.__getitem__, default=choice.kind)
+
+
 def _search(job: Job, kind: Kind, first: Tree, others: list[Tree], journal: Checkpoint) -> Search:
     outgroup, effort = _outgroup(job), effort_of(job.spec)
     first = rooted_by(first, outgroup) if outgroup else first
@@ -115,7 +129,8 @@ def found(job: Job) -> Found:
             last, topology = shape, _topology(job, tree)
             ladder = ladder_for(job, topology)
             choice = chosen(job, ladder)
-        if (kind := _searchable(choice.kind)) == search.best.kind or turn == _MOST_MODELS:
+        kind = _searchable(choice.kind) if turn else _first_to_search(choice)
+        if kind == search.best.kind or turn == _MOST_MODELS:
             break
         del search  # and its partials
         search = _search(job, kind, tree, others, journal)

@@ -25,6 +25,7 @@ from .tables import LEVEL, candidate_table, gc_content, rows_of
 
 FIRM_SUPPORT = 95
 _MOST_NAMES = 5
+_CLOSE = 0.05  # an error of GC content that is small enough to show the lack of a change
 _MISSED = "Slight drift could be missed."
 
 
@@ -98,8 +99,9 @@ def _root_range(dataset: xr.Dataset) -> list[float]:
     sides = dataset["edge"].values[dataset["edge_parent"].values == dataset["node"].values[0]]
     if len(sides) > 2 or np.all(dataset.get("root_placed", 1)) or not can_drift(dataset):
         return []
-    ends = sorted(dataset["gc_content"].sel(node=sides).values)
-    return ends if ends[1] - ends[0] > np.ravel(dataset.get("gc_content_se", 0))[0] else []
+    gc = dataset["gc_content"].sel(node=[dataset["node"].values[0], *sides]).values
+    differ = np.ptp(gc[1:]) > np.ravel(dataset.get("gc_content_se", 0))[0]
+    return [gc.min(), gc.max()] if differ else []
 
 
 def root_doubt(dataset: xr.Dataset) -> str:
@@ -110,8 +112,9 @@ def root_doubt(dataset: xr.Dataset) -> str:
         sides = dataset["edge_parent"] == dataset["node"].values[0]
         if dataset["shift_alternative"][sides].isin(dataset["edge"][sides].values).any():
             return "a shift could lie on either side of it"
-    is_loose = can_drift(dataset) and (_is_arbitrary(dataset) or _root_range(dataset))
-    return "the data do not place the root" if is_loose else ""
+    if can_drift(dataset) and _is_arbitrary(dataset):
+        return "the data do not place the root"
+    return "the data do not say where on its edge the root lies" if _root_range(dataset) else ""
 
 
 def _gc(dataset: xr.Dataset) -> Iterator[Answer]:
@@ -153,22 +156,40 @@ def _gc_evidence(dataset: xr.Dataset, table: pd.DataFrame) -> tuple[str, str]:
         return "Yes.", "Taxa differ in GC content beyond their errors, but no one edge shows it."
     if changes.empty:
         return "None is shown.", f"No edge's change in GC content exceeds its error {allowing}."
-    text = f"GC content changes beyond its error on {len(changes):,} of {counted(n_tested, 'edge')}"
-    if not differ and (changes * root_gc_excess(dataset) < 0).all():
-        doubt = "but always away from the root's, which is in doubt"
-        return "Unsure.", f"{text} {allowing}, {doubt}."
-    return "Yes.", f"{text} {allowing}."
+    text = f"GC content changes beyond its error on {len(changes):,} of "
+    text += f"{counted(n_tested, 'tested edge')} {allowing}"
+    if not (n_away := (changes * root_gc_excess(dataset) < 0).sum()):
+        return "Yes.", f"{text}."
+    some = "always" if n_away == len(changes) else f"on {n_away:,} of them"
+    text += f", but {some} away from the root's, which is in doubt. Such changes may be artefacts."
+    if differ:
+        return "Yes.", f"Taxa differ in GC content beyond their errors. {text}"
+    return "Unsure." if n_away == len(changes) else "Yes.", text
+
+
+def _unlike_partitions(dataset: xr.Dataset) -> xr.DataArray:
+    """Whether each fails the test of equal compositions that needs no model."""
+    p_values = dataset["partition_p_marginal"]
+    return p_values * p_values.count() < LEVEL
+
+
+def _unexplained(dataset: xr.Dataset) -> bool:
+    """Whether a test, which has its own answer, finds compositions that the fit may miss."""
+    if "partition" in dataset.attrs:
+        return False
+    unlike = "partition" in dataset.dims and _unlike_partitions(dataset).any()
+    return bool(unlike or dataset.get("adequacy_p_value", 1) <= LEVEL)
 
 
 def _drift(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
+    against = "a test below finds that the taxa's compositions differ more than it expects"
     if not can_drift(dataset):
-        was_sought = "candidate" in dataset.dims
-        text = (
-            f"None was found. {_MISSED}"
-            if was_sought
-            else "Not tested: this model does not allow it."
-        )
-        yield Answer("Drift", text)
+        if "candidate" not in dataset.dims:
+            yield Answer("Drift", "Not tested: this model does not allow it.")
+        elif _unexplained(dataset):
+            yield Answer("Drift", f"Unsure. The chosen model has none, but {against}.")
+        else:
+            yield Answer("Drift", f"None was found. {_MISSED}")
         return
     verdict, grounds = _gc_evidence(dataset, table)
     if verdict != "Yes." and "partition" not in dataset.attrs:
@@ -177,8 +198,12 @@ def _drift(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
         elif np.any(dataset.get("partition_drift_p_value", 1) < LEVEL) and verdict != "Unsure.":
             verdict = "Only in single partitions, as below."
     text = f"{verdict} {grounds}"
-    if verdict == "None is shown.":
+    if verdict == "None is shown." and _unexplained(dataset):
+        text = f"Unsure. {grounds} But {against}."
+    elif verdict == "None is shown.":
         text += f" {_MISSED} So could drift that leaves GC content as it is."
+    if n_flagged := int((table["gc_beyond"] & ~table["gc_clear"]).sum()):
+        text += f" That leaves out {counted(n_flagged, 'edge')} whose flags put a change in doubt."
     clear, names = table[table["gc_clear"]], described_nodes(dataset)
     changes = [
         f"{names[row.edge]}: {100 * row.gc_change:+.1f} points{_error(row.gc_change_se)}, "
@@ -193,9 +218,12 @@ def _shifts(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
         return
     names, lines = described_nodes(dataset), []
     for row in rows_of(table[table["shift"] == 1].sort_values(["shift_p_value", "regime"])):
-        line = f"Shift {row.regime} on {names[row.edge]}: from {row.gc_content - row.gc_change:.1%}"
+        start = row.gc_content - row.gc_change
+        line = f"Shift {row.regime} on {names[row.edge]}: from {start:.1%}"
         line += f" GC towards {percent(row.equilibrium_gc, row.equilibrium_gc_se)}"
         line += "." if np.isnan(row.shift_p_value) else f", {_p(row.shift_p_value)}."
+        if abs(row.equilibrium_gc - start) < row.equilibrium_gc_se < _CLOSE:
+            line += " GC content stays about the same, so the change is in something else."
         if rivals := [names[edge] for edge in table["edge"][table["rival_of"] == row.regime]]:
             line += f" It fits about as well on {' or '.join(rivals)}."
         lines.append(line)
@@ -235,7 +263,7 @@ def _partitions(dataset: xr.Dataset) -> Iterator[Answer]:
     text += f"{len(drifting) or 'none'} of {every} (allowing for their number)."
     if table["drift_p_value"].isna().all():
         text = f"This fit of {every} does not test them for drift."
-    failed = table["p_marginal"] * table["p_marginal"].count() < LEVEL
+    failed = table["partition"].map(_unlike_partitions(dataset).to_series())
     if len(missed := table["partition"][failed & ~(table["drift_p_value"] < LEVEL)]):
         text += f" But a test that needs no model finds unlike compositions in {_names(missed)}."
     lines = [
@@ -307,7 +335,8 @@ def _root(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
     drifts, has_outgroup = can_drift(dataset), has_setting(dataset, "outgroup")
     depends = " The root's GC content and the direction of changes depend on it." * drifts
     if _is_arbitrary(dataset):
-        text = f"It is arbitrary: the data do not place it.{depends} Give an outgroup."
+        cause = "the data do not" if drifts else "this model cannot"
+        text = f"It is arbitrary: {cause} place it.{depends} Give an outgroup."
     elif has_setting(dataset, "search") and not has_outgroup:
         text = f"The data place it {where}."
     elif len(sides) == 2 and placed is not None:

@@ -19,8 +19,8 @@ def described_nodes(dataset: xr.Dataset) -> dict[str, str]:
     """An inner node is the last common ancestor of the two taxa that describe it."""
     taxa, described = dataset["taxon"].values, {}
     for node, (first, last) in clade_rows(dataset).items():
-        ends = f"{taxa[first]} and {taxa[last]}"
-        if last > first + 1:
+        ends = f"{', '.join(taxa[first:last][:2])} and {taxa[last]}"
+        if last > first + 2:
             ends = f"{last - first + 1:,} taxa, {taxa[first]} to {taxa[last]}"
         described[node] = node if first == last else f"{node} ({ends})"
     return described

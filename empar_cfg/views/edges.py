@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..dataset.diagnostics import has_gc
+from ..dataset.diagnostics import FLAGS, has_gc
 from ..errors import InputError
 from .clades import regime_numbers
 from .formats import LENGTHS, check_choice
@@ -50,8 +50,9 @@ def length_of(dataset: xr.Dataset, name: str | None = None) -> Length:
 def shown_edges(dataset: xr.Dataset, length: Length) -> pd.DataFrame:
     """The edge table, with the chosen `length` and its errors under fixed names (NaN if absent).
 
-    `gc_clear` marks a change beyond its error, unless a flag puts it in doubt. `regime` numbers
-    the edge's group or shift, and `rival_of` the shift that fits about as well here; 0 is none.
+    `gc_beyond` marks a change beyond its error, and `gc_clear` one that no flag puts in doubt.
+    `regime` numbers the edge's group or shift, and `rival_of` the shift that fits about as well
+    here; 0 is none.
     """
     table, name = edge_table(dataset), length.variable
     sources = {"length": name, "length_se": f"{name}_se"}
@@ -66,7 +67,7 @@ def shown_edges(dataset: xr.Dataset, length: Length) -> pd.DataFrame:
     numbers = regime_numbers(dataset)
     for new, old in [("regime", "edge_group"), ("rival_of", "shift_alternative")]:
         table[new] = [numbers.get(each, 0) for each in table[old]] if old in table else 0
-    return table.assign(gc_clear=beyond & np.array(sound))
+    return table.assign(gc_beyond=beyond, gc_clear=beyond & np.array(sound))
 
 
 def support_text(value: float) -> str:
@@ -115,11 +116,14 @@ def column_notes(columns: dict[str, list[str]]) -> list[str]:
     """What a reader of `edge_columns` needs to be told."""
     notes = {
         "change SE": "* marks a GC change beyond its error (at 5%, allowing for the number of "
-        "edges).",
+        "edges), unless a flag puts it in doubt.",
         "shift": "The column 'shift' has the number of the last shift on the way from the root.",
         _LENGTHS["logdet"].heading: "The log-det length is substitutions per site only at equal "
         "base frequencies, and is often far larger otherwise.",
         "bootstrap 95%": "A bootstrap interval comes from refitting resampled columns, and a Wald "
         "interval from the standard error.",
     }
-    return [note for heading, note in notes.items() if heading in columns]
+    flags = set(" ".join(columns.get("flags", [])).split())
+    return [note for heading, note in notes.items() if heading in columns] + [
+        f"The flag '{flag}': {meaning}." for flag, meaning in FLAGS.items() if flag in flags
+    ]

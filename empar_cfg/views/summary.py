@@ -22,6 +22,11 @@ from .partitions import partition_columns, partition_table
 from .tables import aligned, number
 
 _WIDTH = 100
+_MILD = {
+    frozenset(["interval"]): ", only for the intervals of their lengths",
+    frozenset(["root"]): ", only for where the root lies between them",
+    frozenset(["interval", "root"]): ", only for their lengths' intervals or the root's place",
+}
 
 
 def title(dataset: xr.Dataset) -> str:
@@ -53,6 +58,9 @@ def _rate_facts(dataset: xr.Dataset) -> dict[str, str]:
             elif own["standard_error"].notnull():
                 text += f" (SE {float(own['standard_error']):.2g})"
         found[name.replace("_", " ").capitalize()] = text
+    # Such classes have speeds of their own, which leave the shape with no meaning by itself.
+    if dataset.attrs.get("class_composition") and found.pop("Gamma shape", None):
+        found["Rates of the classes"] = ", ".join(f"{r:.3g}" for r in dataset["class_rate"].values)
     return found
 
 
@@ -98,7 +106,7 @@ def verdict(dataset: xr.Dataset) -> tuple[str, str]:
     flags = [own for own in edge_flags(dataset) if own]
     if flags:
         count = f"Flagged edges: {len(flags)} of {dataset.sizes['edge']}"
-        count += ", only for the intervals of their lengths" * all(f == ["interval"] for f in flags)
+        count += _MILD.get(frozenset().union(*flags), "")
         return "caution", f"The fit converged. {count}.{unchecked}"
     if starts_at_best(dataset) == 1 < dataset.sizes["start"]:
         return "caution", f"The fit converged, but only one start found it.{unchecked}"
@@ -140,4 +148,4 @@ def summary(dataset: xr.Dataset, most_edges: int | None = None) -> str:
         lines.append(
             f"... and {counted(len(table) - most_edges, 'more edge')}; `empar show` lists all"
         )
-    return "\n".join(lines + column_notes(columns))
+    return "\n".join(lines + [textwrap.fill(note, _WIDTH) for note in column_notes(columns)])

@@ -6,6 +6,7 @@ from ..errors import counted, listed
 from .tables import LEVEL, aligned, number
 
 _TESTS = ("symmetry", "marginal", "internal")
+_FIRM = 0.01
 
 
 def _table(table: pd.DataFrame) -> str:
@@ -45,7 +46,9 @@ def _verdict(table: pd.DataFrame, pairs: pd.DataFrame | None) -> str:
 
     if table["p_symmetry"].isna().all():
         return "Nothing could be tested, so these data say nothing about drift."
-    if least("marginal") < LEVEL:
+    if (p_value := least("marginal")) < LEVEL:
+        if p_value > _FIRM:
+            return f"Base composition may have drifted: the evidence is weak (p = {p_value:.2g})."
         return "Base composition differs between sequences: it has drifted."
     if least("symmetry") < LEVEL:
         return "The sequences did not all evolve by one stationary process."

@@ -150,7 +150,7 @@ class Marks:
             style = _FLAG | {"markersize": min(3.6 * self.width, 9), "markeredgecolor": "white"}
             middle = (flagged["x0"] + flagged["x1"]) / 2
             self.axes.plot(middle, flagged["y"], zorder=3, mew=0.5, clip_on=False, **style)
-            self.key["flagged edge: see the warnings"] = Line2D([], [], **_FLAG)
+            self.key["flagged edge: see the summary"] = Line2D([], [], **_FLAG)
 
     def support(self) -> None:
         """Between a node's children if they leave room, and otherwise over its edge."""

@@ -91,6 +91,7 @@ bad-specs:
   shifts-jc: ':4: ''lineages'' as shifts needs a model whose'
   sites-past-the-end: ':4: sites: ''1-500'' must run upwards within columns 1 to 24'
   sites-thousands-comma: may have a thousands comma
+  support-one: ':5: ''support'' is a number of replicates, and needs at least 100'
   support-without-search: ':4: ''support'' comes from a tree search'
   tab: ':4: not valid YAML'
   too-many-starts: ':4: ''starts'' must be at most 10,000'
