@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ..files import printable
-from .answers import gain_text
+from .answers.wording import gain_text
 from .tables import aligned
 
 _BY_AIC = {"delta_aic": ".1f", "aic_weight": ".3f", "delta_bic": ".1f", "bic_weight": ".3f"}

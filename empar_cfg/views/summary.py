@@ -16,7 +16,8 @@ from ..dataset.diagnostics import (
 )
 from ..errors import counted
 from ..files import printable
-from .answers import Answer, answers
+from .answers import answers
+from .answers.wording import Answer
 from .edges import WORD_COLUMNS, column_notes, edge_columns, length_of, shown_edges
 from .partitions import partition_columns, partition_table
 from .tables import aligned, number

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.textpath import text_to_path
 from matplotlib.transforms import offset_copy
 
-from .answers import FIRM_SUPPORT
+from .answers.tree import FIRM_SUPPORT
 from .edges import support_text
 from .figures import PLAIN, VERMILION, shortened
 from .layout import regime_bars, regime_blocks

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from ..dataset.diagnostics import can_drift, has_gc
 from ..dataset.storage import as_dataset
-from .answers import root_doubt
+from .answers.tree import root_doubt
 from .edges import length_of
 from .figures import PLAIN, new_figure, shortened
 from .layout import COLOUR_MAP, branches, gc_limits

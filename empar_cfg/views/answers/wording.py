@@ -1,0 +1,46 @@
+"""An answer, and how its figures are put."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+MOST_NAMES = 5
+
+
+@dataclass(frozen=True)
+class Answer:
+    topic: str
+    sentence: str
+    details: list[str] = field(default_factory=list)
+    #: How many of the details a short summary shows.
+    brief: int = 3
+
+    def shortened(self, most: int | None = None) -> "Answer":
+        most = most or self.brief
+        if len(self.details) <= most + 1:
+            return self
+        rest = f"... and {len(self.details) - most:,} more"
+        return Answer(self.topic, self.sentence, [*self.details[:most], rest])
+
+
+def percent(value: float, error: float = np.nan) -> str:
+    return f"{value:.1%}{error_text(error)}"
+
+
+def error_text(fraction: float) -> str:
+    return f" (SE {100 * fraction:.1f})" if fraction > 1e-9 else ""
+
+
+def p_text(value: float) -> str:
+    return "p < 0.0001" if value < 1e-4 else f"p = {value:.2g}"
+
+
+def some_names(names: Any) -> str:
+    names = list(names)
+    rest = f" and {len(names) - MOST_NAMES:,} more" * (len(names) > MOST_NAMES)
+    return ", ".join(names[:MOST_NAMES]) + rest
+
+
+def gain_text(gain: float, error: float) -> str:
+    return f"{abs(gain):,.1f} log units (SE {error:,.1f})"
