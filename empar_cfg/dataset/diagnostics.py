@@ -125,9 +125,8 @@ def _interval_causes(dataset: xr.Dataset, edges: list[str]) -> dict[str, list[st
     is_long, advice = counts >= _FEW_SUBSTITUTIONS, "branch_length_lower" not in dataset
     return {
         "too few substitutions for a reliable Wald interval": list(counts.index[~is_long]),
-        "too near saturation for a reliable Wald interval" + "; use `bootstrap`" * advice: list(
-            counts.index[is_long]
-        ),
+        "the error is too large for a reliable Wald interval, as happens near saturation"
+        + "; use `bootstrap`" * advice: list(counts.index[is_long]),
     }
 
 

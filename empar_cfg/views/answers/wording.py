@@ -29,7 +29,7 @@ def percent(value: float, error: float = np.nan) -> str:
 
 
 def error_text(fraction: float) -> str:
-    return f" (SE {100 * fraction:.1f})" if fraction > 1e-9 else ""
+    return f" (SE {100 * fraction:.{1 if fraction >= 5e-4 else 2}f})" if fraction > 1e-9 else ""
 
 
 def p_text(value: float) -> str:
