@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from reporting import show
-from studies import GTR, POOLED, fit, percent, public_data, replicated, run, save, sim
+from studies import GTR, POOLED, fit, public_data, replicated, run, save, sim
 
 import empar_cfg as empar
 from empar_cfg.views.figures import BLUE, new_figure
@@ -36,8 +36,8 @@ def iqtree_splits(alignment):
         return sim.splits(Path(f"{path}.treefile").read_text())
 
 
-def supported(result):
-    """Each inner split's support."""
+def by_split(result, variable):
+    """A variable of the edges, by their splits, where it has a value."""
     below, taxa = {name: {name} for name in result["taxon"].values}, set(result["taxon"].values)
     for edge, parent in zip(
         result["edge"].values[::-1], result["edge_parent"].values[::-1], strict=True
@@ -45,7 +45,7 @@ def supported(result):
         below.setdefault(parent, set()).update(below[edge])
     return {
         frozenset(taxa - below[edge] if min(taxa) in below[edge] else below[edge]): value
-        for edge, value in zip(result["edge"].values, result["support"].values, strict=True)
+        for edge, value in zip(result["edge"].values, result[variable].values, strict=True)
         if not np.isnan(value)
     }
 
@@ -57,7 +57,7 @@ def one_replicate(design):
     drift, n_sites, seed = design
     data = sim.search_design(seed, n_sites, drift)
     true = sim.splits(data.tree.newick())
-    pooled = supported(search(data.alignment, support=1000, **POOLED))
+    pooled = by_split(search(data.alignment, support=1000, **POOLED), "support")
     theirs = iqtree_splits(data.alignment) if shutil.which("iqtree2") else None
     found = [theirs, sim.splits(search(data.alignment, **GTR).newick), pooled]
     missed = [[np.nan if own is None else split not in own for split in true] for own in found]
@@ -85,16 +85,16 @@ def true_splits(options):
         x, share = values[own].mean(), is_true[own].mean()
         error = 100 * np.sqrt(share * (1 - share) / own.sum())
         axes.errorbar(x, 100 * share, error, fmt="o", color=BLUE)
-        axes.annotate(
-            f"{own.sum():,}", (x, 100 * share), (-6, 5), textcoords="offset points", ha="right"
-        )
+        axes.text(x, 100 * share + error + 2, f"{own.sum():,}", ha="center", size="small")
     axes.plot([0, 100], [0, 100], color="grey", linewidth=1)
     axes.set(xlabel="support", ylabel="splits that are true, % (with their number)", ylim=(0, 108))
     save(figure, options, "support.png")
 
 
 def against_all(design):
-    """Whether it is the best tree, and by how many log units it falls short."""
+    """Whether it is the best tree; whether it is but for edges of under half a substitution in
+    the whole alignment, which tie; and by how many log units it falls short.
+    """
     keys, seed = design
     data, keys = sim.search_design(seed, 1000, n_taxa=6), keys | {"outgroup": "t1"}
     fits = [
@@ -102,17 +102,19 @@ def against_all(design):
         for tree in sim.every_tree(sorted(data.alignment))
     ]
     best, found = min(fits, key=lambda each: float(each["aic"])), search(data.alignment, **keys)
-    return sim.splits(best.newick) == sim.splits(found.newick), float(
-        found["aic"] - best["aic"]
-    ) / 2
+    differing = sim.splits(best.newick) ^ sim.splits(found.newick)
+    lengths = by_split(best, "substitutions") | by_split(found, "substitutions")
+    tied = all(1000 * lengths[split] < 0.5 for split in differing)
+    return not differing, tied, float(found["aic"] - best["aic"]) / 2
 
 
 def every_tree(options):
     rows = []
     for name, keys in [("GTR", GTR), ("pooled", POOLED)]:
         found = replicated(against_all, (keys,), options, 1 / 3)
-        rows.append([name, len(found), percent(found[:, 0]), f"{found[:, 1].max():.2f}"])
-    header = ["model", "replicates", "the same tree, %", "most that it falls short"]
+        counts = found[:, :2].sum(axis=0).astype(int)
+        rows.append([name, len(found), *counts, f"{found[:, 2].max():.2f}"])
+    header = ["model", "replicates", "the same tree", "but for empty edges", "most short by"]
     show("Six taxa: the search against all 105 trees, ranked by AIC", header, rows)
 
 
