@@ -1,4 +1,7 @@
-"""Many loci, one corrupt: local, killed and resumed, and on Dask with a worker killed."""
+"""Many loci, one corrupt: local, killed and resumed, and on Dask with a worker killed.
+
+It needs Dask, which .venv-test has.
+"""
 
 import argparse
 import socket

@@ -66,8 +66,8 @@ def extrapolation(root: float, error: float, least: float, most: float) -> float
 def root_gc_excess(dataset: xr.Dataset) -> float:
     if not (can_drift(dataset) and has_gc(dataset) and "gc_content_se" in dataset):
         return 0.0
-    gc, error = dataset["gc_content"], dataset["gc_content_se"].values[0]
-    tips = gc.sel(node=dataset["taxon"].values).values
+    gc, error = dataset["gc_content"].values, dataset["gc_content_se"].values[0]
+    tips = gc[dataset.indexes["node"].get_indexer(dataset.indexes["taxon"])]
     return extrapolation(float(gc[0]), error, tips.min(), tips.max())
 
 
@@ -81,7 +81,7 @@ def has_errors(dataset: xr.Dataset) -> bool:
 def has_gc(dataset: xr.Dataset) -> bool:
     """Whether any base is plain. If none is, the fitted GC contents are arbitrary."""
     observed = dataset.get("observed_composition")
-    return observed is None or bool(observed.notnull().any())
+    return observed is None or not np.isnan(observed.values).all()
 
 
 def edge_flags(dataset: xr.Dataset) -> list[list[str]]:
