@@ -31,7 +31,7 @@ def false_alarms(options):
         "slow and fast sites differ in GC": (UNLIKE, {}, 0.25),
         "those, with class composition": (UNLIKE, CLASSES, 1),
         "16 taxa, 500 sites": ({"n_sites": 500}, {}, 1),
-        "100 taxa, 3,000 sites": ({"n_taxa": 100}, {}, 0.5),
+        "100 taxa, 3,000 sites": ({"n_taxa": 100}, {}, 1),
         "100 taxa, 500 sites": ({"n_taxa": 100, "n_sites": 500}, {}, 1),
     }
     rows = []

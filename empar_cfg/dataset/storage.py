@@ -5,7 +5,6 @@ HDF5 never sees the user's path, so it cannot hold that file open or locked, or 
 
 import os
 import threading
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -24,19 +23,27 @@ _PROCESS, _FIT = list(GROUPS.values())[1:3]
 _LIBRARY = threading.Lock()  # the netCDF library is not thread-safe
 
 
+def _write(dataset: xr.Dataset, path: Path) -> None:
+    """Near a Dask cluster, `to_netcdf` would ask the scheduler for a lock at every variable."""
+    import netCDF4
+
+    with netCDF4.Dataset(path, "w", format="NETCDF4") as file:
+        dataset.dump_to_store(xr.backends.NetCDF4DataStore(file))
+
+
 def to_bytes(dataset: xr.Dataset) -> bytes:
     """By way of a scratch file: one that the library makes in memory cannot be appended to.
 
     Where there is no room for scratch, such a file is still better than a lost fit.
     """
-    write = partial(dataset.drop_encoding().to_netcdf, engine="netcdf4", format="NETCDF4")
+    dataset = dataset.drop_encoding().compute()
     with _LIBRARY:
         try:
             with TemporaryDirectory(prefix="empar-", ignore_cleanup_errors=True) as folder:
-                write(path := Path(folder) / "result.nc")
+                _write(dataset, path := Path(folder) / "result.nc")
                 return path.read_bytes()
         except (OSError, RuntimeError):
-            return bytes(write())
+            return bytes(dataset.to_netcdf(engine="netcdf4", format="NETCDF4"))
 
 
 def save(dataset: xr.Dataset, path: PathLike) -> None:
