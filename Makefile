@@ -1,7 +1,9 @@
 # Each target makes the virtual environments that it needs.
 PYTHON ?= python3
-#: A folder of data sets for `make bench`, each with alignment.fasta and tree.nwk. SETS picks some.
+#: A folder of data sets for `make bench`, each with alignment.fasta and tree.nwk.
 DATA ?= $(EMPAR_DATA)
+#: Those on which the free model is timed, beside cogent3, which takes up to 15 minutes for each.
+SETS ?= $(if $(DATA),thermus5 vert17 brca55 grass59)
 
 .PHONY: demo test lint test-install test-browser test-galaxy bench validate clean
 
@@ -31,7 +33,7 @@ test-galaxy: .venv/ready .venv-galaxy/ready .venv-planemo/ready
 bench: .venv/ready .venv-cogent3/ready
 	.venv/bin/python benchmarks/speed.py --cogent3 .venv-cogent3/bin/python $(if $(DATA),--data '$(DATA)') \
 		$(if $(SETS),--sets $(SETS))
-	EMPAR_DATA='$(DATA)' .venv/bin/python benchmarks/answers.py $(if $(SETS),--sets $(SETS))
+	EMPAR_DATA='$(DATA)' .venv/bin/python benchmarks/answers.py
 
 validate: .venv/ready
 	.venv/bin/python benchmarks/paper_study.py

@@ -60,6 +60,8 @@ def partitions(options):
     rows = []
     for name in options.sets or ["turtle16", "chameleon203"]:
         tree, sets = public_data() / name / "tree.nwk", public_data() / name / "charsets.nex"
+        if not sets.exists():
+            continue
         keys = GTR | {"partitions": sets}
         jobs = {"GTR, with no errors": keys | {"covariance": "none"}, "GTR": keys}
         rows += beside(name, ["-te", tree, "-p", sets], jobs)
