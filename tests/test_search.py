@@ -1,5 +1,4 @@
 import json
-import signal
 from itertools import combinations
 
 import numpy as np
@@ -159,7 +158,7 @@ def test_a_killed_search_goes_on_and_other_inputs_are_refused(tmp_path, monkeypa
         def made():
             steps.append(None)
             if len(steps) == last:
-                signal.raise_signal(signal.SIGINT)
+                raise KeyboardInterrupt
             return make()
 
         return step(self, made)
