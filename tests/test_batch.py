@@ -107,11 +107,9 @@ def test_processes_and_a_cluster_give_the_same_numbers(loci):
         assert not list(loci.with_name("out").iterdir())
 
 
-def test_saving_asks_nothing_of_a_cluster(tmp_path, monkeypatch):
+def test_saving_asks_nothing_of_a_cluster(result, tmp_path, monkeypatch):
     from distributed import Client, LocalCluster
 
-    empar.simulate("(a:0.1,b:0.1,c:0.1);", "JC69", 100, 0, output=tmp_path / "a.fasta")
-    result = empar.fit("(a,b,c);", tmp_path / "a.fasta", "JC69")
     monkeypatch.setattr("dask.distributed.Lock", lambda name: pytest.fail("asked for a lock"))
     with (
         LocalCluster(n_workers=0, processes=False, protocol="tcp", **LOOPBACK) as cluster,
