@@ -9,7 +9,7 @@ from reporting import markdown
 from scipy.special import chdtrc
 
 from empar_cfg.core.likelihood.patterns import compress
-from empar_cfg.core.likelihood.threads import working
+from empar_cfg.core.machine.threads import working
 from empar_cfg.core.models.free import Family
 from empar_cfg.core.models.simulation import draw_alignment, random_process
 from empar_cfg.stats.uncertainty import uncertainty

@@ -14,7 +14,7 @@ import numpy as np
 
 from empar_cfg.core.fitting.starts import Effort, fit_from_starts
 from empar_cfg.core.likelihood.patterns import compress
-from empar_cfg.core.likelihood.threads import working
+from empar_cfg.core.machine.threads import working
 from empar_cfg.core.models.free import Family
 from empar_cfg.core.models.identifiability import diagonal_largest
 from empar_cfg.core.models.lengths import branch_lengths

@@ -13,7 +13,7 @@ import empar_cfg as empar
 from empar_cfg.core.fitting.starts import Effort, climb_from, neutral_start
 from empar_cfg.core.likelihood.evaluation import Likelihood
 from empar_cfg.core.likelihood.patterns import compress
-from empar_cfg.core.likelihood.threads import Workers, working
+from empar_cfg.core.machine.threads import Workers, working
 from empar_cfg.core.models.free import Family
 from empar_cfg.core.models.rates import classes_of
 from empar_cfg.inputs.gather import gather

@@ -4,7 +4,7 @@ import numpy as np
 
 from empar_cfg.core.likelihood.evaluation import Likelihood
 from empar_cfg.core.likelihood.patterns import compress
-from empar_cfg.core.likelihood.threads import Workers
+from empar_cfg.core.machine.threads import Workers
 from empar_cfg.core.models.free import Family
 from empar_cfg.core.models.rates import classes_of
 from empar_cfg.core.models.simulation import draw_alignment, random_process

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from empar_cfg.core.fitting.em import Climb, climb
 from empar_cfg.core.fitting.starts import Effort, _Race, fit_from_starts
 from empar_cfg.core.likelihood.patterns import compress
-from empar_cfg.core.likelihood.threads import Workers
+from empar_cfg.core.machine.threads import Workers
 from empar_cfg.core.models.coordinates import EM_STEP, POSITION, coordinates_for
 
 

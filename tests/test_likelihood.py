@@ -9,7 +9,7 @@ from scipy.linalg import expm, expm_frechet
 
 from empar_cfg.core.fitting.information import information
 from empar_cfg.core.likelihood.posteriors import ancestral_posteriors
-from empar_cfg.core.likelihood.threads import Workers
+from empar_cfg.core.machine.threads import Workers
 from empar_cfg.core.models import rates
 from empar_cfg.core.models.coordinates import GRADIENT, POSITION, coordinates_for
 from empar_cfg.core.models.identifiability import relabel

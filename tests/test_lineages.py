@@ -16,7 +16,7 @@ from empar_cfg.core.fitting.ladder import Ladder, Plan
 from empar_cfg.core.fitting.objective import Objective
 from empar_cfg.core.fitting.starts import Effort
 from empar_cfg.core.likelihood.data import partitioned
-from empar_cfg.core.likelihood.threads import Workers
+from empar_cfg.core.machine.threads import Workers
 from empar_cfg.core.models.conversion import neutral
 from empar_cfg.core.models.derived import summaries
 from empar_cfg.core.models.free import Family

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import empar_cfg
-from empar_cfg.core import cgroups
-from empar_cfg.core.likelihood.threads import available_cores
+from empar_cfg.core.machine import cgroups
+from empar_cfg.core.machine.threads import available_cores
 from empar_cfg.inputs.memory import memory_limit
 
 SOURCES = {
@@ -29,16 +29,17 @@ FULL = (
 
 
 def test_the_cache_never_gives_old_code_and_never_stops_a_run(tmp_path, python):
-    core, cache = tmp_path / "kernels/core", tmp_path / "cache"
+    core, cache = tmp_path / "kernels/core/machine", tmp_path / "cache"
     (core / "room").mkdir(parents=True)
-    shutil.copy(Path(empar_cfg.__file__).parent / "core/jit.py", core)
+    shutil.copy(Path(empar_cfg.__file__).parent / "core/machine/jit.py", core)
     for name, text in SOURCES.items():
         (core / name).write_text(text)
-    (core.parent / "__init__.py").touch()
+    (core.parents[1] / "__init__.py").touch()
 
     def run(first=""):
         """The kernel's value, and whether it came from the cache."""
-        code = "from kernels.core.room.top import top; print(top(10), len(top.stats.cache_hits))"
+        code = "from kernels.core.machine.room.top import top;"
+        code += "print(top(10), len(top.stats.cache_hits))"
         done = python("-B", "-c", first + code, env=os.environ | {"NUMBA_CACHE_DIR": str(cache)})
         assert done.returncode == 0 and not done.stderr, done.stderr
         return tuple(map(int, done.stdout.split()))

@@ -10,13 +10,13 @@ from empar_cfg.core.fitting.fitted import climbed
 from empar_cfg.core.fitting.objective import Objective
 from empar_cfg.core.fitting.starts import Effort
 from empar_cfg.core.likelihood.data import partitioned
-from empar_cfg.core.likelihood.threads import Workers
+from empar_cfg.core.machine.threads import Workers
 from empar_cfg.core.models.conversion import neutral
 from empar_cfg.core.models.derived import GC_CONTENT
 from empar_cfg.core.models.free import Family
 from empar_cfg.core.models.terms import Kind
-from empar_cfg.core.topology.climbing import Climber, swapped
-from empar_cfg.core.topology.rooting import splits
+from empar_cfg.core.search.climbing import Climber, swapped
+from empar_cfg.core.search.rooting import splits
 from empar_cfg.inputs.gather import gather
 from empar_cfg.spec.resolved import load_spec
 from empar_cfg.stats.errors import standard_errors

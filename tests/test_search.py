@@ -1,4 +1,3 @@
-import json
 from itertools import combinations
 
 import numpy as np
@@ -7,18 +6,18 @@ import simulator as sim
 from numpy.testing import assert_allclose
 
 import empar_cfg as empar
-from empar_cfg.core.likelihood.threads import Workers
+from empar_cfg.core.journal import NoJournal
+from empar_cfg.core.machine.threads import Workers
 from empar_cfg.core.models.free import Family
 from empar_cfg.core.models.terms import Kind
-from empar_cfg.core.topology import distances
-from empar_cfg.core.topology.climbing import Climber
-from empar_cfg.core.topology.moves import moved
-from empar_cfg.core.topology.rooting import splits
+from empar_cfg.core.search import distances
+from empar_cfg.core.search.climbing import Climber
+from empar_cfg.core.search.moves import moved
+from empar_cfg.core.search.rooting import splits
 from empar_cfg.dataset.newick import newick_text
 from empar_cfg.inputs.gather import gather
 from empar_cfg.progress import silent
 from empar_cfg.spec.resolved import load_spec
-from empar_cfg.steps import checkpoint
 from empar_cfg.steps.fitting import ladder_for
 from empar_cfg.steps.job import Job
 
@@ -34,7 +33,7 @@ def first_fit(data, kind, **keys):
     spec = load_spec(
         {"tree": data.tree.newick(), "alignment": data.alignment, "model": "GMM"} | keys
     )
-    job = Job(spec, gather(spec, Workers()), Workers(), silent, [])
+    job = Job(spec, gather(spec, Workers()), Workers(), silent, [], NoJournal())
     rooted = job.inputs.topology.rooted
     ladder = ladder_for(job, job.inputs.topology)
     ladder.plan.trees[:] = [rooted]
@@ -149,38 +148,6 @@ def test_threads_change_nothing():
     assert one.equals(three)
 
 
-def test_a_killed_search_goes_on_and_other_inputs_are_refused(tmp_path, monkeypatch):
-    data, output = sim.search_design(2, 400, n_taxa=10), tmp_path / "a.nc"
-    keys = {"model": "GMM", "lineages": "shared", "support": 100, "output": output, **QUICK}
-    steps, step = [], checkpoint.Checkpoint.step
-
-    def counted(self, make):
-        def made():
-            steps.append(None)
-            if len(steps) == last:
-                raise KeyboardInterrupt
-            return make()
-
-        return step(self, made)
-
-    monkeypatch.setattr(checkpoint, "WORTH_KEEPING", 0)
-    monkeypatch.setattr(checkpoint.Checkpoint, "step", counted)
-    last = 0
-    whole = empar.search(data.alignment, **keys)
-    n_steps, last, kept = len(steps), len(steps) - 2, tmp_path / "a.nc.checkpoint"
-    assert not kept.exists()
-    steps.clear()
-    with pytest.raises(KeyboardInterrupt):
-        empar.search(data.alignment, **keys)
-    kept.write_text(kept.read_text() + "[[[[-1, 0")
-    changed = data.alignment | {"t1": data.alignment["t2"]}
-    for alignment, more in [(changed, {}), (data.alignment, {"seed": 1})]:
-        with pytest.raises(empar.InputError, match=r"a.nc.checkpoint: is from a search with other"):
-            empar.search(alignment, **keys, **more)
-    assert empar.search(data.alignment, **keys).equals(whole)
-    assert len(steps) == n_steps + 1 and not kept.exists()
-
-
 @pytest.mark.parametrize("model", ["auto", "GTR", "GMM"])
 def test_three_taxa_have_one_tree(model):
     found = empar.search(clear_data(3, 300).alignment, model, support=100)
@@ -214,21 +181,6 @@ def test_missing_data():
         empar.search(apart := apart | only("t2", 1500, 3000))
     given = empar.fit(f"({','.join(apart)});", apart, "JC69", starts=1)
     assert "'t2': no column in common with the other taxa" in given.warnings
-
-
-def test_the_command_and_a_batch_write_trees(cli, tmp_path):
-    data = [clear_data(6, seed=seed) for seed in (1, 2)]
-    for number, each in enumerate(data):
-        text = "".join(f">{name}\n{row}\n" for name, row in each.alignment.items())
-        (tmp_path / f"g{number}.fasta").write_text(text)
-    assert cli("search", "g0.fasta", "GTR", "--support", "100")[0] == 0
-    assert empar.load(tmp_path / "g0.GTR.search.nc")["support"].count() == 3
-    spec = {"alignment": "g*.fasta", "model": "GTR", "search": True, "support": 100}
-    (tmp_path / "all.json").write_text(json.dumps(spec))
-    for _ in range(2):  # the second time, from the journal
-        assert cli("batch", "all.json", "-o", "out", "--jobs", "1")[0] == 0
-        trees = (tmp_path / "out/gene-trees.nwk").read_text().splitlines()
-        assert list(map(sim.splits, trees)) == [sim.splits(each.tree.newick()) for each in data]
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ def family_of(dataset: xr.Dataset) -> Family:
     return Family.named(dataset.attrs["model"], dataset.attrs["rates"], classes)
 
 
-def kind_of(dataset: xr.Dataset) -> Kind:
+def model_of(dataset: xr.Dataset) -> Kind:
     tilted = bool(dataset.attrs.get("class_composition", 0))
     return Kind(family_of(dataset), dataset.attrs.get("lineages", "free"), tilted)
 

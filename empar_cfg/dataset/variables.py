@@ -43,6 +43,7 @@ GROUPS = {
         ("iteration(iteration)", "int32", "iteration; 0 is the starting point"),
         ("rate_class(rate_class)", "int32", "gamma rate class, from 1"),
         ("partition(partition)", "str", "partition of the columns"),
+        ("locus(locus)", "str", "locus: a file of the folder, or a charset"),
         ("candidate(candidate)", "str", "model that `auto` tried"),
         ("symbol(symbol)", "str", "symbol read as an unknown base"),
     ),
@@ -137,6 +138,12 @@ GROUPS = {
             "float64",
             "test that no node's GC content differs from the root's, allowing for all partitions",
         ),
+        (
+            "partition_departure_p_value(partition, edge)",
+            "float64",
+            "linked: test that the partition's pull towards G and C on the edge is the common one, "
+            "allowing for all partitions and edges",
+        ),
         ("partition_p_symmetry(partition)", "float64", "p-value of the symmetry test"),
         ("partition_p_marginal(partition)", "float64", "p-value of the marginal symmetry test"),
     ),
@@ -144,6 +151,12 @@ GROUPS = {
         ("candidate_score(candidate)", "float64", "held-out log-likelihood; NaN if dropped early"),
         ("candidate_score_se(candidate)", "float64", "standard error of its gap to the chosen"),
         ("candidate_chosen(candidate)", "int8", "1 for the model of this result"),
+        ("gc_content_with_trend(node)", "float64", "GC content if all lineages may share a trend"),
+        ("gc_content_without_trend(node)", "float64", "GC content if they share none"),
+        ("gc_content_robust_lower(node)", "float64", "lower end of a 95% interval, either way"),
+        ("gc_content_robust_upper(node)", "float64", "upper end of that interval"),
+        ("gc_change_robust(edge)", "int8", "1 if the change exceeds its error either way"),
+        ("codon_gain", "float64", "with no partitions: log units that codon positions would add"),
     ),
     "With `cross_validation`": _declare(
         ("held_out_log_likelihood(site)", "float64", "log-likelihood under a fit without its fold"),
@@ -156,6 +169,20 @@ GROUPS = {
     "With `search`": _declare(
         ("support(edge)", "float64", "support from 0 to 100; NaN on a leaf's edge"),
         ("in_gtr_tree(edge)", "int8", "0 if the best tree under GTR lacks the edge's split"),
+        ("split_decided(edge)", "int8", "0 if the pattern of missing data leaves the split open"),
+    ),
+    "With `constraint`": _declare(
+        ("split_forced(edge)", "int8", "1 if the constraint forces the split; it has no support"),
+    ),
+    "With loci": _declare(
+        ("site_locus(site)", "str", "the column's locus"),
+        ("locus_bases(locus, taxon)", "int32", "plain bases that the taxon has in the locus"),
+        ("locus_gc_content(locus, taxon)", "float64", "their share of G and C; NaN with none"),
+    ),
+    "With `gene_trees`": _declare(
+        ("gene_tree(locus)", "str", "the locus's own tree, as Newick with support; empty if none"),
+        ("gene_tree_note(locus)", "str", "why the locus has no tree, or what was left out of it"),
+        ("gene_concordance(edge)", "float64", "gCF: % of decisive gene trees with the split"),
     ),
     "With `constant_sites`": _declare(
         ("constant_sites(state)", "int64", "constant columns that the alignment leaves out"),

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import UNKNOWN, Codes, Integers, complete_columns
-from ..core.likelihood.threads import Workers
-from ..core.models.free import DENSE_LIMIT, Family
-from ..core.models.terms import Kind
+from ..core.machine.threads import Workers
 from ..core.tree import build_tree
 from ..errors import InputError, counted, listed
 from ..files import File
@@ -19,6 +17,7 @@ from ..spec.resolved import Spec
 from .alignment import read_alignment
 from .groups import Groups, read_groups
 from .memory import check_memory
+from .model import DENSE_LIMIT, Model, free_parameter_count, largest_model, named_model
 from .names import Matching, check_printable, match_names
 from .newick import WrittenTree
 from .parameters import Parameters, check_testable, read_parameters
@@ -34,7 +33,7 @@ EXPECTED_COVARIANCE_TAXA = 9
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    kind: Kind | None  # None under `model: auto`
+    model: Model | None  # None under `model: auto`
     topology: Topology  # a star, for a search that starts from no tree
     codes: Codes  # (taxa, sites), in the order of the leaves of `topology.tree`
     sites: Integers  # columns of the alignment, from 0
@@ -216,26 +215,22 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
     screened = workers.beside(partial(screen, tree.taxa, codes, spec["constant_sites"]))
     warnings += _unlinked_taxa(spec, alignment.source, tree.taxa, codes)
 
-    partitions = groups = kind = None
+    partitions = groups = None
     if spec["partitions"]:
         partitions = partitions_of(spec, sources["alignment"], alignment, sites)
         warnings += partitions.warnings
     if spec["lineages"] == "grouped":
         groups = read_groups(spec, written, matching, topology.rooted or tree)
-    family = Family.named("GMM", spec["rates"] or "gamma", spec["rate_classes"])
-    if spec["model"] != "auto":
-        family = Family.named(spec["model"], spec["rates"], spec["rate_classes"])
-        kind = Kind(family, spec["lineages"], spec["class_composition"])
-    _check_covariance(spec, family.n_parameters(tree.n_edges), codes, warnings)
-    check_memory(spec, family, tree, len(sites), len(partitions.names) if partitions else 1)
+    _check_covariance(spec, free_parameter_count(spec, tree.n_edges), codes, warnings)
+    check_memory(spec, tree, codes, len(partitions.names) if partitions else 1)
 
     initial, test_against = _given_parameters(sources, written, matching, topology)
     if test_against:
-        check_testable(family, test_against)
+        check_testable(largest_model(spec), test_against)
         if test_against.positional:
             warnings.append("A .dat file names no taxa: the test takes it in this tree's order.")
     return Inputs(
-        kind,
+        named_model(spec),
         topology,
         np.ascontiguousarray(codes),
         sites,

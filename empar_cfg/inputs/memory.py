@@ -3,11 +3,13 @@
 import os
 from contextlib import suppress
 
-from ..core.cgroups import memory_quota
-from ..core.models.free import DENSE_LIMIT, Family
+from ..core.arrays import Codes
+from ..core.machine.cgroups import memory_quota
+from ..core.models.free import DENSE_LIMIT
 from ..core.tree import Tree
 from ..errors import InputError
 from ..spec.resolved import Spec
+from .model import largest_model
 
 
 def memory_limit() -> float:
@@ -33,8 +35,8 @@ def refuse_beyond_memory(needs: dict[str, float]) -> None:
         )
 
 
-def check_memory(spec: Spec, family: Family, tree: Tree, n_sites: int, n_partitions: int) -> None:
-    n_taxa = len(tree.leaves)
+def check_memory(spec: Spec, tree: Tree, codes: Codes, n_partitions: int) -> None:
+    (n_taxa, n_sites), family = codes.shape, largest_model(spec).family
     n_edges, cells = 2 * n_taxa - 3 if spec["search"] else tree.n_edges, n_taxa * n_sites
     n_parameters = family.n_parameters(n_edges)
     if spec["lineages"] not in ("free", "pooled", None):

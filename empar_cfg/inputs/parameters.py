@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..core.models.forms import MODELS
-from ..core.models.free import Family, Process
+from ..core.models.free import Process
+from ..core.models.terms import Kind
 from ..core.tree import Tree
 from ..errors import InputError, listed, quoted
 from ..files import File, text_of
@@ -82,8 +83,9 @@ def read_parameters(given: Any, trees: list[Tree]) -> Parameters:
     return found
 
 
-def check_testable(family: Family, given: Parameters) -> None:
+def check_testable(kind: Kind, given: Parameters) -> None:
     """Refuse to test a fit against parameters that its family cannot take."""
+    family = kind.family
     if given.averaged:
         raise InputError(
             f"{given.source}: cannot be tested against: with partitions or class composition, "

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import Codes, Flags, Floats
 from ..core.fitting.fitted import Fitted
-from ..core.likelihood.threads import Workers
+from ..core.machine.threads import Workers
 from ..core.models.lengths import node_compositions
 from ..core.models.simulation import draw_alignment
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.fitting.fitted import Fitted, continued
 from ..core.fitting.starts import Effort, climb_from, resumed, share_out
-from ..core.likelihood.threads import Workers
+from ..core.machine.threads import Workers
 from ..core.models.derived import summaries
 from ..core.models.identifiability import relabel
 

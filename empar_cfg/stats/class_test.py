@@ -6,7 +6,7 @@ from scipy.special import chdtri
 
 from ..core.fitting.fitted import Fitted, extended
 from ..core.fitting.starts import Effort
-from ..core.likelihood.threads import Workers
+from ..core.machine.threads import Workers
 
 _LEVEL = 1e-3
 _EFFORT = Effort(tolerance=0.2, max_iterations=30)

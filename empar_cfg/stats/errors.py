@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from ..core.arrays import Flags, Floats, Integers
 from ..core.fitting.covariance import Factors, covariance_factors
 from ..core.fitting.fitted import Fitted
-from ..core.likelihood.threads import Workers
+from ..core.machine.threads import Workers
 from ..core.models.derived import BRANCH_LENGTH, GC_CONTENT, SUBSTITUTIONS, jacobian
 from ..core.models.free import DENSE_LIMIT
 from .uncertainty import uncertainty

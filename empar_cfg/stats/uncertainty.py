@@ -9,7 +9,7 @@ from ..core.arrays import Flags, Floats
 from ..core.fitting.information import information
 from ..core.likelihood.evaluation import Likelihood
 from ..core.likelihood.patterns import Patterns, compress
-from ..core.likelihood.threads import Workers
+from ..core.machine.threads import Workers
 from ..core.models.free import Process
 from ..core.models.lengths import branch_lengths, length_gradients
 from ..core.models.rates import classes_of

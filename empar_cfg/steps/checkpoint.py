@@ -12,9 +12,9 @@ from typing import Any
 from .. import __version__
 from ..errors import InputError
 from ..files import display_name, reason
+from ..inputs.gather import Inputs
 from ..outputs import write_file
 from ..spec.resolved import INPUT_KEYS, Spec
-from .job import Job
 
 #: A search that has run for fewer seconds is not worth a file.
 WORTH_KEEPING = 5.0
@@ -31,8 +31,7 @@ def checkpoint_path(spec: Spec) -> Path | None:
     return Path(f"{output}.checkpoint")
 
 
-def _fingerprint(job: Job) -> str:
-    spec, inputs = job.spec, job.inputs
+def _fingerprint(spec: Spec, inputs: Inputs) -> str:
     values = {k: v for k, v in spec.values.items() if k not in (*INPUT_KEYS, *_AFTER_THE_SEARCH)}
     tree, parts = inputs.topology.tree, inputs.partitions
     columns = parts.of_column.tolist() if parts else None
@@ -43,10 +42,10 @@ def _fingerprint(job: Job) -> str:
 class Checkpoint:
     """A first line that names the job, then a line of JSON for each step."""
 
-    def __init__(self, job: Job) -> None:
-        self.path, self.warnings = checkpoint_path(job.spec), job.warnings
+    def __init__(self, spec: Spec, inputs: Inputs, warnings: list[str]) -> None:
+        self.path, self.warnings = checkpoint_path(spec), warnings
         self.old, self.started = deque[Any](), time.monotonic()
-        self.waiting = [f"Empar checkpoint {_fingerprint(job)}"] if self.path else []
+        self.waiting = [f"Empar checkpoint {_fingerprint(spec, inputs)}"] if self.path else []
         if self.path and self.path.exists():
             self._read(self.path)
 
@@ -63,7 +62,7 @@ class Checkpoint:
         write_file(path, "\n".join([first, *lines[: len(self.old)], ""]))
         self.waiting = []
 
-    def step(self, make: Callable[[], Any]) -> Any:
+    def step(self, name: str, make: Callable[[], Any]) -> Any:
         if self.old:
             return self.old.popleft()
         record = make()

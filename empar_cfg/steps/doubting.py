@@ -13,7 +13,7 @@ def doubt_the_model(job: Job, fit: Fitted) -> None:
         index = fit.model.local
         zeros = fit.at_boundary[0, index]
         zeros = zeros[~zeros.all(axis=1)]
-        if job.inputs.kind and zeros.sum() > _MOST_ZEROS * zeros.size:
+        if job.inputs.model and zeros.sum() > _MOST_ZEROS * zeros.size:
             job.warnings.append(
                 f"This model has more parameters than the data can support: {zeros.sum():,} of "
                 f"{zeros.size:,} kinds of substitution were never seen on their edge. It will "

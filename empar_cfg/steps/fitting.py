@@ -44,8 +44,8 @@ def given_of(job: Job) -> Given:
 
 
 def chosen(job: Job, ladder: Ladder) -> Choice:
-    if job.inputs.kind:
-        return Choice(job.inputs.kind)
+    if job.inputs.model:
+        return Choice(job.inputs.model)
     return choose(ladder, given_of(job), job.inputs.sites, job.progress("Choosing a model", STEPS))
 
 
@@ -91,7 +91,7 @@ def fitted(job: Job, ladder: Ladder, kind: Kind) -> Fitted:
         tick()
     merged = job.inputs.topology.root_merged and len(fit.data.tree.children[0]) > 2
     # Only a user who asked for a matrix on every edge of their own tree will miss one.
-    if merged and fit.free and job.inputs.kind and not job.spec["search"]:
+    if merged and fit.free and job.inputs.model and not job.spec["search"]:
         job.warnings.append(
             "Merged the two edges at the root into one, since the data cannot tell them apart."
         )

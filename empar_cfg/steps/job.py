@@ -6,7 +6,8 @@ import numpy as np
 
 from ..core.arrays import Codes, Floats
 from ..core.fitting.starts import Effort
-from ..core.likelihood.threads import Workers
+from ..core.journal import Journal
+from ..core.machine.threads import Workers
 from ..core.tree import Tree
 from ..inputs.gather import Inputs
 from ..progress import Progress
@@ -24,6 +25,7 @@ class Job:
     workers: Workers
     progress: Progress
     warnings: list[str]  # steps add to them
+    journal: Journal
 
     @property
     def constant_sites(self) -> Floats | None:

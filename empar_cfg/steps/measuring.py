@@ -114,7 +114,7 @@ def held_out(job: Job, ladder: Ladder) -> Values:
     sites = job.inputs.sites
 
     def refit(fold: Ladder) -> Fitted:
-        return fold.final(job.inputs.kind or choose(fold, given_of(job), sites).kind)
+        return fold.final(job.inputs.model or choose(fold, given_of(job), sites).kind)
 
     shares = fold_shares(sites, len(ladder.data.counts), n_folds, job.spec["seed"], SCORING)
     logs = Folds(ladder, shares).logs(refit, job.progress("Cross-validation", n_folds))

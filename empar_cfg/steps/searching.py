@@ -6,12 +6,13 @@ import numpy as np
 
 from ..core.fitting.fitted import Fitted
 from ..core.fitting.ladder import Ladder
+from ..core.journal import Journal
 from ..core.models.forms import MODELS
 from ..core.models.free import Family
 from ..core.models.terms import Kind
-from ..core.topology import distances
-from ..core.topology.climbing import Climber
-from ..core.topology.rooting import (
+from ..core.search import distances
+from ..core.search.climbing import Climber
+from ..core.search.rooting import (
     in_order,
     midpoint,
     outgroup_stem,
@@ -20,14 +21,13 @@ from ..core.topology.rooting import (
     rooted_on,
     splits,
 )
-from ..core.topology.search import ROUNDS_PER_START, Search
-from ..core.topology.support import support
+from ..core.search.search import ROUNDS_PER_START, Search
+from ..core.search.support import support
 from ..core.tree import Tree
 from ..dataset.assembly import Values
 from ..errors import listed, quoted
 from ..inputs.topology import Topology, prepare, written_form
 from ..stats.choice import Choice
-from .checkpoint import Checkpoint
 from .fitting import chosen, ladder_for
 from .job import Job, effort_of
 
@@ -97,7 +97,7 @@ def _first_to_search(choice: Choice) -> Kind:
     return max(near, key=near.__getitem__, default=choice.kind)
 
 
-def _search(job: Job, kind: Kind, first: Tree, others: list[Tree], journal: Checkpoint) -> Search:
+def _search(job: Job, kind: Kind, first: Tree, others: list[Tree], journal: Journal) -> Search:
     outgroup, effort = _outgroup(job), effort_of(job.spec)
     first = rooted_by(first, outgroup) if outgroup else first
     ladder = ladder_for(
@@ -112,7 +112,7 @@ def _search(job: Job, kind: Kind, first: Tree, others: list[Tree], journal: Chec
 
 
 def _baseline(job: Job) -> Kind:
-    spec, kind = job.spec, job.inputs.kind
+    spec, kind = job.spec, job.inputs.model
     if kind and not kind.family.model.drifts:
         return kind
     family = Family.named("GTR", spec["rates"] or "gamma", spec["rate_classes"])
@@ -120,7 +120,7 @@ def _baseline(job: Job) -> Kind:
 
 
 def found(job: Job) -> Found:
-    journal, (first, *others) = Checkpoint(job), _starting_trees(job)
+    journal, (first, *others) = job.journal, _starting_trees(job)
     search = _search(job, _baseline(job), first, others, journal)
     gtr_splits, last = set(splits(search.best.data.tree)), None
     for turn in range(_MOST_MODELS + 1):

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..dataset.diagnostics import edge_flags, stored_warnings
-from ..dataset.process import kind_of
+from ..dataset.process import model_of
 from ..dataset.storage import to_bytes
 from ..errors import InputError
 from ..files import NO_LIMIT, PathLike, display_name, expanded, read_file
@@ -49,7 +49,7 @@ def _fit(spec: Spec) -> tuple[dict[str, Any], bytes]:
     row |= {"n_taxa": dataset.sizes["taxon"], "n_sites": dataset.sizes["site"]}
     row["gc_range"] = float(np.ptp(list(gc_content(dataset).values())))
     row["substitutions"] = float(dataset["substitutions"].values.sum())
-    row["fitted_model"] = kind_of(dataset).label
+    row["fitted_model"] = model_of(dataset).label
     row["flagged_edges"] = sum(map(bool, edge_flags(dataset)))
     row["n_warnings"] = len(stored_warnings(dataset))
     if spec["search"]:

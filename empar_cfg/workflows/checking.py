@@ -1,8 +1,9 @@
 """Read all that a spec names, and say what would be fitted."""
 
-from ..core.likelihood.threads import Workers
+from ..core.machine.threads import Workers
 from ..errors import InputError, counted
 from ..inputs.gather import gather
+from ..inputs.model import free_parameter_count
 from ..outputs import check_outputs
 from ..progress import Progress
 from ..spec.resolved import Spec, SpecSource, draft_from
@@ -16,15 +17,16 @@ def check_fit(spec: Spec) -> tuple[str, list[str]]:
     """A sentence, and the warnings."""
     inputs = gather(spec, Workers())
     check_outputs({"nc": spec["output"]}, spec.input_paths)
-    (n_taxa, n_sites), kind = inputs.codes.shape, inputs.kind
+    (n_taxa, n_sites), kind = inputs.codes.shape, inputs.model
     model, sizes = "the model that predicts best", [f"{n_taxa:,} taxa", counted(n_sites, "site")]
     if kind:
-        lineages = f"{kind.lineages} " * (kind.lineages != "free" and spec["model"] != "GTR")
+        lineages = f"{spec['lineages']} " * (spec["lineages"] != "free" and spec["model"] != "GTR")
         model = f"{lineages}{spec['model']} with {spec['rates']} rates"
     if inputs.partitions:
         sizes.append(counted(len(inputs.partitions.names), "partition"))
-    elif kind and kind.lineages == "free" and not spec["search"]:
-        sizes.append(f"{kind.family.n_parameters(inputs.topology.tree.n_edges):,} free parameters")
+    elif kind and spec["lineages"] == "free" and not spec["search"]:
+        n_parameters = free_parameter_count(spec, inputs.topology.tree.n_edges)
+        sizes.append(f"{n_parameters:,} free parameters")
     task = "search under" if spec["search"] else "fit"
     return f"Ready to {task} {model}: {', '.join(sizes)}.", inputs.warnings
 

@@ -20,7 +20,7 @@ from ..core.arrays import Floats
 from ..core.models.free import Family
 from ..core.models.terms import Kind
 from ..core.models.transfer import clades
-from ..dataset.process import kind_of, tree_of
+from ..dataset.process import model_of, tree_of
 from ..dataset.storage import as_dataset, paths_behind
 from ..errors import InputError, quoted
 from ..files import PathLike
@@ -86,7 +86,7 @@ def _entry(name: str, dataset: xr.Dataset) -> _Entry:
     tree = tree_of(dataset)
     whole, *below = clades(tree, set(tree.taxa))
     splits = frozenset(min(clade, clade ^ whole) for clade in below)
-    return _Entry(name, dataset, kind_of(dataset), splits, frozenset(below))
+    return _Entry(name, dataset, model_of(dataset), splits, frozenset(below))
 
 
 def _entries(results: Any, output: PathLike | None) -> list[_Entry]:

@@ -14,7 +14,7 @@ from itertools import islice
 from typing import Any
 
 from .. import __version__
-from ..core.likelihood.threads import available_cores
+from ..core.machine.threads import available_cores
 from ..errors import EmparWarning, InputError, quoted
 from ..files import MEGABYTE, read_file
 

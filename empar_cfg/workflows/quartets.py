@@ -13,7 +13,7 @@ import pandas as pd
 from ..core.arrays import Codes, complete_columns
 from ..core.fitting.starts import Effort, fit_from_starts
 from ..core.likelihood.patterns import compress
-from ..core.likelihood.threads import working
+from ..core.machine.threads import working
 from ..core.models.free import Family
 from ..core.tree import build_tree
 from ..errors import EmparWarning, InputError, counted, listed, quoted

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from ..dataset.diagnostics import has_free_edges
-from ..dataset.process import process_of
+from ..dataset.process import model_of, process_of
 from ..dataset.significance import tested
 from ..dataset.storage import as_dataset
 from ..errors import InputError
@@ -27,9 +27,9 @@ def wald(dataset: Any, truth: Any) -> xr.Dataset:
             "the Wald test needs a free matrix on each edge; fit with `lineages: free` and no "
             "`partitions`, or test groups of edges with `lineages: grouped`"
         )
-    tree, fitted = process_of(dataset)
+    tree = process_of(dataset)[0]
     given = read_parameters(
         read_file(truth) if isinstance(truth, str | os.PathLike) else truth, [tree]
     )
-    check_testable(fitted.family, given)
+    check_testable(model_of(dataset), given)
     return tested(dataset, given.tree, given.process, given.estimated)

@@ -20,7 +20,7 @@ from ..core.tree import Tree
 from ..dataset.assembly import Values, assemble
 from ..dataset.diagnostics import has_free_edges
 from ..dataset.model_values import model_values, process_values
-from ..dataset.process import kind_of, process_of, stored_classes, tree_of
+from ..dataset.process import model_of, process_of, stored_classes, tree_of
 from ..dataset.provenance import provenance
 from ..dataset.storage import as_dataset, paths_behind, save
 from ..dataset.variables import PROCESS_VARIABLES
@@ -169,7 +169,7 @@ def simulate(
         if extra := [name for name, value in options.items() if value is not None]:
             source = tree.name if isinstance(tree, File) else "the given result"
             raise InputError(f"{source} fixes every parameter, so leave out {listed(extra)}")
-        shape, kind, classes = tree_of(result), kind_of(result), stored_classes(result)
+        shape, kind, classes = tree_of(result), model_of(result), stored_classes(result)
         if has_free_edges(result):  # an older result lacks some of the variables
             values = process_values(*process_of(result))
         else:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Flags, Floats, Integers
-from ..likelihood.threads import Workers
+from ..machine.threads import Workers
 from .fitted import Fitted
 from .neighbours import FLAT, near_factor
 from .objective import Objective

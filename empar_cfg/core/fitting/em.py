@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..jit import kernel
+from ..machine.jit import kernel
 from ..models.coordinates import EM_STEP, GRADIENT, POSITION, SCALE, MatrixCoordinates
 
 _MEMORY = 16

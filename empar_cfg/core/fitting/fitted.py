@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Flags, Floats
 from ..likelihood.classes import Classes
 from ..likelihood.data import Data
-from ..likelihood.threads import Workers
+from ..machine.threads import Workers
 from ..models.conversion import converted
 from ..models.derived import summaries
 from ..models.lineages import Lineages

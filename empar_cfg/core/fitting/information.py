@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import MEMBERS, Codes, Flags, Floats, Integers
-from ..jit import kernel
 from ..likelihood.posteriors import (
     Posteriors,
     chunks,
@@ -19,7 +18,8 @@ from ..likelihood.posteriors import (
     class_shares,
     node_matrices,
 )
-from ..likelihood.threads import Workers
+from ..machine.jit import kernel
+from ..machine.threads import Workers
 from ..models.free import Process
 from ..models.rates import classes_of, exponential_slope, gamma_rate_slopes
 from ..tree import Tree

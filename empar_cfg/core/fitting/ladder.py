@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..likelihood.data import Data
-from ..likelihood.threads import Workers
+from ..machine.threads import Workers
 from ..models.conversion import converted, matching_edges, neutral, on_tree, plain
 from ..models.derived import SUBSTITUTIONS
 from ..models.forms import MODELS

@@ -12,10 +12,10 @@ import heapq
 import numpy as np
 from scipy.sparse import csr_array
 
-from .. import lanes as v
 from ..arrays import Flags, Floats, Integers, Singles
-from ..jit import kernel
 from ..likelihood.partials import Partials, Shape, aligned_singles, binary, locate
+from ..machine import simd_single as simd
+from ..machine.jit import kernel
 from ..models.lengths import branch_lengths
 from ..models.matrices import FreeModel
 from ..tree import Tree
@@ -45,25 +45,29 @@ def _scores(
         a, _, _ = locate(shape, above[edge + 1])
         b, b_chunk, b_class = locate(shape, below[edge + 1])
         for chunk in range(n_chunks):
-            probability = v.splat(0.0)
+            probability = simd.splat(0.0)
             for k in range(n_classes):
-                message = v.up(
-                    bank, (edge + 1) * n_classes + k, v.load_block(pool, b + k * b_class)
+                message = simd.up(
+                    bank, (edge + 1) * n_classes + k, simd.load_block(pool, b + k * b_class)
                 )
-                probability = probability + v.total(v.both(v.load_block(pool, a + k), message))
-            factor = v.load(roots, chunk) / probability
+                probability = probability + simd.total(
+                    simd.both(simd.load_block(pool, a + k), message)
+                )
+            factor = simd.load(roots, chunk) / probability
             for row in range(edge * width, (edge + 1) * width):
-                score = v.splat(0.0)
+                score = simd.splat(0.0)
                 for k in range(n_moving):
-                    moved = v.up(slopes, row * n_moving + k, v.load_block(pool, b + k * b_class))
-                    score = score + v.total(v.both(v.load_block(pool, a + k), moved))
-                v.store(scores, row * n_chunks + chunk, score * factor)
+                    moved = simd.up(
+                        slopes, row * n_moving + k, simd.load_block(pool, b + k * b_class)
+                    )
+                    score = score + simd.total(simd.both(simd.load_block(pool, a + k), moved))
+                simd.store(scores, row * n_chunks + chunk, score * factor)
             a, b = a + n_classes, b + b_chunk
 
 
 @kernel
 def _add_products(scores: Singles, pairs: Integers, blocks: Floats) -> None:
-    width, n_chunks = scores.shape[1], scores.shape[2] // v.WIDTH
+    width, n_chunks = scores.shape[1], scores.shape[2] // simd.WIDTH
     for pair in range(len(pairs)):
         for i in range(width):
             left = (pairs[pair, 0] * width + i) * n_chunks
@@ -72,14 +76,14 @@ def _add_products(scores: Singles, pairs: Integers, blocks: Floats) -> None:
                 second = first + n_chunks * (j + 1 < width)
                 third = second + n_chunks * (j + 2 < width)
                 fourth = third + n_chunks * (j + 3 < width)
-                a = b = c = d = v.splat(0.0)
+                a = b = c = d = simd.splat(0.0)
                 for chunk in range(n_chunks):
-                    score = v.load(scores, left + chunk)
-                    a = a + score * v.load(scores, first + chunk)
-                    b = b + score * v.load(scores, second + chunk)
-                    c = c + score * v.load(scores, third + chunk)
-                    d = d + score * v.load(scores, fourth + chunk)
-                sums = v.across(a), v.across(b), v.across(c), v.across(d)
+                    score = simd.load(scores, left + chunk)
+                    a = a + score * simd.load(scores, first + chunk)
+                    b = b + score * simd.load(scores, second + chunk)
+                    c = c + score * simd.load(scores, third + chunk)
+                    d = d + score * simd.load(scores, fourth + chunk)
+                sums = simd.across(a), simd.across(b), simd.across(c), simd.across(d)
                 for offset in range(min(4, width - j)):
                     blocks[pair, i, j + offset] += sums[offset]
 
@@ -109,7 +113,7 @@ def _outer_products(objective: Objective, part: int, slopes: Floats, pairs: Inte
     tree, width = binary(patterns.tree, patterns.tree.taxa), slopes.shape[1]
     partials = Partials([patterns.codes[:, :_WINDOW]], objective.model.family.layout)
     blocks, singles = np.zeros((len(pairs), width, width)), slopes.astype(np.float32, order="C")
-    scores = aligned_singles(len(slopes), width, v.WIDTH * partials.shape[1])
+    scores = aligned_singles(len(slopes), width, simd.WIDTH * partials.shape[1])
     bank = partials.fill(tree, [classes])
     for start in range(0, len(patterns.weights), _WINDOW):
         objective.workers.check()

@@ -9,7 +9,7 @@ from ..arrays import Floats
 from ..likelihood.classes import Classes
 from ..likelihood.data import Data
 from ..likelihood.evaluation import Likelihood
-from ..likelihood.threads import Workers
+from ..machine.threads import Workers
 from ..models.seam import Parametrisation
 
 Result = TypeVar("Result")

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..likelihood.threads import Workers
+from ..machine.threads import Workers
 from ..models.conversion import converted
 from ..models.lineages import Lineages
 from ..models.scaling import pull_scores

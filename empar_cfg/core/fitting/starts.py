@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Flags, Floats
 from ..likelihood.evaluation import Likelihood
 from ..likelihood.patterns import Patterns
-from ..likelihood.threads import Workers
+from ..machine.threads import Workers
 from ..models.coordinates import coordinates_for
 from ..models.free import Family, Process
 from ..models.identifiability import relabel

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Codes, Floats, Integers
+from ..machine.threads import Workers
 from ..tree import Tree
 from .patterns import Patterns, compress, reindexed
-from .threads import Workers
 
 
 @dataclass(frozen=True, eq=False)

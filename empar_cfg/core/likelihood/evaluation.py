@@ -7,10 +7,10 @@ from operator import lt
 import numpy as np
 
 from ..arrays import FLOOR, MEMBERS, Floats
+from ..machine.threads import Workers
 from . import pruning
 from .classes import Classes
 from .patterns import Patterns
-from .threads import Workers
 
 _NONE = np.empty((0, len(MEMBERS)))
 

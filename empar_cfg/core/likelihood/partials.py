@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import lanes as v
 from ..arrays import IDENTITY, MEMBERS, UNKNOWN, Codes, Floats, Integers, Singles
-from ..jit import kernel
+from ..machine import simd_single as simd
+from ..machine.jit import kernel
 from ..tree import Tree
 from .classes import Classes
 
@@ -54,16 +54,18 @@ def join(pool: Singles, shape: Shape, part: Integers, bank: Singles, step: tuple
     for chunk in range(shape[1]):
         m = (part[chunk] * bank.shape[1] + first_matrix) * n_classes
         n = (part[chunk] * bank.shape[1] + second_matrix) * n_classes
-        size = v.splat(0.0)
+        size = simd.splat(0.0)
         for k in range(n_classes):
-            left = v.load_block(pool, a + k * a_class)
-            left = v.down(bank, m + k, left) if descending else v.up(bank, m + k, left)
-            block = v.both(left, v.up(bank, n + k, v.load_block(pool, b + k * b_class)))
-            v.store_block(pool, o + k, block)
-            size = size + v.total(block)
-        factor = v.splat(_TOP) / size
+            left = simd.load_block(pool, a + k * a_class)
+            left = simd.down(bank, m + k, left) if descending else simd.up(bank, m + k, left)
+            block = simd.both(left, simd.up(bank, n + k, simd.load_block(pool, b + k * b_class)))
+            simd.store_block(pool, o + k, block)
+            size = size + simd.total(block)
+        factor = simd.splat(_TOP) / size
         for row in range(o, o + n_classes):
-            v.store_block(pool, row, v.scaled(v.load_block(pool, row), factor, v.splat(_BOTTOM)))
+            simd.store_block(
+                pool, row, simd.scaled(simd.load_block(pool, row), factor, simd.splat(_BOTTOM))
+            )
         o, a, b = o + n_classes, a + a_chunk, b + b_chunk
 
 
@@ -126,18 +128,18 @@ class Partials:
     """The slots for `codes`: one (taxa, patterns) array for each partition."""
 
     def __init__(self, codes: list[Codes], layout: tuple[int, bool], spare: int = 0) -> None:
-        n_taxa, counts = len(codes[0]), [-(-each.shape[1] // v.WIDTH) for each in codes]
+        n_taxa, counts = len(codes[0]), [-(-each.shape[1] // simd.WIDTH) for each in codes]
         self.invariant, self.first_spare = layout[1], FIRST_TAXON + 4 * n_taxa - 2
         self.shape: Shape = FIRST_TAXON + n_taxa, sum(counts), sum(layout)
         self.part = np.repeat(np.arange(len(codes)), counts)
-        self.pool = aligned_singles(locate(self.shape, self.first_spare + spare)[0], 4, v.WIDTH)
-        self._starts = v.WIDTH * np.cumsum([0, *counts[:-1]])
+        self.pool = aligned_singles(locate(self.shape, self.first_spare + spare)[0], 4, simd.WIDTH)
+        self._starts = simd.WIDTH * np.cumsum([0, *counts[:-1]])
         self.observe(codes)
 
     def observe(self, codes: list[Codes]) -> None:
         """Take other patterns, which fit in the same chunks."""
         n_plain, n_chunks, _ = self.shape
-        padded = np.full((n_plain, n_chunks * v.WIDTH), UNKNOWN, np.uint8)
+        padded = np.full((n_plain, n_chunks * simd.WIDTH), UNKNOWN, np.uint8)
         self._places = [
             slice(start, start + each.shape[1])
             for start, each in zip(self._starts, codes, strict=True)
@@ -146,10 +148,10 @@ class Partials:
             padded[FIRST_TAXON:, place] = each
         for base in range(4):
             marks = MEMBERS[:, base].astype(np.float32)
-            self.pool[: n_plain * n_chunks, base] = marks.take(padded).reshape(-1, v.WIDTH)
+            self.pool[: n_plain * n_chunks, base] = marks.take(padded).reshape(-1, simd.WIDTH)
 
     def packed(self, by_pattern: list[Floats]) -> Singles:
-        values = np.zeros(self.shape[1] * v.WIDTH, np.float32)
+        values = np.zeros(self.shape[1] * simd.WIDTH, np.float32)
         for place, each in zip(self._places, by_pattern, strict=True):
             values[place] = each
         return values

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import MEMBERS, Codes, Flags, Floats, Indices, Integers, Keys, Links
-from ..jit import kernel
+from ..machine.jit import kernel
+from ..machine.threads import Workers
 from ..tree import Tree
-from .threads import Workers
 
 # A leaf has a row for each set of bases up to the last that it uses, so the usual ones come first.
 _LEAF_CODES = np.array([1, 2, 4, 8, 15, 5, 10, 3, 6, 9, 12, 7, 11, 13, 14])

@@ -18,9 +18,9 @@ import math
 
 import numpy as np
 
-from .. import vectors as v
 from ..arrays import Codes, Floats, Integers, Links
-from ..jit import kernel
+from ..machine import simd_double as simd
+from ..machine.jit import kernel
 from .patterns import (
     DEGREE,
     FEW,
@@ -56,61 +56,68 @@ def upward(
 ) -> None:
     """Prune each rate class. The root has a slot for each, `width` apart."""
     for k in range(len(theta)):
-        own = v.rows_from(messages, k * messages.shape[1])
+        own = simd.rows_from(messages, k * messages.shape[1])
         for step in range(len(nodes) - 1, -1, -1):
             node = nodes[step, PREORDER]
             degree, eldest = nodes[node, DEGREE], nodes[node, FIRST_CHILD]
             n_rows, first, link = spans[node, ROWS], spans[node, FIRST_ROW], spans[node, FIRST_LINK]
             slot = nodes[node, SLOT] + (0 if node else k * width)
-            matrix = v.diagonals(theta, 4 * (k * len(nodes) + node))
-            out, least, state = v.rows_from(own, first), v.splat(1.0), _TRUE
+            matrix = simd.diagonals(theta, 4 * (k * len(nodes) + node))
+            out, least, state = simd.rows_from(own, first), simd.splat(1.0), _TRUE
             if degree == 0:
                 for row in range(n_rows):
-                    v.store(out, row, v.applied(matrix, v.load(LEAF_PARTIALS, row)))
+                    simd.store(out, row, simd.applied(matrix, simd.load(LEAF_PARTIALS, row)))
             elif degree <= FEW:
-                a = v.rows_from(own, spans[eldest, FIRST_ROW])
-                b = v.rows_from(own, spans[eldest + 1, FIRST_ROW])
+                a = simd.rows_from(own, spans[eldest, FIRST_ROW])
+                b = simd.rows_from(own, spans[eldest + 1, FIRST_ROW])
                 if degree == 2:
                     for row in range(n_rows):
-                        i, j = v.link(links, link + 2 * row), v.link(links, link + 2 * row + 1)
-                        message = v.applied(matrix, v.load(a, i) * v.load(b, j))
-                        v.store(out, row, message)
-                        least = v.minimum(least, message)
+                        i, j = (
+                            simd.link(links, link + 2 * row),
+                            simd.link(links, link + 2 * row + 1),
+                        )
+                        message = simd.applied(matrix, simd.load(a, i) * simd.load(b, j))
+                        simd.store(out, row, message)
+                        least = simd.minimum(least, message)
                 else:
-                    c = v.rows_from(own, spans[eldest + 2, FIRST_ROW])
+                    c = simd.rows_from(own, spans[eldest + 2, FIRST_ROW])
                     for row in range(n_rows):
                         at = link + 3 * row
-                        pair = v.load(a, v.link(links, at)) * v.load(b, v.link(links, at + 1))
-                        message = v.applied(matrix, pair * v.load(c, v.link(links, at + 2)))
-                        v.store(out, row, message)
-                        least = v.minimum(least, message)
-                if v.smallest(least) < _SMALL:
+                        pair = simd.load(a, simd.link(links, at)) * simd.load(
+                            b, simd.link(links, at + 1)
+                        )
+                        message = simd.applied(
+                            matrix, pair * simd.load(c, simd.link(links, at + 2))
+                        )
+                        simd.store(out, row, message)
+                        least = simd.minimum(least, message)
+                if simd.smallest(least) < _SMALL:
                     state = _SCALED
                     for row in range(n_rows):
-                        shift = v.exponent(v.largest(v.load(out, row))) + 1
-                        shifts[slot + row], scales[k, first + row] = shift, v.two_to(-shift)
-                        v.store(out, row, v.load(out, row) * v.splat(v.two_to(-shift)))
+                        shift = simd.exponent(simd.largest(simd.load(out, row))) + 1
+                        shifts[slot + row], scales[k, first + row] = shift, simd.two_to(-shift)
+                        simd.store(out, row, simd.load(out, row) * simd.splat(simd.two_to(-shift)))
             else:
                 for row in range(n_rows):
-                    at, partial, shift = link + row * degree, v.splat(1.0), 0
+                    at, partial, shift = link + row * degree, simd.splat(1.0), 0
                     for i in range(degree):
-                        child_row = spans[eldest + i, FIRST_ROW] + v.link(links, at + i)
-                        partial = partial * v.load(own, child_row)
-                    if v.smallest(v.applied(matrix, partial)) < _SMALL:
-                        logs, state = v.splat(0.0), _SHIFTED
+                        child_row = spans[eldest + i, FIRST_ROW] + simd.link(links, at + i)
+                        partial = partial * simd.load(own, child_row)
+                    if simd.smallest(simd.applied(matrix, partial)) < _SMALL:
+                        logs, state = simd.splat(0.0), _SHIFTED
                         for i in range(degree):
-                            child_row = spans[eldest + i, FIRST_ROW] + v.link(links, at + i)
-                            logs = logs + v.log(v.load(own, child_row))
-                        shift = int(v.largest(logs) / _LOG_2)
-                        partial = v.exp(logs - v.splat(shift * _LOG_2))
+                            child_row = spans[eldest + i, FIRST_ROW] + simd.link(links, at + i)
+                            logs = logs + simd.log(simd.load(own, child_row))
+                        shift = int(simd.largest(logs) / _LOG_2)
+                        partial = simd.exp(logs - simd.splat(shift * _LOG_2))
                     shifts[slot + row] = shift
-                    v.store(out, row, v.applied(matrix, partial))
-                    v.store(out, n_rows + row, partial)
+                    simd.store(out, row, simd.applied(matrix, partial))
+                    simd.store(out, n_rows + row, partial)
 
             for i in range(degree):
                 if states[k, eldest + i]:
                     for row in range(n_rows):
-                        below = nodes[eldest + i, SLOT] + v.link(links, link + row * degree + i)
+                        below = nodes[eldest + i, SLOT] + simd.link(links, link + row * degree + i)
                         shifts[slot + row] = shifts[below] + (shifts[slot + row] if state else 0)
                     state = state if state else _SHIFTED
             states[k, node] = state
@@ -154,27 +161,29 @@ def mix(
             common[x] = 0 if logs[x] else top
     for k in range(len(theta)):
         own, shift = (
-            v.rows_from(messages, k * messages.shape[1] + first),
+            simd.rows_from(messages, k * messages.shape[1] + first),
             shifts[root + k * width :],
         )
         for x in range(n):
             logs[x] += (
-                v.head(own, x) * v.two_to(shift[x] - common[x]) if shifted else v.head(own, x)
+                simd.head(own, x) * simd.two_to(shift[x] - common[x])
+                if shifted
+                else simd.head(own, x)
             )
     for x in range(n):
-        v.store(pulls, root + x, v.leading(weights[x] / logs[x]))
+        simd.store(pulls, root + x, simd.leading(weights[x] / logs[x]))
     for x in range(n if len(fixed) else 0):
-        fixed[1, constant[x]] += v.head(pulls, root + x)
+        fixed[1, constant[x]] += simd.head(pulls, root + x)
     for k in range(len(theta) - 1, -1 if shifted else 0, -1):  # class 0 lends its pulls to the rest
         shift = shifts[root + k * width :]
         for x in range(n):
-            factor = v.two_to(shift[x] - common[x]) if shifted else 1.0
-            v.store(pulls, root + k * width + x, v.load(pulls, root + x) * v.splat(factor))
+            factor = simd.two_to(shift[x] - common[x]) if shifted else 1.0
+            simd.store(pulls, root + k * width + x, simd.load(pulls, root + x) * simd.splat(factor))
     # log(m 2^e) = e log 2 + 2 atanh((m - 1) / (m + 1)). Unlike the library's, this one vectorises.
     total = 0.0
     for x in range(n):
-        power = v.exponent(logs[x] * math.sqrt(2))
-        m = logs[x] * v.two_to(-power)
+        power = simd.exponent(logs[x] * math.sqrt(2))
+        m = logs[x] * simd.two_to(-power)
         z, series = (m - 1) / (m + 1), 0.0
         for odd in range(19, 0, -2):
             series = series * (z * z) + 2 / odd
@@ -197,63 +206,83 @@ def downward(
     gradient: Floats,
 ) -> None:
     """The gradient for each rate class. Each pull is left at zero for its slot's next user."""
-    zero = v.splat(0.0)
+    zero = simd.splat(0.0)
     for k in range(len(theta)):
-        own = v.rows_from(messages, k * messages.shape[1])
+        own = simd.rows_from(messages, k * messages.shape[1])
         for step in range(len(nodes)):
             node = nodes[step, PREORDER]
             degree, eldest = nodes[node, DEGREE], nodes[node, FIRST_CHILD]
             n_rows, first, link = spans[node, ROWS], spans[node, FIRST_ROW], spans[node, FIRST_LINK]
-            pull = v.rows_from(pulls, nodes[node, SLOT] + (0 if node else k * width))
-            matrix = v.load_matrix(theta, 4 * (k * len(nodes) + node))
+            pull = simd.rows_from(pulls, nodes[node, SLOT] + (0 if node else k * width))
+            matrix = simd.load_matrix(theta, 4 * (k * len(nodes) + node))
             slope = (zero, zero, zero, zero)
             if states[k, node] == _SCALED:
                 for row in range(n_rows):
-                    v.store(pull, row, v.load(pull, row) * v.splat(scales[k, first + row]))
+                    simd.store(pull, row, simd.load(pull, row) * simd.splat(scales[k, first + row]))
             if degree == 0:
                 for row in range(n_rows):
-                    slope = v.add_times(slope, v.load_splats(pull, row), v.load(LEAF_PARTIALS, row))
-                    v.store(pull, row, zero)
+                    slope = simd.add_times(
+                        slope, simd.load_splats(pull, row), simd.load(LEAF_PARTIALS, row)
+                    )
+                    simd.store(pull, row, zero)
             elif degree <= FEW:
-                a = v.rows_from(own, spans[eldest, FIRST_ROW])
-                b = v.rows_from(own, spans[eldest + 1, FIRST_ROW])
-                to_a = v.rows_from(pulls, nodes[eldest, SLOT])
-                to_b = v.rows_from(pulls, nodes[eldest + 1, SLOT])
+                a = simd.rows_from(own, spans[eldest, FIRST_ROW])
+                b = simd.rows_from(own, spans[eldest + 1, FIRST_ROW])
+                to_a = simd.rows_from(pulls, nodes[eldest, SLOT])
+                to_b = simd.rows_from(pulls, nodes[eldest + 1, SLOT])
                 if degree == 2:
                     for row in range(n_rows):
-                        i, j = v.link(links, link + 2 * row), v.link(links, link + 2 * row + 1)
-                        above, left, right = v.load_splats(pull, row), v.load(a, i), v.load(b, j)
-                        below = v.column_sums(above, matrix)
-                        slope = v.add_times(slope, above, left * right)
-                        v.add_to(to_a, i, below * right)
-                        v.add_to(to_b, j, below * left)
-                        v.store(pull, row, zero)
+                        i, j = (
+                            simd.link(links, link + 2 * row),
+                            simd.link(links, link + 2 * row + 1),
+                        )
+                        above, left, right = (
+                            simd.load_splats(pull, row),
+                            simd.load(a, i),
+                            simd.load(b, j),
+                        )
+                        below = simd.column_sums(above, matrix)
+                        slope = simd.add_times(slope, above, left * right)
+                        simd.add_to(to_a, i, below * right)
+                        simd.add_to(to_b, j, below * left)
+                        simd.store(pull, row, zero)
                 else:
-                    c = v.rows_from(own, spans[eldest + 2, FIRST_ROW])
-                    to_c = v.rows_from(pulls, nodes[eldest + 2, SLOT])
+                    c = simd.rows_from(own, spans[eldest + 2, FIRST_ROW])
+                    to_c = simd.rows_from(pulls, nodes[eldest + 2, SLOT])
                     for row in range(n_rows):
                         at = link + 3 * row
-                        i, j, m = v.link(links, at), v.link(links, at + 1), v.link(links, at + 2)
-                        above, left, right = v.load_splats(pull, row), v.load(a, i), v.load(b, j)
-                        below, third = v.column_sums(above, matrix), v.load(c, m)
-                        slope = v.add_times(slope, above, left * right * third)
-                        v.add_to(to_a, i, below * third * right)
-                        v.add_to(to_b, j, below * third * left)
-                        v.add_to(to_c, m, below * (left * right))
-                        v.store(pull, row, zero)
+                        i, j, m = (
+                            simd.link(links, at),
+                            simd.link(links, at + 1),
+                            simd.link(links, at + 2),
+                        )
+                        above, left, right = (
+                            simd.load_splats(pull, row),
+                            simd.load(a, i),
+                            simd.load(b, j),
+                        )
+                        below, third = simd.column_sums(above, matrix), simd.load(c, m)
+                        slope = simd.add_times(slope, above, left * right * third)
+                        simd.add_to(to_a, i, below * third * right)
+                        simd.add_to(to_b, j, below * third * left)
+                        simd.add_to(to_c, m, below * (left * right))
+                        simd.store(pull, row, zero)
             else:  # sum each child's posteriors, and then divide by its message
                 for row in range(n_rows):
-                    above, partial = v.load_splats(pull, row), v.load(own, first + n_rows + row)
-                    slope = v.add_times(slope, above, partial)
-                    posterior = partial * v.column_sums(above, matrix)
+                    above, partial = (
+                        simd.load_splats(pull, row),
+                        simd.load(own, first + n_rows + row),
+                    )
+                    slope = simd.add_times(slope, above, partial)
+                    posterior = partial * simd.column_sums(above, matrix)
                     for child in range(degree):
-                        place = nodes[eldest + child, SLOT] + v.link(links, link + child)
-                        v.add_to(pulls, place, posterior)
-                    v.store(pull, row, zero)
+                        place = nodes[eldest + child, SLOT] + simd.link(links, link + child)
+                        simd.add_to(pulls, place, posterior)
+                    simd.store(pull, row, zero)
                     link += degree
                 for child in range(eldest, eldest + degree):
-                    sums = v.rows_from(pulls, nodes[child, SLOT])
+                    sums = simd.rows_from(pulls, nodes[child, SLOT])
                     for row in range(spans[child, ROWS]):
-                        message = v.load(own, spans[child, FIRST_ROW] + row)
-                        v.store(sums, row, v.load(sums, row) / message)
-            v.store_matrix(gradient, 4 * (k * len(nodes) + node), slope)
+                        message = simd.load(own, spans[child, FIRST_ROW] + row)
+                        simd.store(sums, row, simd.load(sums, row) / message)
+            simd.store_matrix(gradient, 4 * (k * len(nodes) + node), slope)

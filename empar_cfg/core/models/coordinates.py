@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import FLOOR, Floats, Integers
-from ..jit import kernel
 from ..likelihood.evaluation import Likelihood
+from ..machine.jit import kernel
 from . import rates
 from .free import Family, Process
 

@@ -8,7 +8,7 @@ An `entry` is a free rate of the form: `cells` (entries, 16) says where it stand
 import math
 
 from ..arrays import Floats, Integers
-from ..jit import kernel
+from ..machine.jit import kernel
 
 LARGEST_LOG = 40.0
 #: What does not change during a fit: regime, deviations, cells, exits and arrivals.

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import vectors as v
 from ..arrays import IDENTITY, Floats
-from ..jit import kernel
 from ..likelihood.classes import Classes
+from ..machine import simd_double as simd
+from ..machine.jit import kernel
 from .free import Process
 
 #: Beyond these shapes the class rates hardly change.
@@ -42,30 +42,35 @@ def _exponentials(
 
     Adding a multiple of I first leaves no negative entry, so small results keep their digits.
     """
-    one, zero = v.load_matrix(identity, 0), v.times(v.load_matrix(identity, 0), v.splat(0.0))
+    one, zero = (
+        simd.load_matrix(identity, 0),
+        simd.times(simd.load_matrix(identity, 0), simd.splat(0.0)),
+    )
     for n in range(len(generators)):
         speed, scale, squarings = 0.0, 1.0, 0
         for i in range(4):
             speed = max(speed, -generators[n, i, i])
         while speed * scale > 0.25 and squarings < 200:
             scale, squarings = scale / 2, squarings + 1
-        lifted = v.add_product(v.load_matrix(generators, 4 * n), v.times(one, v.splat(speed)), one)
-        direction = v.load_matrix(directions, 4 * n) if len(directions) else zero
+        lifted = simd.add_product(
+            simd.load_matrix(generators, 4 * n), simd.times(one, simd.splat(speed)), one
+        )
+        direction = simd.load_matrix(directions, 4 * n) if len(directions) else zero
         value, slope = one, zero
         for term in range(_TERMS, 0, -1):
-            factor = v.splat(scale / term)
-            step = v.times(lifted, factor)
+            factor = simd.splat(scale / term)
+            step = simd.times(lifted, factor)
             if len(directions):
-                moved = v.add_product(zero, v.times(direction, factor), value)
-                slope = v.add_product(moved, step, slope)
-            value = v.add_product(one, step, value)
-        factor = v.splat(math.exp(-speed * scale))
-        value, slope = v.times(value, factor), v.times(slope, factor)
+                moved = simd.add_product(zero, simd.times(direction, factor), value)
+                slope = simd.add_product(moved, step, slope)
+            value = simd.add_product(one, step, value)
+        factor = simd.splat(math.exp(-speed * scale))
+        value, slope = simd.times(value, factor), simd.times(slope, factor)
         for _ in range(squarings):
-            slope = v.add_product(v.add_product(zero, slope, value), value, slope)
-            value = v.add_product(zero, value, value)
-        v.store_matrix(out, 4 * n, value)
-        v.store_matrix(slopes, 4 * n, slope)
+            slope = simd.add_product(simd.add_product(zero, slope, value), value, slope)
+            value = simd.add_product(zero, value, value)
+        simd.store_matrix(out, 4 * n, value)
+        simd.store_matrix(slopes, 4 * n, slope)
 
 
 def _run(generators: Floats, directions: Floats) -> tuple[Floats, Floats]:

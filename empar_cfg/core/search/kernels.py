@@ -3,10 +3,10 @@
 Partials have lost their scales, so every score is a ratio of two sums over the same partials.
 """
 
-from .. import lanes as v
 from ..arrays import Floats, Integers, Singles
-from ..jit import kernel
 from ..likelihood.partials import ONES, Shape, join, locate
+from ..machine import simd_single as simd
+from ..machine.jit import kernel
 
 #: A bank for regrafting has three runs of one matrix for each node: its edge's, that of half of
 #: its edge, and that of its edge joined to its parent's.
@@ -35,22 +35,24 @@ def _placed(
     """
     above, upper, below, lower, message = place
     (a, _, _), (b, b_chunk, b_class) = locate(shape, above), locate(shape, below)
-    (s, _, _), n_classes, gain = locate(shape, message), shape[2], v.splat(0.0)
+    (s, _, _), n_classes, gain = locate(shape, message), shape[2], simd.splat(0.0)
     for chunk in range(shape[1]):
         m = (part[chunk] * bank.shape[1] + upper) * n_classes
         n = (part[chunk] * bank.shape[1] + lower) * n_classes
-        without = hung = v.splat(0.0)
+        without = hung = simd.splat(0.0)
         for k in range(n_classes):
-            down = v.down(bank, m + k, v.load_block(pool, a + k))
-            here = v.both(down, v.up(bank, n + k, v.load_block(pool, b + k * b_class)))
-            without = without + v.total(here)
-            hung = hung + v.total(v.both(here, v.load_block(pool, s + k)))
+            down = simd.down(bank, m + k, simd.load_block(pool, a + k))
+            here = simd.both(down, simd.up(bank, n + k, simd.load_block(pool, b + k * b_class)))
+            without = without + simd.total(here)
+            hung = hung + simd.total(simd.both(here, simd.load_block(pool, s + k)))
         if at_origin:
-            v.store(origin, chunk, without / hung)
+            simd.store(origin, chunk, without / hung)
         else:
-            gain = gain + v.load(weights, chunk) * v.log(hung / without * v.load(origin, chunk))
+            gain = gain + simd.load(weights, chunk) * simd.log(
+                hung / without * simd.load(origin, chunk)
+            )
         a, b, s = a + n_classes, b + b_chunk, s + n_classes
-    return float(v.across(gain))
+    return float(simd.across(gain))
 
 
 @kernel
@@ -154,7 +156,7 @@ def patch(
     pattern's. Unless it is empty, `gradient` (partitions, edges x classes x 16) takes that in the
     matrices; `sums` is its scratch, and is left at zero.
     """
-    n_classes, n_edges, gain = shape[2], len(matrices), v.splat(0.0)
+    n_classes, n_edges, gain = shape[2], len(matrices), simd.splat(0.0)
     forked, (a, _, _) = n_edges == 5, locate(shape, slots[0])
     (c, c_chunk, c_class), (d, d_chunk, d_class) = locate(shape, slots[1]), locate(shape, slots[2])
     b, b_chunk, b_class = locate(shape, slots[len(slots) - 1])
@@ -162,37 +164,37 @@ def patch(
         first = part[chunk] * bank.shape[1]
         m0, m1 = (first + matrices[0]) * n_classes, (first + matrices[1]) * n_classes
         m2, m3 = (first + matrices[2]) * n_classes, (first + matrices[n_edges - 2]) * n_classes
-        m4, probability = (first + matrices[n_edges - 1]) * n_classes, v.splat(0.0)
+        m4, probability = (first + matrices[n_edges - 1]) * n_classes, simd.splat(0.0)
         for k in range(n_classes):
-            left = v.up(bank, m1 + k, v.load_block(pool, c + k * c_class))
-            low = v.both(left, v.up(bank, m2 + k, v.load_block(pool, d + k * d_class)))
+            left = simd.up(bank, m1 + k, simd.load_block(pool, c + k * c_class))
+            low = simd.both(left, simd.up(bank, m2 + k, simd.load_block(pool, d + k * d_class)))
             if forked:
-                side = v.up(bank, m3 + k, v.load_block(pool, b + k * b_class))
-                low = v.both(side, v.up(bank, m4 + k, low))
-            top = v.down(bank, m0 + k, v.load_block(pool, a + k))
-            probability = probability + v.total(v.both(top, low))
-        ratio, weight = probability / v.load(reference, chunk), v.load(weights, chunk)
-        v.store(ratios, chunk, ratio)
-        gain, factor = gain + weight * v.log(ratio), weight / probability
+                side = simd.up(bank, m3 + k, simd.load_block(pool, b + k * b_class))
+                low = simd.both(side, simd.up(bank, m4 + k, low))
+            top = simd.down(bank, m0 + k, simd.load_block(pool, a + k))
+            probability = probability + simd.total(simd.both(top, low))
+        ratio, weight = probability / simd.load(reference, chunk), simd.load(weights, chunk)
+        simd.store(ratios, chunk, ratio)
+        gain, factor = gain + weight * simd.log(ratio), weight / probability
         for k in range(n_classes if len(gradient) else 0):
-            first_below = v.load_block(pool, c + k * c_class)
-            second_below = v.load_block(pool, d + k * d_class)
-            left, right = v.up(bank, m1 + k, first_below), v.up(bank, m2 + k, second_below)
-            above = v.scaled(v.load_block(pool, a + k), factor, v.splat(0.0))
-            low, top = v.both(left, right), v.down(bank, m0 + k, above)
+            first_below = simd.load_block(pool, c + k * c_class)
+            second_below = simd.load_block(pool, d + k * d_class)
+            left, right = simd.up(bank, m1 + k, first_below), simd.up(bank, m2 + k, second_below)
+            above = simd.scaled(simd.load_block(pool, a + k), factor, simd.splat(0.0))
+            low, top = simd.both(left, right), simd.down(bank, m0 + k, above)
             if forked:
-                third_below = v.load_block(pool, b + k * b_class)
-                side, middle = v.up(bank, m3 + k, third_below), v.up(bank, m4 + k, low)
-                v.add_outer(sums, 3 * n_classes + k, v.both(top, middle), third_below)
-                top = v.both(top, side)
-                v.add_outer(sums, 4 * n_classes + k, top, low)
-                low, top = v.both(side, middle), v.down(bank, m4 + k, top)
-            v.add_outer(sums, k, above, low)
-            v.add_outer(sums, n_classes + k, v.both(top, right), first_below)
-            v.add_outer(sums, 2 * n_classes + k, v.both(top, left), second_below)
+                third_below = simd.load_block(pool, b + k * b_class)
+                side, middle = simd.up(bank, m3 + k, third_below), simd.up(bank, m4 + k, low)
+                simd.add_outer(sums, 3 * n_classes + k, simd.both(top, middle), third_below)
+                top = simd.both(top, side)
+                simd.add_outer(sums, 4 * n_classes + k, top, low)
+                low, top = simd.both(side, middle), simd.down(bank, m4 + k, top)
+            simd.add_outer(sums, k, above, low)
+            simd.add_outer(sums, n_classes + k, simd.both(top, right), first_below)
+            simd.add_outer(sums, 2 * n_classes + k, simd.both(top, left), second_below)
         if len(gradient) and (chunk + 1 == shape[1] or part[chunk + 1] != part[chunk]):
             for row in range(n_edges * n_classes * 16):
-                gradient[part[chunk], row] = v.across(v.load(sums, row))
-                v.store(sums, row, v.splat(0.0))
+                gradient[part[chunk], row] = simd.across(simd.load(sums, row))
+                simd.store(sums, row, simd.splat(0.0))
         a, b, c, d = a + n_classes, b + b_chunk, c + c_chunk, d + d_chunk
-    return float(v.across(gain))
+    return float(simd.across(gain))

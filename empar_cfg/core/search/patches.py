@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import lanes as v
 from ..arrays import Floats, Integers, Singles
 from ..fitting.ascent import LONGEST_LENGTH_STEP, LONGEST_LOG_STEP
 from ..fitting.fitted import Fitted
 from ..likelihood.partials import Partials, aligned_singles, banked
-from ..likelihood.threads import Workers
+from ..machine import simd_single as simd
+from ..machine.threads import Workers
 from ..models.scaling import edge_scaling
 from .kernels import patch
 
@@ -42,7 +42,7 @@ class Surroundings:
         slots, matrices = np.ascontiguousarray(slots), np.ascontiguousarray(matrices)
 
         def lane(first: int) -> None:
-            sums = aligned_singles(gradients.shape[2], v.WIDTH)
+            sums = aligned_singles(gradients.shape[2], simd.WIDTH)
             sums[:] = 0
             for i in range(first, n, self.workers.count):
                 place = slots[i], matrices[i], self.weights, references[i]

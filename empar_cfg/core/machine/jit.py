@@ -28,7 +28,7 @@ _OPTIONS: dict[str, Any] = {
     # Kernels never allocate, so they need no reference counts. They compile faster without.
     "_nrt": False,
 }
-_SITE = os.path.dirname(os.path.dirname(os.path.dirname(__file__)))  # the package's parent
+_SITE = os.path.normpath(os.path.join(__file__, *[os.pardir] * 4))  # the package's parent
 _PACKAGE = __name__.partition(".")[0]
 _IMPORT = re.compile(r"(?m)^ *(?:from (\.*)([\w.]*) )?import (\([^)]*\)|.*)")
 

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..fitting.fitted import Fitted
 from ..fitting.starts import Effort
+from ..journal import Journal
 from ..tree import Tree
 from .climbing import Climber
 from .rooting import midpoint, rooted_like, rooted_on, splits
@@ -20,12 +21,6 @@ ROUNDS_PER_START = 6
 _WORTHWHILE = 0.3  # log units: a smaller gain earns no further rounds
 _EVERY_ROOT, _FAR_ROOTS = 24, 8
 _ROOT_MARGIN = 3.0
-
-
-class Journal(Protocol):
-    """Each step's record is plain data. A search that is begun again is handed the old ones."""
-
-    def step(self, make: Callable[[], Any]) -> Any: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +39,7 @@ class Search:
     visits: dict[frozenset[int], Visit] = field(default_factory=dict)
     root_placed: bool = False
     n_steps: int = 0
+    _start: int = 0
 
     def _recorded(self, make: Callable[[np.random.Generator], list[Fitted]]) -> list[Fitted]:
         """The fits are rebuilt from their record in any case, so resuming changes nothing."""
@@ -57,7 +53,8 @@ class Search:
             ]
             return trees, [pair for pair in climber.known.items() if before.get(pair[0]) != pair[1]]
 
-        trees, learnt = self.journal.step(record)
+        name = f"search under {self.best.kind.label}, step {self.n_steps}, from {self._start}"
+        trees, learnt = self.journal.step(name, record)
         climber.known.update(learnt)
         fits = [
             climber.fit(Tree(np.array(parent), tuple(names)), np.array(x), steps=0)
@@ -142,6 +139,7 @@ class Search:
         return splits(best.data.tree)[0] != before
 
     def run(self, starts: list[Tree], tick: Callable[[], None]) -> None:
+        self._start = sum(splits(self.best.data.tree))
         self.visit(self.best)
         self._root()
         self._recorded(lambda random: [self.climber.interchanged(self.best)])

@@ -10,7 +10,7 @@ from ..arrays import Floats, Integers
 from ..fitting.fitted import Fitted, climbed
 from ..fitting.objective import Objective
 from ..fitting.starts import Effort
-from ..likelihood.threads import Workers
+from ..machine.threads import Workers
 from ..models.conversion import on_tree
 from ..models.transfer import clades
 from ..tree import Tree, build_tree

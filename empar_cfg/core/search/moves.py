@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import IDENTITY, Floats, Integers, Singles
 from ..fitting.fitted import Fitted
 from ..likelihood.partials import ONES, Partials, banked, binary
-from ..likelihood.threads import Workers
+from ..machine.threads import Workers
 from ..tree import Tree, build_tree
 from .kernels import HALF, JOINED, RADIUS, SCAN_SLOTS, scan
 from .patches import Surroundings, fit_patches

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from ..cgroups import cpu_quota
+from .cgroups import cpu_quota
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

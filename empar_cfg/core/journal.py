@@ -1,0 +1,22 @@
+"""Where a long job keeps its finished steps, so that a killed one can go on."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+
+class Journal(Protocol):
+    """A step's record is plain data: what JSON holds, with NumPy arrays of numbers anywhere in it.
+
+    A tuple may come back as a list, and the keys of a mapping are text. `step` may be called from
+    several threads at once, and from within another step's `make`.
+    """
+
+    def step(self, name: str, make: Callable[[], Any]) -> Any:
+        """The record that an earlier run of this job kept under `name`, or else `make()`, kept."""
+
+
+class NoJournal:
+    """The journal of a job that keeps nothing."""
+
+    def step(self, name: str, make: Callable[[], Any]) -> Any:
+        return make()
