@@ -5,7 +5,7 @@
         <!-- Saved workflows and API calls name a field by its path, so a released field stays in
              its section. -->
         <xml name="sections">
-            <expand macro="partitions" help="Each gets its own rate and process, on one tree."/>
+            <expand macro="partitions" help="Each gets its own rate and process, on one tree. Auto takes none, codon positions or the loci, whichever predicts best."/>
             <section name="drift" title="Does composition drift?" help="The summary always answers this. These settings put the answer to further tests.">
                 <param name="class_composition" type="select" label="Composition by rate class" help="Slow and fast sites have their own base composition, so that their difference is not read as drift. For gamma rates, and lineages that are not free.">
                     <option value="unset" selected="true">Not set: chosen by Auto, and otherwise no</option>
@@ -40,6 +40,19 @@
             <section name="topology" title="Which tree?" help="Without a tree there is always a search. To root the tree, give an outgroup in the next section.">
                 <param name="search" type="boolean" checked="false" label="Search for a better tree" help="Your tree is then one of the starting trees."/>
                 <param name="support" type="integer" optional="true" min="0" max="100000" label="Replicates for branch support" help="For a search. Leave empty for 1000, or give 0 for none."/>
+                <expand macro="constraint_file"/>
+            </section>
+            <section name="study" title="Many loci" help="For a collection of loci, or an alignment with charsets or a partition file.">
+                <param name="gene_trees" type="boolean" checked="false" label="Also search each locus" help="Gives the gene trees, as ASTRAL reads them, and each branch's gene concordance."/>
+                <param name="resample" type="select" label="Support draws" help="With many loci, drawing sites gives nearly every branch 100, even where genes disagree.">
+                    <option value="sites" selected="true">Sites</option>
+                    <option value="loci">Loci, and then sites within them</option>
+                </param>
+                <param name="linked" type="select" label="Linked partitions" help="Partitions borrow from one another, so that drift that a lineage shows in every locus is found. For shared or pooled lineages.">
+                    <option value="unset" selected="true">Not set: chosen by Auto, and otherwise no</option>
+                    <option value="true">Yes</option>
+                    <option value="false">No</option>
+                </param>
             </section>
             <section name="data" title="Outgroup, taxa and sites">
                 <param name="outgroup" type="text" area="true" optional="true" label="Outgroup" help="One taxon on each line. The fit is rooted where they join the rest.">
@@ -116,6 +129,7 @@ empar galaxy-job fit '$form' --threads "\${GALAXY_SLOTS:-1}"
             <when value="spec">
                 <param name="spec" type="data" format="yaml,json,txt" label="Spec" help="Its paths are never opened: every file comes from this form."/>
                 <expand macro="partition_file" optional="true"/>
+                <expand macro="constraint_file"/>
             </when>
         </conditional>
         <section name="earlier" title="Earlier results" help="For a model set by hand, with free lineages, on a given tree.">

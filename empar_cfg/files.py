@@ -10,7 +10,7 @@ import os
 import re
 import zlib
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -62,6 +62,8 @@ class File:
 
     name: str
     content: bytes
+    #: Where it was read from. A file without this cannot name others.
+    path: Path | None = field(default=None, compare=False)
 
     @property
     def checksum(self) -> str:
@@ -72,17 +74,25 @@ class File:
         return bool(_NETCDF.match(self.content))
 
     @property
-    def seems(self) -> str:
-        """The kind that its start suggests, or "". Enough to catch a slip."""
-        head = self.content[:HEAD_BYTES]
+    def _first_bytes(self) -> bytes:
         for magic, opener, _ in _PACKED:
             if magic.match(self.content):
                 with suppress(*_DAMAGE), opener(io.BytesIO(self.content)) as stream:
-                    head = stream.read(2**16)
-        if _NETCDF.match(head):
+                    return bytes(stream.read(2**16))
+        return self.content[:HEAD_BYTES]
+
+    @property
+    def head(self) -> str:
+        """The start of its text, unpacked and decoded as well as can be."""
+        start = self._first_bytes
+        return start.decode(_encodings(start)[0], errors="replace").replace("\r", "\n")
+
+    @property
+    def seems(self) -> str:
+        """The kind that its start suggests, or "". Enough to catch a slip."""
+        if _NETCDF.match(self._first_bytes):
             return "a result"
-        text = head.decode(_encodings(head)[0], errors="replace").replace("\r", "\n")
-        return _FORMATS.get(format_of(text), [""])[0]
+        return _FORMATS.get(format_of(self.head), [""])[0]
 
 
 def format_of(text: str) -> str:
@@ -126,7 +136,7 @@ def read_file(path: PathLike, limit: int = MAX_FILE_BYTES) -> File:
         raise InputError(f"{name[:200]}: cannot be read: {reason(error)}") from None
     if len(content) > limit:
         raise _too_large(name, limit)
-    return File(name, content)
+    return File(name, content, path)
 
 
 def reason(error: Exception) -> str:

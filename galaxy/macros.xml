@@ -37,18 +37,27 @@
     <xml name="partitions" tokens="help">
         <conditional name="parts">
             <param name="scheme" type="select" label="Partitions" help="@HELP@">
-                <option value="none" selected="true">None</option>
+                <option value="unset" selected="true">Not set: Auto for a collection of loci, and otherwise none</option>
+                <option value="none">None</option>
+                <option value="auto">Auto: chosen from the data</option>
+                <option value="loci">Loci: those of the collection, or of the NEXUS file's charsets</option>
                 <option value="codon">Codon positions</option>
                 <option value="charsets">The charsets in the alignment's NEXUS file</option>
                 <option value="file">From a partition file</option>
             </param>
+            <when value="unset"/>
             <when value="none"/>
+            <when value="auto"/>
+            <when value="loci"/>
             <when value="codon"/>
             <when value="charsets"/>
             <when value="file">
                 <expand macro="partition_file"/>
             </when>
         </conditional>
+    </xml>
+    <xml name="constraint_file">
+        <param name="constraint" type="data" format="newick,nhx,nex,nexus,txt" optional="true" label="Constraint" help="For a search: a tree whose splits are kept. It may have polytomies, and only some of the taxa."/>
     </xml>
     <xml name="tree_file" tokens="help" token_optional="false">
         <param name="tree" type="data" format="newick,nhx,nex,nexus,txt" optional="@OPTIONAL@" label="Tree" help="@HELP@"/>
@@ -63,7 +72,7 @@
             <option value="K81">K81*: transitions and two kinds of transversion (3)</option>
             <option value="K80">K80*: transitions and transversions (2)</option>
             <option value="JC69">JC69*: all changes equally likely (1)</option>
-            <option value="GTR">GTR: one reversible process for all branches, with no drift</option>
+            <option value="GTR">GTR: one reversible process, with no drift unless lineages are pooled</option>
             <yield/>
         </param>
     </xml>

@@ -102,15 +102,14 @@ def test_a_fields_options_bounds_and_default_are_the_schemas(key):
     field, rule = fields()[key], rules()[key]
     if "unset" in options(field):
         assert field.find("option[@selected='true']").get("value") == "unset"
-        offered = {typed(key, text) for text in options(field) - {"unset"}}
+        offered = {typed(key, text) for text in options(field) - {"unset", "file"}}
         assert offered == set(choices_of(key) or [True, False])
         return
-    offered = options(field) - ({"none", "file"} if key == "partitions" else set())
-    assert field.get("type") == "text" or offered == set(choices_of(key))
+    assert field.get("type") == "text" or options(field) == set(choices_of(key))
     if field.get("type") in ("integer", "float"):
         assert float(field.get("min")) == rule.get("minimum", rule.get("exclusiveMinimum"))
         assert float(field.get("max")) == rule["maximum"]
-    if "default" in rule and key not in ("partitions", "support"):
+    if "default" in rule and key != "support":
         selected = field.find("option[@selected='true']")
         text = (field if selected is None else selected).get("value", field.get("checked", ""))
         assert typed(key, text) == rule["default"]
@@ -239,7 +238,7 @@ def test_an_uploaded_spec_chooses_no_path(key, cli, locus, result, tmp_path):
     (tmp_path / "form").write_text(json.dumps(form))
     status, _, err = cli("galaxy-job", "fit", "form")
     assert (tmp_path / "private.nc").read_bytes() == before
-    if key in ("initial", "test_against", "partitions"):
+    if key in ("initial", "test_against", "partitions", "constraint"):
         assert status == 2 and "every file comes from the form" in err
     else:
         assert status == 0 and "private" not in empar.load("result.nc").spec

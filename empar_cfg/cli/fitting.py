@@ -1,7 +1,7 @@
 """`search`, `fit`, `run`, `check` and `schema`."""
 
+import os
 import re
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from zlib import crc32
@@ -22,7 +22,7 @@ _SUMMARY_EDGES = 40
 
 def _with_output(spec: "Spec", given: str | None, default: Path) -> "Spec":
     output = expanded(given).absolute() if given is not None else spec["output"] or default
-    return replace(spec, values=spec.values | {"output": str(output)})
+    return spec.with_values(output=str(output))
 
 
 def _spec_from_file(path: str, output: str | None) -> "Spec":
@@ -40,17 +40,26 @@ def _default_output(spec: "Spec") -> Path:
     """Named after what sets the fit apart, or a fit of another kind would replace it."""
     files = [key for key in spec.input_keys if key not in spec.objects]
     parts = [Path(spec[key]).stem for key in ("alignment", "tree") if key in files]
+    if spec.is_study:  # a folder has no suffix, and may be given as `.`
+        parts[0] = Path(os.path.abspath(spec["alignment"])).name or "loci"
     parts.append(spec["model"])
     defaults = filled({"model": spec["model"]})
     parts += [spec[key] for key in ("rates", "lineages") if spec[key] != defaults[key]]
-    for key in ("class_composition", "search"):
+    for key in ("class_composition", "linked", "search", "gene_trees"):
         if spec[key] != defaults[key]:
             parts.append(key if spec[key] else f"no_{key}")
-    for key in ("groups", "partitions"):
-        if isinstance(spec[key], dict):
-            parts.append(f"{key}_{crc32(ascii(spec[key]).encode()):x}")
+    if spec["resample"] != defaults["resample"]:
+        parts.append(f"resample_{spec['resample']}")
+    for key in ("groups", "partitions", "constraint"):
+        if key in files:
+            parts.append(f"{key}_{Path(spec[key]).name}")
+        elif spec[key] in ("codon", "charsets"):
+            parts.append(spec[key])
+        elif key == "partitions" and not isinstance(spec[key], dict):
+            if spec[key] != ("auto" if spec.is_study else None):
+                parts.append(f"partitions_{spec[key] or 'none'}")
         elif spec[key]:
-            parts.append(f"{key}_{Path(spec[key]).name}" if key in files else spec[key])
+            parts.append(f"{key}_{crc32(ascii(spec[key]).encode()):x}")
     if spec["sites"] != "all":
         parts.append(f"sites_{_short(spec['sites'])}")
     return Path.cwd() / f"{'.'.join(parts)}.nc"

@@ -163,7 +163,7 @@ def _symmetry(form: dict[str, Any]) -> None:
 def _export(form: dict[str, Any]) -> None:
     from ..views.exporting import export
 
-    keys = ("plot", "edge", "length", "plain", "partition")
+    keys = ("plot", "edge", "length", "plain", "partition", "collapse")
     choice = {key: form[key] for key in keys if key in form}
     export(_named(form["result"], "result"), form["format"], "exported", **choice)
 

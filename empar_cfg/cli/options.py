@@ -24,7 +24,10 @@ OPTIONAL_KEYS = [key for key in rules() if key not in (*ARGUMENT_KEYS, "version"
 _NEED_A_FIXED_TREE = ("search", "groups", "initial", "test_against")
 SEARCH_KEYS = ["tree", *(key for key in OPTIONAL_KEYS if key not in _NEED_A_FIXED_TREE)]
 
-_EVERYDAY = ("output", "outgroup", "support", "partitions", "lineages", "threads", "quiet", "help")
+_EVERYDAY = (
+    *("output", "outgroup", "support", "partitions", "lineages"),
+    *("resample", "gene_trees", "threads", "quiet", "help"),
+)
 
 
 class Tiered(click.Command):
@@ -70,6 +73,7 @@ def _partitions(context: click.Context, option: click.Parameter, texts: tuple[st
 #: For the keys that take more than one plain value: (metavar, callback, more help).
 _COMPOUND = {
     "outgroup": ("NAME", None, "Repeat the option for a list."),
+    "constraint": ("TREE", _only_once, ""),
     "pooling": ("auto|X,X", _only_once, ""),
     "constant_sites": ("A,C,G,T", _only_once, ""),
     "groups": (
@@ -78,19 +82,26 @@ _COMPOUND = {
         "Repeat the option for each edge or clade. For names with + or =, give all the groups "
         "as in a spec: '{hot: [Ant, [Bee, Cod]]}'.",
     ),
-    "partitions": ("codon|charsets|FILE", _partitions, "Ranges go as '{a: 1-500, b: 501-900}'."),
+    "partitions": (
+        "auto|none|loci|codon|charsets|FILE",
+        _partitions,
+        "Ranges go as '{a: 1-500, b: 501-900}'.",
+    ),
 }
 
 
 def _option(key: str, chosen_by_auto: bool) -> Callable[[Any], Any]:
     rule, kinds = rules()[key], types_of(key)
     if "boolean" in kinds:
-        names = flag(key) + f"/--no-{flag(key)[2:]}" * (key in CHOSEN_KEYS)
+        names = flag(key)
+        if key in CHOSEN_KEYS:
+            names += f"/--no-{flag(key)[2:]}"
         return click.option(names, key, is_flag=True, default=None, help=rule["description"])
     plain = "|".join(choices_of(key)) or {"integer": "N", "number": "X"}.get("".join(kinds), "TEXT")
     metavar, callback, more = _COMPOUND.get(key, (plain, _only_once, ""))
     if rule.get("default") is not None:
-        more += f"[default: {rule['default']}{', or chosen by auto' * chosen_by_auto}]"
+        chosen = ", or chosen by auto" if chosen_by_auto else ""
+        more += f"[default: {rule['default']}{chosen}]"
     text = f"{rule['description']} {more}".strip()
     return click.option(
         flag(key), key, multiple=True, callback=callback, metavar=metavar, help=text

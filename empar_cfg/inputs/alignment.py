@@ -2,10 +2,17 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
+from os.path import isfile
 from typing import Any
+
+import numpy as np
 
 from ..errors import InputError, quoted
 from ..files import File, format_of, line_at, text_of
+from ..spec.studies import Study, file_or_error
+from .charsets import files_named, nexus_scheme
+from .joining import join
 from .mega import read_mega
 from .nexus_matrix import nexus_alignment
 from .phylip import read_phylip
@@ -145,7 +152,57 @@ def _from_object(given: Any) -> Parsed:
     return Parsed(records)
 
 
-def read_alignment(given: Any, dots: str = "auto") -> Alignment:
+def with_named_files(given: Any) -> Any:
+    """For a NEXUS file whose charsets name other files, their study; anything else as it is."""
+    if not isinstance(given, File) or not (names := files_named(given)):
+        return given
+    if given.path is None:
+        raise InputError(
+            f"{given.name}: its charsets name other files, which cannot be opened from here; "
+            "give the alignments themselves"
+        )
+    members = {}
+    for name in names:
+        # IQ-TREE looks in the working folder, so its users' files may count from there.
+        beside = given.path.parent / name
+        members[name] = file_or_error(name if isfile(name) and not isfile(beside) else beside)
+    return Study(given.name, members, charsets=given)
+
+
+def _read_one(given: Any, name_in_memory: str, dots: str) -> Alignment:
     if isinstance(given, File):
         return encode(given.name, _parse(given.name, text_of(given)), dots)
-    return encode("the alignment", _from_object(given), dots)
+    return encode(name_in_memory, _from_object(given), dots)
+
+
+def _read_study(study: Study, dots: str) -> Alignment:
+    loci, faults = {}, []
+    for name, member in study.members.items():
+        if isinstance(member, InputError):
+            faults.append(member)
+            continue
+        try:
+            loci[name] = _read_one(member, f"the locus {quoted(name)}", dots)
+        except InputError as error:
+            faults.append(error)
+    if faults:
+        heading = f"{study.name}: {len(faults):,} of {len(study.members):,} loci cannot be read"
+        raise InputError("\n  ".join([heading, *map(str, faults)]))
+    joined = join(study.name, loci, study.notes)
+    if not study.charsets:
+        return joined
+    # As in IQ-TREE, the columns that no charset names are not used.
+    used = np.zeros(joined.codes.shape[1], bool)
+    for part in nexus_scheme(study.name, text_of(study.charsets), len(used), joined.spans).parts:
+        used[part.columns] = True
+    used[joined.other_data] = False
+    return replace(joined, other_data=np.flatnonzero(~used).tolist())
+
+
+def read_alignment(given: Any, dots: str = "auto") -> Alignment:
+    """The alignment of a `File` or an object in memory, or the joined loci of a `Study`."""
+    if isinstance(given, Alignment):
+        return given
+    if isinstance(given := with_named_files(given), Study):
+        return _read_study(given, dots)
+    return _read_one(given, "the alignment", dots)

@@ -5,14 +5,14 @@ PartitionFinder writes them among prose.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.arrays import Integers
 from ..errors import InputError, counted, did_you_mean, listed, quoted
-from ..files import line_at
+from ..files import File, format_of, line_at, text_of
 from .newick import unquoted
 from .nexus import commands
 from .schemes import Part, Scheme, assign, ignored_models, ranges_of, repeated
@@ -32,6 +32,10 @@ _MODEL = re.compile(
     r"|(TIM[123]?|TVM)(ef?)?|SYM|GTR|UNREST"
 )
 _MOST_SCHEMES = 5
+#: IQ-TREE's `charset a = genes/a.phy: 1-500;`, in which a type of data may stand on either side.
+_OWN_FILE = re.compile(
+    rf"(?i)(?:{_DATA_TYPE.pattern[4:]})?\s*({_IN_QUOTES}|[^:\n]+?)\s*:(?![\\/][^0-9])"
+)
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,7 @@ def _refuse_misspelt(place: str, command: str) -> None:
 
 
 def _definitions(source: str, text: str) -> list[_Definition]:
-    found, chosen = [], ""
+    found, chosen, chosen_at = [], "", ""
     line, position, end, block, n_matrices = 1, 0, 0, 0, 0
     for command in commands(source, text):
         line, position = line + text.count("\n", position, command.start), command.start
@@ -93,7 +97,7 @@ def _definitions(source: str, text: str) -> list[_Definition]:
         n_matrices += command.name == "matrix" and command.block in ("data", "characters")
         if command.name == "set":
             if choice := re.search(r"(?i)\bpartition\s*=\s*(\S+)", command.body):
-                chosen = unquoted(choice[1])
+                chosen, chosen_at = unquoted(choice[1]), place
         elif command.name not in ("matrix", "tree"):
             _refuse_hidden(source, text, position, command.body)
         head = _HEAD.match(command.body)
@@ -114,16 +118,43 @@ def _definitions(source: str, text: str) -> list[_Definition]:
         )
     if any(each.kind != "charset" and _key(each.name) == _key(chosen) for each in found):
         return [replace(each, default=_key(each.name) == _key(chosen)) for each in found]
+    schemes = [each.name for each in found if each.kind != "charset"]
+    if chosen.isdecimal() and len(schemes) > 1:
+        raise InputError(
+            f"{chosen_at}: `set partition={chosen}` gives a number, and the scheme's name is "
+            f"needed; write one of {listed(schemes)} there"
+        )
     return found
+
+
+def files_named(file: File) -> list[str]:
+    """The alignments that a NEXUS file's charsets name, if it has no matrix of its own."""
+    if format_of(file.head) != "NEXUS" or re.search(r"(?im)^\s*matrix\b", file.head):
+        return []
+    text = text_of(file)
+    if any(command.name == "matrix" for command in commands(file.name, text)):
+        return []
+    charsets = [each for each in _definitions(file.name, text) if each.kind == "charset"]
+    named = filter(None, (_OWN_FILE.match(each.body) for each in charsets))
+    return list(dict.fromkeys(unquoted(found[1]) for found in named))
+
+
+def _numbers_name_charsets(words: list[str], charsets: dict[str, Part]) -> bool:
+    """Genes such as 12S and 16S are often named by a number. Lone numbers are taken as such names
+    if each of them is one, and otherwise as columns.
+    """
+    ranges = re.sub(r" ?([-\\/]) ?", r"\1", " ".join(words)).split()
+    numbers = [word for word in words if word.isdecimal()]
+    return all(number in charsets and number in ranges for number in numbers)
 
 
 def _columns(
     name: str, place: str, words: list[str], charsets: dict[str, Part], n_columns: int
 ) -> Integers:
     """The union of ranges and of earlier charsets."""
-    sets, ranges = [], []
+    sets, ranges, numbered = [], [], _numbers_name_charsets(words, charsets)
     for word in words:
-        if _RANGE_PIECE.fullmatch(word):
+        if _RANGE_PIECE.fullmatch(word) and not (numbered and word.isdecimal()):
             ranges.append(word)
         elif (key := _key(unquoted(word))) in charsets:
             sets.append(charsets[key].columns)
@@ -140,17 +171,31 @@ def _columns(
     return sets[0] if len(sets) == 1 else np.unique(np.concatenate(sets))
 
 
-def _charsets(definitions: list[_Definition], n_columns: int) -> dict[str, Part]:
+def _charset_columns(
+    charset: _Definition, earlier: dict[str, Part], n_columns: int, spans: Mapping[str, range]
+) -> Integers:
+    what, body, first_column = f"{charset.place}: partition {quoted(charset.name)}", charset.body, 0
+    if own_file := _OWN_FILE.match(body):
+        if not spans:
+            raise InputError(
+                f"{what} names a file of its own; to join such files, give this one as the "
+                "alignment, with `partitions: charsets`"
+            )
+        span = spans[unquoted(own_file[1])]
+        body, earlier, first_column, n_columns = body[own_file.end() :], {}, span.start, len(span)
+    prefix = _DATA_TYPE.match(body)
+    words = _SET_WORD.findall(body[prefix.end() if prefix else 0 :])
+    if spans and not own_file and not all(_key(unquoted(word)) in earlier for word in words):
+        raise InputError(f"{what} names no file, as the others do; write `FILE: RANGES`")
+    return first_column + _columns(charset.name, charset.place, words, earlier, n_columns)
+
+
+def _charsets(
+    definitions: list[_Definition], n_columns: int, spans: Mapping[str, range]
+) -> dict[str, Part]:
     charsets, blocks = dict[str, Part](), dict[str, int]()
     for each in definitions:
-        prefix = _DATA_TYPE.match(each.body)
-        words = _SET_WORD.findall(each.body[prefix.end() if prefix else 0 :])
-        if ":" in words:
-            raise InputError(
-                f"{each.place}: partition {quoted(each.name)} names a file of its own; join the "
-                "alignments into one, and give ranges in that"
-            )
-        columns = _columns(each.name, each.place, words, charsets, n_columns)
+        columns = _charset_columns(each, charsets, n_columns, spans)
         part, key = Part(each.name, each.place, columns), _key(each.name)
         earlier = charsets.setdefault(key, part)
         # Files often state their sets again in a block for another program.
@@ -175,13 +220,16 @@ def _entries(definition: _Definition) -> Iterator[tuple[str, list[str]]]:
                 words = []
 
 
-def _labelled(definition: _Definition) -> list[tuple[str, str, list[str]]]:
+def _labelled(
+    definition: _Definition, charsets: dict[str, Part]
+) -> list[tuple[str, str, list[str]]]:
     """Each part's place, label (or "") and words."""
     entries: list[tuple[str, str, list[str]]] = []
     for place, words in _entries(definition):
         if words.count(":") > 1:
             raise InputError(f"{place}: a comma is missing in {quoted(' '.join(words))}")
-        goes_on = entries and entries[-1][1] and all(map(_RANGE_PIECE.fullmatch, words))
+        only_ranges = all(_RANGE_PIECE.fullmatch(word) and word not in charsets for word in words)
+        goes_on = entries and entries[-1][1] and only_ranges
         if ":" in words:
             colon = words.index(":")
             label = unquoted(" ".join(words[:colon])).replace(" +", "+")
@@ -206,7 +254,7 @@ def _labelled(definition: _Definition) -> list[tuple[str, str, list[str]]]:
 def _scheme(definition: _Definition, charsets: dict[str, Part], n_columns: int) -> Scheme:
     """A part takes the name of its one charset, or else its label, unless that is a model."""
     parts, models = list[Part](), []
-    for place, label, words in _labelled(definition):
+    for place, label, words in _labelled(definition, charsets):
         named = [charsets.get(_key(unquoted(word))) for word in words]
         if _MODEL.fullmatch(label):
             models.append(label)
@@ -244,12 +292,18 @@ def _all_charsets(parts: list[Part], n_columns: int) -> Scheme:
     return Scheme(parts)
 
 
-def nexus_scheme(source: str, text: str, n_columns: int) -> Scheme:
-    """The file's default scheme, or else its only one, or else all its charsets."""
+def nexus_scheme(
+    source: str, text: str, n_columns: int, spans: Mapping[str, range] | None = None
+) -> Scheme:
+    """The file's default scheme, or else its only one, or else all its charsets.
+
+    If its charsets name other files, `spans` has each file's columns in the joined alignment.
+    """
     definitions = _definitions(source, text)
     if not definitions:
         raise InputError(f"{source}: has no `charset` and no `charpartition`")
-    charsets = _charsets([each for each in definitions if each.kind == "charset"], n_columns)
+    sets = [each for each in definitions if each.kind == "charset"]
+    charsets = _charsets(sets, n_columns, spans or {})
     written = [each for each in definitions if each.kind != "charset"]
     if not written:
         return _all_charsets(list(charsets.values()), n_columns)

@@ -14,17 +14,20 @@ from ..core.tree import build_tree
 from ..errors import InputError, counted, listed
 from ..files import File
 from ..spec.resolved import Spec
-from .alignment import read_alignment
+from ..spec.studies import Study
+from .alignment import read_alignment, with_named_files
+from .columns import choose_columns, chosen_sites
+from .constraint import Constraint, read_constraint
 from .groups import Groups, read_groups
 from .memory import check_memory
 from .model import DENSE_LIMIT, Model, free_parameter_count, largest_model, named_model
-from .names import Matching, check_printable, match_names
+from .names import Matching, match_names
 from .newick import WrittenTree
+from .omissions import outgroup_among, without_empty_rows
 from .parameters import Parameters, check_testable, read_parameters
-from .partitions import Partitioning, read_partitions
+from .partitions import Partitioning
 from .records import Alignment
 from .screening import screen
-from .sites import parse_sites
 from .topology import Topology, prepare, star
 from .trees import check_same_file, choose_tree, read_trees
 
@@ -37,7 +40,10 @@ class Inputs:
     topology: Topology  # a star, for a search that starts from no tree
     codes: Codes  # (taxa, sites), in the order of the leaves of `topology.tree`
     sites: Integers  # columns of the alignment, from 0
-    partitions: Partitioning | None  # of `sites`
+    partitions: Partitioning | None  # of `sites`; None under `partitions: auto`
+    loci: Partitioning | None  # of `sites`
+    constraint: Constraint | None
+    outgroup: list[str]  # the spec's; for one locus of many, the part of it that is there
     groups: Groups | None  # of the edges of `topology.rooted`, or else of `topology.tree`
     initial: Parameters | None
     test_against: Parameters | None
@@ -49,29 +55,6 @@ class Inputs:
     @property
     def warnings(self) -> list[str]:
         return self.notes + self.screened()
-
-
-def chosen_sites(spec: Spec, alignment: Alignment) -> Integers:
-    try:
-        sites = parse_sites(spec["sites"], alignment.codes.shape[1])
-    except InputError as error:
-        raise spec.error("sites", str(error)) from None
-    if alignment.other_data:
-        sites = sites[~np.isin(sites, alignment.other_data)]
-        if not len(sites):
-            raise spec.error("sites", "none of these columns is DNA")
-    return sites
-
-
-def _select(spec: Spec, alignment: Alignment, rows: list[int]) -> tuple[Codes, Integers]:
-    """The alignment's `rows`, at the columns that `sites` and `gaps` leave."""
-    sites = chosen_sites(spec, alignment)
-    codes = alignment.codes[rows]
-    if spec["gaps"] == "drop":
-        sites = sites[complete_columns(codes)[sites]]
-        if not len(sites):
-            raise spec.error("gaps", "`drop` leaves no column, as each has a gap or an ambiguity")
-    return codes if len(sites) == codes.shape[1] else codes.take(sites, axis=1), sites
 
 
 def _check_covariance(spec: Spec, n_parameters: int, codes: Codes, warnings: list[str]) -> None:
@@ -101,14 +84,17 @@ def _data_checksum(names: list[str], codes: Codes, constant_sites: list[int] | N
 
 
 def _file_checksums(sources: dict[str, Any]) -> dict[str, str]:
-    return {key: each.checksum for key, each in sources.items() if isinstance(each, File)}
+    files = {key: each for key, each in sources.items() if isinstance(each, File | Study)}
+    return {key: checksum for key, each in files.items() if (checksum := each.checksum)}
 
 
-def _sources(spec: Spec) -> dict[str, Any]:
+def read_sources(spec: Spec) -> dict[str, Any]:
+    """What each input key names. All the files that cannot be opened are listed at once."""
     sources, missing = {}, []
     for key in spec.input_keys:
         try:
-            sources[key] = spec.source(key)
+            source = spec.source(key)
+            sources[key] = with_named_files(source) if key == "alignment" else source
         except InputError as error:
             missing.append(str(error))
     if missing:
@@ -119,28 +105,27 @@ def _sources(spec: Spec) -> dict[str, Any]:
 def _tree_and_alignment(
     spec: Spec, sources: dict[str, Any]
 ) -> tuple[WrittenTree, Alignment, Matching]:
+    written = None
     if "tree" in sources:
         check_same_file(sources["tree"], sources["alignment"])
         written = choose_tree(read_trees(sources["tree"]), spec["which_tree"])
-        alignment = read_alignment(sources["alignment"], spec["dots"])
-        return written, alignment, match_names(written, alignment, spec["prune"])
     alignment = read_alignment(sources["alignment"], spec["dots"])
-    names = dict(enumerate((name.replace("\t", " ") for name in alignment.names), 1))
-    written = star(list(names.values()), alignment.source)
-    rows = {node: node - 1 for node in names}
-    return written, alignment, Matching(rows, names, written.marks, [])
-
-
-def partitions_of(spec: Spec, source: Any, alignment: Alignment, sites: Integers) -> Partitioning:
-    """`source` is the alignment's."""
-
-    def place(name: str) -> str:
-        return str(spec.error("partitions", "", name)).removesuffix(": ")
-
-    file, n_columns = source if isinstance(source, File) else None, alignment.codes.shape[1]
-    found = read_partitions(spec.source("partitions"), file, n_columns, place).restricted(sites)
-    check_printable("partitions", found.names)
-    return found
+    # Rows of gaps are usual among many loci, and a search has no place for them.
+    drops_empty_rows = spec["search"] and (spec.one_of_many or bool(alignment.spans))
+    kept = alignment
+    if drops_empty_rows:
+        kept = without_empty_rows(alignment, chosen_sites(spec, alignment))
+    if written is None:
+        names = dict(enumerate((name.replace("\t", " ") for name in kept.names), 1))
+        written = star(list(names.values()), kept.source)
+        rows = {node: node - 1 for node in names}
+        return written, kept, Matching(rows, names, written.marks, [])
+    matching = match_names(written, alignment, spec["prune"])
+    row_of = {name: row for row, name in enumerate(kept.names)}
+    headers = {node: alignment.names[row] for node, row in matching.rows.items()}
+    rows = {node: row_of[header] for node, header in headers.items() if header in row_of}
+    names = {node: matching.names[node] for node in rows}
+    return written, kept, replace(matching, rows=rows, names=names)
 
 
 def _given_parameters(
@@ -170,10 +155,12 @@ def _empty_sequences(spec: Spec, source: str, taxa: list[str], codes: Codes) -> 
             f"{source}: {listed(empty)}: no data in the chosen columns, so no place in a tree; "
             "remove such sequences"
         )
+    if not empty:
+        return []
     return [
         f"No data in {counted(len(empty), 'sequence')}: {listed(empty)}. Their edges still "
         "count in AIC and BIC, so remove them and set `prune` before comparing models."
-    ] * bool(empty)
+    ]
 
 
 def _unlinked_taxa(spec: Spec, source: str, taxa: list[str], codes: Codes) -> list[str]:
@@ -198,31 +185,39 @@ def _unlinked_taxa(spec: Spec, source: str, taxa: list[str], codes: Codes) -> li
 
 
 def gather(spec: Spec, workers: Workers) -> Inputs:
-    sources = _sources(spec)
+    """Read and check the inputs of one fit or search."""
+    sources = read_sources(spec)
     spec = replace(spec, objects=sources)
     of_files = workers.beside(partial(_file_checksums, sources))
     written, alignment, matching = _tree_and_alignment(spec, sources)
+    warnings, outgroup = alignment.warnings + matching.warnings, spec.outgroup
+    if spec.one_of_many:
+        outgroup = outgroup_among(outgroup, list(matching.names.values()), warnings)
     # A search may start from a tree in which the outgroup is scattered.
-    topology = prepare(written, matching.names, None if spec["search"] else spec["outgroup"])
-    tree, warnings = topology.tree, alignment.warnings + matching.warnings + topology.warnings
+    topology = prepare(written, matching.names, None if spec["search"] else outgroup or None)
+    tree = topology.tree
+    warnings += topology.warnings
     if spec["search"]:
-        prepare(star(tree.taxa, written.source), dict(enumerate(tree.taxa, 1)), spec["outgroup"])
+        prepare(star(tree.taxa, written.source), dict(enumerate(tree.taxa, 1)), outgroup or None)
     rows = [matching.rows[topology.written_nodes[leaf]] for leaf in tree.leaves]
-    codes, sites = _select(spec, alignment, rows)
+    columns = choose_columns(spec, sources["alignment"], alignment, rows)
+    codes = columns.codes
     names = [alignment.names[row] for row in rows]
     of_data = workers.beside(partial(_data_checksum, names, codes, spec["constant_sites"]))
     warnings += _empty_sequences(spec, alignment.source, tree.taxa, codes)
     screened = workers.beside(partial(screen, tree.taxa, codes, spec["constant_sites"]))
     warnings += _unlinked_taxa(spec, alignment.source, tree.taxa, codes)
+    # A file that is both the alignment and the partition file has had its warnings.
+    warnings += [text for text in columns.warnings if text not in warnings]
 
-    partitions = groups = None
-    if spec["partitions"]:
-        partitions = partitions_of(spec, sources["alignment"], alignment, sites)
-        warnings += partitions.warnings
+    groups = constraint = None
+    if spec["constraint"]:
+        constraint = read_constraint(spec, tree.taxa, names, outgroup, warnings)
     if spec["lineages"] == "grouped":
         groups = read_groups(spec, written, matching, topology.rooted or tree)
     _check_covariance(spec, free_parameter_count(spec, tree.n_edges), codes, warnings)
-    check_memory(spec, tree, codes, len(partitions.names) if partitions else 1)
+    largest_scheme = columns.loci if spec["partitions"] == "auto" else columns.partitions
+    check_memory(spec, tree, codes, len(largest_scheme.names) if largest_scheme else 1)
 
     initial, test_against = _given_parameters(sources, written, matching, topology)
     if test_against:
@@ -230,16 +225,19 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
         if test_against.positional:
             warnings.append("A .dat file names no taxa: the test takes it in this tree's order.")
     return Inputs(
-        named_model(spec),
-        topology,
-        np.ascontiguousarray(codes),
-        sites,
-        partitions,
-        groups,
-        initial,
-        test_against,
-        alignment.unknown_counts,
-        lambda: of_files() | {"data": of_data()},
-        warnings,
-        screened,
+        model=named_model(spec),
+        topology=topology,
+        codes=np.ascontiguousarray(codes),
+        sites=columns.sites,
+        partitions=columns.partitions,
+        loci=columns.loci,
+        constraint=constraint,
+        outgroup=outgroup,
+        groups=groups,
+        initial=initial,
+        test_against=test_against,
+        unknown_counts=alignment.unknown_counts,
+        checksums=lambda: of_files() | {"data": of_data()},
+        notes=warnings,
+        screened=screened,
     )

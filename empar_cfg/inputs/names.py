@@ -55,7 +55,7 @@ def match_names(tree: WrittenTree, alignment: Alignment, prune: bool) -> Matchin
     for node, label in tips.items():
         if label == tree.labels[node] and marks[node] == split_mark(label)[1]:
             marks[node] = ""
-    rows, warnings = pair_names(tips, alignment, prune)
+    rows, warnings = pair_names(tips, alignment.names, alignment.source, prune)
     numbers = {str(row + 1): row for row in range(len(alignment.names))}
     named_by_numbers = any(first_word(name).isdecimal() for name in alignment.names)
     if not rows and not named_by_numbers and sorted(tips.values()) == sorted(numbers):

@@ -78,6 +78,17 @@ def blaming_semicolons(source: str, text: str) -> Iterator[None]:
         raise
 
 
+def unapplied(source: str, text: str, command: Command) -> list[str]:
+    """A warning, if the command leaves out columns or taxa in other programs."""
+    name = command.name
+    if name not in ("exclude", "delete") and not (name == "exset" and "*" in command.body):
+        return []
+    return [
+        f"{source}:{line_at(text, command.start)}: {name.upper()} is not applied. "
+        "Choose columns with `sites`, and taxa with the tree and `prune`."
+    ]
+
+
 def taxon_labels(command: Command) -> list[str]:
     return [unquoted(word) for word in NAME.findall(command.body)]
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError, counted, quoted
 from ..files import line_at
 from .newick import unquoted
-from .nexus import NAME, QUOTED, Command, blaming_semicolons, commands, taxon_labels
+from .nexus import NAME, QUOTED, Command, blaming_semicolons, commands, taxon_labels, unapplied
 from .records import LETTERS, Parsed, Record, check_dimensions, declared_symbols, without_space
 
 _DNA = ("dna", "rna", "nucleotide")
@@ -159,11 +159,7 @@ def _matrices(source: str, text: str) -> tuple[list[tuple[Command, _Block]], lis
     for command in commands(source, text):
         name, body = command.name, command.body
         has_tree |= name == "tree"
-        if name in ("exclude", "delete") or (name == "exset" and "*" in body):
-            warnings.append(
-                f"{source}:{line_at(text, command.start)}: {name.upper()} is not applied. "
-                "Choose columns with `sites`, and taxa with the tree and `prune`."
-            )
+        warnings += unapplied(source, text, command)
         if command.block not in ("taxa", "data", "characters"):
             continue
         if name == "begin" and command.block == "taxa":

@@ -11,7 +11,10 @@ from ..core.arrays import Integers
 from ..errors import InputError, counted, listed, quoted
 from ..files import File, format_of, text_of
 from .charsets import has_definitions, nexus_scheme
+from .nexus import commands, unapplied
 from .schemes import UNASSIGNED, Part, Scheme, assign, ignored_models, ranges_of
+
+CODON_POSITIONS = ["codon1", "codon2", "codon3"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +62,27 @@ def unused_name(name: str, taken: list[str]) -> str:
 def _codon_scheme(n_columns: int) -> Scheme:
     if n_columns < 3:
         raise InputError(f"partitions: `codon` needs 3 columns, and there are {n_columns}")
-    parts = [Part(f"codon{i + 1}", "partitions", np.arange(i, n_columns, 3)) for i in range(3)]
+    parts = [
+        Part(name, "partitions", np.arange(first, n_columns, 3))
+        for first, name in enumerate(CODON_POSITIONS)
+    ]
     note = (
         f"{n_columns:,} columns are not a whole number of codons. Positions are counted from the "
         "first column; check that the reading frame holds throughout."
     )
     return Scheme(parts, [note] if n_columns % 3 else [])
+
+
+def codons_of_loci(spans: Mapping[str, range]) -> Partitioning:
+    """Codon positions, counted from the first column of each of a study's loci."""
+    of_column = np.concatenate([np.arange(len(span)) % 3 for span in spans.values()])
+    notes = []
+    if ragged := [name for name, span in spans.items() if len(span) % 3]:
+        notes.append(
+            f"Not a whole number of codons: {listed(ragged)}. Positions are counted from each "
+            "locus's first column; `partitions: auto` finds the reading frames instead."
+        )
+    return Partitioning(CODON_POSITIONS[: of_column.max() + 1], of_column, notes)
 
 
 def _mapping_scheme(
@@ -75,6 +93,19 @@ def _mapping_scheme(
         where = place(name)
         parts.append(Part(name, where, ranges_of(name, where, ranges, n_columns)))
     return Scheme(parts)
+
+
+def _commas_as_spaces(ranges: str, n_columns: int) -> str:
+    """RAxML parts ranges with commas, as in `1-300,601`. A comma stays, to be refused later, only
+    where it could as well mark thousands: in `1-1,200`, if there are that many columns.
+    """
+
+    def parted(found: re.Match[str]) -> str:
+        could_be_a_column = int(found[1] + found[2]) <= n_columns
+        looks_like_thousands = found[2].startswith("0") or len(found[1]) == 1
+        return found[0] if could_be_a_column or looks_like_thousands else f"{found[1]} {found[2]}"
+
+    return re.sub(r"(?<![0-9])([0-9]{1,3}),([0-9]{3})(?![0-9])", parted, ranges)
 
 
 def _raxml_scheme(source: str, text: str, n_columns: int) -> Scheme:
@@ -92,15 +123,19 @@ def _raxml_scheme(source: str, text: str, n_columns: int) -> Scheme:
         head, ranges = line.split("=")
         model, _, name = map(str.strip, head.rpartition(","))
         ranges = re.split(r"\s#", ranges)[0].rstrip().removesuffix(";")
+        ranges = _commas_as_spaces(ranges, n_columns)
         parts.append(Part(name, place, ranges_of(name, place, ranges, n_columns)))
         models.append(model)
     return Scheme(parts, ignored_models(source, models))
 
 
-def _file_scheme(file: File, n_columns: int) -> Scheme:
+def _file_scheme(file: File, n_columns: int, spans: Mapping[str, range] | None) -> Scheme:
     text = text_of(file)
     if format_of(text) == "NEXUS" or has_definitions(text):
-        return nexus_scheme(file.name, text, n_columns)
+        scheme = nexus_scheme(file.name, text, n_columns, spans)
+        for command in commands(file.name, text):
+            scheme.notes.extend(unapplied(file.name, text, command))
+        return scheme
     if file.seems:
         raise InputError(f"{file.name}: is {file.seems}, not a partition file")
     return _raxml_scheme(file.name, text, n_columns)
@@ -111,8 +146,6 @@ def _scheme(
 ) -> Scheme:
     if isinstance(given, Mapping):
         return _mapping_scheme(given, n_columns, place)
-    if isinstance(given, File):
-        return _file_scheme(given, n_columns)
     if given == "codon":
         return _codon_scheme(n_columns)
     if given != "charsets":
@@ -133,13 +166,18 @@ def read_partitions(
     alignment_file: File | None,
     n_columns: int,
     place: Callable[[str], str] = lambda name: "partitions",
+    spans: Mapping[str, range] | None = None,
 ) -> Partitioning:
     """`given` is `codon`, `charsets`, a partition file, or a mapping from name to ranges.
 
     Ranges count in the `n_columns` of the alignment's file. `place(name)` says where a mapping's
-    entry is written, such as `run.yaml:7`.
+    entry is written, such as `run.yaml:7`. `spans` has the columns of each alignment that a file's
+    charsets name.
     """
-    scheme = _scheme(given, alignment_file, n_columns, place)
+    if isinstance(given, File):
+        scheme = _file_scheme(given, n_columns, spans)
+    else:
+        scheme = _scheme(given, alignment_file, n_columns, place)
     if not scheme.parts:
         source = given.name if isinstance(given, File) else "partitions"
         raise InputError(f"{source}: defines no partition")

@@ -49,6 +49,8 @@ class Alignment:
     warnings: list[str]
     #: Columns, from 0, that are not DNA. They stay as unknown, to keep the file's numbering.
     other_data: list[int] = field(default_factory=list)
+    #: For a study, the columns of each alignment that was joined into this one.
+    spans: dict[str, range] = field(default_factory=dict)
 
 
 def check_dimensions(place: str, n_taxa: int, n_sites: int) -> None:

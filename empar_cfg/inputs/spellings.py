@@ -7,10 +7,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from ..errors import InputError, counted, listed, quoted
-from .records import Alignment
 
-_REVERSED = "_R_"
-_MAFFT = f"without the `{_REVERSED}` with which MAFFT marks a sequence that it reversed"
+REVERSED = "_R_"
+_MAFFT = f"without the `{REVERSED}` with which MAFFT marks a sequence that it reversed"
 _REWRITTEN = "with punctuation taken as `_` and descriptions cut, as IQ-TREE and RAxML write them"
 _MOST_WORDS = 20
 
@@ -28,7 +27,7 @@ def _spaced(name: str) -> str:
 
 
 def _forward(name: str) -> str:
-    return _spaced(name.removeprefix(_REVERSED))
+    return _spaced(name.removeprefix(REVERSED))
 
 
 def _folded(name: str) -> str:
@@ -89,7 +88,7 @@ def is_spelling_of(names: list[str]) -> Callable[[str], bool]:
 def _report(how: str, pairs: Iterable[tuple[str, str]]) -> list[str]:
     if not (pairs := [(tip, name) for tip, name in pairs if tip != name]):
         return []
-    turned = [pair for pair in pairs if sum(name.startswith(_REVERSED) for name in pair) == 1]
+    turned = [pair for pair in pairs if sum(name.startswith(REVERSED) for name in pair) == 1]
     how += f", and {_MAFFT}" if turned and how != _MAFFT else ""
     tip, name = (turned or pairs)[0]
     return [
@@ -149,10 +148,10 @@ def _all_rewritten(tips: dict[int, str], names: list[str]) -> dict[int, int]:
 
 
 def pair_names(
-    tips: dict[int, str], alignment: Alignment, prune: bool
+    tips: dict[int, str], names: list[str], source: str, prune: bool
 ) -> tuple[dict[int, int], list[str]]:
     """The row for each tip that has one, and warnings that say how they were matched."""
-    names, rows = alignment.names, dict[int, int]()
+    rows: dict[int, int] = {}
     outcomes = [_apply(rule, tips, names, rows) for rule in _CLOSE]
     doubts = [doubt for _, doubt in outcomes if doubt]
     if (doubts or len(rows) < len(tips)) and (whole := _all_rewritten(tips, names)):
@@ -160,8 +159,9 @@ def pair_names(
     for rule in _LOOSE:
         outcomes.append(_apply(rule, tips, names, rows))
         if doubt := outcomes[-1][1]:
-            doubts += [doubt] * (not prune)  # `prune` drops such names, and lists them
+            if not prune:  # `prune` drops such names, and lists them
+                doubts.append(doubt)
             break
     if doubts:
-        raise InputError(f"{alignment.source}: {doubts[0]}")
+        raise InputError(f"{source}: {doubts[0]}")
     return rows, [warning for warnings, _ in outcomes for warning in warnings]

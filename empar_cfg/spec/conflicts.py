@@ -17,8 +17,8 @@ def _of_the_model(values: dict[str, Any], changed: set[str]) -> Iterator[tuple[s
     model, lineages = values["model"], values["lineages"]
     gamma = values["rates"] is None or "gamma" in values["rates"]
     fixed = f"needs a model whose composition can vary, not {model}; use `model: GMM`"
-    if model == "GTR" and lineages != "shared":
-        yield "lineages", f"cannot be {lineages} with GTR, which all edges share; use `model: GMM`"
+    if model == "GTR" and lineages not in ("shared", "pooled"):
+        yield "lineages", f"cannot be {lineages} with GTR, only shared or pooled; use `model: GMM`"
     if lineages == "shifts" and model in _EQUAL_FREQUENCIES:
         yield "lineages", f"as shifts {fixed}"
     if "rate_classes" in changed and not gamma:
@@ -37,13 +37,21 @@ def _of_the_model(values: dict[str, Any], changed: set[str]) -> Iterator[tuple[s
         yield "groups", "applies only with `lineages: grouped`"
 
 
+def _partitions_in_words(values: dict[str, Any]) -> str:
+    if values["partitions"] == "auto":
+        return "`partitions: auto` (which a folder has unless you set `partitions: none`)"
+    return "`partitions`"
+
+
 def _beyond_one_free_fit(values: dict[str, Any]) -> str:
     """What keeps this from being one fit of a free matrix to each edge of a given tree."""
     if values["model"] in ("auto", "GTR"):
         return f"`model: {values['model']}`"
     if values["lineages"] != "free":
         return f"`lineages: {values['lineages']}`"
-    return next((f"`{key}`" for key in ("partitions", "search") if values[key]), "")
+    if values["search"]:
+        return "`search`"
+    return _partitions_in_words(values) if values["partitions"] else ""
 
 
 def _of_the_analysis(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -56,14 +64,32 @@ def _of_the_analysis(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if values["test_against"] and values["covariance"] == "none":
         yield "test_against", "needs a covariance; remove `covariance: none`"
     if values["constant_sites"] and values["partitions"]:
-        yield "constant_sites", "cannot go with `partitions`: the counts belong to no partition"
+        partitions = _partitions_in_words(values)
+        yield "constant_sites", f"cannot go with {partitions}: the counts belong to no partition"
     if values["support"] and not values["search"]:
         yield "support", "comes from a tree search; set `search: true`"
+    if values["constraint"] and not values["search"]:
+        yield "constraint", "applies to a tree search; set `search: true`"
     if values["search"] and values["lineages"] == "grouped":
         yield "lineages", "cannot be grouped with `search`, since groups are edges of a given tree"
     if values["search"] and not values["tree"]:
         for key in filter(values.get, ("which_tree", "prune")):
             yield key, "applies only with a `tree`"
+
+
+def _of_loci_and_partitions(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if values["linked"]:
+        if not values["partitions"]:
+            yield "linked", "links partitions, and there are none; set `partitions`"
+        if values["lineages"] not in ("shared", "pooled", None):
+            yield "linked", f"cannot go with {values['lineages']} lineages; set `lineages: pooled`"
+    if values["resample"] == "loci" and not values["support"]:
+        yield "resample", "says what the replicates for support draw; set `support: 1000`"
+    if values["gene_trees"] and values["lineages"] == "grouped":
+        yield "gene_trees", "cannot go with `lineages: grouped`: groups are edges of a given tree"
+    if values["constant_sites"] and (values["gene_trees"] or values["resample"] == "loci"):
+        other = "`gene_trees`" if values["gene_trees"] else "`resample: loci`"
+        yield "constant_sites", f"cannot go with {other}: the counts belong to no locus"
 
 
 def _of_one_value(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -85,3 +111,4 @@ def conflicts(given: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield from _of_one_value(values)
     yield from _of_the_model(values, {key for key in values if values[key] != defaults[key]})
     yield from _of_the_analysis(values)
+    yield from _of_loci_and_partitions(values)

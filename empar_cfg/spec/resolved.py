@@ -14,9 +14,12 @@ from ..errors import InputError, quoted
 from ..files import File, PathLike, expanded, read_file
 from .reading import ENTRY_FORMS, MAX_SPEC_BYTES, Draft, read_draft, split_numbers
 from .schema import CHOSEN_KEYS, NUMBER_LIST_KEYS, choices_of, filled, rules, types_of
+from .studies import Study, is_mapping_of_loci, read_folder, study_of
 from .validation import problems
 
-INPUT_KEYS = ("tree", "alignment", "initial", "test_against", "partitions")
+INPUT_KEYS = ("tree", "alignment", "initial", "test_against", "partitions", "constraint")
+#: The input keys that take Newick text in place of a path.
+_TREE_KEYS = ("tree", "constraint")
 IN_MEMORY = "(given in memory)"
 
 SpecSource = PathLike | Mapping[str, Any]
@@ -31,13 +34,18 @@ def names_a_file(key: str, value: Any) -> bool:
 class Spec:
     """`values` holds plain data, with absolute paths. `objects` stand in for files.
 
-    Under `model: auto`, the keys that are left to be chosen are None.
+    Under `model: auto`, the keys that are left to be chosen are None. So is `partitions` where
+    there are none.
     """
 
     values: dict[str, Any]
     objects: dict[str, Any]
     draft: Draft
     path: Path | None
+    #: Whether the alignment is a folder or a mapping of loci.
+    is_study: bool = False
+    #: Whether this is one locus of many that share their settings, so that it may lack taxa.
+    one_of_many: bool = False
 
     def __getitem__(self, key: str) -> Any:
         return self.values[key]
@@ -47,6 +55,15 @@ class Spec:
         line = self.draft.line(key, entry)
         place = f"{self.draft.name}:{line}: " if line else ""
         return InputError(f"{place}{key}: {message}")
+
+    def with_values(self, **changes: Any) -> "Spec":
+        """The same spec with other values, which are not checked."""
+        return replace(self, values=self.values | changes)
+
+    @property
+    def outgroup(self) -> list[str]:
+        given = self["outgroup"] or []
+        return [given] if isinstance(given, str) else list(given)
 
     @property
     def input_keys(self) -> list[str]:
@@ -59,7 +76,12 @@ class Spec:
         return [Path(path) for path in named] + ([self.path] if self.path else [])
 
     def source(self, key: str) -> Any:
-        """What an input key names: a `File`, or the Python object that was given."""
+        """What an input key names: a `File`, a `Study`, or the Python object that was given."""
+        if key == "alignment" and self.is_study:
+            given = self.objects.get(key)
+            if given is None:
+                return read_folder(self[key])
+            return given if isinstance(given, Study) else study_of(given)
         if key in self.objects:
             return self.objects[key]
         if key not in self.input_keys:
@@ -68,6 +90,8 @@ class Spec:
             return read_file(self[key])
         except InputError as error:
             hint = "; `empar batch` takes globs" if re.search(r"[*?]", self[key]) else ""
+            if hint and key == "alignment":
+                hint += ", and a folder's loci are joined if you give the folder"
             if key == "partitions":
                 hint = f"; it takes {ENTRY_FORMS[key]}"
             if "\n" in self[key]:
@@ -77,6 +101,8 @@ class Spec:
     def to_yaml(self) -> str:
         """The home folder is written as `~`, which keeps the user's name out of results."""
         values = {k: v for k, v in self.values.items() if v is not None or k not in CHOSEN_KEYS}
+        if self.is_study and values["partitions"] is None:
+            values["partitions"] = "none"
         home = os.path.expanduser("~").rstrip(os.sep) + os.sep
         for key in (*self.input_keys, "output"):
             if len(home) > 1 and values[key] and values[key].startswith(home):
@@ -127,12 +153,12 @@ def is_newick_text(text: str, folder: Path) -> bool:
 
 
 def _is_object(key: str, value: Any) -> bool:
-    if isinstance(value, File):
+    if isinstance(value, File | Study):
         return True
     if key == "alignment" and isinstance(value, list):
         return bool(value) and all(hasattr(item, "seq") for item in value)
     plain = isinstance(value, str | list | numbers.Number | None)
-    return key not in ("tree", "partitions") and not plain
+    return key not in (*_TREE_KEYS, "partitions") and not plain
 
 
 def _normalised(key: str, value: Any) -> Any:
@@ -143,12 +169,32 @@ def _normalised(key: str, value: Any) -> Any:
     return split_numbers(key, value) if key in NUMBER_LIST_KEYS else value
 
 
+def _is_study(alignment: Any, folder: Path) -> bool:
+    if isinstance(alignment, str):
+        return bool(alignment) and os.path.isdir(folder / expanded(alignment))
+    return isinstance(alignment, Study) or is_mapping_of_loci(alignment)
+
+
+def _partitions_meant(draft: Draft, folder: Path, is_study: bool) -> Any:
+    """The value of `partitions` with its default filled in, and None for none."""
+    given = draft.values.get("partitions")
+    if given is None:
+        return "auto" if is_study else None
+    if not isinstance(given, str) or given.lower() not in ("auto", "none", "loci"):
+        return given
+    # Before these were keywords they could name a file, and such a spec keeps its meaning.
+    if not is_study and os.path.isfile(folder / given):
+        return os.path.join(os.curdir, given)
+    return None if given.lower() == "none" else given
+
+
 def resolve(draft: Draft, path: Path | None = None) -> Spec:
     folder = path.parent if path else Path.cwd()
     objects = {k: v for k, v in draft.values.items() if k in INPUT_KEYS and _is_object(k, v)}
-    given = draft.values | {
-        key: value.name if isinstance(value, File) else IN_MEMORY for key, value in objects.items()
-    }
+    is_study = _is_study(draft.values.get("alignment"), folder)
+    given = draft.values | {"partitions": _partitions_meant(draft, folder, is_study)}
+    for key, value in objects.items():
+        given[key] = value.name if isinstance(value, File | Study) else IN_MEMORY
     # From Python, None leaves a key to `auto`. In a file, an empty value is more likely a slip.
     unset = [key for key in CHOSEN_KEYS if given.get(key) is None and key not in draft.lines]
     given = {key: _normalised(key, value) for key, value in given.items() if key not in unset}
@@ -165,12 +211,13 @@ def resolve(draft: Draft, path: Path | None = None) -> Spec:
             values[key] = [kind(number) for number in values[key]]
     if groups := values["groups"]:
         values["groups"] = {k: [v] if isinstance(v, str) else v for k, v in groups.items()}
-    if "tree" not in objects and values["tree"] and is_newick_text(values["tree"], folder):
-        objects["tree"] = File("the tree text", values["tree"].encode(errors="replace"))
+    for key in _TREE_KEYS:
+        if key not in objects and values[key] and is_newick_text(values[key], folder):
+            objects[key] = File(f"the {key} text", values[key].encode(errors="replace"))
     for key in (*INPUT_KEYS, "output"):
         if names_a_file(key, values[key]) and key not in objects:
             values[key] = str(folder / expanded(values[key]))
-    return Spec(values, objects, draft, path)
+    return Spec(values, objects, draft, path, is_study)
 
 
 def load_spec(source: SpecSource) -> Spec:

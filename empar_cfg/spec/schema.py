@@ -20,7 +20,7 @@ QUARTET_KEYS = (
     "sites",
 )
 #: What `model: auto` chooses, unless it is given.
-CHOSEN_KEYS = ("rates", "lineages", "class_composition")
+CHOSEN_KEYS = ("rates", "lineages", "class_composition", "linked")
 #: The keys that take a list of numbers, which may also come as one text with commas.
 NUMBER_LIST_KEYS = ("pooling", "constant_sites")
 

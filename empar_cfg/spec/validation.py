@@ -82,6 +82,8 @@ def _unknown(key: str) -> str:
     hint = did_you_mean(str(key), rules()) or f"; the keys are {', '.join(rules())}"
     if key == "threads":
         hint = "; threads are set with --threads, since they do not change the result"
+    elif key == "scheduler":
+        hint = "; a scheduler is set with --scheduler, since it does not change the result"
     return f"unknown key {quoted(key)}{hint}"
 
 
@@ -96,13 +98,22 @@ def problems(draft: Draft) -> list[str]:
     for key in NUMBER_LIST_KEYS:
         if isinstance(values.get(key), str) and values[key] not in choices_of(key):
             faults[key] = f"takes {_NUMBER_FORMS[key]}, not {quoted(values[key])}"
-    for key in [*schema()["required"], *["tree"] * (not values.get("search"))]:
+    required = list(schema()["required"])
+    if not values.get("search"):
+        required.append("tree")
+    for key in required:
         if key not in values and key not in draft.lines:
             faults[key] = f"is missing; add a line such as `{key}: {known[key]['examples'][0]}`"
-            faults[key] += ", or `search: true`" * (key == "tree")
+            if key == "tree":
+                faults[key] += ", or `search: true`"
     # A faulty value would make the keys that depend on it look wrong too.
     sound = {key: values[key] for key in known if key in values and key not in faults}
-    if "model" in sound and not faults.keys() & {"rates", "lineages", "search", "tree"}:
+    leading = {"rates", "lineages", "search", "tree"}
+    if values.get("linked"):
+        leading.add("partitions")
+    if values.get("resample") == "loci":
+        leading.add("support")
+    if "model" in sound and not faults.keys() & leading:
         for key, message in conflicts(sound):
             faults.setdefault(key, message)
 

@@ -151,7 +151,10 @@ def plan(source: SpecSource, pair: bool) -> tuple[Spec, list[Job]]:
             f"more than one fit would be named {listed(clashes, 3)}; rename the inputs"
         )
     # These defaults depend on the model, so each job must find its own.
-    unset = {key: None for key in CHOSEN_KEYS if key not in base.draft.values}
+    unset: dict[str, Any] = {key: None for key in CHOSEN_KEYS if key not in base.draft.values}
+    # That of `partitions` depends on whether the job's alignment is a folder.
+    if base["partitions"] in (None, "auto"):
+        unset["partitions"] = draft.values.get("partitions")
     return replace(base, values=base.values | unset), jobs
 
 

@@ -11,8 +11,9 @@ import pandas as pd
 from ..core.arrays import Codes
 from ..errors import EmparWarning, InputError, counted
 from ..files import PathLike
-from ..inputs.alignment import read_alignment
-from ..inputs.gather import chosen_sites, partitions_of
+from ..inputs.alignment import read_alignment, with_named_files
+from ..inputs.codons import codon_partitions
+from ..inputs.columns import choose_columns
 from ..inputs.names import check_printable
 from ..inputs.partitions import unused_name
 from ..outputs import check_outputs, write_file
@@ -67,7 +68,7 @@ def run_symmetry(keys: dict[str, Any], output: PathLike | None, pairs: PathLike 
     """`keys` are the spec keys alignment, partitions, sites and dots."""
     spec = load_spec({"tree": "(a,b,c);", "model": "auto"} | keys)
     check_outputs({"tsv": output, "pairs": pairs}, spec.input_paths)
-    source = spec.source("alignment")
+    source = with_named_files(spec.source("alignment"))
     alignment = read_alignment(source, spec["dots"])
     taxa = [name.replace("\t", " ") for name in alignment.names]
     check_printable(alignment.source, taxa)
@@ -75,13 +76,14 @@ def run_symmetry(keys: dict[str, Any], output: PathLike | None, pairs: PathLike 
         raise InputError(
             f"{alignment.source}: has {counted(len(taxa), 'sequence')}; the tests need 2"
         )
-    sites, notes = chosen_sites(spec, alignment), list(alignment.warnings)
-    blocks = {"all": sites}
-    if spec["partitions"] is not None:
-        parts = partitions_of(spec, source, alignment, sites)
-        blocks = {unused_name("all", parts.names): sites}
-        blocks |= {n: sites[own] for n, own in zip(parts.names, parts.columns(), strict=True)}
-        notes += parts.warnings
+    chosen = choose_columns(spec, source, alignment, rows=list(range(len(taxa))))
+    notes = list(dict.fromkeys(alignment.warnings + chosen.warnings))
+    parts = chosen.partitions
+    if spec["partitions"] == "auto":
+        parts = chosen.loci or codon_partitions(chosen.codes, chosen.sites, None)
+    blocks = {unused_name("all", parts.names if parts else []): np.arange(len(chosen.sites))}
+    if parts:
+        blocks |= dict(zip(parts.names, parts.columns(), strict=True))
     if pairs and (n_rows := len(blocks) * len(taxa) * (len(taxa) - 1) // 2) > MAX_PAIRS:
         raise InputError(
             f"the table of pairs would have {n_rows:,} rows, past the limit of {MAX_PAIRS:,}; "
@@ -90,7 +92,7 @@ def run_symmetry(keys: dict[str, Any], output: PathLike | None, pairs: PathLike 
 
     def each_block() -> Iterator[tuple[str, Codes, list[str]]]:
         for name, columns in blocks.items():
-            yield name, alignment.codes.take(columns, axis=1), taxa
+            yield name, chosen.codes.take(columns, axis=1), taxa
 
     table, of_pairs = _adjusted(pd.DataFrame([_row(*block) for block in each_block()])), None
     if output:
@@ -113,7 +115,8 @@ def symmetry(
     """The three matched-pairs tests: a row for the whole alignment, then one for each partition.
 
     Each row tests its most divergent pair of sequences; `note` says why a p-value is missing.
-    `partitions` is `codon`, `charsets`, a NEXUS or RAxML file, or a mapping from name to ranges.
+    `partitions` is `codon`, `loci`, `charsets`, a NEXUS or RAxML file, or a mapping from name to
+    ranges. `auto`, the default for a folder, tests the loci, or else any codon positions.
     `output` takes the table, and `pairs` the tests of every pair.
     """
     keys = {"alignment": alignment, "partitions": partitions, "sites": sites, "dots": dots}

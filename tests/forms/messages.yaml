@@ -66,7 +66,7 @@ bad-specs:
   groups-holding-themselves: ':5: ''groups'' has nested values'
   groups-repeated: ':7: ''a'' is already in ''groups'', on line 6'
   groups-ungrouped: ':4: ''groups'' applies only with'
-  gtr-pooled: ':4: ''lineages'' cannot be pooled with GTR'
+  gtr-free: ':4: ''lineages'' cannot be free with GTR'
   initial-not-parameters: ':1: is neither a result nor a .dat file'
   initial-with-auto: ':4: ''initial'' needs a free matrix on each edge of a given tree, so cannot go with `model: auto`'
   later-version: ':4: ''version'' must be one of 1, not 2'

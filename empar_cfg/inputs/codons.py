@@ -1,0 +1,125 @@
+"""Find from the data which loci code for protein, and in which reading frame.
+
+In a coding locus, how much a column varies depends on its position in the codon: third positions
+vary most, and second positions least. That period of three is tested first. Which of the three
+classes of columns is the first position is then read from the stop codons, and from that order.
+"""
+
+import numpy as np
+
+from ..core.arrays import Codes, Floats, Integers
+from .partitions import CODON_POSITIONS, Partitioning, unused_name
+
+#: The chance that a locus with no period of three is taken as coding.
+LEVEL = 0.001
+#: With fewer whole triplets that vary, the test's chi-squared distribution does not hold.
+_FEWEST_TRIPLETS = 8
+#: Variability and stop codons are counted in at most this many sequences, evenly spaced.
+_MOST_TAXA = 200
+#: A frame is ruled out by this many more stop codons for each sequence than the best frame has.
+#: Out of frame about one codon in thirty is TAA or TAG, and in frame only the last can be.
+_SURPLUS_STOPS = 1.0
+_A, _C, _G, _T = 1, 2, 4, 8
+
+
+def _variability(codes: Codes) -> Floats:
+    """For each column of (taxa, sites), the chance that two of its plain bases differ.
+
+    NaN where there are fewer than two.
+    """
+    counts = np.array([np.count_nonzero(codes == base, axis=0) for base in (_A, _C, _G, _T)], float)
+    total = counts.sum(axis=0)
+    pairs = np.where(total > 1, total * (total - 1), np.nan)
+    return np.asarray(1 - (counts * (counts - 1)).sum(axis=0) / pairs)
+
+
+def _ranks_in_triplets(variability: Floats, columns: Integers) -> Floats:
+    """Each column's rank within its triplet, less the mean rank: (triplets, 3).
+
+    Triplets are counted from the alignment's first column. Only whole ones that vary are kept.
+    """
+    triplet = columns // 3 - columns.min() // 3
+    table = np.full((triplet.max() + 1, 3), np.nan)
+    table[triplet, columns % 3] = variability
+    table = table[np.isfinite(table).all(axis=1)]
+    ranks = np.sign(table[:, :, None] - table[:, None, :]).sum(axis=2) / 2
+    return np.asarray(ranks[ranks.any(axis=1)])
+
+
+def _period_p_value(ranks: Floats) -> float:
+    """Friedman's test, with ties, that the three columns of a triplet vary alike.
+
+    It compares only neighbours, so conserved and variable stretches do not mislead it. With two
+    degrees of freedom, the tail of the chi-squared distribution is an exponential.
+    """
+    if len(ranks) < _FEWEST_TRIPLETS:
+        return 1.0
+    statistic = 2 * (ranks.sum(axis=0) ** 2).sum() / (ranks**2).sum()
+    return float(np.exp(-statistic / 2))
+
+
+def _stops_by_frame(codes: Codes, columns: Integers, reverse: bool) -> Floats:
+    """The mean number of TAA and TAG in a sequence, by the class of column that starts the codon.
+
+    TGA is not counted, since mitochondria read it as tryptophan. With `reverse`, the other strand
+    is read, on which a codon starts at the last of its three columns.
+    """
+    left, middle, right = codes[:, :-2], codes[:, 1:-1], codes[:, 2:]
+    if reverse:
+        is_stop, starts = (
+            (right == _A) & (middle == _T) & ((left == _T) | (left == _C)),
+            columns[2:],
+        )
+    else:
+        is_stop, starts = (
+            (left == _T) & (middle == _A) & ((right == _A) | (right == _G)),
+            columns[:-2],
+        )
+    adjacent = columns[2:] - columns[:-2] == 2
+    n_stops = np.count_nonzero(is_stop, axis=0) * adjacent
+    n_sequences = int((codes == _T).any(axis=1).sum())
+    return np.bincount(starts % 3, n_stops, minlength=3) / max(n_sequences, 1)
+
+
+def _positions(codes: Codes, columns: Integers) -> Integers | None:
+    """The codon position, from 0, of each column of one locus; None if it is not coding."""
+    ranks = _ranks_in_triplets(_variability(codes), columns)
+    if _period_p_value(ranks) > LEVEL:
+        return None
+    mean_rank = ranks.mean(axis=0)
+    # A frame is the class of columns that holds first positions, and the direction of reading.
+    frames = [(first, step) for step in (1, -1) for first in range(3)]
+    stops = np.concatenate([_stops_by_frame(codes, columns, reverse) for reverse in (False, True)])
+
+    def merit(frame: int) -> tuple[bool, bool, float]:
+        """Third positions should vary most; then the frame be open; then the strand be forward."""
+        first, step = frames[frame]
+        third_rank = mean_rank[(first + 2 * step) % 3]
+        is_open = stops[frame] < stops.min() + _SURPLUS_STOPS
+        return third_rank > 0 and is_open, third_rank == mean_rank.max(), step
+
+    first, step = frames[max(range(len(frames)), key=merit)]
+    return np.asarray((columns - first) * step % 3)
+
+
+def codon_partitions(
+    codes: Codes, sites: Integers, loci: Partitioning | None
+) -> Partitioning | None:
+    """The three codon positions, pooled over the coding loci, and each other locus whole.
+
+    `codes` is (taxa, sites), `sites` has their columns in the alignment, and `loci` is over
+    `sites`; None stands for one locus. Returns None if no locus is coding.
+    """
+    sample = codes[:: -(-len(codes) // _MOST_TAXA)]
+    loci = loci or Partitioning(["all"], np.zeros(len(sites), np.int64))
+    names, of_column = list(CODON_POSITIONS), np.empty(len(sites), np.int64)
+    for name, own in zip(loci.names, loci.columns(), strict=True):
+        positions = _positions(sample.take(own, axis=1), sites[own])
+        if positions is None:
+            of_column[own] = len(names)
+            names.append(unused_name(name, names))
+        else:
+            of_column[own] = positions
+    if len(names) == len(CODON_POSITIONS) + len(loci.names):
+        return None
+    return Partitioning(names, of_column)

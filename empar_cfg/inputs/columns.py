@@ -1,0 +1,189 @@
+"""Which columns of an alignment a spec uses, and their loci and partitions."""
+
+import os
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import UNKNOWN, Codes, Integers, complete_columns
+from ..errors import InputError, counted, listed
+from ..files import File, format_of, text_of
+from ..spec.resolved import Spec
+from ..spec.studies import Study
+from .charsets import has_definitions
+from .names import check_printable
+from .partitions import Partitioning, codons_of_loci, read_partitions, unused_name
+from .records import Alignment
+from .sites import parse_sites
+
+_HOW_TO_GIVE_LOCI = (
+    "give a folder of alignments, a NEXUS alignment with charsets, or a partition file of genes"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    codes: Codes  # (taxa, sites)
+    sites: Integers  # columns of the alignment, from 0
+    loci: Partitioning | None  # of `sites`
+    partitions: Partitioning | None  # of `sites`; None under `partitions: auto`
+    warnings: list[str]
+
+
+def chosen_sites(spec: Spec, alignment: Alignment) -> Integers:
+    """The columns, from 0, that `sites` names and that are DNA."""
+    try:
+        sites = parse_sites(spec["sites"], alignment.codes.shape[1])
+    except InputError as error:
+        raise spec.error("sites", str(error)) from None
+    if alignment.other_data:
+        sites = sites[~np.isin(sites, alignment.other_data)]
+        if not len(sites):
+            raise spec.error("sites", "none of these columns is DNA")
+    return sites
+
+
+def _as_loci(parts: Partitioning) -> Partitioning | None:
+    """The partitions as loci: those that take turns as codon positions do are one locus.
+
+    None if that leaves only one.
+    """
+    of_column, locus_of = parts.of_column, np.arange(len(parts.names))
+    recurs = np.flatnonzero(of_column[:-3] == of_column[3:])
+    for offset in (1, 2):
+        outer, inner = of_column[recurs], of_column[recurs + offset]
+        for pair in np.unique(np.stack([outer, inner], axis=1)[outer != inner], axis=0):
+            locus_of[locus_of == locus_of[pair].max()] = locus_of[pair].min()
+    firsts, locus_of = np.unique(locus_of, return_inverse=True)
+    if len(firsts) < 2:
+        return None
+    names: list[str] = []
+    for locus in range(len(firsts)):
+        members = [parts.names[index] for index in np.flatnonzero(locus_of == locus)]
+        name = members[0]
+        if len(members) > 1:  # COI_pos1, COI_pos2 and COI_pos3 are COI
+            gene = re.sub(
+                r"(?i)[\W_]*(pos(ition)?|codon)?[\W_]*$", "", os.path.commonprefix(members)
+            )
+            name = unused_name(gene or "+".join(members[:3]), names + parts.names)
+        names.append(name)
+    return replace(parts, names=names, of_column=locus_of[of_column])
+
+
+def _defined(spec: Spec, given: Any, source: Any, alignment: Alignment) -> Partitioning:
+    """The partitions that `given` defines, over all the alignment's columns."""
+
+    def place(name: str) -> str:
+        return str(spec.error("partitions", "", name)).removesuffix(": ")
+
+    n_columns = alignment.codes.shape[1]
+    if isinstance(source, Study) and source.charsets and given == "charsets":
+        return read_partitions(source.charsets, None, n_columns, spans=alignment.spans)
+    own_file = source if isinstance(source, File) else None
+    return read_partitions(given, own_file, n_columns, place)
+
+
+def _has_charsets(source: Any) -> bool:
+    if not isinstance(source, File) or format_of(source.head) != "NEXUS":
+        return False
+    return has_definitions(text_of(source))
+
+
+def _own_loci(spec: Spec, source: Any, alignment: Alignment) -> Partitioning | None:
+    """The loci that the alignment brings: a study's files, or a NEXUS file's charsets."""
+    if isinstance(source, Study) and not source.charsets:
+        lengths = [len(span) for span in alignment.spans.values()]
+        return Partitioning(list(alignment.spans), np.repeat(np.arange(len(lengths)), lengths))
+    wanted = spec["partitions"] in ("auto", "loci") or needs_loci(spec)
+    if isinstance(source, Study) or (wanted and _has_charsets(source)):
+        return _as_loci(_defined(spec, "charsets", source, alignment))
+    return None
+
+
+def needs_loci(spec: Spec) -> str:
+    """The key that cannot do without loci, or ""."""
+    if spec["gene_trees"]:
+        return "gene_trees"
+    if spec["resample"] == "loci":
+        return "resample"
+    return "partitions" if spec["partitions"] == "loci" else ""
+
+
+def _loci_and_partitions(
+    spec: Spec, source: Any, alignment: Alignment
+) -> tuple[Partitioning | None, Partitioning | None]:
+    """Both over all the alignment's columns."""
+    given = spec.source("partitions")
+    if given in (None, "auto", "loci"):
+        loci = _own_loci(spec, source, alignment)
+        return loci, loci if given == "loci" else None
+    if isinstance(source, Study) and not source.charsets:
+        loci = _own_loci(spec, source, alignment)
+        if given == "codon":
+            return loci, codons_of_loci(alignment.spans)
+        return loci, _defined(spec, given, source, alignment)
+    partitions = _defined(spec, given, source, alignment)
+    if given == "codon":
+        return _own_loci(spec, source, alignment), partitions
+    return _as_loci(partitions), partitions
+
+
+def _with_bases(
+    parts: Partitioning, noun: str, sites: Integers, has_base: np.ndarray, warnings: list[str]
+) -> Integers:
+    """`sites` without the parts that hold no base, whose values would be pure guesses."""
+    of_site = parts.of_column[sites]
+    n_sites = np.bincount(of_site, minlength=len(parts.names))
+    n_with_base = np.bincount(of_site[has_base[sites]], minlength=len(parts.names))
+    empty = (n_sites > 0) & (n_with_base == 0)
+    if not empty.any() or not n_with_base.any():
+        return sites
+    names = [parts.names[index] for index in np.flatnonzero(empty)]
+    count = counted(len(names), noun, "loci" if noun == "locus" else "")
+    warnings.append(
+        f"Left out {count} with no bases, in {counted(n_sites[empty].sum(), 'column')}: "
+        f"{listed(names)}."
+    )
+    return sites[~empty[of_site]]
+
+
+def choose_columns(spec: Spec, source: Any, alignment: Alignment, rows: list[int]) -> Columns:
+    """The alignment's `rows`, at the columns that `sites` and `gaps` leave.
+
+    `source` is what the alignment was read from.
+    """
+    sites, codes = chosen_sites(spec, alignment), alignment.codes[rows]
+    if spec["gaps"] == "drop":
+        sites = sites[complete_columns(codes)[sites]]
+        if not len(sites):
+            raise spec.error("gaps", "`drop` leaves no column, as each has a gap or an ambiguity")
+    loci, partitions = _loci_and_partitions(spec, source, alignment)
+    warnings = []
+    if isinstance(source, Study) and source.charsets and spec["partitions"] is None:
+        warnings.append(
+            f"The charsets of {source.name} were joined, and share one process. To give each its "
+            "own, set `partitions: charsets`."
+        )
+
+    # The notes are those of the chosen columns, so that an empty partition is not noted twice.
+    if described := partitions or loci:
+        warnings += described.restricted(sites).warnings
+        has_base = codes.min(axis=0) != UNKNOWN
+        if partitions and spec["partitions"] != "loci":
+            sites = _with_bases(partitions, "partition", sites, has_base, warnings)
+        if loci:
+            sites = _with_bases(loci, "locus", sites, has_base, warnings)
+    loci, partitions = (each and each.restricted(sites) for each in (loci, partitions))
+    for each in filter(None, (loci, partitions)):
+        check_printable("partitions", each.names)
+
+    if key := needs_loci(spec):
+        if not loci:
+            raise spec.error(key, f"this alignment has no loci; {_HOW_TO_GIVE_LOCI}")
+        if spec["resample"] == "loci" and len(loci.names) < 2:
+            raise spec.error("resample", "drawing loci needs at least two, and there is one")
+    if len(sites) < codes.shape[1]:
+        codes = codes.take(sites, axis=1)
+    return Columns(codes, sites, loci, partitions, warnings)

@@ -1,0 +1,139 @@
+"""Join the alignments of a study's loci into one supermatrix, by taxon name."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from ..core.arrays import UNKNOWN
+from ..errors import InputError, counted, listed, quoted
+from .records import Alignment, check_dimensions
+from .spellings import REVERSED, first_word
+
+#: Shorter names differ by one letter too often, as Cat and Rat do, for that to suggest a slip.
+_SHORTEST_WITH_A_SLIP = 6
+#: Strict PHYLIP cuts names to this many characters.
+_PHYLIP_WIDTH = 10
+_MOST_PAIRS_SHOWN = 8
+
+
+def _without_description(name: str) -> str:
+    """A header's first word; or all of it, if the next word looks like a species' epithet."""
+    return name if re.match(r"\S+\s+[a-z]+\.?(?!\S)", name) else first_word(name)
+
+
+def _taxa_of_headers(loci: list[Alignment]) -> tuple[dict[str, str], list[str]]:
+    """The taxon that each header stands for, and a note if headers were joined.
+
+    Headers are one taxon if they differ only in a description or in MAFFT's mark of a reversed
+    sequence, provided that this tells every locus's own sequences apart.
+    """
+    headers = {name: name for locus in loci for name in locus.names}
+    for shorten in (_without_description, str):
+        stems = {name: shorten(name.removeprefix(REVERSED)) for name in headers}
+        if all(len({stems[name] for name in locus.names}) == len(locus.names) for locus in loci):
+            break
+    else:
+        return headers, []
+    spellings = defaultdict(list)
+    for name, stem in stems.items():
+        spellings[stem].append(name)
+    joined = {stem: names for stem, names in spellings.items() if len(names) > 1}
+    if not joined:
+        return headers, []
+    taxon, examples = next(iter(joined.items()))
+    note = (
+        f"Joined the headers of {counted(len(joined), 'taxon', 'taxa')} that differ only in a "
+        f"description or MAFFT's {REVERSED}, such as {listed(examples[:2])} as {quoted(taxon)}."
+    )
+    return headers | {name: stem for stem, names in joined.items() for name in names}, [note]
+
+
+def _spelling_keys(name: str) -> Iterator[str]:
+    """Two names share a key if they differ in letter case, punctuation or one mistyped letter."""
+    letters = re.sub(r"[\W_]+", "", name.casefold())
+    yield letters
+    if len(letters) >= _SHORTEST_WITH_A_SLIP:
+        for position, letter in enumerate(letters[:100]):
+            if not letter.isdigit():  # samples are often numbered
+                yield letters[:position] + letters[position + 1 :]
+
+
+def _lookalikes(loci_of_taxon: dict[str, set[int]]) -> list[tuple[str, str]]:
+    """Pairs of similar names that no locus has both of."""
+    alike = defaultdict(list)
+    for name in loci_of_taxon:
+        for key in dict.fromkeys(_spelling_keys(name)):
+            alike[key].append(name)
+    pairs = [pair for names in alike.values() for pair in combinations(names[:30], 2)]
+    for name in loci_of_taxon:
+        if len(name) > _PHYLIP_WIDTH and name[:_PHYLIP_WIDTH] in loci_of_taxon:
+            pairs.append((name[:_PHYLIP_WIDTH], name))
+    return [(a, b) for a, b in dict.fromkeys(pairs) if not loci_of_taxon[a] & loci_of_taxon[b]]
+
+
+def _spelling_warning(loci_of_taxon: dict[str, set[int]], locus_names: list[str]) -> list[str]:
+    def placed(taxon: str) -> str:
+        own = loci_of_taxon[taxon]
+        where = quoted(locus_names[min(own)]) if len(own) == 1 else f"{len(own):,} loci"
+        return f"{quoted(taxon)} (in {where})"
+
+    if not (pairs := _lookalikes(loci_of_taxon)):
+        return []
+    shown = "; ".join(f"{placed(a)} and {placed(b)}" for a, b in pairs[:_MOST_PAIRS_SHOWN])
+    if len(pairs) > _MOST_PAIRS_SHOWN:
+        shown += f"; and {len(pairs) - _MOST_PAIRS_SHOWN:,} more"
+    return [
+        f"These look like one taxon spelled in two ways, and were kept apart: {shown}. If they "
+        "are one, give it one name in every locus."
+    ]
+
+
+def _readers_warnings(loci: dict[str, Alignment]) -> list[str]:
+    """Each kind of warning once, from the first locus that gave it."""
+    kinds: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    for name, locus in loci.items():
+        for text in locus.warnings:
+            kinds[re.sub(r"[0-9,]+", "", text.replace(locus.source, ""))].append((name, text))
+    warnings = []
+    for (name, text), *others in kinds.values():
+        more = f", and likewise in {len(others):,} more" if others else ""
+        warnings.append(f"In the locus {quoted(name)}{more}: {text}")
+    return warnings
+
+
+def join(source: str, loci: dict[str, Alignment], notes: list[str]) -> Alignment:
+    """The loci side by side. Taxa come in the order in which they first appear, and a taxon
+    that a locus lacks has unknown bases there.
+    """
+    taxon_of, naming_notes = _taxa_of_headers(list(loci.values()))
+    loci_of_taxon: dict[str, set[int]] = defaultdict(set)
+    for index, locus in enumerate(loci.values()):
+        for name in locus.names:
+            loci_of_taxon[taxon_of[name]].add(index)
+    if len(loci) > 1 and all(len(own) == 1 for own in loci_of_taxon.values()):
+        examples = "; ".join(
+            f"{quoted(name)} has {listed(loci[name].names, 2)}" for name in list(loci)[:2]
+        )
+        raise InputError(
+            f"{source}: the loci have no taxon in common: {examples}. Loci are joined by the "
+            "names of their sequences, so give a taxon one name in all of them"
+        )
+
+    row_of = {taxon: row for row, taxon in enumerate(loci_of_taxon)}
+    n_sites = sum(locus.codes.shape[1] for locus in loci.values())
+    check_dimensions(source, len(row_of), n_sites)
+    codes = np.full((len(row_of), n_sites), UNKNOWN, np.uint8)
+    spans, other_data, unknown_counts, start = {}, [], Counter[str](), 0
+    for name, locus in loci.items():
+        stop = start + locus.codes.shape[1]
+        codes[[row_of[taxon_of[header]] for header in locus.names], start:stop] = locus.codes
+        other_data += [start + column for column in locus.other_data]
+        unknown_counts.update(locus.unknown_counts)
+        spans[name], start = range(start, stop), stop
+    warnings = notes + _readers_warnings(loci) + naming_notes
+    warnings += _spelling_warning(loci_of_taxon, list(loci))
+    counts = dict(sorted(unknown_counts.items()))
+    return Alignment(source, list(row_of), codes, counts, warnings, other_data, spans)

@@ -1,0 +1,167 @@
+"""A study: the alignments of many loci, from a folder or from a mapping in Python."""
+
+import hashlib
+import os
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, counted, listed, quoted
+from ..files import File, PathLike, display_name, expanded, read_file, reason
+
+_COMPRESSED = re.compile(r"(?i)\.(gz|bz2|xz)$")
+#: A file with one of these endings is meant as an alignment, so it is an error if it is not one.
+_ALIGNMENT_ENDING = re.compile(
+    r"(?i)\.(fa|fas|fasta|fna|ffn|fsa|fst|afa|mfa|aln|ali|phy|phylip|nuc|paml|nex|nexus|nxs|meg"
+    r"|mega|clustal|clw|sto|stk|stockholm)(\.gz|\.bz2|\.xz)?$"
+)
+#: Files that are no loci, whatever they hold. IQ-TREE's and RAxML's reduced copies of a locus,
+#: and an editor's backups, would count it twice; an aligner's log starts as its alignments do.
+_OTHER_FILE = re.compile(
+    r"(?i)(\.(log|err|iqtree|ckp|model|mldist|sitelh|siteprob|rate|state|fai|reduced|bak|orig"
+    r"|nc|checkpoint|outdated|tsv|csv|html|pdf|png|svg|yaml|yml|json|md|zip|tar|xlsx|docx)"
+    r"|\.(uniqueseq|varsites|reduced)\.phy|~|^readme(\..*)?|^licen[cs]e(\..*)?|^RAxML_info\..*)"
+    r"(\.gz|\.bz2|\.xz)?$"
+)
+_NEXUS_WITH_DATA = re.compile(r"(?i)\bbegin\s+(data|characters)\b|\bmatrix\b")
+_NEXUS_BLOCK = re.compile(r"(?i)\bbegin\s+(trees|sets|splits|assumptions|mrbayes|paup)\b")
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Alignments that are to be joined by taxon name, in this order."""
+
+    name: str  # what messages call it
+    #: By the locus's name: a `File`, an alignment in memory, or the error from opening its file.
+    members: dict[str, Any]
+    notes: list[str] = field(default_factory=list)
+    #: The NEXUS file whose charsets name the members' files, if that is how they were given.
+    charsets: File | None = None
+
+    @property
+    def checksum(self) -> str | None:
+        """Of the loci's names and files; None if some locus is not a file."""
+        if not all(isinstance(member, File) for member in self.members.values()):
+            return None
+        checksums = [(name, file.checksum) for name, file in self.members.items()]
+        if self.charsets:
+            checksums.append(("", self.charsets.checksum))
+        return hashlib.sha256(ascii(checksums).encode()).hexdigest()
+
+
+def locus_name(file_name: str) -> str:
+    """The file's name without its format's ending: `cox1` for `cox1.fasta.gz`."""
+    return re.sub(r"(?<=.)\.[A-Za-z][A-Za-z0-9_-]*$", "", _COMPRESSED.sub("", file_name))
+
+
+def file_or_error(path: PathLike) -> File | InputError:
+    """The error is kept for later, so that all of a study's faults are listed at once."""
+    try:
+        return read_file(path)
+    except InputError as error:
+        return error
+
+
+def _ending(file_name: str) -> str:
+    return _COMPRESSED.sub("", file_name).removeprefix(locus_name(file_name)).lower()
+
+
+def _holds_an_alignment(file: File) -> bool | None:
+    """By the file's content. None if it is of no kind that Empar knows."""
+    kind = file.seems
+    if kind == "NEXUS data":
+        return bool(_NEXUS_WITH_DATA.search(file.head)) or not _NEXUS_BLOCK.search(file.head)
+    if kind == "an alignment":
+        return not file.head.startswith(">root\n")  # as Empar's own ancestral sequences do
+    if kind == "a VCF file":
+        return True  # its reader says how to convert it
+    return False if kind else None
+
+
+def _loci_among(paths: list[Path]) -> dict[Path, File | InputError]:
+    """The files that are alignments, and those that are named like them but cannot be read."""
+    opened = {}
+    for path in paths:
+        if path.name.startswith(".") or _OTHER_FILE.search(path.name):
+            continue
+        if path.is_file() or not path.exists():  # a broken link may have been meant as a locus
+            opened[path] = file_or_error(path)
+    verdicts = {
+        path: _holds_an_alignment(file) if isinstance(file, File) else None
+        for path, file in opened.items()
+    }
+    endings_of_loci = {_ending(path.name) for path in opened if verdicts[path]}
+    loci = {}
+    for path, file in opened.items():
+        named_as_locus = (
+            _ALIGNMENT_ENDING.search(path.name) or _ending(path.name) in endings_of_loci
+        )
+        if verdicts[path] or (verdicts[path] is None and named_as_locus):
+            loci[path] = file
+    return loci
+
+
+def read_folder(folder: PathLike) -> Study:
+    """The folder's alignments, in the order of their files' names. Subfolders are not entered."""
+    folder = expanded(folder)
+    name = display_name(folder)
+    try:
+        paths = sorted(folder.iterdir(), key=lambda path: path.name)
+        loci = _loci_among(paths)
+    except OSError as error:
+        raise InputError(f"{name}: cannot be read: {reason(error)}") from None
+    others = [path.name + ("/" if path.is_dir() else "") for path in paths if path not in loci]
+    if not loci:
+        held = f"no alignment, only {listed(others)}" if others else "no files"
+        raise InputError(f"{name}: the folder holds {held}; it needs one file for each locus")
+
+    files_by_locus = defaultdict(list)
+    for path in loci:
+        files_by_locus[locus_name(path.name)].append(path.name)
+    clashes = [
+        f"{name}: {listed(files)} would each be the locus {quoted(locus)}; keep one, or rename them"
+        for locus, files in files_by_locus.items()
+        if len(files) > 1
+    ]
+    if clashes:
+        raise InputError("\n".join(clashes))
+    notes = []
+    if others:
+        notes.append(
+            f"Passed over in {name}, as not loci: {counted(len(others), 'file')}, {listed(others)}."
+        )
+    return Study(name, {locus_name(path.name): file for path, file in loci.items()}, notes)
+
+
+def _is_whole_alignment(value: Any) -> bool:
+    """Whether a mapping's value is an alignment or its path, and not one sequence."""
+    if isinstance(value, str):
+        if re.fullmatch(r"(?i)[-?*!~.\sACGTUMRSVWYHKDBNX]*", value):
+            return False
+        return bool(_ALIGNMENT_ENDING.search(value[-20:])) or os.path.isfile(expanded(value))
+    if isinstance(value, list):
+        return bool(value) and all(hasattr(record, "seq") for record in value)
+    is_biopythons = hasattr(value, "coordinates") or hasattr(value, "get_alignment_length")
+    return is_biopythons or isinstance(value, Mapping | File | os.PathLike)
+
+
+def is_mapping_of_loci(given: Any) -> bool:
+    """Whether it maps loci to alignments, and not taxa to sequences."""
+    return isinstance(given, Mapping) and any(map(_is_whole_alignment, given.values()))
+
+
+def study_of(loci: Mapping[Any, Any]) -> Study:
+    """The study of a mapping from each locus's name to its alignment or that file's path."""
+    members = {}
+    for name, given in loci.items():
+        if not _is_whole_alignment(given) and not isinstance(given, str):
+            raise InputError(
+                f"alignment: the locus {quoted(name)} is no alignment: {quoted(given)}"
+            )
+        if not str(name).strip() or str(name) in members:
+            raise InputError(f"alignment: {quoted(name)} cannot name a locus: it is empty or taken")
+        members[str(name)] = file_or_error(given) if isinstance(given, str | os.PathLike) else given
+    return Study("the loci", members)
