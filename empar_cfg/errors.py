@@ -6,6 +6,7 @@ with "key: " or "key must". Users' text goes through `quoted`. `reworded` relies
 
 import os
 import re
+import warnings
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 
@@ -22,6 +23,11 @@ class InputError(ValueError):
 
 class EmparWarning(UserWarning):
     """Something about a fit that its reader should know. It is stored in the result too."""
+
+
+def warn(text: str) -> None:
+    """Tell a user of Python something at once."""
+    warnings.warn(text, EmparWarning, stacklevel=2)
 
 
 def quoted(value: object) -> str:

@@ -56,6 +56,7 @@ FORMS = {
         nexus(OTHER + SETS + "charpartition q = left, right; charpartition * p = a, b, c;\n"),
         "'p' is used, not 'q'",
     ),
+    "an exclusion": (nexus(SETS + "exclude b;\n", "mrbayes"), "f:6: EXCLUDE is not applied"),
     "raxml": (RAXML, ""),
     "raxml-ng": (
         "# genes\nGTR{1/2/1/1/2/1}+G, a=1-6/3,2-6/3\n\nDNA,b=3-6/3 # third\nc = 7-12",
@@ -106,6 +107,13 @@ BAD = [
         nexus(OTHER + "charpartition p = left, right;\ncharpartition q = x: 1-6, y: 7-12;\n"),
         "f:6: there are several schemes; which of 'p', 'q'",
     ),
+    (
+        nexus(
+            SETS + OTHER + "partition q = 2: left, right;\n" + MRBAYES.replace("=p", "=3"),
+            "mrbayes",
+        ),
+        "f:10: `set partition=3` gives a number, and the scheme's name is needed",
+    ),
     ({}, "defines no partition"),
     ({"a": " "}, "partition 'a' is empty"),
     ({"a\tb": "1-12"}, "control character"),
@@ -129,6 +137,22 @@ def test_joined_charsets_are_named_by_their_label_or_their_members():
     found = read(nexus(SETS + "charpartition p = GTR+G: a b, tail: 7-9, JC: 10-12;\n"))
     assert found.names == ["a+b", "tail", "part3"]
     assert np.bincount(found.of_column).tolist() == [6, 3, 3]
+
+
+def test_numbers_may_name_charsets():
+    sets = "charset 1 = 1-4;\ncharset 2 = 5-8;\ncharset 12 = 9-12;\n"
+    assert spelt(read(nexus(sets + "charpartition p = x: 1 12, y: 2;\n"))) == "xxxx2222xxxx"
+    assert spelt(read(nexus(sets + "partition p = 3: 2, 1, 12;\n"))) == "1111222212121212"
+    as_columns = nexus(sets + "charpartition p = x: 1 - 2, y: 3 12, z: 4-11;\n")
+    assert spelt(read(as_columns)) == "xxyzzzzzzzzy"
+
+
+def test_a_comma_in_a_raxml_file_parts_ranges_unless_it_could_mark_thousands():
+    found = read("DNA, a = 1-300,601\nDNA, b = 301-600,602-1500\n", 1500)
+    assert np.bincount(found.of_column).tolist() == [301, 1199]
+    for text, n_columns in [("a = 1-1,200", 1500), ("a = 1-12,300", 20_000), ("a = 1-10,000", 900)]:
+        with pytest.raises(InputError, match="thousands comma"):
+            read(text, n_columns)
 
 
 def test_keywords():

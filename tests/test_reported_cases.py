@@ -1,9 +1,13 @@
 """Files in the forms of public bug reports. Skipped unless EMPAR_CASES names their folder."""
 
 import os
+import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
+
+import empar_cfg as empar
 
 pytestmark = pytest.mark.skipif(not os.environ.get("EMPAR_CASES"), reason="EMPAR_CASES is not set")
 FITTED = "-551.560"
@@ -38,3 +42,45 @@ def test_the_expected_outcome(name, cli):
         status, out, err = cli("fit", tree, alignment, "K80", "--prune", "-o", "result.nc")
         expected, *phrases = OUTCOMES[name]
         assert status == expected and [each for each in phrases if each not in out + err] == []
+
+
+def case(name):
+    return Path(os.environ["EMPAR_CASES"]) / name
+
+
+def test_loci_that_lack_an_outgroup_taxon_or_have_a_row_of_gaps():
+    table = empar.batch(case("loci-lack-outgroup") / "batch.yaml", jobs=1)
+    assert table["status"].tolist() == ["ok"] * 3 and table["n_taxa"].tolist() == [8, 7, 7]
+    assert "Rooted on 't7'" in table["notes"][1] and "no bases: 't3'" in table["notes"][2]
+
+
+def test_an_empty_partition():
+    tree, alignment, parts = map(
+        case("empty-partition").joinpath, ["tree.nwk", "aln.fasta", "genes.part"]
+    )
+    found = empar.fit(tree, alignment, partitions=parts)
+    assert list(found["partition"]) == ["gA", "gC"] and "'gB'" in found.attrs["warnings"]
+    assert found["gc_content_se"][0] < 0.025
+
+
+@pytest.mark.parametrize(
+    ("name", "status", "pattern"),
+    [
+        ("excl.nex", 0, "excl.nex:5: EXCLUDE is not applied"),
+        ("num.nex", 0, r"mt +1,000 "),
+        ("setnum.nex", 2, "the scheme's name is needed"),
+        ("comma.txt", 0, r"a +301 .*\nb +1,199 "),
+    ],
+)
+def test_dialects_of_partition_files(name, status, pattern, cli):
+    folder = case("partition-dialects")
+    found, out, err = cli("symmetry", folder / "codons.fasta", "--partitions", folder / name)
+    assert found == status and re.search(pattern, out + err)
+
+
+def test_names_for_astral(tmp_path):
+    empar.batch(case("names-for-astral") / "b.yaml", tmp_path, jobs=1)
+    names = pd.read_table(tmp_path / "gene-trees.names.tsv", index_col="plain_name")["name"]
+    assert {"NC_001:1-600", "NC_001:601-1200", "E. coli (K-12)", "Mus, lab"} < set(names)
+    for tree in (tmp_path / "gene-trees.nwk").read_text().splitlines():
+        assert sorted(re.findall(r"[(,]([\w.-]+):", tree)) == sorted(names.index)

@@ -1,5 +1,6 @@
 """What a spec resolves to, from a file, from flags, from the Galaxy form and in a batch."""
 
+import inspect
 import json
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import empar_cfg as empar
 from empar_cfg import pipeline
 from empar_cfg.spec.resolved import load_spec
+from empar_cfg.spec.schema import rules
 from empar_cfg.workflows.batch_plan import job_spec, plan
 
 BASE = {"tree": "/t.nwk", "alignment": "/a.fasta"}
@@ -99,6 +101,14 @@ def test_fits_of_different_kinds_get_different_names(spec_of):
         "--partitions={'a':'1-5'}",
         "--partitions={'a':'1-6'}",
         "--search",
+        "--partitions=auto",
+        "--partitions=loci",
+        "--partitions=loci --linked",
+        "--partitions=loci --no-linked",
+        "--gene-trees",
+        "--search --support=100 --resample=loci",
+        "--search --constraint=((a,b),c,d);",
+        "--search --constraint=((a,c),b,d);",
     ]
     assert len({spec_of("fit", "t", "a", *kind.split())["output"] for kind in kinds}) == len(kinds)
 
@@ -127,3 +137,51 @@ def test_each_job_of_a_batch_gets_its_own_models_defaults(locus):
         "locus1.auto": [None, None, None],
     }
     assert job_spec(base, jobs[0])[1] == job_spec(base, jobs[0])[1]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"linked": True}, "`linked` links partitions, and there are none"),
+        ({"linked": True, "partitions": "codon", "model": "GMM"}, "cannot go with free lineages"),
+        ({"linked": True, "partitions": "codon", "lineages": "shifts"}, "cannot go with shifts"),
+        ({"search": True, "resample": "loci"}, "`resample` .* set `support: 1000`"),
+        ({"constraint": "((a,b),c,d);"}, "`constraint` applies to a tree search"),
+        ({"gene_trees": True, "lineages": "grouped"}, "`gene_trees` cannot go with"),
+        ({"gene_trees": True, "constant_sites": [1, 2, 3, 4]}, "belong to no locus"),
+        ({"alignment": "/", "constant_sites": [1, 2, 3, 4]}, "unless you set `partitions: none`"),
+    ],
+)
+def test_a_key_that_cannot_apply_is_refused(keys, message):
+    with pytest.raises(empar.InputError, match=message):
+        load_spec(BASE | {"model": "auto"} | keys)
+
+
+def test_a_folders_partitions_are_auto_unless_given(tmp_path):
+    for given, meant in [(None, "auto"), ("None", None), ("loci", "loci")]:
+        spec = load_spec(BASE | {"model": "auto", "alignment": tmp_path, "partitions": given})
+        (tmp_path / "again").write_text(spec.to_yaml())
+        assert spec["partitions"] == load_spec(tmp_path / "again")["partitions"] == meant
+
+
+def test_a_partition_file_named_like_a_newer_keyword_is_still_read(tmp_path):
+    (tmp_path / "s").write_text("tree: t\nalignment: a\nmodel: GMM\npartitions: loci\n")
+    assert load_spec(tmp_path / "s")["partitions"] == "loci"
+    (tmp_path / "loci").write_text("DNA, a = 1-3\n")
+    assert load_spec(tmp_path / "s")["partitions"] == str(tmp_path / "loci")
+
+
+@pytest.mark.parametrize("model", ["auto", "GTR", "GMM"])
+@pytest.mark.parametrize(
+    ("function", "absent"),
+    [(empar.fit, set()), (empar.search, {"search", "groups", "initial", "test_against"})],
+)
+def test_help_shows_each_key_with_a_default_that_changes_nothing(function, absent, model):
+    parameters = inspect.signature(function).parameters
+    assert set(parameters) - {"threads", "scheduler"} == set(rules()) - {"version"} - absent
+    keywords = {k: p.default for k, p in parameters.items() if p.kind is p.KEYWORD_ONLY}
+    keywords = {key: default for key, default in keywords.items() if key in rules()}
+    text = " ".join(function.__doc__.split())
+    assert all(f"{key} : " in text and rules()[key]["description"] in text for key in keywords)
+    given = BASE | {"model": model}
+    assert load_spec(keywords | given).values == load_spec(given).values

@@ -10,9 +10,9 @@ import click
 
 from ..errors import InputError
 from ..files import display_name, expanded
-from ..spec.schema import filled, schema_text
+from ..spec.schema import filled, fit_options, schema_text, search_options
 from . import options
-from .terminal import progress_bars, warn
+from .terminal import progress_bars, say, warn
 
 if TYPE_CHECKING:
     from ..spec.resolved import Spec
@@ -65,13 +65,26 @@ def _default_output(spec: "Spec") -> Path:
     return Path.cwd() / f"{'.'.join(parts)}.nc"
 
 
-def _execute(spec: "Spec", threads: int | None, quiet: bool) -> None:
+def _execute(spec: "Spec", threads: int | None, scheduler: str | None, quiet: bool) -> None:
     from ..dataset.diagnostics import stored_warnings
-    from ..pipeline import execute
+    from ..pipeline import UnsavedResult
     from ..views.summary import summary
+    from ..workflows.single import run_spec
 
-    with progress_bars(quiet) as progress:
-        dataset = execute(spec, threads, progress)
+    try:
+        with progress_bars(quiet) as progress:
+            dataset = run_spec(spec, threads, scheduler, progress, say)
+    except UnsavedResult as error:
+        from ..views.exporting import export
+
+        # This is all that the user will have of the work, so it shows even with --quiet.
+        click.echo(summary(error.dataset, _SUMMARY_EDGES) + "\n")
+        click.echo(export(error.dataset, "newick", length="substitutions"), nl=False)
+        warn(stored_warnings(error.dataset))
+        raise OSError(
+            f"{error}. The summary and the tree are above. Once that is mended, the same command "
+            "goes on from any checkpoint"
+        ) from None
     if not quiet:
         click.echo(summary(dataset, _SUMMARY_EDGES) + "\n")
     warn(stored_warnings(dataset))
@@ -79,21 +92,24 @@ def _execute(spec: "Spec", threads: int | None, quiet: bool) -> None:
         click.echo(f"Result: {display_name(Path(spec['output']))}")
 
 
-def _fit(keys: dict[str, Any], output: str | None, threads: int | None, quiet: bool) -> None:
+def _spec_from_flags(keys: dict[str, Any], output: str | None) -> "Spec":
     from ..spec.resolved import load_spec
 
     spec = load_spec(options.spec_values(keys))
-    _execute(_with_output(spec, output, _default_output(spec)), threads, quiet)
+    return _with_output(spec, output, _default_output(spec))
 
 
 @click.command()
 @click.argument("spec")
 @click.option("-o", "--output", metavar="OUT.nc", help="Overrides the spec's `output`.")
 @options.threads
+@options.scheduler
 @options.quiet
-def run(spec: str, output: str | None, threads: int | None, quiet: bool) -> None:
+def run(
+    spec: str, output: str | None, threads: int | None, scheduler: str | None, quiet: bool
+) -> None:
     """Fit what a YAML or JSON spec describes."""
-    _execute(_spec_from_file(spec, output), threads, quiet)
+    _execute(_spec_from_file(spec, output), threads, scheduler, quiet)
 
 
 @click.command(cls=options.Tiered)
@@ -102,16 +118,19 @@ def run(spec: str, output: str | None, threads: int | None, quiet: bool) -> None
 @click.option(
     "-o", "--output", metavar="OUT.nc", help="[default: ALIGNMENT.MODEL.search.nc, in this folder]"
 )
-@options.spec_options(options.SEARCH_KEYS)
+@options.spec_options(search_options())
 @options.threads
+@options.scheduler
 @options.quiet
-def search(output: str | None, threads: int | None, quiet: bool, **keys: Any) -> None:
+def search(
+    output: str | None, threads: int | None, scheduler: str | None, quiet: bool, **keys: Any
+) -> None:
     """Find the tree, allowing for drift, and fit it.
 
-    MODEL is as for `empar fit`. A search that was killed goes on where it stopped, if you give
-    the same command again.
+    ALIGNMENT is a file, or a folder with a file for each locus. MODEL is as for `empar fit`. A
+    search that was killed goes on where it stopped, if you give the same command again.
     """
-    _fit(keys | {"search": True}, output, threads, quiet)
+    _execute(_spec_from_flags(keys | {"search": True}, output), threads, scheduler, quiet)
 
 
 @click.command(cls=options.Tiered)
@@ -121,16 +140,16 @@ def search(output: str | None, threads: int | None, quiet: bool, **keys: Any) ->
 @click.option(
     "-o", "--output", metavar="OUT.nc", help="[default: ALIGNMENT.TREE.MODEL.nc, in this folder]"
 )
-@options.spec_options(options.OPTIONAL_KEYS)
+@options.spec_options(fit_options())
 @options.threads
 @options.quiet
 def fit(output: str | None, threads: int | None, quiet: bool, **keys: Any) -> None:
     """Measure drift on a tree, with ancestral GC content.
 
-    TREE is a file or Newick text. MODEL is JC69, K80, K81, SSM, GMM, GTR, or auto (the
-    default), which chooses one.
+    TREE is a file or Newick text. ALIGNMENT is a file, or a folder with a file for each locus.
+    MODEL is JC69, K80, K81, SSM, GMM, GTR, or auto (the default), which chooses one.
     """
-    _fit(keys, output, threads, quiet)
+    _execute(_spec_from_flags(keys, output), threads, scheduler=None, quiet=quiet)
 
 
 @click.command()

@@ -41,6 +41,7 @@ def empar() -> None:
 
     \b
     Which tree?      empar search ALIGNMENT --support 1000
+    Of many loci?    empar search FOLDER --support 1000 --gene-trees
     Does it drift?   empar symmetry ALIGNMENT
     Where?           empar fit TREE ALIGNMENT
     To see it:       empar export RESULT --format html -o report.html
@@ -73,7 +74,7 @@ def main() -> None:
     # Jobs hold BLAS to one thread, so the threads that it starts as it loads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # xarray imports all of Dask, where it is installed, to see that our arrays are not Dask's.
-    if "batch" not in sys.argv:
+    if not any(word.startswith("--scheduler") for word in sys.argv):
         sys.modules.update(dict.fromkeys({"dask", "distributed"} - set(sys.modules)))  # type: ignore[arg-type]
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names that a locale cannot show

@@ -18,11 +18,11 @@ threads = click.option(
 quiet = click.option(
     "-q", "--quiet", is_flag=True, help="No progress and no summary; warnings still show."
 )
-
-ARGUMENT_KEYS = ("tree", "alignment", "model")
-OPTIONAL_KEYS = [key for key in rules() if key not in (*ARGUMENT_KEYS, "version", "output")]
-_NEED_A_FIXED_TREE = ("search", "groups", "initial", "test_against")
-SEARCH_KEYS = ["tree", *(key for key in OPTIONAL_KEYS if key not in _NEED_A_FIXED_TREE)]
+scheduler = click.option(
+    "--scheduler",
+    metavar="ADDRESS|FILE",
+    help="Search for the gene trees on this Dask scheduler, and not on the threads.",
+)
 
 _EVERYDAY = (
     *("output", "outgroup", "support", "partitions", "lineages"),

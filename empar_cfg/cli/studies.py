@@ -10,6 +10,8 @@ from ..spec.schema import QUARTET_KEYS
 from . import options
 from .terminal import progress_bars, warn
 
+#: How many of a batch's fits are named in its warnings of one kind.
+_MOST_NAMED = 10
 _jobs = click.option(
     "--jobs",
     type=click.IntRange(1, 1024),
@@ -82,7 +84,11 @@ def batch(
             spec, output, pair, jobs, scheduler, progress, lambda text: warn([text])
         )
     failed = table[table["status"] == "failed"]
-    warn(f"{row.name!r} failed: {row.error}" for row in failed[:10].itertuples())
+    warn(f"{row.name!r} failed: {row.error}" for row in failed[:_MOST_NAMED].itertuples())
+    noted = table[table["notes"] != ""]
+    warn(f"{row.name!r}: {row.notes}" for row in noted[:_MOST_NAMED].itertuples())
+    if len(noted) > _MOST_NAMED:
+        warn([f"{len(noted) - _MOST_NAMED:,} more fits have such notes, in the summary."])
     if n_unconverged := int((table["converged"] == 0).sum()):
         warn([f"{counted(n_unconverged, 'fit')} did not converge."])
     if not quiet:

@@ -28,6 +28,11 @@ def warn(warnings: Iterable[str]) -> None:
         click.echo(f"warning: {spoken(text)}", err=True)
 
 
+def say(text: str) -> None:
+    """Tell of how the job is going, which is no part of its result. Any thread may call this."""
+    print(f"note: {text}", file=sys.stderr, flush=True)
+
+
 @contextmanager
 def progress_bars(quiet: bool) -> Iterator[Callable[[str, int], Callable[[], None]]]:
     """One bar for each stage, if standard error is a terminal."""

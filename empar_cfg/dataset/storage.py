@@ -129,7 +129,7 @@ def paths_behind(given: Any, dataset: xr.Dataset) -> list[PathLike]:
     """What no output may replace: the result, if `given` as a path, and its fit's inputs."""
     settings = yaml.load(dataset.attrs["spec"], yaml.BaseLoader)
     paths = [settings[key] for key in ("tree", "alignment") if settings.get(key, "null") != "null"]
-    return paths + [given] * isinstance(given, str | os.PathLike)
+    return [*paths, given] if isinstance(given, str | os.PathLike) else paths
 
 
 def covariance_of(dataset: xr.Dataset) -> np.ndarray:

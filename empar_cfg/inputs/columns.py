@@ -91,15 +91,24 @@ def _has_charsets(source: Any) -> bool:
     return has_definitions(text_of(source))
 
 
-def _own_loci(spec: Spec, source: Any, alignment: Alignment) -> Partitioning | None:
+def _own_loci(
+    spec: Spec, source: Any, alignment: Alignment, warnings: list[str]
+) -> Partitioning | None:
     """The loci that the alignment brings: a study's files, or a NEXUS file's charsets."""
     if isinstance(source, Study) and not source.charsets:
         lengths = [len(span) for span in alignment.spans.values()]
         return Partitioning(list(alignment.spans), np.repeat(np.arange(len(lengths)), lengths))
     wanted = spec["partitions"] in ("auto", "loci") or needs_loci(spec)
-    if isinstance(source, Study) or (wanted and _has_charsets(source)):
+    if not isinstance(source, Study) and not (wanted and _has_charsets(source)):
+        return None
+    try:
         return _as_loci(_defined(spec, "charsets", source, alignment))
-    return None
+    except InputError as error:
+        if needs_loci(spec):
+            raise
+        cause = str(error).partition("\n")[0].partition(". If the file")[0]
+        warnings.append(f"The alignment's charsets were not taken as loci: {cause}.")
+        return None
 
 
 def needs_loci(spec: Spec) -> str:
@@ -112,21 +121,21 @@ def needs_loci(spec: Spec) -> str:
 
 
 def _loci_and_partitions(
-    spec: Spec, source: Any, alignment: Alignment
+    spec: Spec, source: Any, alignment: Alignment, warnings: list[str]
 ) -> tuple[Partitioning | None, Partitioning | None]:
     """Both over all the alignment's columns."""
     given = spec.source("partitions")
     if given in (None, "auto", "loci"):
-        loci = _own_loci(spec, source, alignment)
+        loci = _own_loci(spec, source, alignment, warnings)
         return loci, loci if given == "loci" else None
     if isinstance(source, Study) and not source.charsets:
-        loci = _own_loci(spec, source, alignment)
+        loci = _own_loci(spec, source, alignment, warnings)
         if given == "codon":
             return loci, codons_of_loci(alignment.spans)
         return loci, _defined(spec, given, source, alignment)
     partitions = _defined(spec, given, source, alignment)
     if given == "codon":
-        return _own_loci(spec, source, alignment), partitions
+        return _own_loci(spec, source, alignment, warnings), partitions
     return _as_loci(partitions), partitions
 
 
@@ -159,8 +168,8 @@ def choose_columns(spec: Spec, source: Any, alignment: Alignment, rows: list[int
         sites = sites[complete_columns(codes)[sites]]
         if not len(sites):
             raise spec.error("gaps", "`drop` leaves no column, as each has a gap or an ambiguity")
-    loci, partitions = _loci_and_partitions(spec, source, alignment)
-    warnings = []
+    warnings: list[str] = []
+    loci, partitions = _loci_and_partitions(spec, source, alignment, warnings)
     if isinstance(source, Study) and source.charsets and spec["partitions"] is None:
         warnings.append(
             f"The charsets of {source.name} were joined, and share one process. To give each its "

@@ -128,6 +128,12 @@ def _tree_and_alignment(
     return written, kept, replace(matching, rows=rows, names=names)
 
 
+def taxa_of(spec: Spec) -> list[str]:
+    """The taxa that the spec's alignment has, under the names that a result would give them."""
+    with_empty_rows = spec.with_values(search=False)
+    return list(_tree_and_alignment(with_empty_rows, read_sources(spec))[2].names.values())
+
+
 def _given_parameters(
     sources: dict[str, Any], written: WrittenTree, matching: Matching, topology: Topology
 ) -> list[Parameters | None]:

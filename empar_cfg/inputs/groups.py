@@ -88,7 +88,8 @@ def read_groups(spec: Spec, written: WrittenTree, matching: Matching, tree: Tree
             "lineages", "as grouped needs `groups`, or marks such as #1 or {Name} in the tree"
         )
     check_printable("groups", names)
-    names = [""] * ("" in of_edge) + names
+    if "" in of_edge:
+        names = ["", *names]
     if len(names) < 2:
         key = "groups" if spec["groups"] else "lineages"
         raise spec.error(key, f"{quoted(names[0])} holds every edge, which leaves none to differ")

@@ -180,7 +180,8 @@ def read_phylip(source: str, text: str) -> Parsed:
             f"{source}:{first}: the header option {quoted(found[3].strip())} is not read"
         )
 
-    layouts = [_sequential] * ("I" not in options) + [_interleaved] * ("S" not in options)
+    ruled_out_by = {_sequential: "I", _interleaved: "S"}
+    layouts = [layout for layout, option in ruled_out_by.items() if option not in options]
     readings = [layout(lines, n_taxa, n_sites, split) for layout in layouts for split in _SPLITTERS]
     for reading in readings:
         _judge(reading, lines, n_taxa, n_sites)

@@ -105,8 +105,9 @@ def screen(names: Sequence[str], codes: Codes, constant_sites: Sequence[int] | N
     found = strays(codes)
     for kind, words in _STRAYS.items():
         if own := [names[row] for row in found if found[row] == kind]:
+            subject = f"Each of {listed(own)}" if len(own) > 1 else listed(own)
             warnings.append(
-                f"{'Each of ' * (len(own) > 1)}{listed(own)} matches the others {words}. That "
+                f"{subject} matches the others {words}. That "
                 "distorts the edges nearby; check the alignment, or remove the sequence."
             )
     return warnings

@@ -19,6 +19,8 @@ QUARTET_KEYS = (
     "dots",
     "sites",
 )
+_ARGUMENT_KEYS = ("tree", "alignment", "model", "version", "output")
+_NEED_A_FIXED_TREE = ("search", "groups", "initial", "test_against")
 #: What `model: auto` chooses, unless it is given.
 CHOSEN_KEYS = ("rates", "lineages", "class_composition", "linked")
 #: The keys that take a list of numbers, which may also come as one text with commas.
@@ -41,6 +43,16 @@ def schema() -> dict[str, Any]:
 def rules() -> dict[str, dict[str, Any]]:
     """Each key's own schema."""
     return dict(schema()["properties"])
+
+
+def fit_options() -> list[str]:
+    """The keys that are options of a fit, and not its arguments or its output."""
+    return [key for key in rules() if key not in _ARGUMENT_KEYS]
+
+
+def search_options() -> list[str]:
+    """The same for a search, to which a tree is an option."""
+    return ["tree", *(key for key in fit_options() if key not in _NEED_A_FIXED_TREE)]
 
 
 def types_of(key: str) -> list[str]:

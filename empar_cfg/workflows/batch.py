@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,19 +14,23 @@ import pandas as pd
 from ..dataset.diagnostics import edge_flags, stored_warnings
 from ..dataset.process import model_of
 from ..dataset.storage import to_bytes
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..files import NO_LIMIT, PathLike, display_name, expanded, read_file
+from ..inputs.omissions import is_omission
 from ..outputs import check_writable, write_file
 from ..pipeline import execute
 from ..progress import Progress, silent
 from ..spec.resolved import Spec, SpecSource
+from ..steps.tasks import Pair, failure_in_words
 from ..views.exporting import export
+from ..views.gene_trees import tree_lines, unrooted_newick
+from ..views.plain_names import names_text, plain_names
 from ..views.tables import gc_content, tsv_text
-from .batch_plan import Job, job_spec, plan
-from .parallel import Pair, outcomes, warn
+from .batch_plan import Job, check_shared_names, job_spec, plan
+from .parallel import outcomes
 from .single import check_count
 
-SUMMARY, GENE_TREES = "summary.tsv", "gene-trees.nwk"
+SUMMARY, GENE_TREES, GENE_TREE_NAMES = "summary.tsv", "gene-trees.nwk", "gene-trees.names.tsv"
 _JOURNAL = ".journal"
 _FIGURES = ["log_likelihood", "n_parameters", "aic", "bic", "tree_length", "converged"]
 _COLUMNS = ["name", "alignment", "tree", "model", "rates", "status", "n_taxa", "n_sites", *_FIGURES]
@@ -52,8 +55,11 @@ def _fit(spec: Spec) -> tuple[dict[str, Any], bytes]:
     row["fitted_model"] = model_of(dataset).label
     row["flagged_edges"] = sum(map(bool, edge_flags(dataset)))
     row["n_warnings"] = len(stored_warnings(dataset))
+    row["notes"] = " ".join(filter(is_omission, stored_warnings(dataset)))
     if spec["search"]:
         row["newick"] = export(dataset, "newick", length="substitutions").strip()
+        # These two are for the file of gene trees, and are no columns of the summary.
+        row |= {"gene_tree": unrooted_newick(dataset), "taxa": dataset["taxon"].values.tolist()}
     return row, to_bytes(dataset)
 
 
@@ -94,13 +100,6 @@ class _Store:
             self.path(job).replace(self.path(job).with_suffix(".outdated"))
 
 
-def _reason(error: BaseException) -> str:
-    if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
-        return "its worker died each time, perhaps for lack of memory"
-    prefix = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-    return prefix + " ".join(str(error).split())
-
-
 def _tree_files(planned: list[Job]) -> dict[str, list[Job]]:
     """One file for each model, so that no locus counts twice in a species tree."""
     files: dict[str, list[Job]] = {}
@@ -108,6 +107,15 @@ def _tree_files(planned: list[Job]) -> dict[str, list[Job]]:
         parts = filter(None, ["gene-trees", job.model, job.rates, "nwk"])
         files.setdefault(".".join(parts), []).append(job)
     return files if len(files) > 1 else {GENE_TREES: planned}
+
+
+def _write_gene_trees(folder: Path, planned: list[Job], rows: dict[str, dict[str, Any]]) -> None:
+    """A taxon gets one plain name in all the trees, and a table maps those names back."""
+    plain = plain_names(sorted({taxon for row in rows.values() for taxon in row.get("taxa", [])}))
+    for name, own in _tree_files(planned).items():
+        trees = [rows[job.name].get("gene_tree", "") for job in own]
+        write_file(folder / name, tree_lines(trees, plain))
+    write_file(folder / GENE_TREE_NAMES, names_text(plain))
 
 
 def run_batch(
@@ -124,9 +132,12 @@ def run_batch(
     if jobs is not None and scheduler is not None:
         raise InputError("give jobs or a scheduler, not both: a cluster sets its own workers")
     base, planned = plan(source, pair)
+    check_shared_names(base, planned)
     store = _Store(expanded(output)) if output else None
     if store:
-        lists = [SUMMARY, *(_tree_files(planned) if base["search"] else ())]
+        lists = [SUMMARY]
+        if base["search"]:
+            lists += [*_tree_files(planned), GENE_TREE_NAMES]
         for path in (*(store.folder / name for name in lists), *map(store.path, planned)):
             if path.name == SUMMARY or os.path.exists(path):
                 check_writable(path, base.input_paths)
@@ -136,7 +147,8 @@ def run_batch(
         row = {"name": job.name, "alignment": display_name(Path(job.alignment)), "model": job.model}
         row |= {"tree": job.tree.label if job.tree else "", "rates": job.rates}
         if isinstance(outcome, BaseException):
-            rows[job.name] = row | {"status": "failed", "result": "", "error": _reason(outcome)}
+            rows[job.name] = row | {"status": "failed", "result": "", "notes": ""}
+            rows[job.name]["error"] = failure_in_words(outcome)
             if store:
                 store.set_aside(job)
         else:
@@ -164,14 +176,12 @@ def run_batch(
             store.keep(job, fingerprint, *outcome)
         record(job, outcome if isinstance(outcome, BaseException) else outcome[0])
 
-    table = pd.DataFrame(
-        [rows[job.name] for job in planned], columns=_COLUMNS + ["newick"] * base["search"]
-    )
+    columns = [*_COLUMNS, "newick", "notes"] if base["search"] else [*_COLUMNS, "notes"]
+    table = pd.DataFrame([rows[job.name] for job in planned], columns=columns)
     if store:
         write_file(store.folder / SUMMARY, tsv_text(table))
-        for name, own in _tree_files(planned).items() if base["search"] else ():
-            trees = filter(None, (rows[job.name].get("newick") for job in own))
-            write_file(store.folder / name, "".join(f"{tree}\n" for tree in trees))
+        if base["search"]:
+            _write_gene_trees(store.folder, planned, rows)
     return table, len(skipped)
 
 

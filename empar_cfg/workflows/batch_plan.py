@@ -6,14 +6,18 @@ import json
 import os
 import re
 from collections import Counter, defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..errors import InputError, listed, quoted
+from ..errors import InputError, did_you_mean, listed, quoted
 from ..files import File, expanded, read_file
+from ..inputs.constraint import constraint_tips
+from ..inputs.gather import read_sources, taxa_of
+from ..inputs.spellings import pair_names
 from ..inputs.trees import choose_tree, read_trees
 from ..spec.reading import Draft
 from ..spec.resolved import INPUT_KEYS, Spec, SpecSource, draft_from, is_newick_text, resolve
@@ -47,7 +51,9 @@ def _paths(base: Spec, key: str, entries: list[str], folder: Path) -> list[str]:
         if os.path.exists(path) or not re.search(r"[*?\[]", entry):
             paths.append(str(path))
         elif found := glob.glob(str(expanded(entry)), root_dir=folder, recursive=True):
-            paths += [str(folder / each) for each in sorted(found) if (folder / each).is_file()]
+            # A glob names files, each a fit of its own. With a last slash it names studies.
+            wanted = os.path.isdir if key == "alignment" and entry.endswith("/") else os.path.isfile
+            paths += [str(folder / each) for each in sorted(found) if wanted(folder / each)]
         else:
             raise base.error(key, f"no file matches {quoted(entry)}")
     return list(dict.fromkeys(paths))
@@ -61,7 +67,8 @@ def _stem(name: str) -> str:
 
 def _labels(paths: list[str]) -> list[str]:
     """File names without their suffixes; with the folder's name where those are not distinct."""
-    stems = [_stem(Path(path).name) for path in paths]
+    names = [os.path.basename(os.path.abspath(path)) for path in paths]
+    stems = [n if os.path.isdir(path) else _stem(n) for n, path in zip(names, paths, strict=True)]
     folders, uses = [Path(path).parent.name for path in paths], Counter(stems)
     if len(uses) == 1 and len(set(folders)) > 1:
         return folders
@@ -141,7 +148,7 @@ def plan(source: SpecSource, pair: bool) -> tuple[Spec, list[Job]]:
         choices: list[TreeChoice | None] = [*own] or [None]
         for choice, (model, kind) in product(choices, kinds):
             parts = [label] + ([choice.label] if choice and (len(own) > 1 or not pair) else [])
-            parts += [model] + [kind] * (kind != "uniform")
+            parts += [model] if kind == "uniform" else [model, kind]
             name = re.sub(r"[^\w.+-]|^[.-]", "_", ".".join(filter(None, parts)))
             jobs.append(Job(name, alignment, choice, model, kind))
     if clashes := [
@@ -167,11 +174,33 @@ def job_spec(base: Spec, job: Job) -> tuple[Spec, str]:
     values |= {"model": job.model, "rates": job.rates or None}
     if job.rates and "gamma" not in job.rates:
         del values["rate_classes"]
-    spec = resolve(Draft(values))
-    sources = {key: spec.source(key) for key in spec.input_keys}
+    spec = replace(resolve(Draft(values)), one_of_many=True)
+    sources = read_sources(spec)
     marks = {
         key: getattr(source, "checksum", os.urandom(16).hex()) for key, source in sources.items()
     }
     marks |= {"tree": job.tree.fingerprint, "which_tree": None, "empar": __version__}
     fingerprint = hashlib.sha256(json.dumps(spec.values | marks).encode()).hexdigest()
     return replace(spec, objects=sources), fingerprint
+
+
+def check_shared_names(base: Spec, jobs: list[Job]) -> None:
+    """A locus may lack taxa of the outgroup or the constraint, but a name that none has is a slip.
+
+    Loci are read only until every name has been seen, which the first few usually settle.
+    """
+    outgroup, seen = set(base.outgroup), set[str]()
+    tips = constraint_tips(base, [])[1] if base["constraint"] else {}
+    for job in {(job.alignment, job.tree): job for job in jobs}.values():
+        if not outgroup and not tips:
+            return
+        with suppress(InputError):  # its own fit will report that
+            taxa = taxa_of(job_spec(base, job)[0])
+            seen.update(taxa)
+            outgroup.difference_update(taxa)
+            matched = pair_names(tips, taxa, job.alignment, prune=True)[0] if tips else {}
+            tips = {tip: label for tip, label in tips.items() if tip not in matched}
+    for key, unseen in [("outgroup", sorted(outgroup)), ("constraint", list(tips.values()))]:
+        if unseen and seen:
+            hint = did_you_mean(unseen[0], seen)
+            raise base.error(key, f"{listed(unseen)} is not a taxon of any locus{hint}")

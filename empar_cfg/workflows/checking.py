@@ -7,8 +7,8 @@ from ..inputs.model import free_parameter_count
 from ..outputs import check_outputs
 from ..progress import Progress
 from ..spec.resolved import Spec, SpecSource, draft_from
-from ..spec.schema import BATCH_KEYS
-from .batch_plan import job_spec, plan
+from ..spec.schema import BATCH_KEYS, filled
+from .batch_plan import check_shared_names, job_spec, plan
 
 _MOST_LISTED = 20
 
@@ -20,9 +20,14 @@ def check_fit(spec: Spec) -> tuple[str, list[str]]:
     (n_taxa, n_sites), kind = inputs.codes.shape, inputs.model
     model, sizes = "the model that predicts best", [f"{n_taxa:,} taxa", counted(n_sites, "site")]
     if kind:
-        lineages = f"{spec['lineages']} " * (spec["lineages"] != "free" and spec["model"] != "GTR")
-        model = f"{lineages}{spec['model']} with {spec['rates']} rates"
-    if inputs.partitions:
+        model = f"{spec['model']} with {spec['rates']} rates"
+        if spec["lineages"] != filled({"model": spec["model"]})["lineages"]:
+            model = f"{spec['lineages']} {model}"
+    if inputs.loci and spec["partitions"] in (None, "auto", "codon"):
+        sizes.append(counted(len(inputs.loci.names), "locus", "loci"))
+    if spec["partitions"] == "auto":
+        sizes.append("partitions to be chosen")
+    elif inputs.partitions:
         sizes.append(counted(len(inputs.partitions.names), "partition"))
     elif kind and spec["lineages"] == "free" and not spec["search"]:
         n_parameters = free_parameter_count(spec, inputs.topology.tree.n_edges)
@@ -50,13 +55,15 @@ def _by_fit(messages: dict[str, list[str]]) -> list[str]:
         f"{first}{f' and {len(others):,} more' if others else ''}: {message}"
         for message, (first, *others) in messages.items()
     ]
-    rest = len(lines) - _MOST_LISTED
-    return lines[:_MOST_LISTED] + [f"and {rest:,} more"] * (rest > 0)
+    if len(lines) <= _MOST_LISTED:
+        return lines
+    return [*lines[:_MOST_LISTED], f"and {len(lines) - _MOST_LISTED:,} more"]
 
 
 def check_batch(source: SpecSource, pair: bool, progress: Progress) -> tuple[str, list[str]]:
     """As `check_fit`, for every fit of a batch."""
     base, jobs = plan(source, pair)
+    check_shared_names(base, jobs)
     faults, warnings = dict[str, list[str]](), dict[str, list[str]]()
     tick = progress("Checking", len(jobs))
     for job in jobs:
@@ -71,4 +78,5 @@ def check_batch(source: SpecSource, pair: bool, progress: Progress) -> tuple[str
         count = f"{sum(map(len, faults.values())):,} of {fits} would fail"
         raise InputError("\n".join([*_by_fit(faults), count]))
     alignments = counted(len({job.alignment for job in jobs}), "alignment")
-    return f"Ready for `empar batch{' --pair' * pair}`: {fits} of {alignments}.", _by_fit(warnings)
+    command = "empar batch --pair" if pair else "empar batch"
+    return f"Ready for `{command}`: {fits} of {alignments}.", _by_fit(warnings)

@@ -6,25 +6,19 @@ import pickle
 import re
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import ExitStack
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from .. import __version__
 from ..core.machine.threads import available_cores
-from ..errors import EmparWarning, InputError, quoted
+from ..errors import InputError, quoted, warn
 from ..files import MEGABYTE, read_file
+from ..steps.tasks import Pair, in_this_process
 
-#: A task is a key and the function's argument. An outcome is the key and the result or exception.
-Pair = tuple[Any, Any]
 _PATIENCE_SECONDS = 2
-
-
-def warn(text: str) -> None:
-    warnings.warn(text, EmparWarning, stacklevel=2)
 
 
 def _through(
@@ -191,11 +185,8 @@ def outcomes(
     if scheduler is not None:
         yield from _on_cluster(function, iter(tasks), scheduler, say)
     elif jobs > 1:
-        yield from _in_processes(function, iter(tasks), jobs, retry=True)
+        tasks = iter(tasks)
+        if first := list(islice(tasks, jobs)):  # no more processes are started than have work
+            yield from _in_processes(function, chain(first, tasks), len(first), retry=True)
     else:
-        for key, argument in tasks:
-            try:
-                outcome = function(argument)
-            except Exception as error:
-                outcome = error
-            yield key, outcome
+        yield from in_this_process(function, tasks)

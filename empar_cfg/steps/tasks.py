@@ -1,0 +1,30 @@
+"""Independent tasks: how a step hands them out, and the plainest way to run them."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
+from typing import Any
+
+from ..errors import InputError
+
+#: A task is a key and the function's argument. An outcome is the key and the result or exception.
+Pair = tuple[Any, Any]
+#: Applies a function to tasks, wherever they run, and yields the outcomes as they finish.
+TaskRunner = Callable[[Callable[[Any], Any], Iterable[Pair]], Iterator[Pair]]
+
+
+def in_this_process(function: Callable[[Any], Any], tasks: Iterable[Pair]) -> Iterator[Pair]:
+    """The `TaskRunner` that takes them one by one."""
+    for key, argument in tasks:
+        try:
+            outcome = function(argument)
+        except Exception as error:
+            outcome = error
+        yield key, outcome
+
+
+def failure_in_words(error: BaseException) -> str:
+    """Why a task failed, on one line."""
+    if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+        return "its worker died each time, perhaps for lack of memory"
+    prefix = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return prefix + " ".join(str(error).split())

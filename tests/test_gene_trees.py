@@ -1,0 +1,191 @@
+"""Gene trees: of a batch and of a study, for ASTRAL, on Dask, and their concordance."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+from functools import partial
+from pathlib import Path
+
+import dendropy
+import numpy as np
+import pandas as pd
+import pytest
+import simulator as sim
+from test_batch import LOOPBACK
+from test_study_inputs import fasta
+
+import empar_cfg as empar
+from empar_cfg.inputs.newick import parse_newick
+from empar_cfg.stats.concordance import Clades, gene_concordance
+from empar_cfg.steps import checkpoint, gene_trees
+from empar_cfg.views.gene_trees import gene_trees_text, unrooted_newick
+
+PARENTS = {"x": "root", "y": "root", "z": "root", "a": "x", "b": "x", "c": "y", "d": "y"}
+PARENTS |= {"e": "z", "f": "z"}
+SPECIES = sim.Tree(PARENTS, dict.fromkeys(PARENTS, 0.15))
+#: Here b is beside c, and a beside d.
+DISCORDANT = sim.Tree(PARENTS | {"b": "y", "d": "x"}, SPECIES.length)
+QUICK = {"model": "GTR", "starts": 1, "support": 100}
+
+
+def locus(seed, tree=SPECIES, taxa="abcdef", n_sites=600):
+    rows = sim.simulate(tree, n_sites, seed).alignment
+    return {taxon: rows[taxon] for taxon in taxa}
+
+
+LOCI = {
+    "whole": locus(1),
+    "again": locus(2),
+    "discordant": locus(3, DISCORDANT, n_sites=400),
+    "without f": locus(4, taxa="abcde"),
+    "three taxa": locus(5, taxa="abc"),
+    "constant": dict.fromkeys("abcdef", "ACGT" * 5),
+}
+STUDY = QUICK | {"gene_trees": True, "partitions": "none", "threads": 1}
+
+
+@pytest.fixture(scope="module")
+def study():
+    return empar.search(LOCI, **STUDY)
+
+
+def test_each_locus_gets_its_tree_or_a_note(study):
+    trees, notes = study["gene_tree"].to_series(), study["gene_tree_note"].to_series()
+    assert sim.splits(trees["whole"]) == sim.splits(SPECIES.newick())
+    assert sim.splits(trees["discordant"]) == sim.splits(DISCORDANT.newick())
+    assert "f" not in trees["without f"] and (notes[:4] == "").all() and (trees[4:] == "").all()
+    assert "has 3 taxa" in notes["three taxa"] and "informative" in notes["constant"]
+    assert "No gene tree for 2 of 6 loci" in study.attrs["warnings"]
+    assert gene_trees_text(study).splitlines() == trees[:4].tolist()
+    # The locus without f cannot speak for e and f, but does for the other two edges.
+    assert sorted(study["gene_concordance"].dropna("edge").values) == [75, 75, 100]
+
+
+def test_a_locus_is_searched_with_the_studys_settings():
+    keys = QUICK | {"model": "K80", "rates": "gamma", "partitions": "codon", "lineages": "shared"}
+    found = empar.fit(
+        SPECIES.newick(),
+        {"only": LOCI["whole"]},
+        **keys | {"support": 0},
+        gene_trees=True,
+        threads=1,
+    )
+    in_order = {taxon: LOCI["whole"][taxon] for taxon in found["taxon"].values}
+    alone = empar.search(in_order, **keys | {"support": 0}, threads=1)
+    assert found["gene_tree"].item() == unrooted_newick(alone)
+
+
+def test_a_killed_study_keeps_the_loci_that_it_had_finished(study, tmp_path, monkeypatch):
+    searched, search_locus = [], gene_trees.search_locus
+
+    def counted(spec):
+        searched.append(spec)
+        if len(searched) == 3:
+            raise KeyboardInterrupt
+        return search_locus(spec)
+
+    monkeypatch.setattr(checkpoint, "WORTH_KEEPING", 0)
+    monkeypatch.setattr(gene_trees, "search_locus", counted)
+    with pytest.raises(KeyboardInterrupt):
+        empar.search(LOCI, **STUDY, output=tmp_path / "a.nc")
+    assert empar.search(LOCI, **STUDY, output=tmp_path / "a.nc").equals(study)
+    assert len(searched) == 5 and empar.load(tmp_path / "a.nc").equals(study)
+
+
+def test_the_trees_are_the_same_on_dask_with_a_worker_killed(study, tmp_path, monkeypatch):
+    from distributed import LocalCluster
+
+    def die_once(search, mark, spec):
+        if not mark.exists():
+            mark.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return search(spec)
+
+    class OnWorker:
+        """Pickled by name, so that a worker finds its own, unpatched, function."""
+
+        def __call__(self, spec):
+            from empar_cfg.steps.gene_trees import search_locus
+
+            return search_locus(spec)
+
+    mark = tmp_path / "killed"
+    monkeypatch.setattr(gene_trees, "search_locus", partial(die_once, OnWorker(), mark))
+    with LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster:
+        found = empar.search(LOCI, **STUDY, scheduler=cluster.scheduler_address)
+    assert mark.exists() and found.equals(study)
+    with pytest.raises(empar.InputError, match="for the gene trees only"):
+        empar.search(LOCI, scheduler="tcp://127.0.0.1:1")
+
+
+def bare(tree):
+    return tree.as_string(
+        "newick",
+        suppress_internal_node_labels=True,
+        suppress_rooting=True,
+        suppress_edge_lengths=True,
+    ).strip()
+
+
+@pytest.mark.skipif(not shutil.which("iqtree2"), reason="iqtree2 is not installed")
+@pytest.mark.parametrize("rooted", [False, True])
+def test_concordance_is_iqtrees(rooted, tmp_path):
+    random, species = np.random.default_rng(1), sim.random_tree(12, seed=1)
+    genes = []
+    for number in range(60):
+        gene = dendropy.Tree.get(data=species.newick(), schema="newick")
+        one, other = random.choice(gene.leaf_nodes(), 2, replace=False)
+        one.taxon, other.taxon = other.taxon, one.taxon
+        gene.prune_taxa_with_labels(random.choice(species.taxa, number % 8, replace=False).tolist())
+        gene.deroot()
+        genes.append(bare(gene))
+    tree = dendropy.Tree.get(data=species.newick(), schema="newick")
+    (tmp_path / "species").write_text(bare(tree))
+    (tmp_path / "genes").write_text("\n".join(genes))
+    command = ["iqtree2", "-t", "species", "--gcf", "genes", "--prefix", "out", "-T", "1"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    taxa = {name: bit for bit, name in enumerate(species.taxa)}
+
+    def clades(text):
+        written = parse_newick("", text, 0)[0]
+        return Clades.of(written.children, written.labels, taxa), written.labels
+
+    def by_split(tree, values):
+        sides = (min(side, tree.below[0] - side) for side in tree.below[1:])
+        return [(side, x) for side, x in zip(sides, values, strict=True) if np.isfinite(x)]
+
+    theirs, labels = clades((tmp_path / "out.cf.tree").read_text())
+    numbers = [float(x) if re.fullmatch(r"[0-9.]+", x) else np.nan for x in labels[1:]]
+    expected = dict(by_split(theirs, numbers))
+    if rooted:
+        tree.reroot_at_edge(tree.internal_edges(exclude_seed_edge=True)[2])
+    ours = clades(bare(tree))[0]
+    found = by_split(ours, gene_concordance(ours, [clades(gene)[0] for gene in genes]))
+    assert len(expected) == 9 and len(found) == 9 + rooted
+    assert all(value == pytest.approx(expected[side], abs=0.051) for side, value in found)
+
+
+def test_a_batch_does_with_the_taxa_that_each_locus_has(cli):
+    odd = {"a": "NC_1:1-600", "b": "NC_1 1-600 (b)", "c": "O'Brien, 2"}
+    loci = {"g1": locus(1, taxa="bcdef") | {"a": "-" * 600}, "g2": locus(2, taxa="abcde")}
+    loci["g3"] = locus(3, taxa="abcd")
+    for name, rows in loci.items():
+        Path(f"{name}.fa").write_text(fasta({odd.get(t, t): row for t, row in rows.items()}))
+    spec = QUICK | {"alignment": "g*.fa", "search": True, "outgroup": ["e", "f"]}
+    spec |= {"model": "GMM", "lineages": "shared"}
+    table = empar.batch(spec, "out", jobs=1)
+    assert table["n_taxa"].tolist() == [5, 5, 4] and "no bases: 'NC_1:1-600'" in table["notes"][0]
+    assert "Rooted on 'e'" in table["notes"][1] and "No outgroup roots" in table["notes"][2]
+
+    back = pd.read_table("out/gene-trees.names.tsv", index_col="plain_name")["name"]
+    lines = Path("out/gene-trees.nwk").read_text().splitlines()
+    for line, taxa in zip(lines, ["bcdef", "abcde", "abcd"], strict=True):
+        assert {back[name] for name in re.findall(r"[(,]([\w-]+):", line)} == {
+            odd.get(taxon, taxon) for taxon in taxa
+        }
+        assert len(re.findall(r"\)[0-9.]+:", line)) == line.count(")") - 1 == len(taxa) - 3
+    for slip in ({"outgroup": ["e", "ff"]}, {"constraint": "((d,ff),e,f);"}):
+        with pytest.raises(empar.InputError, match="'ff' is not a taxon of any locus; did you"):
+            empar.batch(spec | slip, jobs=1)
