@@ -12,6 +12,9 @@
         <xml name="plain">
             <param name="plain" type="boolean" checked="false" label="Plain names" help="Names that need no quotes, for programs such as R's ape. The table of plain names maps them back."/>
         </xml>
+        <xml name="collapse">
+            <param name="collapse" type="float" optional="true" min="0" max="100" label="Collapse branches with support under" help="They become polytomies, as do inner branches of no length. With 0, only those. Leave it empty to keep every branch."/>
+        </xml>
         <xml name="partition">
             <param name="partition" type="text" optional="true" label="Partition" help="Its name in the partition table. With none, all sites together.">
                 <expand macro="exact_text"/>
@@ -25,9 +28,11 @@
                     <option value="composition">Observed against fitted composition</option>
                     <option value="convergence">The convergence of the starts</option>
                     <option value="correlation">The correlations of the parameters</option>
+                    <option value="loci">Drift by lineage and locus, as a heat map</option>
                 </param>
                 <when value="tree">
                     <expand macro="length" help="With none chosen: substitutions, if the result has them."/>
+                    <expand macro="collapse"/>
                     <expand macro="partition"/>
                 </when>
                 <when value="matrix">
@@ -38,6 +43,7 @@
                 <when value="composition"/>
                 <when value="convergence"/>
                 <when value="correlation"/>
+                <when value="loci"/>
             </conditional>
         </xml>
     </macros>
@@ -53,10 +59,12 @@ empar galaxy-job export '$form'
                 <option value="edges" selected="true">Edge table</option>
                 <option value="nodes">Node table: ancestral GC content</option>
                 <option value="partitions">Partition table</option>
+                <option value="loci">Table of loci</option>
                 <option value="candidates">Table of the models that were tried</option>
                 <option value="parameters">Parameter table</option>
                 <option value="newick">Tree (Newick)</option>
                 <option value="nexus">Tree with GC content, shifts and support (NEXUS, for FigTree or ggtree)</option>
+                <option value="gene-trees">Gene trees (Newick, for ASTRAL)</option>
                 <option value="html">Report (HTML)</option>
                 <option value="png">Picture (PNG)</option>
                 <option value="svg">Picture (SVG)</option>
@@ -70,16 +78,22 @@ empar galaxy-job export '$form'
             <when value="edges"/>
             <when value="nodes"/>
             <when value="partitions"/>
+            <when value="loci"/>
             <when value="candidates"/>
             <when value="parameters"/>
             <when value="newick">
                 <expand macro="length" help="With none chosen: log-det."/>
+                <expand macro="collapse"/>
                 <expand macro="plain"/>
             </when>
             <when value="nexus">
                 <expand macro="length" help="With none chosen: substitutions, if the result has them."/>
+                <expand macro="collapse"/>
                 <expand macro="plain"/>
                 <expand macro="partition"/>
+            </when>
+            <when value="gene-trees">
+                <expand macro="collapse"/>
             </when>
             <when value="html"/>
             <when value="png">
@@ -104,11 +118,13 @@ empar galaxy-job export '$form'
                 <when input="target.format" value="edges" format="tsv"/>
                 <when input="target.format" value="nodes" format="tsv"/>
                 <when input="target.format" value="partitions" format="tsv"/>
+                <when input="target.format" value="loci" format="tsv"/>
                 <when input="target.format" value="candidates" format="tsv"/>
                 <when input="target.format" value="nexus" format="nex"/>
                 <when input="target.format" value="parameters" format="tsv"/>
                 <when input="target.format" value="names" format="tsv"/>
                 <when input="target.format" value="newick" format="newick"/>
+                <when input="target.format" value="gene-trees" format="newick"/>
                 <when input="target.format" value="html" format="html"/>
                 <when input="target.format" value="png" format="png"/>
                 <when input="target.format" value="svg" format="svg"/>
@@ -153,12 +169,37 @@ empar galaxy-job export '$form'
                 </assert_contents>
             </output>
         </test>
+        <test expect_num_outputs="1">
+            <param name="result" value="jc69.nc"/>
+            <conditional name="target">
+                <param name="format" value="newick"/>
+                <param name="collapse" value="0"/>
+            </conditional>
+            <output name="exported" ftype="newick">
+                <assert_contents>
+                    <has_text_matching expression="Eel:0\.26337"/>
+                </assert_contents>
+            </output>
+        </test>
+        <test expect_failure="true">
+            <param name="result" value="jc69.nc"/>
+            <conditional name="target">
+                <param name="format" value="newick"/>
+                <param name="collapse" value="70"/>
+            </conditional>
+            <assert_stderr>
+                <has_text text="there is no support to collapse by"/>
+            </assert_stderr>
+        </test>
     </tests>
     <help><![CDATA[
 Makes another view of an existing Empar result, without fitting again.
 
 For example, to see which substitutions changed a lineage's GC content, choose *Picture (PNG)*,
 then *One branch's matrix*, and type the taxon's name.
+
+For a study of many loci, *Gene trees* writes one tree on a line, as ASTRAL reads them. They have
+plain names, which the *Table of plain names* maps back.
     ]]></help>
     <expand macro="citations"/>
 </tool>

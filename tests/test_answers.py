@@ -6,14 +6,14 @@ import re
 
 import numpy as np
 import pytest
-from results import data, fitted, searched
+from results import by_edge, data, fitted, searched, with_robust
 from scipy.stats import norm
 
 import empar_cfg as empar
-from empar_cfg.dataset.diagnostics import fit_warnings
+from empar_cfg.dataset.diagnostics import can_drift, fit_warnings
 from empar_cfg.views.answers import answers
 from empar_cfg.views.comparison import comparison_summary
-from empar_cfg.views.summary import summary
+from empar_cfg.views.summary import summary, title
 
 
 def said(result):
@@ -31,8 +31,8 @@ def table(result, kind):
 def test_auto_says_by_how_much_it_beats_the_best_gtr():
     result = fitted("auto")
     scores = result["candidate_score"].to_series()
-    best = scores.filter(like="GTR").idxmax()
-    gain, error = figures(r"# log units \(SE #\) better than the best GTR", said(result)["Model"])
+    best = scores.filter(regex="^GTR(?!.*pooled)").idxmax()
+    gain, error = figures(r"# log units \(SE #\) better than the best model", said(result)["Model"])
     chosen = result["candidate_chosen"].to_series().idxmax()
     assert gain == pytest.approx(scores[chosen] - scores[best], abs=0.051)
     assert error == pytest.approx(float(result["candidate_score_se"].loc[best]), abs=0.051)
@@ -40,7 +40,7 @@ def test_auto_says_by_how_much_it_beats_the_best_gtr():
     assert float(rows[best]["gain"]) == pytest.approx(-gain, abs=0.051)
     assert [name for name, row in rows.items() if row["chosen"] == "1"] == [chosen]
     lost = result.assign(candidate_score=-result["candidate_score"])
-    assert "worse than the best GTR" in said(lost)["Model"]
+    assert "worse than the best model without drift" in said(lost)["Model"]
 
 
 def test_gtr_reports_no_drift():
@@ -115,8 +115,8 @@ def test_a_shift_that_keeps_the_gc_content_says_so():
 
 
 def test_classes_with_their_own_speeds_show_rates_and_no_shape():
-    text = summary(fitted("shifts"))
-    assert "Rates of the classes" in text and "Gamma shape" not in text
+    text = summary(fitted("shifts").assign(class_rate=("rate_class", [0.1, 2.2, 1.0, 0.7])))
+    assert re.search("Rates of the classes +0.1, 0.7, 1, 2.2", text) and "Gamma shape" not in text
 
 
 def test_the_bootstrap_is_advised_only_for_long_edges(result):
@@ -124,6 +124,20 @@ def test_the_bootstrap_is_advised_only_for_long_edges(result):
     assert "use `bootstrap`" in " ".join(fit_warnings(flagged))
     short = flagged.assign(branch_length=0 * result["branch_length"] + 5 / result.sizes["site"])
     assert "too few substitutions for a reliable Wald interval." in " ".join(fit_warnings(short))
+
+
+def test_more_iterations_are_advised_only_where_they_ran_out(result):
+    stalled = result.assign(converged=0)
+    assert "stalled" in next(fit_warnings(stalled))
+    ran_out = stalled.assign(start_iterations=0 * result["start_iterations"] + 10000)
+    assert "Raise `max_iterations`" in next(fit_warnings(ran_out))
+
+
+@pytest.mark.parametrize(("lineages", "is_warned"), [("free", True), ("pooled", False)])
+def test_starts_at_a_rough_tolerance_agree_within_a_tenth(result, lineages, is_warned):
+    reached = np.where(result["start"] == 1, 0, -0.07)
+    near = result.assign(start_log_likelihood=("start", reached)).assign_attrs(lineages=lineages)
+    assert ("Only one of" in " ".join(fit_warnings(near))) == is_warned
 
 
 def test_groups():
@@ -182,3 +196,76 @@ def test_compare_leads_with_prediction_where_all_were_scored():
     gain, error = figures(r"^pooled predicts .* by # log units \(SE #\) over GTR", text)
     assert (gain, error) == pytest.approx((gap.sum(), gap.std() * len(gap) ** 0.5), abs=0.1)
     assert "held" not in comparison_summary(empar.compare([fitted("GTR"), fitted("shifts")]))
+
+
+def test_splits_on_a_terrace_and_forced_ones_are_told_from_weak_ones():
+    result = searched(fitted("pooled"), {"hot": 0, "pair": 60})
+    result["split_decided"] = by_edge(result, {"hot": 0}, 1)
+    result["split_forced"] = by_edge(result, {"left": 1, "right": 1}, 0)
+    text = said(result)["Tree"]
+    assert "for 0 of 2 splits. The constraint forces 1 other split" in text
+    assert text.endswith("hot (a and b): left open by missing data pair (e and f): support 60")
+    (warning,) = fit_warnings(result.assign(identified=result["split_decided"]))
+    assert warning.startswith("Edge 'hot': the genes share too few taxa") and "Add" in warning
+    rows = {row["edge"]: row for row in table(result, "edges")}
+    assert rows["hot"]["flags"] == "terrace" and rows["left"]["split_forced"] == "1"
+    assert re.search(r"(?m)^left +root +forced", summary(result))
+
+
+def test_gtr_with_pooled_lineages_can_drift():
+    result = fitted("pooled").assign_attrs(model="GTR")
+    assert can_drift(result) and not can_drift(fitted("GTR"))
+    assert title(result).startswith("GTR with pooled lineages")
+    contest = result.assign(
+        candidate=("candidate", ["GTR uniform", "GTR pooled uniform", "GMM pooled uniform"]),
+        candidate_score=("candidate", [-130.0, -100.0, -99.0]),
+        candidate_score_se=("candidate", [5.0, 0.0, 2.0]),
+        candidate_chosen=("candidate", [0, 1, 0]),
+    )
+    assert "30.0 log units (SE 5.0) better than the best model without" in said(contest)["Model"]
+
+
+def test_the_robust_test_decides_the_verdict_and_the_marks():
+    denied = with_robust(fitted("pooled"))
+    denied["gc_content_robust_upper"] = 1 + 0 * denied["gc_content"]
+    assert re.match(r"Unsure. .* alone shows a change on 3 edges", said(denied)["Drift"])
+    assert not re.search(r"\d\*", summary(denied))
+    one = with_robust(fitted("pooled"), changed=["hot"])
+    assert "on 1 of 10 edges, with or without a trend" in said(one)["Drift"]
+    assert re.findall(r"(?m)^(\w+) .*\d\*", summary(one)) == ["hot"]
+    assert said(one)["GC content"].startswith("43.0% to 47.0% at the root: a robust 95% interval")
+    unknown = one.assign(gc_content_robust_lower=np.nan * one["gc_content"])
+    assert said(unknown)["Drift"] == said(fitted("pooled"))["Drift"]
+
+
+def test_robust_drift_is_shown_where_the_chosen_model_has_none():
+    result = with_robust(fitted("GTR"), changed=["hot"])
+    text, truth = said(result)["Drift"], data().gc_content
+    (change,) = figures(r"^Yes. .* misses some .* hot \(a and b\): # points", text)
+    assert change == pytest.approx(100 * (truth["hot"] - truth["left"]), abs=0.051)
+    comments = re.search(r"hot\[&(.*?)\]", empar.export(result, "nexus"))[1]
+    assert "gc_change_robust=1" in comments and "gc_content_robust={" in comments
+    assert abs(next(figures("gc_change=([-+\\d.e]+)", comments))) < 1e-6  # as in the result
+
+
+def test_a_root_that_depends_on_the_trend_is_explained():
+    assert "Trend" not in said(with_robust(fitted("pooled"), trend=0.01))
+    text = said(with_robust(fitted("pooled"), trend=0.08))["Trend"]
+    assert text.startswith("The root had 53.0% GC if all lineages have lost GC together, and 45.0%")
+
+
+def test_robust_columns_come_after_the_released_ones():
+    for kind in ("edges", "nodes"):
+        before, after = (
+            table(each, kind)[1] for each in (fitted("GTR"), with_robust(fitted("GTR")))
+        )
+        assert list(after.items())[: len(before)] == list(before.items())
+        true_gc = data().gc_content[after[kind[:-1]]]
+        assert float(after["gc_content_robust_lower"]) == pytest.approx(true_gc - 0.02)
+
+
+def test_codon_positions_are_advised_or_named_as_chosen():
+    text = said(fitted("GTR").assign(codon_gain=1234.5))["Scheme"]
+    assert "1,234 log units" in text and "`partitions: auto` (--partitions auto)" in text
+    chosen = fitted("codons").assign_attrs(partition_scheme="codon")
+    assert said(chosen)["Scheme"] == "auto chose to partition by codon position."

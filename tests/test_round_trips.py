@@ -12,7 +12,7 @@ from Bio.Seq import Seq
 from Bio.SeqRecord import SeqRecord
 from cases import random_tree
 
-from empar_cfg.dataset.newick import newick_text
+from empar_cfg.dataset.newick import newick_text, read_stored_newick
 from empar_cfg.files import File
 from empar_cfg.inputs.alignment import read_alignment
 from empar_cfg.inputs.names import tip_labels
@@ -89,6 +89,11 @@ def test_trees(form, seed):
     ]
     lengths = [round(chance.random(), 5) for _ in range(tree.n_edges)]
     text = newick_text(names[1:], [names[parent] for parent in tree.parent[1:]], lengths)
+    stored = read_stored_newick(text)
+    edges = zip(stored.labels[1:], stored.parents[1:], stored.lengths[1:], strict=True)
+    assert {edge: (stored.labels[parent], length) for edge, parent, length in edges} == {
+        names[node]: (names[tree.parent[node]], lengths[node - 1]) for node in range(1, len(names))
+    }
     if form != "empar":
         other = dendropy.Tree.get(data=text, schema="newick", preserve_underscores=True)
         options = {"translate_tree_taxa": True} if form == "translated" else {}

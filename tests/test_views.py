@@ -13,7 +13,7 @@ import pytest
 import simulator
 from Bio import Phylo, SeqIO
 from numpy.testing import assert_allclose
-from results import KINDS, fitted
+from results import KINDS, by_edge, fitted
 from results import data as simulated_data
 
 import empar_cfg as empar
@@ -115,9 +115,10 @@ def test_the_tree_is_drawn_to_scale(result):
 
 
 def test_a_large_tree_names_its_flagged_inner_nodes():
-    tips = [f"(a{i}:0.1,b{i}:0.1)pair{i}:{0.1 if i else 0}" for i in range(11)]
+    tips = [f"(a{i}:0.1,b{i}:0.1)pair{i}:{0.1 if i > 1 else 0.005}" for i in range(11)]
     tree = f"({','.join(tips)});"
     result = empar.fit(tree, empar.simulate(tree, "JC69", 500)[0], "JC69", starts=1)
+    result = result.assign(enough_data=by_edge(result, {"pair0": 0}, 1))  # pair1 is only short
     assert [text for text in svg_texts(result) if text.startswith("pair")] == ["pair0"]
 
 
@@ -231,6 +232,8 @@ def test_views_need_no_covariance_and_no_parameters_on_edges(result):
 #: The exports that need something of a result, and what they say without it.
 NEEDS = {
     "partitions": "no partitions",
+    "loci": "no loci",
+    "gene-trees": "no gene trees",
     "candidates": "no candidates",
     "ancestral": "no ancestral",
     "dat": "no place for",

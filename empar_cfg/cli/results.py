@@ -38,6 +38,12 @@ def show(result: str) -> None:
 )
 @click.option("--plain", is_flag=True, help="In a tree, names that need no quotes, as for R's ape.")
 @click.option("--partition", metavar="NAME", help="In NEXUS or the tree's picture, just this one.")
+@click.option(
+    "--collapse",
+    type=float,
+    metavar="N",
+    help="In trees and their picture, edges with support under N, or no length, become polytomies.",
+)
 def export(result: str, kind: str, output: str | None, **choice: Any) -> None:
     """Write a result as a tree, table, report or picture."""
     from ..views.exporting import export

@@ -7,15 +7,23 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ..errors import listed
+from ..errors import counted, listed
 
-#: Starts within this many log-likelihood units count as the same optimum.
-SAME_OPTIMUM = 0.02
+#: Starts of free matrices within this many log-likelihood units reached the same optimum.
+_SAME_OPTIMUM = 0.02
+#: The same for other fits, whose starts stop at a rough tolerance once they agree within 0.05.
+_SAME_ROUGH_OPTIMUM = 0.1
 #: The `interval` flag of an edge with fewer is for want of substitutions, not for saturation.
 _FEW_SUBSTITUTIONS = 10
+#: An edge has no length if fewer substitutions are expected on it, over all of its sites.
+NO_SUBSTITUTIONS = 0.01
+#: A warning names at most so many edges.
+_MOST_NAMED = 8
 
 #: Each flag that an edge can carry, and what it means.
 FLAGS = {
+    "terrace": "the genes share too few taxa to decide this split, so trees without it fit just "
+    "as well",
     "no-data": "no column has data on both sides, so the matrix is arbitrary and has no length",
     "few-columns": "too few columns have bases on all sides, so neither the estimates nor their "
     "errors can be trusted",
@@ -36,7 +44,15 @@ def has_free_edges(dataset: xr.Dataset) -> bool:
 
 
 def can_drift(dataset: xr.Dataset) -> bool:
-    return dataset.attrs["model"] in ("SSM", "GMM")
+    """Whether the model lets GC content change. Pooled edges do so even about a GTR centre."""
+    model = dataset.attrs["model"]
+    return model in ("SSM", "GMM") or (model == "GTR" and dataset.attrs.get("lineages") == "pooled")
+
+
+def has_robust_gc(dataset: xr.Dataset) -> bool:
+    """Whether GC content has the intervals that hold with or without a common trend."""
+    lower = dataset.get("gc_content_robust_lower")
+    return lower is not None and bool(np.isfinite(lower.values).any()) and has_gc(dataset)
 
 
 def setting(dataset: xr.Dataset, key: str) -> str | None:
@@ -53,6 +69,31 @@ def site_count(dataset: xr.Dataset) -> int:
     return dataset.sizes["site"] + int(np.sum(dataset.get("constant_sites", 0)))
 
 
+def sites_by_locus(dataset: xr.Dataset) -> np.ndarray:
+    """(loci,): the number of columns in each."""
+    counts = dataset["site_locus"].to_series().value_counts()
+    return counts.reindex(dataset["locus"].values, fill_value=0).to_numpy()
+
+
+def _substitution_counts(dataset: xr.Dataset) -> np.ndarray:
+    """(edges,): about how many substitutions each edge has, over all sites."""
+    return np.asarray(dataset["branch_length"].values * site_count(dataset))
+
+
+def has_no_length(dataset: xr.Dataset) -> np.ndarray:
+    """(edges,): whether no substitution falls on the edge. An optimiser may stop short of zero."""
+    if "site" not in dataset.dims:  # a simulated truth
+        return np.asarray(dataset["branch_length"].values == 0)
+    return np.asarray(np.abs(_substitution_counts(dataset)) < NO_SUBSTITUTIONS)
+
+
+def has_few_substitutions(dataset: xr.Dataset) -> np.ndarray:
+    """(edges,): whether the edge is too short for a Wald interval, as most are in shallow data."""
+    if "site" not in dataset.dims:
+        return np.zeros(dataset.sizes["edge"], bool)
+    return np.asarray(_substitution_counts(dataset) < _FEW_SUBSTITUTIONS)
+
+
 def extrapolation(root: float, error: float, least: float, most: float) -> float:
     """How far a root's GC content lies above (+) or below (-) the tips' range; 0 if not far.
 
@@ -64,6 +105,7 @@ def extrapolation(root: float, error: float, least: float, most: float) -> float
 
 
 def root_gc_excess(dataset: xr.Dataset) -> float:
+    """The `extrapolation` of the fitted root."""
     if not (can_drift(dataset) and has_gc(dataset) and "gc_content_se" in dataset):
         return 0.0
     gc, error = dataset["gc_content"].values, dataset["gc_content_se"].values[0]
@@ -85,6 +127,8 @@ def has_gc(dataset: xr.Dataset) -> bool:
 
 
 def edge_flags(dataset: xr.Dataset) -> list[list[str]]:
+    """The `FLAGS` of each edge."""
+
     def unset(name: str) -> np.ndarray:
         return (
             dataset[name].values == 0 if name in dataset else np.zeros(dataset.sizes["edge"], bool)
@@ -101,7 +145,9 @@ def edge_flags(dataset: xr.Dataset) -> list[list[str]]:
     )
     if at_root.sum() == 2:
         loose = at_root & (not dataset.get("root_placed", 1))
+    has_interval = ~(lost | negative | thin | loose | has_no_length(dataset))
     raised = {
+        "terrace": unset("split_decided"),
         "no-data": blind,
         "few-columns": thin & ~blind,
         "root": loose & ~blind,
@@ -109,25 +155,16 @@ def edge_flags(dataset: xr.Dataset) -> list[list[str]]:
         "determinant": negative & ~blind,
         "logarithm": uncounted & ~negative & ~blind,
         "diagonal": unset("diagonal_largest") & ~blind & has_free_edges(dataset),
-        "interval": unset("interval_reliable") & ~lost & ~negative & ~thin & ~loose,
+        "interval": unset("interval_reliable") & has_interval,
     }
     return [[flag for flag in FLAGS if raised[flag][edge]] for edge in range(len(blind))]
 
 
 def starts_at_best(dataset: xr.Dataset) -> int:
+    """How many starts reached the best log-likelihood."""
     reached = dataset["start_log_likelihood"].values
-    return int((reached > reached.max() - SAME_OPTIMUM).sum())
-
-
-def _interval_causes(dataset: xr.Dataset, edges: list[str]) -> dict[str, list[str]]:
-    """Resampling a few substitutions gives much the same interval as their standard error."""
-    counts = dataset["branch_length"].sel(edge=edges).to_series() * site_count(dataset)
-    is_long, advice = counts >= _FEW_SUBSTITUTIONS, "branch_length_lower" not in dataset
-    return {
-        "too few substitutions for a reliable Wald interval": list(counts.index[~is_long]),
-        "the error is too large for a reliable Wald interval, as happens near saturation"
-        + "; use `bootstrap`" * advice: list(counts.index[is_long]),
-    }
+    margin = _SAME_OPTIMUM if has_free_edges(dataset) else _SAME_ROUGH_OPTIMUM
+    return int((reached > reached.max() - margin).sum())
 
 
 def _root_matters(dataset: xr.Dataset) -> bool:
@@ -137,46 +174,105 @@ def _root_matters(dataset: xr.Dataset) -> bool:
     return bool(np.ptp(dataset["gc_change"].values[:2]) > 2 * dataset["gc_content_se"].values[0])
 
 
-def fit_warnings(dataset: xr.Dataset) -> Iterator[str]:
+def _optimiser_warnings(dataset: xr.Dataset) -> Iterator[str]:
     if not dataset["converged"]:
-        yield "The best start did not converge, so no estimate is final. Raise `max_iterations`."
+        # An iteration of the trace may stand for a few of the optimiser's steps.
+        ran_out = 4 * (dataset["start_iterations"].values.max() + 1) >= int(
+            setting(dataset, "max_iterations") or 0
+        )
+        advice = "Raise `max_iterations`."
+        if not ran_out:
+            advice = "It stalled before its last iteration: try another `seed`, or a simpler model."
+        yield f"The best start did not converge, so no estimate is final. {advice}"
     if starts_at_best(dataset) == 1 < dataset.sizes["start"]:
         yield (
             f"Only one of {dataset.sizes['start']} starts reached the best log-likelihood, so a "
             "better fit may exist. Raise `starts`."
         )
-    if excess := root_gc_excess(dataset):
+
+
+def _root_warnings(dataset: xr.Dataset) -> Iterator[str]:
+    if not (excess := root_gc_excess(dataset)):
+        return
+    advice = "Fitting with `model: auto` gives an interval that holds with or without the trend."
+    if has_robust_gc(dataset):
+        lower, upper = (dataset[f"gc_content_robust_{end}"].values[0] for end in ("lower", "upper"))
+        advice = f"Quote its robust interval, {lower:.1%} to {upper:.1%}."
+    yield (
+        f"The root's GC content is {100 * abs(excess):.1f} points "
+        f"{'above' if excess > 0 else 'below'} that of every taxon. Such a trend in all "
+        "lineages may be an artefact of the model or of the rooting, so that figure may be "
+        f"further off than its error says. {advice}"
+    )
+
+
+def _about_edges(names: np.ndarray, cause: str, most: int = _MOST_NAMED) -> Iterator[str]:
+    """One warning that names the edges, if there are any."""
+    if len(names):
+        yield f"{'Edge' if len(names) == 1 else 'Edges'} {listed(names, most)}: {cause}."
+
+
+def _interval_warnings(dataset: xr.Dataset, flagged: np.ndarray) -> Iterator[str]:
+    """Warn of short edges and of long ones apart, since the bootstrap helps only the long."""
+    edges, is_short = dataset["edge"].values, has_few_substitutions(dataset)
+    short, cause = edges[flagged & is_short], "too few substitutions for a reliable Wald interval"
+    if len(short) > _MOST_NAMED:
         yield (
-            f"The root's GC content is {100 * abs(excess):.1f} points "
-            f"{'above' if excess > 0 else 'below'} that of every taxon. Such a trend in all "
-            "lineages may be an artefact of the model or of the rooting, so that figure may be "
-            "further off than its error says."
+            f"{len(short):,} of {counted(len(edges), 'edge')} have {cause} (under "
+            f"{_FEW_SUBSTITUTIONS} each), so their lengths are rough."
         )
+    else:
+        yield from _about_edges(short, cause)
+    cause = "the error is too large for a reliable Wald interval, as happens near saturation"
+    if "branch_length_lower" not in dataset:
+        cause += "; use `bootstrap`"
+    yield from _about_edges(edges[flagged & ~is_short], cause)
+
+
+def _edge_warnings(dataset: xr.Dataset) -> Iterator[str]:
+    """One warning for each flag. A terrace is the cause of its edges' other troubles."""
     edges, flags = dataset["edge"].values, edge_flags(dataset)
+    on_terrace = np.array(["terrace" in own for own in flags])
     for flag, meaning in FLAGS.items():
-        if flag == "root" and not _root_matters(dataset):
-            continue
-        flagged = [edge for edge, own in zip(edges, flags, strict=True) if flag in own]
-        causes = {meaning: flagged}
-        if flagged and flag == "interval":
-            causes = _interval_causes(dataset, flagged)
-        for cause, names in causes.items():
-            # An edge with no length is always named.
-            most = len(names) if flag in ("no-data", "determinant", "logarithm") else 8
-            if names:
-                yield f"{'Edge' if len(names) == 1 else 'Edges'} {listed(names, most)}: {cause}."
-    bound = dataset["at_boundary"].values == 1
-    if "covariance" in dataset or dataset["standard_error"].notnull().any():
-        shared = dataset["parameter_edge"].values == ""
-        lost = shared & ~bound & np.isnan(dataset["standard_error"].values)
-        held = {"gamma_shape", "invariant_proportion"} & {*dataset["parameter_entry"].values[bound]}
-        if dataset.attrs["rates"] == "invariant+gamma" and held:
-            yield (
-                "The gamma shape and the invariant proportion trade off, and one is at its limit, "
-                "so the other's standard error is too small."
+        flagged = np.array([flag in own for own in flags])
+        if flag == "terrace":
+            yield from _about_edges(
+                edges[flagged],
+                "the genes share too few taxa to decide such a split, so many trees fit equally "
+                "well (a terrace), and this is only one of them. Add sequences that link the "
+                "genes, or leave out the taxa that have few genes",
             )
-        if lost.any() and has_free_edges(dataset):
-            yield f"The data do not identify {listed(dataset['parameter_entry'].values[lost])}."
+        elif flag in ("no-data", "determinant", "logarithm"):  # whose lengths are missing
+            yield from _about_edges(edges[flagged], meaning, most=len(edges))
+        elif flag == "interval":
+            yield from _interval_warnings(dataset, flagged & ~on_terrace)
+        elif flag != "root" or _root_matters(dataset):
+            yield from _about_edges(edges[flagged & ~on_terrace], meaning)
+
+
+def _parameter_warnings(dataset: xr.Dataset) -> Iterator[str]:
+    if "covariance" not in dataset and dataset["standard_error"].isnull().all():
+        return
+    entries, at_boundary = dataset["parameter_entry"].values, dataset["at_boundary"].values == 1
+    held = {"gamma_shape", "invariant_proportion"} & set(entries[at_boundary])
+    if dataset.attrs["rates"] == "invariant+gamma" and held:
+        simpler = "gamma" if "invariant_proportion" in held else "invariant"
+        yield (
+            "The gamma shape and the invariant proportion trade off, and one is at its limit, "
+            f"so the other's standard error is too small. Try `rates: {simpler}`."
+        )
+    is_shared = dataset["parameter_edge"].values == ""
+    lost = is_shared & ~at_boundary & np.isnan(dataset["standard_error"].values)
+    if lost.any() and has_free_edges(dataset):
+        yield f"The data do not identify {listed(entries[lost])}."
+
+
+def fit_warnings(dataset: xr.Dataset) -> Iterator[str]:
+    """The warnings that follow from the result itself, the gravest first."""
+    yield from _optimiser_warnings(dataset)
+    yield from _root_warnings(dataset)
+    yield from _edge_warnings(dataset)
+    yield from _parameter_warnings(dataset)
 
 
 def stored_warnings(dataset: xr.Dataset) -> list[str]:

@@ -1,11 +1,13 @@
-"""Write a tree as Newick."""
+"""Write a tree as Newick, and read back what was written so."""
 
 import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 _PLAIN = re.compile(r"[A-Za-z0-9_.|/+-]+")
+_TOKEN = re.compile(r"(?:'[^']*')+|[(),]|[^(),;'\s]+")
 
 
 def newick_name(name: str) -> str:
@@ -38,3 +40,33 @@ def newick_text(
         if item in children:
             pieces.append("(")
     return "".join(pieces) + ";"
+
+
+@dataclass(frozen=True)
+class StoredTree:
+    """The nodes of a tree in preorder, so the root is node 0."""
+
+    parents: list[int]  # -1 for the root
+    labels: list[str]  # a tip's name; an inner node's name or support, or nothing
+    lengths: list[float]  # NaN where none is written
+
+
+def read_stored_newick(text: str) -> StoredTree:
+    """Read a tree that a result stores. Users' files, with their dialects, go through `inputs`."""
+    tree, node = StoredTree([-1], [""], [math.nan]), 0
+    for token in _TOKEN.findall(text):
+        if token in ("(", ","):
+            tree.parents.append(node if token == "(" else tree.parents[node])
+            tree.labels.append("")
+            tree.lengths.append(math.nan)
+            node = len(tree.parents) - 1
+        elif token == ")":
+            node = tree.parents[node]
+        elif token.startswith("'"):
+            tree.labels[node] = token[1:-1].replace("''", "'")
+        else:
+            label, _, length = token.partition(":")
+            tree.labels[node] += label
+            if length:
+                tree.lengths[node] = float(length)
+    return tree

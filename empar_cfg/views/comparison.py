@@ -15,7 +15,9 @@ def _prediction(table: pd.DataFrame) -> str:
     best, second = table["name"][:2]
     gain, error = table.iloc[1][["delta_held_out", "delta_held_out_se"]]
     text = f"{best} predicts held-out columns best, by {gain_text(gain, error)} over {second}."
-    return printable(text) + " That could be chance." * bool(gain <= 2 * error)
+    if gain <= 2 * error:
+        text += " That could be chance."
+    return printable(text)
 
 
 def comparison_summary(table: pd.DataFrame) -> str:

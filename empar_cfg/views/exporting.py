@@ -12,15 +12,22 @@ from ..files import PathLike
 from ..outputs import check_outputs, write_file
 from . import tables, text_formats
 from .formats import PICTURE_FORMATS, PLOTS, TABLE_FORMATS, TEXT_FORMATS, TREE_FORMATS, check_choice
+from .gene_trees import gene_trees_text
+from .loci import locus_table
 from .nexus import nexus_text
 from .partitions import partition_table
 from .plain_names import names_text, plain_names, unquoted
+from .splits import with_collapsed_gene_trees
 
 
 def _report(dataset: xr.Dataset) -> str:
     from .report import report_html  # brings in matplotlib
 
     return report_html(dataset)
+
+
+def _gene_trees(dataset: xr.Dataset, collapse: float | None = None) -> str:
+    return gene_trees_text(with_collapsed_gene_trees(dataset, collapse))
 
 
 def _plain(dataset: xr.Dataset) -> dict[str, str]:
@@ -33,9 +40,11 @@ def _table(make: Callable[[xr.Dataset], pd.DataFrame]) -> Callable[[xr.Dataset],
 
 _WRITERS: dict[str, Callable[..., str]] = {
     "newick": text_formats.tree_text,
+    "gene-trees": _gene_trees,
     "edges": _table(tables.edge_table),
     "nodes": _table(tables.node_table),
     "partitions": _table(partition_table),
+    "loci": _table(locus_table),
     "candidates": _table(tables.candidate_table),
     "parameters": _table(tables.parameter_table),
     "html": _report,
@@ -45,7 +54,7 @@ _WRITERS: dict[str, Callable[..., str]] = {
     "ancestral": text_formats.ancestral_text,
     "names": lambda dataset: names_text(_plain(dataset)),
 }
-_KINDS = dict.fromkeys(TABLE_FORMATS, "tsv") | {"ancestral": "fasta"}
+_KINDS = dict.fromkeys(TABLE_FORMATS, "tsv") | {"ancestral": "fasta", "gene-trees": "newick"}
 
 
 def export(
@@ -58,15 +67,19 @@ def export(
     length: str | None = None,
     plain: bool = False,
     partition: str | None = None,
+    collapse: float | None = None,
 ) -> str | bytes:
     """A result (a dataset or its path) in another format; also written to `output` if given.
 
-    Trees: newick, nexus. Tables: edges, nodes, partitions, candidates, parameters, names. Other
-    text: html, spec, dat, cov, ancestral. Pictures, returned as bytes: png, svg, pdf. A picture
-    shows `plot`: tree (the default), matrix (of `edge`), composition, convergence or correlation.
+    Trees: newick, nexus, gene-trees. Tables: edges, nodes, partitions, loci, candidates,
+    parameters, names. Other text: html, spec, dat, cov, ancestral. Pictures, returned as bytes:
+    png, svg, pdf. A picture shows `plot`: tree (the default), matrix (of `edge`), composition,
+    convergence, correlation or loci.
+
     A tree's `length` is substitutions (the default), logdet (the default in Newick) or paralinear.
-    With `plain`, a tree has names that need no quotes, which the table `names` maps back. NEXUS
-    and the picture of the tree can show one `partition`.
+    With `plain`, a tree has names that need no quotes, as gene trees always do; the table `names`
+    maps them back. NEXUS and the picture of the tree can show one `partition`. In trees and their
+    picture, `collapse` turns edges with less support than this, or no length, into polytomies.
     """
     check_choice("format", format, TEXT_FORMATS + PICTURE_FORMATS)
     check_choice("plot", "tree" if plot is None else plot, PLOTS)
@@ -81,9 +94,13 @@ def export(
         raise InputError("`length` is chosen only for newick, nexus and the picture of the tree")
     if partition is not None and not (is_drawn_tree or format == "nexus"):
         raise InputError("`partition` is chosen only for nexus and the picture of the tree")
+    if collapse is not None and not (is_drawn_tree or format in (*TREE_FORMATS, "gene-trees")):
+        raise InputError(
+            "`collapse` is chosen only for newick, nexus, gene-trees and the picture of the tree"
+        )
     if plain and format not in TREE_FORMATS:
         raise InputError("`plain` is chosen only for newick and nexus")
-    options = {"edge": edge, "length": length, "partition": partition}
+    options = {"edge": edge, "length": length, "partition": partition, "collapse": collapse}
     choice: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
     given, dataset = dataset, as_dataset(dataset)
     if output:

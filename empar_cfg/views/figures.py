@@ -19,8 +19,8 @@ class _Figure(Figure):
         return picture(self, "png", dpi=100)
 
 
-def new_figure(width: float, height: float) -> Figure:
-    return _Figure(figsize=(width, height), layout="constrained", facecolor="white")
+def new_figure(width: float, height: float, layout: Any = "constrained") -> Figure:
+    return _Figure(figsize=(width, height), layout=layout, facecolor="white")
 
 
 def shortened(name: str, most: int = 48) -> str:

@@ -3,10 +3,11 @@
 from ..errors import InputError, did_you_mean, quoted
 
 TREE_FORMATS = ("newick", "nexus")
-TABLE_FORMATS = ("edges", "nodes", "partitions", "candidates", "parameters", "names")
-TEXT_FORMATS = (*TREE_FORMATS, *TABLE_FORMATS, "html", "spec", "dat", "cov", "ancestral")
+TABLE_FORMATS = ("edges", "nodes", "partitions", "loci", "candidates", "parameters", "names")
+_OTHER_FORMATS = ("html", "spec", "dat", "cov", "ancestral")
+TEXT_FORMATS = (*TREE_FORMATS, "gene-trees", *TABLE_FORMATS, *_OTHER_FORMATS)
 PICTURE_FORMATS = ("png", "svg", "pdf")
-PLOTS = ("tree", "matrix", "composition", "convergence", "correlation")
+PLOTS = ("tree", "matrix", "composition", "convergence", "correlation", "loci")
 LENGTHS = ("substitutions", "logdet", "paralinear")
 
 

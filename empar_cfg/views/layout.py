@@ -11,7 +11,8 @@ from matplotlib.colors import to_hex, to_rgb
 from .clades import clade_rows
 from .edges import Length, shown_edges
 from .figures import BLUE, GREEN, ORANGE, VERMILION, shortened
-from .tables import gc_content
+from .robust import shown_gc
+from .splits import collapsed
 
 #: Readable with each kind of colour blindness, and in grey.
 COLOUR_MAP = "viridis"
@@ -22,7 +23,8 @@ _LEAST_GC_SPAN = 0.1  # so that noise is not stretched over the whole colour sca
 
 
 def gc_limits(dataset: xr.Dataset) -> tuple[float, float]:
-    values = list(gc_content(dataset).values())
+    """The ends of the colour scale."""
+    values = shown_gc(dataset).tolist()
     spare = max(_LEAST_GC_SPAN - (max(values) - min(values)), 0) / 2
     return min(values) - spare, max(values) + spare
 
@@ -74,13 +76,15 @@ def regime_bars(table: pd.DataFrame) -> list[dict[str, Any]]:
     return bars
 
 
-def branches(dataset: xr.Dataset, length: Length) -> pd.DataFrame:
+def branches(dataset: xr.Dataset, length: Length, collapse: float | None = None) -> pd.DataFrame:
     """`shown_edges`, plus each branch's ends (x0, x1), its row (y), its parent's row (y0), the x
     range of each kind of interval (as wald_x0, wald_x1), and the furthest x of all (reach).
 
-    A branch with no length is drawn at the median one.
+    `parent_gc` is the GC content where the branch starts. A branch whose length is unknown is
+    drawn at the median one.
     """
-    table = shown_edges(dataset, length)
+    table = collapsed(dataset, shown_edges(dataset, length), collapse)
+    gc = dict(zip(dataset["node"].values, shown_gc(dataset), strict=True))
     lengths, edges, parents = table["length"], list(table["edge"]), list(table["parent"])
     drawn = lengths.fillna(lengths[lengths > 0].median()).fillna(0.1)
     x, spans = {parents[0]: 0.0}, dict[str, list[float]]()
@@ -94,6 +98,7 @@ def branches(dataset: xr.Dataset, length: Length) -> pd.DataFrame:
     start = np.array([x[parent] for parent in parents])
     table = table.assign(
         tip=tips,
+        parent_gc=table["parent"].map(gc).where(table["gc_content"].notna()),
         x0=start,
         x1=[x[edge] for edge in edges],
         y=[y[edge] for edge in edges],
@@ -104,4 +109,6 @@ def branches(dataset: xr.Dataset, length: Length) -> pd.DataFrame:
             table[f"{kind}_{end}"] = np.minimum(
                 start + table[f"{kind}_{side}"], 2 * max(x.values())
             )
+    is_too_short = table["flags"] != table["notable_flags"]  # for its Wald interval to be trusted
+    table.loc[is_too_short, ["wald_x0", "wald_x1"]] = np.nan
     return table.assign(reach=table[["x1", "wald_x1", "bootstrap_x1"]].max(axis=1))

@@ -12,17 +12,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..dataset.diagnostics import has_gc
+from ..dataset.diagnostics import has_gc, has_robust_gc
 from ..dataset.newick import newick_text
 from .clades import regime_numbers
 from .edges import length_of, shown_edges
 from .partitions import Z95, of_partition
 from .plain_names import plain_names
-from .tables import node_table, rows_of
+from .splits import collapsed
+from .tables import edge_table, node_table, rows_of
 
 _AS_IN_THE_TABLE = (
     *("gc_change", "gc_change_se", "gc_change_p_value", "length_se", "equilibrium_gc"),
-    *("equilibrium_gc_se", "shift", "shift_p_value", "support", "in_gtr_tree"),
+    *("equilibrium_gc_se", "shift", "shift_p_value", "support", "gene_concordance", "in_gtr_tree"),
+    *("split_decided", "split_forced"),
 )
 
 
@@ -43,8 +45,15 @@ def _comment(values: dict[str, Any]) -> str:
     return text and f"[&{text}]"
 
 
-def _node_values(row: Any) -> dict[str, Any]:
-    return {
+def _node_values(row: Any, is_robust: bool) -> dict[str, Any]:
+    robust = {}
+    if is_robust:
+        robust = {
+            "gc_content_robust": (row.gc_content_robust_lower, row.gc_content_robust_upper),
+            "gc_content_with_trend": row.gc_content_with_trend,
+            "gc_content_without_trend": row.gc_content_without_trend,
+        }
+    return robust | {
         "gc_content": row.gc_content,
         "gc_content_se": row.gc_content_se,
         "gc_content_wald": np.clip(
@@ -54,12 +63,14 @@ def _node_values(row: Any) -> dict[str, Any]:
     }
 
 
-def _edge_values(table: pd.DataFrame) -> Iterator[tuple[str, dict[str, Any]]]:
+def _edge_values(table: pd.DataFrame, is_robust: bool) -> Iterator[tuple[str, dict[str, Any]]]:
     for row in table.to_dict("records"):
-        values = {name: row[name] for name in _AS_IN_THE_TABLE}
+        values = {name: row[name] for name in _AS_IN_THE_TABLE if name in row}
         for kind in ("wald", "bootstrap"):
             values[f"length_{kind}"] = row[f"{kind}_lower"], row[f"{kind}_upper"]
-        if np.isfinite(row["gc_change_p_value"]):
+        if is_robust:
+            values["gc_change_robust"] = row["gc_change_robust"]
+        if is_robust or np.isfinite(row["gc_change_p_value"]):
             values["gc_clear"] = int(row["gc_clear"])
         if "edge_group" in row:
             values["regime"] = row["regime"]
@@ -73,15 +84,21 @@ def nexus_text(
     length: str | None = None,
     partition: str | None = None,
     plain: bool = False,
+    collapse: float | None = None,
 ) -> str:
+    """The tree as NEXUS. A comment that has a variable's name has that variable's value."""
     dataset = of_partition(dataset, partition)
     measure, nodes = length_of(dataset, length), node_table(dataset)
     table, labels = shown_edges(dataset, measure), plain_names(nodes["node"])
     taxa = [labels[taxon] if plain else _word(taxon) for taxon in dataset["taxon"].values]
     labels |= {taxon: str(number) for number, taxon in enumerate(dataset["taxon"].values, 1)}
-    on_edges = dict(_edge_values(table))
+    is_robust = has_robust_gc(dataset)
+    if is_robust:  # the shown changes may be those of other fits than the chosen model's
+        table = table.assign(**edge_table(dataset).filter(["gc_change", "gc_change_se"]))
+    table = collapsed(dataset, table, collapse)
+    on_edges = dict(_edge_values(table, is_robust))
     for row in rows_of(nodes):
-        at_node = _node_values(row) if has_gc(dataset) else {}
+        at_node = _node_values(row, is_robust) if has_gc(dataset) else {}
         labels[row.node] += _comment(at_node | on_edges.get(row.node, {}))
     tree = newick_text(table["edge"], table["parent"], table["length"], labels)
     numbers = regime_numbers(dataset)

@@ -35,6 +35,8 @@ def partition_table(dataset: xr.Dataset) -> pd.DataFrame:
     columns["root_gc_se"] = own("gc_content_se").reshape(len(names), -1)[:, 0]
     columns |= {"least_tip_gc": tips.min(axis=1), "most_tip_gc": tips.max(axis=1)}
     columns |= {name: own(name) for name in ("drift_p_value", "p_symmetry", "p_marginal")}
+    if "partition_departure_p_value" in dataset:
+        columns["departure_p_value"] = np.fmin.reduce(own("departure_p_value"), axis=1)
     return pd.DataFrame(columns)
 
 
@@ -54,9 +56,10 @@ def partition_columns(table: pd.DataFrame) -> dict[str, list[str]]:
         ("least tip", "least_tip_gc", 100, ".1f"),
         ("most tip", "most_tip_gc", 100, ".1f"),
         ("p drift", "drift_p_value", 1, ".2g"),
+        ("p departs", "departure_p_value", 1, ".2g"),
         ("p symmetry", "p_symmetry", 1, ".2g"),
     ]:
-        if table[name].notna().any():
+        if name in table and table[name].notna().any():
             columns[heading] = [number(scale * value, style) for value in table[name]]
     return columns
 

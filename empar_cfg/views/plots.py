@@ -10,12 +10,21 @@ from matplotlib.ticker import MaxNLocator
 
 from ..dataset.storage import as_dataset, covariance_of
 from ..errors import InputError, did_you_mean, quoted
+from .digits import probability_text, significant
 from .edges import length_of
 from .figures import BLUE, GREEN, ORANGE, PLAIN, VERMILION, new_figure, shortened
-from .tables import matrix_errors, matrix_note, number
+from .loci_plot import plot_loci
+from .tables import matrix_errors, matrix_note
 from .tree_plot import plot_tree
 
-__all__ = ["plot_composition", "plot_convergence", "plot_correlation", "plot_matrix", "plot_tree"]
+__all__ = [
+    "plot_composition",
+    "plot_convergence",
+    "plot_correlation",
+    "plot_loci",
+    "plot_matrix",
+    "plot_tree",
+]
 
 _MOST_PARAMETERS = 300
 
@@ -34,10 +43,12 @@ def plot_matrix(dataset: Any, edge: str) -> Figure:
     changes = np.ma.masked_array(matrix, np.eye(4, dtype=bool))
     figure = new_figure(5.6, 4.8)
     axes = figure.add_subplot(facecolor="#eeeeee")
-    norm = Normalize(0, max(changes.max(), 1e-6))
+    norm = Normalize(0, max(changes.max(), 1e-12))
     image = axes.imshow(changes, cmap="Blues", norm=norm)
     for (i, j), value in np.ndenumerate(matrix):
-        text = f"{value:.4f}" + ("" if np.isnan(errors[i, j]) else f"\n± {errors[i, j]:.4f}")
+        text = probability_text(value)
+        if not np.isnan(errors[i, j]):
+            text += f"\n± {significant(errors[i, j], digits=2)}"
         colour = "white" if i != j and norm(value) > 0.6 else "black"
         axes.text(j, i, text, ha="center", va="center", color=colour, fontsize=9)
     axes.set_xticks(range(4), "ACGT")
@@ -45,7 +56,7 @@ def plot_matrix(dataset: Any, edge: str) -> Figure:
     axes.set_xlabel(f"Base at {shortened(edge)}", **PLAIN)
     axes.set_ylabel(f"Base at {shortened(dataset['edge_parent'].values[index])}", **PLAIN)
     length = length_of(dataset)
-    shown = number(float(dataset[length.variable][index]))
+    shown = significant(float(dataset[length.variable][index]))
     axes.set_title(f"Edge {shortened(edge, 28)}\n{length.unit.capitalize()}: {shown}", **PLAIN)
     note = "" if np.isnan(errors).all() else " (± standard error)"
     note += matrix_note(dataset)

@@ -1,19 +1,31 @@
-"""The HTML report: one page with no script, that fetches nothing."""
+"""The HTML report: one page that fetches nothing. Only a study of loci has a script."""
 
 import base64
+import hashlib
 import json
 from dataclasses import asdict
+from importlib.resources import files
 from typing import Any
 
 import xarray as xr
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
-from ..dataset.diagnostics import FLAGS, can_drift, edge_flags, stored_warnings
+from ..dataset.diagnostics import stored_warnings
 from . import plots
 from .answers import answers
+from .digits import probability_text
 from .edges import WORD_COLUMNS, column_notes, edge_columns, length_of, shown_edges
 from .figures import picture
+from .loci import (
+    LOCUS_WORD_COLUMNS,
+    gene_tree_conflicts,
+    locus_columns,
+    locus_notes,
+    locus_table,
+    partitions_are_loci,
+)
+from .loci_plot import draw_drift_map, drift_map
 from .partitions import by_drift, partition_columns, partition_table
 from .summary import facts, title, verdict
 from .tables import candidate_columns, matrix_note
@@ -21,11 +33,20 @@ from .tables import candidate_columns, matrix_note
 _MOST_DETAILS = 50
 _MOST_PARTITIONS, _TIPS_IN_PARTITIONS = 9, 600
 _TEMPLATES = Environment(loader=PackageLoader("empar_cfg.views", "assets"), autoescape=True)
+_TEMPLATES.filters["probability"] = probability_text
+#: Enough dots for a column of the heat map each, with 1,000 loci.
+_HEAT_MAP_DPI = 160
 
 
-def _embedded(figure: Figure, format: str = "svg") -> str:
+def assets_text(*names: str) -> str:
+    """These files of the folder `assets`, one after another."""
+    folder = files("empar_cfg.views") / "assets"
+    return "\n".join((folder / name).read_text(encoding="utf-8") for name in names)
+
+
+def _embedded(figure: Figure, format: str = "svg", dpi: int = 100) -> str:
     kind = "svg+xml" if format == "svg" else format
-    return f"data:image/{kind};base64,{base64.b64encode(picture(figure, format, 100)).decode()}"
+    return f"data:image/{kind};base64,{base64.b64encode(picture(figure, format, dpi)).decode()}"
 
 
 def overview(dataset: xr.Dataset) -> dict[str, Any]:
@@ -39,6 +60,39 @@ def overview(dataset: xr.Dataset) -> dict[str, Any]:
         "facts": facts(dataset),
         "warnings": stored_warnings(dataset),
     }
+
+
+def study_overview(dataset: xr.Dataset) -> dict[str, Any]:
+    """What the report and the widget both show of the loci: their table and their heat map."""
+    cells, columns = drift_map(dataset), locus_columns(locus_table(dataset))
+    figure = draw_drift_map(cells)
+    image = _embedded(figure, "png", _HEAT_MAP_DPI)
+    box = figure.axes[0].get_position()
+    return {
+        "columns": columns,
+        "words": list(LOCUS_WORD_COLUMNS),
+        "notes": " ".join(locus_notes(columns)),
+        "image": image,
+        "meaning": cells.meaning,
+        # Where the cells are in the image, as shares of its size from the top left.
+        "cells": {
+            "box": [float(side) for side in (box.x0, 1 - box.y1, box.width, box.height)],
+            "loci": cells.loci,
+            "lineages": cells.lineages,
+        },
+    }
+
+
+def gene_tree_views(dataset: xr.Dataset) -> list[dict[str, Any]]:
+    """For each locus, its Newick and the nodes whose splits the species tree lacks, by preorder."""
+    if "gene_tree" not in dataset:
+        return []
+    return [
+        {"newick": text, "conflicts": [node for node, conflicts in splits.items() if conflicts]}
+        for text, splits in zip(
+            dataset["gene_tree"].values, gene_tree_conflicts(dataset), strict=True
+        )
+    ]
 
 
 def static_html(dataset: xr.Dataset, css_class: str) -> str:
@@ -60,7 +114,23 @@ def _partitions(dataset: xr.Dataset) -> dict[str, Any]:
         name: _embedded(plots.plot_tree(dataset, partition=name))
         for name in table["partition"][:most]
     }
+    if partitions_are_loci(dataset):  # whose own table has these figures
+        return {"partition_trees": trees}
     return {"partitions": partition_columns(table), "partition_trees": trees}
+
+
+def _study(dataset: xr.Dataset) -> dict[str, Any]:
+    """The loci, and the script that sorts them and draws their trees, with its hash."""
+    if "locus_bases" not in dataset:
+        return {}
+    script = assets_text("dom.js", "study.js", "report.js")
+    return {
+        "study": study_overview(dataset),
+        "gene_trees": gene_tree_views(dataset),
+        "study_style": assets_text("study.css"),
+        "script": script,
+        "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    }
 
 
 def report_html(dataset: xr.Dataset) -> str:
@@ -72,17 +142,17 @@ def report_html(dataset: xr.Dataset) -> str:
         figures["Correlations of the parameters"] = _embedded(
             plots.plot_correlation(dataset), "png"
         )
-    raised, length = set().union(*edge_flags(dataset)), length_of(dataset)
-    columns = edge_columns(shown_edges(dataset, length), length, can_drift(dataset))
+    length = length_of(dataset)
+    columns = edge_columns(dataset, shown_edges(dataset, length), length)
     return _TEMPLATES.get_template("report.html").render(
-        overview(dataset) | _partitions(dataset),
+        overview(dataset) | _partitions(dataset) | _study(dataset),
+        n_partitions=dataset.sizes.get("partition", 0),
         tree=_embedded(plots.plot_tree(dataset)),
         edges=columns,
         candidates=candidate_columns(dataset) if "candidate" in dataset.dims else {},
         matrix_note=matrix_note(dataset),
         notes=column_notes(columns),
-        words=(*WORD_COLUMNS, "partition", "candidate"),
-        flags={flag: meaning for flag, meaning in FLAGS.items() if flag in raised},
+        words=(*WORD_COLUMNS, *LOCUS_WORD_COLUMNS, "partition", "candidate"),
         figures=figures,
         matrices=zip(dataset["edge"].values, dataset["transition_matrix"].values, strict=True),
         spec=dataset.attrs["spec"],

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from ..dataset.diagnostics import (
-    can_drift,
     edge_flags,
     has_errors,
     has_free_edges,
@@ -17,10 +16,12 @@ from ..dataset.diagnostics import (
 from ..errors import counted
 from ..files import printable
 from .answers import answers
-from .answers.wording import Answer
+from .answers.wording import Answer, joined
+from .digits import significant
 from .edges import WORD_COLUMNS, column_notes, edge_columns, length_of, shown_edges
+from .loci import LOCUS_WORD_COLUMNS, locus_columns, locus_notes, locus_table, partitions_are_loci
 from .partitions import partition_columns, partition_table
-from .tables import aligned, number
+from .tables import aligned
 
 _WIDTH = 100
 _MILD = {
@@ -31,18 +32,25 @@ _MILD = {
 
 
 def title(dataset: xr.Dataset) -> str:
+    """The model and the size of the data, in one line."""
     model, rates = dataset.attrs["model"], dataset.attrs["rates"]
-    lineages = dataset.attrs.get("lineages", "free")
-    name = model + "*" * (model in ("JC69", "K80", "K81") and lineages == "free")
-    traits = [f"{rates} rates"] * (rates != "uniform")
-    if lineages != "free" and model != "GTR":
-        traits.append("shifts" if lineages == "shifts" else f"{lineages} lineages")
-    traits += ["class composition"] * int(dataset.attrs.get("class_composition", 0))
+    lineages, name, traits = dataset.attrs.get("lineages", "free"), model, []
+    if model in ("JC69", "K80", "K81") and lineages == "free":
+        name += "*"
+    if rates != "uniform":
+        traits.append(f"{rates} rates")
+    if lineages == "shifts":
+        traits.append("shifts")
+    elif lineages == "pooled" or (lineages != "free" and model != "GTR"):
+        traits.append(f"{lineages} lineages")
+    if dataset.attrs.get("class_composition"):
+        traits.append("class composition")
     if traits:
-        name += f" with {', '.join(traits[:-1])}{' and ' * (len(traits) > 1)}{traits[-1]}"
+        name += f" with {joined(traits)}"
     taxa = counted(dataset.sizes["taxon"], "taxon", "taxa")
     n_parts = dataset.sizes.get("partition")
-    parts = f" in {counted(n_parts, 'partition')}" if n_parts else ""
+    noun = "linked partition" if dataset.attrs.get("linked") else "partition"
+    parts = f" in {counted(n_parts, noun)}" if n_parts else ""
     if "log_likelihood" not in dataset:
         return f"True parameters of a simulation: {name} on {taxa}{parts}"
     return f"{name} fitted to {taxa} and {counted(site_count(dataset), 'site')}{parts}"
@@ -61,14 +69,15 @@ def _rate_facts(dataset: xr.Dataset) -> dict[str, str]:
         found[name.replace("_", " ").capitalize()] = text
     # Such classes have speeds of their own, which leave the shape with no meaning by itself.
     if dataset.attrs.get("class_composition") and found.pop("Gamma shape", None):
-        found["Rates of the classes"] = ", ".join(f"{r:.3g}" for r in dataset["class_rate"].values)
+        rates = np.sort(dataset["class_rate"].values)
+        found["Rates of the classes"] = ", ".join(f"{rate:.3g}" for rate in rates)
     return found
 
 
 def facts(dataset: xr.Dataset) -> dict[str, str]:
     length = length_of(dataset)
     lengths = dataset[length.variable].values
-    found = {"Tree length": f"{number(np.nansum(lengths))} ({length.unit})"}
+    found = {"Tree length": f"{significant(np.nansum(lengths), digits=4)} ({length.unit})"}
     if n_missing := int(np.isnan(lengths).sum()):
         found["Tree length"] += f", without {counted(n_missing, 'edge')} of unknown length"
     found |= _rate_facts(dataset)
@@ -106,7 +115,7 @@ def verdict(dataset: xr.Dataset) -> tuple[str, str]:
     unchecked = "" if has_errors(dataset) else " Without standard errors, some checks did not run."
     flags = [own for own in edge_flags(dataset) if own]
     if flags:
-        count = f"Flagged edges: {len(flags)} of {dataset.sizes['edge']}"
+        count = f"Flagged edges: {len(flags):,} of {dataset.sizes['edge']:,}"
         count += _MILD.get(frozenset().union(*flags), "")
         return "caution", f"The fit converged. {count}.{unchecked}"
     if starts_at_best(dataset) == 1 < dataset.sizes["start"]:
@@ -137,13 +146,17 @@ def summary(dataset: xr.Dataset, most_edges: int | None = None) -> str:
     """With `most_edges`, the table of edges and the answers' lists are cut short."""
     length, found = length_of(dataset), facts(dataset)
     table, width = shown_edges(dataset, length), max(map(len, found))
-    columns = edge_columns(table, length, can_drift(dataset))
+    columns = edge_columns(dataset, table, length)
     columns = {heading: cells[:most_edges] for heading, cells in columns.items()}
     said = [answer.shortened() if most_edges else answer for answer in answers(dataset)]
     lines = [title(dataset), verdict(dataset)[1], "", *_answer_lines(said), ""]
     lines += [f"{name:<{width}}  {value}" for name, value in found.items()]
-    if "partition" in dataset.dims and not most_edges:
+    if "partition" in dataset.dims and not (most_edges or partitions_are_loci(dataset)):
         lines += ["", aligned(partition_columns(partition_table(dataset)), ["partition"])]
+    if "locus_bases" in dataset and not most_edges:
+        loci = locus_columns(locus_table(dataset))
+        lines += ["", aligned(loci, LOCUS_WORD_COLUMNS)]
+        lines += [textwrap.fill(note, _WIDTH) for note in locus_notes(loci)]
     lines += ["", aligned(columns, WORD_COLUMNS)]
     if most_edges and len(table) > most_edges:
         lines.append(

@@ -58,6 +58,20 @@ _OPTIONAL_EDGE_COLUMNS = [
     "support",
     "in_gtr_tree",
 ]
+_ROBUST_NODE_COLUMNS = [
+    "gc_content_robust_lower",
+    "gc_content_robust_upper",
+    "gc_content_with_trend",
+    "gc_content_without_trend",
+]
+# These follow `gc_change_p_value`.
+_LATER_EDGE_COLUMNS = [
+    *_ROBUST_NODE_COLUMNS,
+    "gc_change_robust",
+    "split_decided",
+    "split_forced",
+    "gene_concordance",
+]
 _PARAMETER_COLUMNS = [
     "estimate",
     "standard_error",
@@ -102,6 +116,8 @@ def edge_table(dataset: xr.Dataset) -> pd.DataFrame:
         columns[name] = dataset[name].values[-len(edges) :]  # a node's value, without the root's
     if "gc_change_se" in dataset:
         columns["gc_change_p_value"] = change_p_values(dataset)
+    for name in filter(dataset.__contains__, _LATER_EDGE_COLUMNS):
+        columns[name] = dataset[name].values[-len(edges) :]
     return pd.DataFrame(columns)
 
 
@@ -120,6 +136,8 @@ def node_table(dataset: xr.Dataset) -> pd.DataFrame:
         table["observed_gc"] = table["node"].map(observed["C"] + observed["G"])
     if "taxon_adequacy_p_value" in dataset:
         table["adequacy_p_value"] = table["node"].map(dataset["taxon_adequacy_p_value"].to_series())
+    for name in filter(dataset.__contains__, _ROBUST_NODE_COLUMNS):
+        table[name] = dataset[name].values
     return table
 
 
@@ -138,8 +156,10 @@ def candidate_columns(dataset: xr.Dataset) -> dict[str, list[str]]:
     """`candidate_table` as people read it."""
     table = candidate_table(dataset)
     return {
-        "candidate": [row.candidate + " (chosen)" * row.chosen for row in rows_of(table)],
-        "held-out log-likelihood": [number(value, ".1f") for value in table["held_out"]],
+        "candidate": [
+            f"{row.candidate} (chosen)" if row.chosen else row.candidate for row in rows_of(table)
+        ],
+        "estimated held-out log-likelihood": [number(value, ".1f") for value in table["held_out"]],
         "gain over the chosen": [number(value, "+z.1f") for value in table["gain"]],
         "SE": [number(value, ".1f") for value in table["gain_se"]],
     }
@@ -158,7 +178,7 @@ def matrix_note(dataset: xr.Dataset) -> str:
         return ", at an average site of all partitions"
     if dataset.attrs.get("class_composition"):
         return ", at an average site"
-    return ", at a site of rate 1" * ("gamma" in dataset.attrs["rates"])
+    return ", at a site of rate 1" if "gamma" in dataset.attrs["rates"] else ""
 
 
 def matrix_errors(dataset: xr.Dataset) -> np.ndarray:

@@ -10,23 +10,34 @@ from ..dataset.diagnostics import has_free_edges
 from ..dataset.newick import newick_text
 from ..dataset.storage import covariance_of
 from ..errors import InputError
-from .edges import length_of
+from .edges import length_of, shown_edges
+from .splits import collapsed
 
 
 def fasta_text(sequences: Iterable[tuple[str, str]]) -> str:
     return "".join(f">{name}\n{bases}\n" for name, bases in sequences)
 
 
-def tree_text(dataset: xr.Dataset, length: str | None = None) -> str:
-    """Where there is support, it takes the place of the inner nodes' names."""
-    if length is None and "support" not in dataset:
+def _inner_label(values: np.ndarray) -> str:
+    """Support, then gene concordance, parted by a slash and with NA for a gap, as in IQ-TREE."""
+    if np.isnan(values).all():
+        return ""
+    return "/".join("NA" if np.isnan(value) else f"{value:g}" for value in values)
+
+
+def tree_text(dataset: xr.Dataset, length: str | None = None, collapse: float | None = None) -> str:
+    """The tree as Newick. Support and concordance take the place of the inner nodes' names."""
+    figures = [name for name in ("support", "gene_concordance") if name in dataset]
+    if length is None and collapse is None and not figures:
         return f"{dataset.attrs['newick']}\n"
-    edges, parents, labels = dataset["edge"].values, dataset["edge_parent"].values, {}
-    if "support" in dataset:
-        support = dataset["support"].to_series().dropna()
-        labels = {node: f"{support[node]:g}" if node in support else "" for node in parents}
-    lengths = dataset[length_of(dataset, length or "logdet").variable].values
-    return newick_text(edges, parents, lengths, labels) + "\n"
+    measure = length_of(dataset, length or "logdet")
+    table = collapsed(dataset, shown_edges(dataset, measure), collapse)
+    labels = {}
+    if figures:
+        values = table.round({"gene_concordance": 2})[figures].to_numpy(float)
+        by_edge = dict(zip(table["edge"], map(_inner_label, values), strict=True))
+        labels = {node: by_edge.get(node, "") for node in table["parent"]}
+    return newick_text(table["edge"], table["parent"], table["length"], labels) + "\n"
 
 
 def _rows(matrix: np.ndarray) -> str:

@@ -19,6 +19,7 @@ from playwright.sync_api import expect, sync_playwright
 from results import fitted, searched
 
 import empar_cfg as empar
+from empar_cfg.views.digits import probability_text, significant
 
 ROOT = Path(__file__).parents[2]
 SHOTS = ROOT / "build" / "screenshots"
@@ -125,10 +126,12 @@ def test_the_example_notebook(page, lab):
 
     page.locator('.empar-branch[data-edge="Lake_1"]').click()
     edge = empar.load(folder / "notebook.nc").sel(edge="Lake_1")
-    expect(detail).to_contain_text(f"substitutions per site: {edge['substitutions']:.4f}")
-    expect(detail).to_contain_text(f"Wald 95%: {edge['substitutions_ci_lower']:.4f}")
+    expect(detail).to_contain_text(f"per site: {significant(float(edge['substitutions']))}")
+    expect(detail).to_contain_text(
+        f"Wald 95%: {significant(float(edge['substitutions_ci_lower']))}"
+    )
     expect(detail.locator(".empar-matrix td")).to_have_text(
-        [f"{p:.4f}" for p in edge["transition_matrix"].values.flat]
+        [probability_text(p) for p in edge["transition_matrix"].values.flat]
     )
     lengths = empar.load(folder / "notebook.nc")["substitutions"].to_series()
     for first in (lengths.idxmin(), lengths.idxmax()):
@@ -185,8 +188,8 @@ def test_the_widget_shows_shifts_and_support_and_switches_partitions(page, lab):
     result = searched(fitted("codon shifts"), {"hot": 94.6}, ["hot"])
     run(page, notebook_for(result, folder, "codons"))
     expect(page.locator(".empar-answers")).to_contain_text("A new process starts on 1 edge")
-    expect(page.locator(".empar-shift.found")).to_have_text("1")
-    expect(page.locator(".empar-support")).to_have_text("94†")
+    expect(page.locator(".empar-label.shift")).to_have_text("1")
+    expect(page.locator(".empar-label.split")).to_have_text("94†")
     page.locator('.empar-branch[data-edge="a"]').click()
     gc = result["partition_gc_content"].sel(node="a").to_series()
     page.get_by_label("Partition").select_option("codon3")
@@ -205,6 +208,40 @@ def test_the_report_switches_partitions(page, tmp_path):
     page.locator(".trees label", has_text="codon3").click()
     expect(shown).to_have_attribute("alt", re.compile("codon3$"))
     page.screenshot(path=SHOTS / "report-partitions.png", full_page=True)
+
+
+def explore_the_study(page, table, heat_map):
+    """Sort the loci of `fitted("study")`, and reach gene trees from the table and the heat map."""
+    pane = page.locator(".empar-gene-tree")
+    for first in ("codon1", "codon2"):
+        table.locator("th", has_text="conflicts").click()
+        expect(table.locator("tbody td").first).to_have_text(first)
+    table.locator("tbody td").first.click()
+    expect(pane.locator("h4")).to_have_text("Gene tree of codon2")
+    expect(pane.locator(".empar-taxon")).to_have_text(list("acbdef"))
+    expect(pane.locator(".empar-conflict title")).to_have_text("Support 80; length 0.200")
+    size = heat_map.bounding_box()
+    heat_map.click(position={"x": 0.3 * size["width"], "y": 0.5 * size["height"]})
+    expect(pane.locator("h4")).to_have_text("codon3 has no gene tree")
+    expect(pane).to_contain_text("it has <i>3</i> taxa")
+
+
+def test_the_widget_leads_to_each_gene_tree(page, lab):
+    folder, run = lab
+    run(page, notebook_for(fitted("study"), folder, "loci"))
+    expect(page.locator(".empar-label.split").first).to_have_text("60/33")
+    explore_the_study(page, page.locator(".empar-loci"), page.locator(".empar-heat-map"))
+
+
+def test_the_report_leads_to_each_gene_tree(page, tmp_path):
+    empar.export(fitted("study"), "html", tmp_path / "report.html")
+    messages = []
+    page.on("console", lambda message: messages.append(message.text))
+    page.on("pageerror", lambda error: messages.append(str(error)))
+    page.goto((tmp_path / "report.html").as_uri())
+    explore_the_study(page, page.locator("#loci"), page.locator("#heat-map"))
+    assert not messages
+    page.screenshot(path=SHOTS / "report-study.png", full_page=True)
 
 
 def test_the_report(page, odd_result, tmp_path):

@@ -7,45 +7,34 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...dataset.diagnostics import can_drift, extrapolation, has_gc, root_gc_excess, setting
+from ...dataset.diagnostics import can_drift, has_robust_gc, root_gc_excess, setting
 from ...errors import counted
 from ..clades import described_nodes
-from ..partitions import by_drift, partition_table
-from ..tables import LEVEL, gc_content, rows_of
-from .tree import root_doubt
+from ..loci import partitions_are_loci
+from ..partitions import Z95
+from ..robust import EITHER_WAY, chosen_model_misses_drift
+from ..tables import LEVEL, rows_of
+from .partitions import unlike_partitions
 from .wording import Answer, error_text, p_text, percent, some_names
 
 _CLOSE = 0.05  # an error of GC content that is small enough to show the lack of a change
 _MISSED = "Slight drift could be missed."
-
-
-def gc_answer(dataset: xr.Dataset) -> Iterator[Answer]:
-    if not has_gc(dataset):
-        yield Answer("GC content", "It is not estimated, since no base is a plain A, C, G or T.")
-        return
-    gc, error = gc_content(dataset), np.ravel(dataset.get("gc_content_se", np.nan))[0]
-    root = percent(next(iter(gc.values())), error)
-    if not can_drift(dataset):
-        yield Answer("GC content", f"{root} at every node.")
-        return
-    taxa = dataset["taxon"].values
-    if "observed_composition" in dataset:
-        taxa = taxa[dataset["observed_composition"].notnull().values[:, 0]]
-    low, high = min(taxa, key=gc.__getitem__), max(taxa, key=gc.__getitem__)
-    text = (
-        f"{root} at the root; at the tips, from {gc[low]:.1%} ({low}) to {gc[high]:.1%} ({high})."
-    )
-    if doubt := root_doubt(dataset):
-        text += f" The root's is in doubt, as {doubt}."
-    yield Answer("GC content", text)
+_ALLOWING = f"(at {LEVEL:.0%}, allowing for the number of edges)"
+_FAILED_TEST = "a test below finds that the taxa's compositions differ more than it expects"
+_NO_ONE_EDGE = "Taxa differ in GC content beyond their errors, but no one edge shows it."
 
 
 def _taxa_differ(dataset: xr.Dataset) -> bool:
     """Whether two taxa's intervals of GC content lie apart, when all are to hold at once."""
-    tips = dataset[["gc_content", "gc_content_se"]].sel(node=dataset["taxon"].values)
+    if has_robust_gc(dataset):
+        lower, upper = dataset["gc_content_robust_lower"], dataset["gc_content_robust_upper"]
+        centres, errors = (lower + upper) / 2, (upper - lower) / (2 * Z95)
+    else:
+        centres, errors = dataset["gc_content"], dataset["gc_content_se"]
     n_intervals = dataset.sizes["taxon"] * dataset.attrs.get("n_partitions", 1)
-    reach = NormalDist().inv_cdf(1 - LEVEL / 2 / n_intervals) * tips["gc_content_se"]
-    return bool((tips["gc_content"] - reach).max() > (tips["gc_content"] + reach).min())
+    reach = NormalDist().inv_cdf(1 - LEVEL / 2 / n_intervals) * errors
+    tips = {"node": dataset["taxon"].values}
+    return bool((centres - reach).sel(tips).max() > (centres + reach).sel(tips).min())
 
 
 def _gc_evidence(dataset: xr.Dataset, table: pd.DataFrame) -> tuple[str, str]:
@@ -53,13 +42,12 @@ def _gc_evidence(dataset: xr.Dataset, table: pd.DataFrame) -> tuple[str, str]:
     if not (n_tested := table["gc_change_p_value"].count()):
         return "Not tested.", "This result has no standard errors for changes in GC content."
     changes, differ = table["gc_change"][table["gc_clear"]], _taxa_differ(dataset)
-    allowing = f"(at {LEVEL:.0%}, allowing for the number of edges)"
     if changes.empty and differ:
-        return "Yes.", "Taxa differ in GC content beyond their errors, but no one edge shows it."
+        return "Yes.", _NO_ONE_EDGE
     if changes.empty:
-        return "None is shown.", f"No edge's change in GC content exceeds its error {allowing}."
+        return "None is shown.", f"No edge's change in GC content exceeds its error {_ALLOWING}."
     text = f"GC content changes beyond its error on {len(changes):,} of "
-    text += f"{counted(n_tested, 'tested edge')} {allowing}"
+    text += f"{counted(n_tested, 'tested edge')} {_ALLOWING}"
     if not (n_away := (changes * root_gc_excess(dataset) < 0).sum()):
         return "Yes.", f"{text}."
     some = "always" if n_away == len(changes) else f"on {n_away:,} of them"
@@ -69,50 +57,88 @@ def _gc_evidence(dataset: xr.Dataset, table: pd.DataFrame) -> tuple[str, str]:
     return "Unsure." if n_away == len(changes) else "Yes.", text
 
 
-def _unlike_partitions(dataset: xr.Dataset) -> xr.DataArray:
-    """Whether each fails the test of equal compositions that needs no model."""
-    p_values = dataset["partition_p_marginal"]
-    return p_values * p_values.count() < LEVEL
-
-
 def _unexplained(dataset: xr.Dataset) -> bool:
     """Whether a test, which has its own answer, finds compositions that the fit may miss."""
     if "partition" in dataset.attrs:
         return False
-    unlike = "partition" in dataset.dims and _unlike_partitions(dataset).any()
+    unlike = "partition" in dataset.dims and unlike_partitions(dataset).any()
     return bool(unlike or dataset.get("adequacy_p_value", 1) <= LEVEL)
 
 
-def drift_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
-    against = "a test below finds that the taxa's compositions differ more than it expects"
+def _partitions_drift(dataset: xr.Dataset) -> bool:
+    return bool(np.any(dataset.get("partition_drift_p_value", 1) < LEVEL))
+
+
+def _robust_verdict(dataset: xr.Dataset, table: pd.DataFrame) -> str:
+    """The verdict on drift by the changes that hold with or without a common trend."""
+    if n_robust := int(table["gc_clear"].sum()):
+        text = f"Yes. GC content changes beyond its error on {n_robust:,} of "
+        text += f"{counted(len(table), 'edge')}, {EITHER_WAY} {_ALLOWING}."
+        if chosen_model_misses_drift(dataset):
+            text += " The chosen model misses some of this, so the GC contents shown are from "
+            text += "the two fits with pooled lineages that test it."
+        return text
+    if _taxa_differ(dataset):
+        return f"Yes. {_NO_ONE_EDGE}"
+    none = "No change in GC content holds both with and without a trend common to all lineages."
+    if n_own := int(table["gc_clear_in_model"].sum()):
+        return (
+            f"Unsure. {none} The chosen model alone shows a change on {counted(n_own, 'edge')}, "
+            "which may be an artefact."
+        )
+    if (table["shift"] == 1).any():
+        return f"Unsure. {none} But the chosen model has the shifts below."
+    if _partitions_drift(dataset):
+        return f"Unsure. {none} But single partitions may drift, as below."
+    if _unexplained(dataset):
+        return f"Unsure. {none} But {_FAILED_TEST}."
+    text = f"None was found. {_MISSED}"
+    if can_drift(dataset):
+        text = f"None is shown in GC content. {_MISSED} The chosen model lets lineages differ, "
+        text += "which may be in something else."
+    return text
+
+
+def _model_verdict(dataset: xr.Dataset, table: pd.DataFrame) -> str:
+    """The verdict on drift by the fitted model's own tests."""
     if not can_drift(dataset):
         if "candidate" not in dataset.dims:
-            yield Answer("Drift", "Not tested: this model does not allow it.")
-        elif _unexplained(dataset):
-            yield Answer("Drift", f"Unsure. The chosen model has none, but {against}.")
-        else:
-            yield Answer("Drift", f"None was found. {_MISSED}")
-        return
+            return "Not tested: this model does not allow it."
+        if _unexplained(dataset):
+            return f"Unsure. The chosen model has none, but {_FAILED_TEST}."
+        return f"None was found. {_MISSED}"
     verdict, grounds = _gc_evidence(dataset, table)
     if verdict != "Yes." and "partition" not in dataset.attrs:
         if (table["shift"] == 1).any():
             verdict = "Yes, by the shifts below."
-        elif np.any(dataset.get("partition_drift_p_value", 1) < LEVEL) and verdict != "Unsure.":
+        elif _partitions_drift(dataset) and verdict != "Unsure.":
             verdict = "Only in single partitions, as below."
-    text = f"{verdict} {grounds}"
-    if verdict == "None is shown." and _unexplained(dataset):
-        text = f"Unsure. {grounds} But {against}."
-    elif verdict == "None is shown.":
-        text += f" {_MISSED} So could drift that leaves GC content as it is."
+    if verdict != "None is shown.":
+        return f"{verdict} {grounds}"
+    if _unexplained(dataset):
+        return f"Unsure. {grounds} But {_FAILED_TEST}."
+    return f"{verdict} {grounds} {_MISSED} So could drift that leaves GC content as it is."
+
+
+def drift_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
+    """Give the verdict on drift, and list the clear changes in GC content, the largest first."""
+    is_robust = has_robust_gc(dataset)
+    text = _robust_verdict(dataset, table) if is_robust else _model_verdict(dataset, table)
     if n_flagged := int((table["gc_beyond"] & ~table["gc_clear"]).sum()):
         text += f" That leaves out {counted(n_flagged, 'edge')} whose flags put a change in doubt."
-    clear, names = table[table["gc_clear"]], described_nodes(dataset)
-    changes = [
-        f"{names[row.edge]}: {100 * row.gc_change:+.1f} points{error_text(row.gc_change_se)}, "
-        f"to {row.gc_content:.1%}"
-        for row in rows_of(clear.sort_values("gc_change", key=abs, ascending=False))
-    ]
-    yield Answer("Drift", text, changes)
+    clear, names, lines = table[table["gc_clear"]], described_nodes(dataset), []
+    for row in rows_of(clear.sort_values("gc_change", key=abs, ascending=False)):
+        line = f"{names[row.edge]}: {100 * row.gc_change:+.1f} points"
+        if is_robust:
+            line += f", to {row.gc_content:.1%} ({row.gc_content_robust_lower:.1%} to "
+            line += f"{row.gc_content_robust_upper:.1%})"
+        else:
+            line += f"{error_text(row.gc_change_se)}, to {row.gc_content:.1%}"
+        lines.append(line)
+    if lines and dataset.attrs.get("linked") and "partition" not in dataset.attrs:
+        across = "loci" if partitions_are_loci(dataset) else "partitions"
+        text += f" These lineages drift across the {across}:"
+    yield Answer("Drift", text, lines)
 
 
 def shifts_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
@@ -150,35 +176,9 @@ def groups_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
     for _, rows in table.groupby("regime"):
         row = rows.iloc[0]
         target = percent(row["equilibrium_gc"], row["equilibrium_gc_se"])
-        towards = f": towards a GC content of {target}" * can_drift(dataset)
+        towards = f": towards a GC content of {target}" if can_drift(dataset) else ""
         lines.append(f"{row['edge_group']} ({counted(len(rows), 'edge')}){towards}")
     yield Answer("Groups", text, lines, brief=5)
-
-
-def partitions_answer(dataset: xr.Dataset) -> Iterator[Answer]:
-    if "partition_drift_p_value" not in dataset:
-        return
-    table = by_drift(partition_table(dataset))
-    drifting, every = table[table["drift_p_value"] < LEVEL], counted(len(table), "partition")
-    ends = drifting[["root_gc", "root_gc_se", "least_tip_gc", "most_tip_gc"]].to_numpy()
-    doubts = [bool(extrapolation(*each)) for each in ends]
-    text = f"GC content {'may drift' if doubts and all(doubts) else 'drifts'} in "
-    text += f"{len(drifting) or 'none'} of {every} (allowing for their number)."
-    if table["drift_p_value"].isna().all():
-        text = f"This fit of {every} does not test them for drift."
-    failed = table["partition"].map(_unlike_partitions(dataset).to_series())
-    if len(missed := table["partition"][failed & ~(table["drift_p_value"] < LEVEL)]):
-        text += (
-            f" But a test that needs no model finds unlike compositions in {some_names(missed)}."
-        )
-    lines = [
-        f"{row.partition}: {percent(row.root_gc, row.root_gc_se)} at the root, and "
-        f"{row.least_tip_gc:.1%} to {row.most_tip_gc:.1%} at the tips; {p_text(row.drift_p_value)}"
-        + ", but that rests on a root outside the tips' range"
-        * doubt
-        for row, doubt in zip(rows_of(drifting), doubts, strict=True)
-    ]
-    yield Answer("Partitions", text, lines, brief=5)
 
 
 def adequacy_answer(dataset: xr.Dataset) -> Iterator[Answer]:

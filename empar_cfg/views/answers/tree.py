@@ -10,10 +10,10 @@ from ...dataset.diagnostics import can_drift, has_setting, root_gc_excess
 from ...errors import counted
 from ..clades import clade_rows, described_nodes
 from ..edges import support_text
+from ..robust import shows_drift
+from ..splits import FIRM_SUPPORT, collapsed
 from ..tables import rows_of
 from .wording import MOST_NAMES, Answer
-
-FIRM_SUPPORT = 95
 
 
 def _is_arbitrary(dataset: xr.Dataset) -> bool:
@@ -40,42 +40,86 @@ def root_doubt(dataset: xr.Dataset) -> str:
         sides = dataset["edge_parent"] == dataset["node"].values[0]
         if dataset["shift_alternative"][sides].isin(dataset["edge"][sides].values).any():
             return "a shift could lie on either side of it"
-    if can_drift(dataset) and _is_arbitrary(dataset):
+    if shows_drift(dataset) and _is_arbitrary(dataset):
         return "the data do not place the root"
     return "the data do not say where on its edge the root lies" if _root_range(dataset) else ""
 
 
-def _splits(dataset: xr.Dataset, table: pd.DataFrame) -> pd.DataFrame:
-    """The inner edges. Those at a root of degree 2 are one split, or none if either is a leaf's."""
-    spans, at_root = clade_rows(dataset), table["parent"] == dataset["node"].values[0]
-    sizes = np.array([spans[edge][1] - spans[edge][0] + 1 for edge in table["edge"]])
-    keep = (sizes > 1) & (sizes < dataset.sizes["taxon"] - 1)
-    if at_root.sum() == 2:
-        keep[np.flatnonzero(at_root)[sizes[at_root].argmax()]] = False
-    return table[keep]
+def splits_of(table: pd.DataFrame) -> pd.DataFrame:
+    """One row of `shown_edges` for each split. An edge of no length makes none."""
+    return table[~table["split"].isin(["", "polytomy"]) & ~table["repeats_split"]]
 
 
-def search_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
-    splits, names = _splits(dataset, table), described_nodes(dataset)
+def split_lines(dataset: xr.Dataset, splits: pd.DataFrame) -> list[str]:
+    """Each split by its taxa, with its support and gene concordance."""
+    names, lines = described_nodes(dataset), []
+    for row in rows_of(splits):
+        figures = []
+        if row.split == "open":
+            figures.append("left open by missing data")
+        elif row.split == "forced":
+            figures.append("forced")
+        elif not np.isnan(row.support):
+            figures.append(f"support {support_text(row.support)}")
+        if not np.isnan(row.gene_concordance):
+            figures.append(f"gCF {support_text(row.gene_concordance)}")
+        lines.append(f"{names[row.edge]}: {', '.join(figures)}" if figures else names[row.edge])
+    return lines
 
-    def lines(rows: pd.DataFrame) -> list[str]:
-        return [
-            names[row.edge] + f": support {support_text(row.support)}" * (row.support >= 0)
-            for row in rows_of(rows)
-        ]
 
-    if "support" in dataset and len(splits):
-        weak = splits[~(splits["support"] >= FIRM_SUPPORT)].sort_values("support", kind="stable")
-        text = f"Support is {FIRM_SUPPORT} or more, out of 100, for {len(splits) - len(weak):,} of "
-        text += f"{counted(len(splits), 'split')}." + " These are unsure:" * bool(len(weak))
-        yield Answer("Tree", text, lines(weak))
-    elif has_setting(dataset, "search") and len(splits):
-        yield Answer("Tree", "It is the best one found. No support was computed for its splits.")
+def tree_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
+    """Count the firm splits, and tell the weak ones from those that are open or forced."""
+    splits = splits_of(table)
+    forced, left_open = (splits[splits["split"] == kind] for kind in ("forced", "open"))
+    tested, weak, sentences = splits[splits["split"] != "forced"], splits[:0], []
+    if "support" in dataset and len(tested):
+        decided = splits[splits["split"] == "resolved"]
+        weak = decided[~(decided["support"] >= FIRM_SUPPORT)].sort_values("support", kind="stable")
+        sentences.append(
+            f"Support is {FIRM_SUPPORT} or more, out of 100, for {len(decided) - len(weak):,} of "
+            f"{counted(len(tested), 'split')}."
+        )
+    elif has_setting(dataset, "search") and len(tested):
+        sentences.append("It is the best one found. No support was computed for its splits.")
+    if len(forced):
+        count = counted(len(forced), "other split" if len(tested) else "split")
+        sentences.append(f"The constraint forces {count}, which the data did not test.")
+    if len(left_open):
+        sentences.append(
+            f"Missing data leave {counted(len(left_open), 'split')} open: the genes share too few "
+            "taxa, so other trees fit exactly as well (a terrace)."
+        )
+    unsure = split_lines(dataset, pd.concat([left_open, weak]))
+    if unsure:
+        sentences.append("These are unsure:")
+    if sentences:
+        yield Answer("Tree", " ".join(sentences), unsure)
+
+
+def polytomies_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
+    """Say once that inner edges have no length."""
+    if not (n_empty := int(((table["split"] == "polytomy") & ~table["repeats_split"]).sum())):
+        return
+    before = table["parent"].value_counts()
+    after = collapsed(dataset, table, least_support=0)["parent"].value_counts()
+    n_polytomies = int((after > before[after.index]).sum())
+    yield Answer(
+        "Polytomies",
+        f"The tree has {counted(n_polytomies, 'polytomy', 'polytomies')}: no substitution falls on "
+        f"{counted(n_empty, 'inner edge')}, so the order of branching there is arbitrary. "
+        "`empar export --collapse 0` writes the tree without such edges.",
+    )
+
+
+def gtr_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
+    """List the splits that a search under GTR does not find."""
+    splits = splits_of(table)
+    splits = splits[splits["split"] != "open"]
     if "in_gtr_tree" in dataset and len(splits):
         new = splits[splits["in_gtr_tree"] == 0].sort_values("support", ascending=False)
         text = "The best tree under GTR, which allows no drift, "
         text += f"lacks {len(new):,} of these splits:" if len(new) else "has the same splits."
-        yield Answer("Against GTR", text, lines(new), brief=5)
+        yield Answer("Against GTR", text, split_lines(dataset, new), brief=5)
 
 
 def root_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
@@ -84,7 +128,9 @@ def root_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
     *smaller, _ = sorted(sides["edge"], key=lambda edge: spans[edge][1] - spans[edge][0])
     where = f"between {', '.join(names[edge] for edge in smaller[:MOST_NAMES])} and the rest"
     drifts, has_outgroup = can_drift(dataset), has_setting(dataset, "outgroup")
-    depends = " The root's GC content and the direction of changes depend on it." * drifts
+    depends = " The root's GC content and the direction of changes depend on it."
+    if not shows_drift(dataset):
+        depends = ""
     if _is_arbitrary(dataset):
         cause = "the data do not" if drifts else "this model cannot"
         text = f"It is arbitrary: {cause} place it.{depends} Give an outgroup."

@@ -38,8 +38,18 @@ def p_text(value: float) -> str:
 
 def some_names(names: Any) -> str:
     names = list(names)
-    rest = f" and {len(names) - MOST_NAMES:,} more" * (len(names) > MOST_NAMES)
+    rest = f" and {len(names) - MOST_NAMES:,} more" if len(names) > MOST_NAMES else ""
     return ", ".join(names[:MOST_NAMES]) + rest
+
+
+def joined(words: list[str]) -> str:
+    """The words as "a, b and c"."""
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else words[0]
+
+
+def option_text(key: str, value: str) -> str:
+    """A setting for a reader who may have used a spec, Python or the command line."""
+    return f"`{key}: {value}` (--{key} {value})"
 
 
 def gain_text(gain: float, error: float) -> str:

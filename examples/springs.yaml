@@ -1,0 +1,5 @@
+alignment: springs.fasta
+search: true
+outgroup: Sea
+support: 1000
+model: auto
