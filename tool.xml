@@ -98,11 +98,11 @@
     </macros>
     <expand macro="requirements"/>
     <command detect_errors="exit_code"><![CDATA[
-empar galaxy-job fit '$form' --threads "\${GALAXY_SLOTS:-1}"
+empar galaxy-job fit '$form' --loci '$named_loci' --threads "\${GALAXY_SLOTS:-1}"
     ]]></command>
-    <expand macro="form_as_json"/>
+    <expand macro="form_and_loci_as_json"/>
     <inputs>
-        <expand macro="alignment" help="FASTA, PHYLIP, PAML, NEXUS, MEGA, Clustal or Stockholm. Check the choice: Galaxy preselects your newest text file, which may be the tree."/>
+        <expand macro="alignment" help="FASTA, PHYLIP, PAML, NEXUS, MEGA, Clustal or Stockholm. A collection given here is fitted one alignment at a time."/>
         <expand macro="tree_file" optional="true" help="Newick or NEXUS, with the alignment's names at its tips. Without a tree, Empar searches for one, and gives its branches support."/>
         <conditional name="settings">
             <param name="source" type="select" label="Model">
@@ -168,6 +168,12 @@ empar galaxy-job fit '$form' --threads "\${GALAXY_SLOTS:-1}"
         <data name="ancestors" format="fasta" from_work_dir="ancestral.fasta" label="${tool.name} on ${on_string}: ancestral sequences">
             <filter>settings["source"] != "spec" and settings["inference"]["ancestral"]</filter>
         </data>
+        <data name="gene_trees" format="newick" from_work_dir="gene-trees.nwk" label="${tool.name} on ${on_string}: gene trees (for ASTRAL)">
+            <filter>settings["source"] != "spec" and settings["study"]["gene_trees"]</filter>
+        </data>
+        <data name="names" format="tabular" from_work_dir="names.tsv" label="${tool.name} on ${on_string}: the gene trees' plain names">
+            <filter>settings["source"] != "spec" and settings["study"]["gene_trees"]</filter>
+        </data>
     </outputs>
     <tests>
         <!-- codons.fasta is from tests/simulator.py, on codons.nwk. Its GC content is 45%, but its
@@ -201,6 +207,53 @@ empar galaxy-job fit '$form' --threads "\${GALAXY_SLOTS:-1}"
             <output name="nexus" ftype="nex">
                 <assert_contents>
                     <has_text text="support=100"/>
+                </assert_contents>
+            </output>
+        </test>
+        <!-- A collection is one study: loci that lack taxa, gene trees, and a constraint -->
+        <test expect_num_outputs="8">
+            <param name="loci">
+                <collection type="list">
+                    <element name="cox1 (5' end); é" value="locus1.fasta"/>
+                    <element name="second" value="locus2.fasta"/>
+                    <element name="third" value="codons.fasta"/>
+                </collection>
+            </param>
+            <conditional name="settings">
+                <param name="source" value="form"/>
+                <param name="model" value="GTR"/>
+                <conditional name="parts">
+                    <param name="scheme" value="loci"/>
+                </conditional>
+                <section name="topology">
+                    <param name="constraint" value="tree.nwk"/>
+                </section>
+                <section name="study">
+                    <param name="gene_trees" value="true"/>
+                    <param name="resample" value="loci"/>
+                    <param name="linked" value="true"/>
+                </section>
+            </conditional>
+            <param name="extras" value="html"/>
+            <output name="result">
+                <assert_contents>
+                    <has_h5_keys keys="gene_tree,gene_concordance,site_locus"/>
+                </assert_contents>
+            </output>
+            <output name="gene_trees" ftype="newick">
+                <assert_contents>
+                    <has_n_lines n="3"/>
+                    <has_text text="Gnu:" n="1"/>
+                </assert_contents>
+            </output>
+            <output name="names">
+                <assert_contents>
+                    <has_line line="Gnu&#9;Gnu"/>
+                </assert_contents>
+            </output>
+            <output name="report">
+                <assert_contents>
+                    <has_text_matching expression="cox1 \(5.{1,6} end\); (é|\\u00e9)"/>
                 </assert_contents>
             </output>
         </test>
@@ -420,6 +473,12 @@ answers three questions.
 - **Which tree?** Without a tree it searches for one, gives each branch a support from 0 to 100,
   and says which splits differ from those of the best tree without drift. Give an *Outgroup* to
   root it. Drift is only one cause of wrong trees.
+
+**Many loci**
+
+Give a collection of alignments as *Or a collection of loci*. They are joined by taxon name into one
+study, and the elements' names name the loci. Under *Many loci*, *Also search each locus* adds the
+gene trees, as ASTRAL reads them, and each branch's gene concordance.
 
 **A worked example**
 

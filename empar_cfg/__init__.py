@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from .workflows.single import fit, run, search
     from .workflows.symmetry import symmetry
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "EmparWarning",
     "InputError",

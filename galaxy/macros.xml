@@ -1,5 +1,5 @@
 <macros>
-    <token name="@TOOL_VERSION@">1.1.0</token>
+    <token name="@TOOL_VERSION@">1.2.0</token>
     <token name="@VERSION_SUFFIX@">0</token>
     <token name="@PROFILE@">25.0</token>
     <xml name="requirements">
@@ -21,8 +21,19 @@
             <inputs name="form" data_style="paths"/>
         </configfiles>
     </xml>
+    <!-- Galaxy's file of inputs has a collection's paths, but not its elements' names. -->
+    <xml name="form_and_loci_as_json">
+        <configfiles>
+            <inputs name="form" data_style="paths"/>
+            <configfile name="named_loci"><![CDATA[#import json
+${json.dumps([[str($key), str($loci[$key])] for $key in $loci.keys()])}
+]]></configfile>
+        </configfiles>
+    </xml>
+    <token name="@ALIGNMENT_FORMATS@">fasta,fasta.gz,phylip,nex,nexus,clustal,stockholm,txt</token>
     <xml name="alignment" tokens="help">
-        <param name="alignment" type="data" format="fasta,fasta.gz,phylip,nex,nexus,clustal,stockholm,txt" label="DNA alignment" help="@HELP@"/>
+        <param name="alignment" type="data" format="@ALIGNMENT_FORMATS@" optional="true" label="DNA alignment" help="@HELP@"/>
+        <param name="loci" type="data_collection" collection_type="list" format="@ALIGNMENT_FORMATS@" optional="true" label="Or a collection of loci" help="One study: each element is a locus's alignment, and they are joined by taxon name. A locus may lack taxa."/>
     </xml>
     <xml name="dots">
         <param name="dots" type="select" label="A dot in the alignment means">

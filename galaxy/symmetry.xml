@@ -5,12 +5,12 @@
     </macros>
     <expand macro="requirements"/>
     <command detect_errors="exit_code"><![CDATA[
-empar galaxy-job symmetry '$form'
+empar galaxy-job symmetry '$form' --loci '$named_loci'
     ]]></command>
-    <expand macro="form_as_json"/>
+    <expand macro="form_and_loci_as_json"/>
     <inputs>
         <expand macro="alignment" help="In any format that the Empar tool reads."/>
-        <expand macro="partitions" help="Each is tested, as well as the whole alignment."/>
+        <expand macro="partitions" help="Each is tested, as well as the whole alignment. Auto takes the loci, or else any codon positions."/>
         <param name="pairs" type="boolean" checked="false" label="Also test every pair of sequences" help="With p-values corrected for the number of pairs."/>
         <section name="more" title="Reading the alignment" expanded="false">
             <param name="sites" type="text" value="all" label="Sites" help="Ranges counted from 1, such as 1-500 800-900.">
@@ -59,6 +59,20 @@ empar galaxy-job symmetry '$form'
             <output name="pair_table">
                 <assert_contents>
                     <has_n_lines n="31"/>
+                </assert_contents>
+            </output>
+        </test>
+        <test expect_num_outputs="2">
+            <param name="loci">
+                <collection type="list">
+                    <element name="first" value="locus1.fasta"/>
+                    <element name="second" value="locus2.fasta"/>
+                </collection>
+            </param>
+            <output name="table">
+                <assert_contents>
+                    <has_n_lines n="4"/>
+                    <has_text_matching expression="\nfirst\t1\.8\d+e-10\t"/>
                 </assert_contents>
             </output>
         </test>

@@ -78,11 +78,14 @@ def state(parent, call, prefix=""):
 def job(cli, tmp_path):
     """Runs a tool's job, from the fields of an API call."""
 
-    def run(call, tool="fit"):
+    def run(call, tool="fit", loci=None):
         call, xml = dict(call), TOOL if tool == "fit" else expanded(f"galaxy/{tool}.xml")
         (tmp_path / "form").write_text(json.dumps(state(xml.find("inputs"), call), default=str))
         assert not call, "the form has no such field"
-        return cli("galaxy-job", tool, "form")
+        if not loci:
+            return cli("galaxy-job", tool, "form")
+        (tmp_path / "form.loci").write_text(json.dumps(list(loci.items()), default=str))
+        return cli("galaxy-job", tool, "form", "--loci", "form.loci")
 
     return run
 
@@ -92,7 +95,7 @@ def options(field):
 
 
 def test_the_form_has_every_key_of_the_schema():
-    others = {"source", "spec", "extras", "group", "taxa"}
+    others = {"source", "spec", "extras", "group", "taxa", "loci"}
     assert set(fields()) - others == set(rules()) - {"version", "output"}
     assert MACROS.find("token[@name='@TOOL_VERSION@']").text == empar.__version__
 
@@ -166,8 +169,13 @@ def test_a_search_leaves_only_its_outputs_and_runs_again(job, locus, tmp_path, m
     assert yaml.safe_load(empar.load("result.nc").spec)["support"] == 1000
     extras = sorted(options(fields()["extras"]))
     more = {"settings|inference|ancestral": True, "settings|topology|support": 0}
-    assert job(call | more | {"extras": extras})[0] == 0
-    assert "support" not in empar.load("result.nc")
+    more |= {"alignment": None, "settings|study|gene_trees": True, "extras": extras}
+    loci = {"cox1; é.fa": locus[1], "../2": DATA / "locus2.fasta"}
+    assert job(call | more, loci=loci)[0] == 0
+    found = empar.load("result.nc")
+    assert "support" not in found and list(found["locus"]) == list(loci)
+    assert len(Path("gene-trees.nwk").read_text().splitlines()) == 2
+    Path("form.loci").unlink()
     outputs = {data.get("name"): data.get("from_work_dir") for data in TOOL.find("outputs")}
     assert {each.name for each in tmp_path.iterdir()} == {*outputs.values(), "form", "galaxy.json"}
     described = json.loads(Path("galaxy.json").read_text())
@@ -202,6 +210,19 @@ def test_an_uploaded_spec_takes_the_forms_partitions_and_searches_without_a_tree
     found = empar.load("result.nc")
     assert list(found.partition) == ["first_and_second", "third"]
     assert yaml.safe_load(found.spec)["search"]
+
+
+def test_one_alignment_or_one_collection_is_needed(job, locus):
+    assert "choose a DNA alignment or a collection" in job({"tree": locus[0]})[2]
+    assert "not both" in job({"alignment": locus[1]}, loci={"a": locus[1]})[2]
+    loci = {"good": locus[1], "ragged": DATA / "unaligned.fasta"}
+    assert "1 of 2 loci cannot be read\n  ragged:5: sequence 'Cod'" in job({}, loci=loci)[2]
+
+
+def test_an_uploaded_nexus_file_opens_no_other(job, locus):
+    Path("upload").write_text(f"#nexus\nbegin sets; charset a = {locus[1]}: *; end;")
+    status, _, err = job({"alignment": "upload"})
+    assert status == 2 and "name other files, which cannot be opened" in err
 
 
 def test_simulate_takes_gtr_and_a_result_and_no_branch_twice(job, locus):

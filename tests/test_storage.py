@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -58,6 +59,25 @@ def test_format_version_1_opens_whole():
     for kind in ("newick", "edges", "parameters", "html", "spec", "ancestral"):
         assert empar.export(stored, kind)
     assert_allclose(empar.wald(stored, stored)["divergence"], 0)
+
+
+def test_a_search_of_release_1_1_0_opens_in_every_view(cli, monkeypatch):
+    """Never rewrite this file. It is an `auto` search of locus1.fasta, with support."""
+    path = STORED / "release-1.1.0.nc"
+    stored = empar.load(path)
+    assert set(stored.variables) <= set(VARIABLES)
+    status, out, _ = cli("show", path)
+    assert status == 0 and "5 taxa and 600 sites in 2 partitions" in out
+    for kind in ("nexus", "edges", "nodes", "partitions", "candidates", "parameters", "html"):
+        assert empar.export(stored, kind)
+    assert re.search(r"\(Dog:[^,]+,Eel:[^)]+\)99.8:", empar.export(stored, "newick"))
+    assert empar.plot_tree(stored, partition="b") and empar.explore(stored)
+    assert len(empar.simulate(stored, length=30)[0]) == 5
+    assert len(empar.compare({"a": stored, "b": stored})) == 2
+
+    monkeypatch.setenv("HOME", str(STORED.parents[1] / "test-data"))  # its spec has ~/locus1.fasta
+    assert cli("export", path, "--format", "spec", "-o", "again.yaml")[0] == 0
+    assert "5 taxa, 600 sites, 2 partitions" in cli("check", "again.yaml")[1]
 
 
 def test_saving_while_the_old_result_is_open(result, odd_result, tmp_path, python):

@@ -12,10 +12,11 @@ from typing import Any
 import click
 
 from ..errors import InputError, listed
-from ..files import NO_LIMIT, File, read_file
+from ..files import NO_LIMIT, File, printable, read_file
 from ..outputs import write_file
 from ..spec.reading import MAX_SPEC_BYTES, Draft, read_draft, typed
 from ..spec.schema import CHOSEN_KEYS, choices_of, rules
+from ..spec.studies import Study
 from ..views.formats import TABLE_FORMATS
 from . import options
 from .terminal import speak, spoken, warn
@@ -31,6 +32,8 @@ _FIT_OUTPUTS = {
     "html": "report.html",
     "spec": "spec.yaml",
     "ancestral": "ancestral.fasta",
+    "gene-trees": "gene-trees.nwk",
+    "names": "names.tsv",
 }
 #: The replicates for branch support in a search, where the form leaves them empty.
 _SUPPORT = 1000
@@ -58,10 +61,23 @@ def _lines(text: str) -> list[str]:
     return [line.strip() for line in text.splitlines() if line.strip()]
 
 
-def _files(form: dict[str, Any]) -> dict[str, File]:
+def _files(form: dict[str, Any]) -> dict[str, File | Study]:
+    """The form's datasets, by the key of the spec that each stands for."""
     from ..spec.resolved import INPUT_KEYS
 
-    return {key: _named(form[key], key) for key in INPUT_KEYS if key in form}
+    if ("alignment" in form) == bool(form.get("loci")):
+        both = ", not both" if "alignment" in form else ""
+        raise InputError(f"choose a DNA alignment or a collection of loci{both}")
+    files: dict[str, File | Study] = {k: _named(form[k], k) for k in INPUT_KEYS if k in form}
+    if form.get("loci"):
+        loci = {name: _named(path, printable(name)) for name, path in form["loci"]}
+        files["alignment"] = Study("the collection", loci)
+    return files
+
+
+def _with_loci(form: dict[str, Any], loci: str | None) -> dict[str, Any]:
+    """The form with each element's name and path, from the file that lists them."""
+    return form | {"loci": json.loads(read_file(loci).content) if loci else []}
 
 
 def _groups(entries: list[dict[str, Any]]) -> dict[str, list[str | list[str]]]:
@@ -98,6 +114,10 @@ def _from_upload(form: dict[str, Any]) -> tuple[Draft, list[str]]:
 
     speak(None)
     draft, files = read_draft(_named(form["spec"], "spec")), _files(form)
+    constraint = draft.values.get("constraint")
+    if isinstance(constraint, str) and constraint.startswith("(") and "constraint" not in files:
+        text = File("the constraint text", constraint.encode(errors="replace"))
+        draft = replace(draft, values=draft.values | {"constraint": text})
     paths = [key for key in (*INPUT_KEYS, "output") if names_a_file(key, draft.values.get(key))]
     for key in paths:
         if key not in (*files, "output"):
@@ -114,17 +134,18 @@ def _from_upload(form: dict[str, Any]) -> tuple[Draft, list[str]]:
     return replace(draft, values=search | draft.values | files | {"output": None}), paths
 
 
-def _fit(form: dict[str, Any], threads: int | None) -> None:
+def _fit(form: dict[str, Any], loci: str | None, threads: int | None) -> None:
     from ..dataset.diagnostics import stored_warnings
     from ..dataset.storage import save
-    from ..pipeline import execute
     from ..spec.resolved import resolve
     from ..views.exporting import export
     from ..views.summary import summary
+    from ..workflows.single import run_spec
 
+    form = _with_loci(form, loci)
     # With no `output` a search keeps no checkpoint, which a rerun in a new folder could not use.
     draft, paths = _from_upload(form) if "spec" in form else (_from_fields(form), [])
-    dataset = execute(resolve(draft), threads)
+    dataset = run_spec(resolve(draft), threads)
     warnings = stored_warnings(dataset)
     if paths:
         warnings.insert(0, f"The form's files were used in place of the spec's {listed(paths)}.")
@@ -136,8 +157,12 @@ def _fit(form: dict[str, Any], threads: int | None) -> None:
     text = "\n".join([summary(dataset), "", *(f"Warning: {each}" for each in warnings)])
     write_file("summary.txt", text.rstrip() + "\n")
     wanted = ["newick", "edges", "png", *form.get("extras", [])]
+    if form.get("ancestral"):
+        wanted.append("ancestral")
+    if form.get("gene_trees"):
+        wanted += ["gene-trees", "names"]
     tables = {}  # their columns depend on the settings, so the tool's XML cannot name them
-    for kind in wanted + ["ancestral"] * bool(form.get("ancestral")):
+    for kind in wanted:
         content = export(dataset, kind, _FIT_OUTPUTS[kind])
         if kind in TABLE_FORMATS:
             header = str(content).partition("\n")[0]
@@ -148,12 +173,12 @@ def _fit(form: dict[str, Any], threads: int | None) -> None:
     warn(warnings)
 
 
-def _symmetry(form: dict[str, Any]) -> None:
+def _symmetry(form: dict[str, Any], loci: str | None) -> None:
     from ..views.symmetry import symmetry_summary
     from ..workflows.symmetry import run_symmetry
 
     pairs = "pairs.tsv" if form.get("pairs") else None
-    found = run_symmetry(_form_values(form), "symmetry.tsv", pairs)
+    found = run_symmetry(_form_values(_with_loci(form, loci)), "symmetry.tsv", pairs)
     text = symmetry_summary(found.table, found.pairs, spoken(_AFTER_SYMMETRY))
     notes = [f"Warning: {spoken(each)}" for each in found.warnings]
     write_file("summary.txt", "\n\n".join([text, *notes]) + "\n")
@@ -203,9 +228,10 @@ def _read_form(context: click.Context, parameter: click.Parameter, path: str) ->
 
 
 galaxy_job = click.Group("galaxy-job", hidden=True)
+_loci = click.option("--loci")
 _JOBS: dict[str, Any] = {
-    "fit": options.threads(_fit),
-    "symmetry": _symmetry,
+    "fit": _loci(options.threads(_fit)),
+    "symmetry": _loci(_symmetry),
     "export": _export,
     "simulate": _simulate,
     "compare": _compare,

@@ -41,8 +41,12 @@ def test_a_read_only_installation_fits_and_searches(source, environment, tmp_pat
     subprocess.run(["chmod", "-R", "a-w", home, package], check=True)
     shutil.copy(ROOT / "test-data/codons.fasta", tmp_path)
     search = "search codons.fasta --support 1000 -o found.nc"
+    (tmp_path / "loci").mkdir()
+    for name in ("locus1.fasta", "locus2.fasta"):
+        shutil.copy(ROOT / "test-data" / name, tmp_path / "loci")
+    study = "search loci/ --support 1000 --gene-trees --threads 2 -o study.nc"
     try:
-        for arguments in ("run run.yaml", "export run.nc -f html -o run.html", search):
+        for arguments in ("run run.yaml", "export run.nc -f html -o run.html", search, study):
             command = [*OBEYING_MODES, environment / "bin/empar", *arguments.split()]
             subprocess.run(
                 command, cwd=tmp_path, env={"HOME": home, "PATH": os.defpath}, check=True
@@ -52,3 +56,4 @@ def test_a_read_only_installation_fits_and_searches(source, environment, tmp_pat
     assert not list(home.iterdir()) and not list(package.rglob("*.nbi"))
     assert empar.load(tmp_path / "run.nc")["covariance"].shape == (n_parameters, n_parameters)
     assert re.search(r"\(Dog:[^,]+,Eel:[^)]+\)100:", empar.export(tmp_path / "found.nc", "newick"))
+    assert empar.export(tmp_path / "study.nc", "gene-trees").count(";\n") == 2
