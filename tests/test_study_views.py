@@ -24,7 +24,7 @@ def test_the_summary_describes_the_study(study):
     assert (
         "3 loci is 94.4% complete" in found["Loci"] and "f has the fewest loci, 2" in found["Loci"]
     )
-    assert found["Gene trees"].startswith("There are 2, for 3 loci.")
+    assert found["Gene trees"].startswith("A tree was found for 2 of 3 loci.")
     assert found["Gene trees"].endswith("signal: hot (a and b): support 60, gCF 33")
     assert found["No gene tree"] == "1 locus has no tree: codon3: it has <i>3</i> taxa"
     assert "These lineages drift across the loci: hot (a and b): +" in found["Drift"]

@@ -56,6 +56,7 @@ class Label:
     length: float  # from the root to the point that it labels
     row: float
     sides: tuple[tuple[int, int], ...]  # of that point, the preferred first
+    radius: float = 0.0  # of a mark on that point
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Sheet:
     def _spots(self, label: Label, width: float, height: float) -> Iterator[tuple[Box, float]]:
         """The boxes that the label could have, the nearest first, each with its distance."""
         x, y = self.frame.x(label.length), self.frame.y(label.row)
-        clearance = self.frame.stroke / 2 + 1.5
+        clearance = max(self.frame.stroke / 2, label.radius) + 1.5
 
         def box(across: float, down: float, gap: float) -> Box:
             to_border = 1 / (max(abs(across), abs(down)) or 1)

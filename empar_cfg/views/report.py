@@ -31,7 +31,8 @@ from .summary import facts, title, verdict
 from .tables import candidate_columns, matrix_note
 
 _MOST_DETAILS = 50
-_MOST_PARTITIONS, _TIPS_IN_PARTITIONS = 9, 600
+#: So many partitions get a tree of their own: as many as have these tips in all, within the limits.
+_FEWEST_PARTITIONS, _MOST_PARTITIONS, _TIPS_IN_PARTITIONS = 3, 9, 600
 _TEMPLATES = Environment(loader=PackageLoader("empar_cfg.views", "assets"), autoescape=True)
 _TEMPLATES.filters["probability"] = probability_text
 #: Enough dots for a column of the heat map each, with 1,000 loci.
@@ -108,7 +109,9 @@ def _partitions(dataset: xr.Dataset) -> dict[str, Any]:
     if "partition" not in dataset.dims:
         return {}
     table = partition_table(dataset)
-    most = min(max(_TIPS_IN_PARTITIONS // dataset.sizes["taxon"], 3), _MOST_PARTITIONS)
+    most = _FEWEST_PARTITIONS
+    if not partitions_are_loci(dataset):  # which have the heat map too
+        most = min(max(_TIPS_IN_PARTITIONS // dataset.sizes["taxon"], most), _MOST_PARTITIONS)
     table = table if len(table) <= most else by_drift(table)
     trees = {
         name: _embedded(plots.plot_tree(dataset, partition=name))

@@ -112,8 +112,8 @@ class Marks:
         for rank, (length, row) in enumerate(zip(x, rows_of(clear), strict=True)):
             self.obstacles.append((length, row.y, diameter / 2, diameter / 2))
             if self.n_taxa <= _SMALL_TREE or rank < _MOST_FIGURES:
-                text = f"{100 * row.gc_change:+.1f}"
-                self.labels.append(Label(text, "change", length, row.y, (ABOVE, BELOW)))
+                text, sides = f"{100 * row.gc_change:+.1f}", (ABOVE, BELOW)
+                self.labels.append(Label(text, "change", length, row.y, sides, diameter / 2))
         for word, face in [("rises", "black"), ("falls", "white")] if len(clear) else []:
             self.key[f"GC {word} beyond its error"] = _symbol("o", face)
 

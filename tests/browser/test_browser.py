@@ -144,6 +144,21 @@ def test_the_example_notebook(page, lab):
     expect(page.locator(".jp-OutputArea").last).to_contain_text("Selected: Lake_1")
 
 
+def test_the_notebook_of_a_study(page, lab):
+    folder, run = lab
+    run(page, "study.ipynb")
+    expect(page.locator(".empar-gene-tree h4")).to_have_text("Gene tree of locus03")
+    expect(page.locator(".empar-conflict")).not_to_have_count(0)  # it follows another tree
+    answers = page.locator(".empar-answers")
+    expect(answers).to_contain_text("resampling the loci")
+    expect(answers).to_contain_text("1 locus has no tree")
+    page.locator(".empar").screenshot(path=SHOTS / "widget-study.png")
+    page.locator(".jp-WindowedPanel-outer").evaluate("pane => pane.scrollTo(0, pane.scrollHeight)")
+    expect(page.locator(".jp-CodeCell").last.locator(".jp-RenderedImage img")).to_be_attached()
+    assert (folder / "study.pdf").read_bytes().startswith(b"%PDF")
+    assert len((folder / "study-genes.nwk").read_text().splitlines()) == 11
+
+
 def test_odd_names_stay_text_in_the_widget(page, lab, odd_result):
     folder, run = lab
     run(page, notebook_for(odd_result, folder, "odd"))

@@ -65,7 +65,8 @@ def gene_trees_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answ
     lacks_tree, splits = dataset["gene_tree"].values == "", splits_of(table)
     scored = splits.dropna(subset="gene_concordance")
     disputed = scored[scored["gene_concordance"] < MAJORITY].sort_values("gene_concordance")
-    text = f"There are {(~lacks_tree).sum():,}, for {counted(len(lacks_tree), 'locus', 'loci')}."
+    text = f"A tree was found for {(~lacks_tree).sum():,} of "
+    text += f"{counted(len(lacks_tree), 'locus', 'loci')}."
     if len(scored):
         text += f" Gene concordance (gCF) is {MAJORITY}% or more for "
         text += f"{len(scored) - len(disputed):,} of {counted(len(scored), 'split')}."

@@ -13,10 +13,12 @@ function show(index) {
   const { textContent: newick, dataset } = geneTrees[index];
   const note = rows[index].cells[noteColumn]?.textContent;
   pane.replaceChildren(...describeLocus(names[index], note, { newick, conflicts: JSON.parse(dataset.conflicts) }));
-  pane.firstChild.scrollIntoView({ block: "nearest" });
 }
 
-watchHeatMap(heatMap, JSON.parse(heatMap.dataset.cells), (locus) => show(names.indexOf(locus)));
+watchHeatMap(heatMap, JSON.parse(heatMap.dataset.cells), (locus) => {
+  show(names.indexOf(locus));
+  table.parentElement.scrollIntoView({ block: "center" });
+});
 if (pane) {
   pane.append(html("p", {}, "Click a locus, in the table or the heat map, to see its gene tree."));
   const study = html("div", { class: "empar-study" });

@@ -27,7 +27,8 @@ function readNewick(text) {
 // Each support takes the first free spot beside its node. One with none stays in the tooltip.
 function supportLabels(nodes, x, y, taken) {
   const apart = (a, b) => a.right <= b.left || b.right <= a.left || a.bottom <= b.top || b.bottom <= a.top;
-  return nodes.filter((node) => node.children.length && node.label && node.length).map((node) => {
+  const hasLength = (node) => x(node.length) - x(0) > 0.05;
+  return nodes.filter((node) => node.children.length && node.label && hasLength(node)).map((node) => {
     const text = `${Math.floor(+node.label)}`;
     const [width, height] = [GENE_TREE.digit * text.length + 1, GENE_TREE.figure + 2];
     const box = [[-width - 2, -height - 1], [-width - 2, 1], [3, -height / 2]]

@@ -28,7 +28,7 @@ function drawMatrix(matrix) {
   const rows = matrix.map((row, i) =>
     html("tr", {}, html("th", {}, "ACGT"[i]),
       row.map((value, j) => html("td", { style: `background: ${shade(value, i, j)}` }, probability(value)))));
-  const head = html("tr", {}, ["from \\ to", ..."ACGT"].map((text) => html("th", {}, text)));
+  const head = html("tr", {}, ["→", ..."ACGT"].map((text) => html("th", {}, text)));
   return html("table", { class: "empar-matrix" }, head, rows);
 }
 
@@ -112,7 +112,10 @@ function drawStudy(model, set) {
   if (!study.columns) return { parts: [], show() {} };
   const names = study.columns.locus;
   const heatMap = html("img", { class: "empar-heat-map", src: study.image, alt: study.meaning });
-  watchHeatMap(heatMap, study.cells, (name) => set("locus", name));
+  watchHeatMap(heatMap, study.cells, (name) => {
+    set("locus", name);
+    table.pane.scrollIntoView({ block: "center" });
+  });
   const table = drawTable(study.columns, study.words, (i) => set("locus", names[i]), "empar-loci");
   const pane = html("div", { class: "empar-gene-tree", "aria-live": "polite" });
   const show = () => {
