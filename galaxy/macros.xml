@@ -21,12 +21,13 @@
             <inputs name="form" data_style="paths"/>
         </configfiles>
     </xml>
-    <!-- Galaxy's file of inputs has a collection's paths, but not its elements' names. -->
+    <!-- Galaxy's file of inputs has a collection's paths, but not its elements' names.
+         Cheetah would take $loci.keys for an element, which is None if there is no collection. -->
     <xml name="form_and_loci_as_json">
         <configfiles>
             <inputs name="form" data_style="paths"/>
             <configfile name="named_loci"><![CDATA[#import json
-${json.dumps([[str($key), str($loci[$key])] for $key in $loci.keys()])}
+${json.dumps([[str($key), str($loci[$key])] for $key in getattr($loci, "keys")()])}
 ]]></configfile>
         </configfiles>
     </xml>
