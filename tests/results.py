@@ -46,10 +46,10 @@ def searched(result, support, in_gtr_tree=(), placed=0):
     return found.assign_attrs(spec=result.attrs["spec"].replace("search: false", "search: true"))
 
 
-def with_robust(result, changed=(), trend=0.0):
+def with_robust(result, changed=(), trend=0.0, kind="drifting"):
     """As if from `auto`: the two fits have the true GC contents, but for a `trend` at the root."""
     nodes = result["node"].values
-    without_trend = np.array([data().gc_content[node] for node in nodes])
+    without_trend = np.array([data(kind).gc_content[node] for node in nodes])
     with_trend = without_trend + np.where(nodes == "root", trend, 0)
     return result.assign(
         gc_content_with_trend=("node", with_trend),
@@ -94,7 +94,7 @@ def as_study(result):
         gene_concordance=by_edge(result, concordance, np.nan),
         partition_departure_p_value=(("partition", "edge"), departures),
     )
-    return with_robust(study, changed=["hot"]).assign_attrs(linked=1)
+    return with_robust(study, changed=["hot"], kind="codons").assign_attrs(linked=1)
 
 
 @cache

@@ -10,7 +10,7 @@ from ..errors import InputError
 from .clades import clade_rows
 from .partitions import partition_table
 from .splits import split_columns
-from .tables import number
+from .tables import figure_columns
 
 LOCUS_WORD_COLUMNS = ("locus", "note")
 _FROM_PARTITIONS = ["rate", "root_gc", "root_gc_se", "drift_p_value", "departure_p_value"]
@@ -91,7 +91,7 @@ def locus_table(dataset: xr.Dataset) -> pd.DataFrame:
 def locus_columns(table: pd.DataFrame) -> dict[str, list[str]]:
     """`locus_table` as people read it."""
     columns = {"locus": list(table["locus"])}
-    for heading, name, scale, style in [
+    layout = [
         ("sites", "sites", 1, ",.0f"),
         ("taxa", "taxa", 1, ",.0f"),
         ("complete %", "completeness", 100, ".0f"),
@@ -104,9 +104,8 @@ def locus_columns(table: pd.DataFrame) -> dict[str, list[str]]:
         ("p departs", "departure_p_value", 1, ".2g"),
         ("splits", "gene_tree_splits", 1, ",.0f"),
         ("conflicts", "conflicting_splits", 1, ",.0f"),
-    ]:
-        if name in table and table[name].notna().any():
-            columns[heading] = [number(scale * value, style) for value in table[name]]
+    ]
+    columns |= figure_columns(table, layout)
     if "note" in table and table["note"].any():
         columns["note"] = list(table["note"])
     return columns

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import InputError, did_you_mean, quoted
-from .tables import number
+from .tables import figure_columns
 
 Z95 = 1.959963984540054
 #: What has a twin for each partition, named with `partition_` in front.
@@ -48,7 +48,7 @@ def by_drift(table: pd.DataFrame) -> pd.DataFrame:
 def partition_columns(table: pd.DataFrame) -> dict[str, list[str]]:
     """`partition_table` as people read it."""
     columns = {"partition": list(table["partition"]), "sites": [f"{n:,}" for n in table["sites"]]}
-    for heading, name, scale, style in [
+    layout = [
         ("rate", "rate", 1, ".3f"),
         ("shape", "gamma_shape", 1, ".3g"),
         ("root GC %", "root_gc", 100, ".1f"),
@@ -58,9 +58,8 @@ def partition_columns(table: pd.DataFrame) -> dict[str, list[str]]:
         ("p drift", "drift_p_value", 1, ".2g"),
         ("p departs", "departure_p_value", 1, ".2g"),
         ("p symmetry", "p_symmetry", 1, ".2g"),
-    ]:
-        if name in table and table[name].notna().any():
-            columns[heading] = [number(scale * value, style) for value in table[name]]
+    ]
+    columns |= figure_columns(table, layout)
     return columns
 
 

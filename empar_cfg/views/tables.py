@@ -218,6 +218,20 @@ def number(value: float, style: str = ".4f") -> str:
     return "-" if math.isnan(value) else format(value, style)
 
 
+def figure_columns(
+    table: pd.DataFrame, layout: Iterable[tuple[str, str, float, str]]
+) -> dict[str, list[str]]:
+    """Numbers as text. Each row of `layout` has a heading, a column, a factor and a format.
+
+    A column that the table lacks, or that is empty, is left out.
+    """
+    return {
+        heading: [number(factor * value, style) for value in table[name]]
+        for heading, name, factor, style in layout
+        if name in table and table[name].notna().any()
+    }
+
+
 def _width(text: str) -> int:
     return sum(
         (unicodedata.east_asian_width(c) in "WF") + (not unicodedata.combining(c)) for c in text
