@@ -54,8 +54,9 @@ def _as_loci(parts: Partitioning) -> Partitioning | None:
     recurs = np.flatnonzero(of_column[:-3] == of_column[3:])
     for offset in (1, 2):
         outer, inner = of_column[recurs], of_column[recurs + offset]
-        for pair in np.unique(np.stack([outer, inner], axis=1)[outer != inner], axis=0):
-            locus_of[locus_of == locus_of[pair].max()] = locus_of[pair].min()
+        for code in np.unique((outer * len(locus_of) + inner)[outer != inner]):
+            pair = locus_of[list(divmod(code, len(locus_of)))]
+            locus_of[locus_of == pair.max()] = pair.min()
     firsts, locus_of = np.unique(locus_of, return_inverse=True)
     if len(firsts) < 2:
         return None
