@@ -29,6 +29,7 @@ def spelt(found):
 
 FORMS = {
     "charsets": (nexus(SETS), ""),
+    "a long comment": (SETS.replace("c = ", f"c = [{'x' * 20_000}] "), ""),
     "bare lines": (SETS, ""),
     "capitals, comments and spaces": (
         "#NEXUS\nBEGIN SETS; [charset z = 1-12;]\nCHARSET * a (CHARACTERS = m) = 1 - 2,\n 4 - 5 ;"

@@ -192,7 +192,7 @@ def test_codon_positions_are_not_loci(folder):
 
 
 def test_charsets_that_name_files_use_only_the_columns_that_they_name(folder):
-    text = "#nexus\nbegin sets;\ncharset x = b.phy: 1-10;\ncharset y = c.1.nex: 3-30\\3;\nend;\n"
+    text = "#nexus\nbegin sets;\ncharset x = b.phy: 1-10;\ncharset y = c.1.nex : 3-30\\3;\nend;\n"
     (folder / "sets").write_text(text)
     found = inputs(folder / "sets", partitions="charsets")
     assert found.sites.tolist() == [*range(10), *range(62, 90, 3)]

@@ -26,16 +26,15 @@ _WORD = re.compile(rf"{_IN_QUOTES}|[,:]|[^\s,:]+")
 _SET_WORD = re.compile(rf"(?:[0-9.\\/-]++,)++[0-9.\\/-]++(?!\S)|{_WORD.pattern}")
 _DEFINITION = re.compile(r"(?i)(?<!\S)(?:charset|charpartition|partition)\s++[^\s=][^=;\n]{0,200}=")
 _RANGE_PIECE = re.compile(r"[0-9.,\\/-]+")
-_DATA_TYPE = re.compile(r"(?i)\s*(?:DNA|CODON[0-9]*)\s*,")
+_TYPE_AND_COMMA = r"\s*+(?:DNA|CODON[0-9]*)\s*+,"
+_DATA_TYPE = re.compile(_TYPE_AND_COMMA, re.IGNORECASE)
 _MODEL = re.compile(
     r"(?i).*\+.*|JC(69)?|F81|K2P|K3Pu?|K8[01]u?f?|HKY(85)?|TR?N(93)?(ef?)?|TPM[123](uf?)?"
     r"|(TIM[123]?|TVM)(ef?)?|SYM|GTR|UNREST"
 )
 _MOST_SCHEMES = 5
 #: IQ-TREE's `charset a = genes/a.phy: 1-500;`, in which a type of data may stand on either side.
-_OWN_FILE = re.compile(
-    rf"(?i)(?:{_DATA_TYPE.pattern[4:]})?\s*({_IN_QUOTES}|[^:\n]+?)\s*:(?![\\/][^0-9])"
-)
+_OWN_FILE = re.compile(rf"(?i)(?:{_TYPE_AND_COMMA})?\s*+({_IN_QUOTES}|[^:\n]++)\s*+:")
 
 
 @dataclass(frozen=True)
@@ -136,7 +135,7 @@ def files_named(file: File) -> list[str]:
         return []
     charsets = [each for each in _definitions(file.name, text) if each.kind == "charset"]
     named = filter(None, (_OWN_FILE.match(each.body) for each in charsets))
-    return list(dict.fromkeys(unquoted(found[1]) for found in named))
+    return list(dict.fromkeys(unquoted(found[1].rstrip()) for found in named))
 
 
 def _numbers_name_charsets(words: list[str], charsets: dict[str, Part]) -> bool:
@@ -181,7 +180,7 @@ def _charset_columns(
                 f"{what} names a file of its own; to join such files, give this one as the "
                 "alignment, with `partitions: charsets`"
             )
-        span = spans[unquoted(own_file[1])]
+        span = spans[unquoted(own_file[1].rstrip())]
         body, earlier, first_column, n_columns = body[own_file.end() :], {}, span.start, len(span)
     prefix = _DATA_TYPE.match(body)
     words = _SET_WORD.findall(body[prefix.end() if prefix else 0 :])
