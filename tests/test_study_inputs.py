@@ -169,6 +169,8 @@ def test_rows_loci_and_partitions_without_bases_are_left_out():
     found = inputs(padded, partitions=RANGES | {"d": "181-200"})
     assert np.array_equal(found.codes, inputs(JOINED).codes)
     assert found.notes == ["Left out 1 partition with no bases, in 20 columns: 'd'."]
+    found = inputs(LOCI | {"lone": {"t1": "ACGT" * 5}})
+    assert found.loci.names == list(LOCI) and "two taxa have a base, in 20" in found.notes[0]
 
 
 def test_codon_positions_are_not_loci(folder):

@@ -14,6 +14,7 @@ from ..spec.resolved import Spec
 from ..spec.studies import Study
 from .charsets import has_definitions
 from .names import check_printable
+from .omissions import left_out
 from .partitions import Partitioning, codons_of_loci, read_partitions, unused_name
 from .records import Alignment
 from .sites import parse_sites
@@ -140,26 +141,30 @@ def _loci_and_partitions(
     return _as_loci(partitions), partitions
 
 
-def _with_bases(
-    parts: Partitioning, noun: str, sites: Integers, has_base: np.ndarray, warnings: list[str]
-) -> Integers:
-    """`sites` without the parts that hold no base, whose values would be pure guesses."""
-    of_site = parts.of_column[sites]
-    n_sites = np.bincount(of_site, minlength=len(parts.names))
-    n_with_base = np.bincount(of_site[has_base[sites]], minlength=len(parts.names))
-    empty = (n_sites > 0) & (n_with_base == 0)
-    if not empty.any() or not n_with_base.any():
-        return sites
-    names = [parts.names[index] for index in np.flatnonzero(empty)]
-    count = counted(len(names), noun, "loci" if noun == "locus" else "")
-    warnings.append(
-        f"Left out {count} with no bases, in {counted(n_sites[empty].sum(), 'column')}: "
-        f"{listed(names)}."
-    )
-    return sites[~empty[of_site]]
+def _without_empty_parts(
+    parts: Partitioning, nouns: tuple[str, str], sites: Integers, n_known: Integers
+) -> tuple[Integers, list[str]]:
+    """`sites` less the parts in which no two taxa can be compared, and notes that name those.
+
+    Their rates and ancestors would be pure guesses, and would enter the means over all sites.
+    `n_known` counts the taxa that have a base in each of the alignment's columns.
+    """
+    of_site, most_known = parts.of_column[sites], np.full(len(parts.names), -1)
+    np.maximum.at(most_known, of_site, n_known[sites])
+    if most_known.max() < 2:  # nothing would be left, which has an error of its own
+        return sites, []
+    notes = []
+    for count, fault in enumerate(["no bases", "no column in which two taxa have a base"]):
+        if names := [parts.names[index] for index in np.flatnonzero(most_known == count)]:
+            columns = counted(int((most_known[of_site] == count).sum()), "column")
+            which = f"{counted(len(names), *nouns)} with {fault}, in {columns}: {listed(names)}"
+            notes.append(left_out(which))
+    return sites[most_known[of_site] >= 2], notes
 
 
-def choose_columns(spec: Spec, source: Any, alignment: Alignment, rows: list[int]) -> Columns:
+def choose_columns(
+    spec: Spec, source: Any, alignment: Alignment, rows: list[int], keep_empty_parts: bool = False
+) -> Columns:
     """The alignment's `rows`, at the columns that `sites` and `gaps` leave.
 
     `source` is what the alignment was read from.
@@ -180,11 +185,12 @@ def choose_columns(spec: Spec, source: Any, alignment: Alignment, rows: list[int
     # The notes are those of the chosen columns, so that an empty partition is not noted twice.
     if described := partitions or loci:
         warnings += described.restricted(sites).warnings
-        has_base = codes.min(axis=0) != UNKNOWN
-        if partitions and spec["partitions"] != "loci":
-            sites = _with_bases(partitions, "partition", sites, has_base, warnings)
-        if loci:
-            sites = _with_bases(loci, "locus", sites, has_base, warnings)
+    if described and not keep_empty_parts:
+        n_known = np.count_nonzero(codes != UNKNOWN, axis=0)
+        for parts, nouns in [(partitions, ("partition", "partitions")), (loci, ("locus", "loci"))]:
+            if parts:
+                sites, notes = _without_empty_parts(parts, nouns, sites, n_known)
+                warnings += notes
     loci, partitions = (each and each.restricted(sites) for each in (loci, partitions))
     for each in filter(None, (loci, partitions)):
         check_printable("partitions", each.names)

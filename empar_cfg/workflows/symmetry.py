@@ -76,7 +76,7 @@ def run_symmetry(keys: dict[str, Any], output: PathLike | None, pairs: PathLike 
         raise InputError(
             f"{alignment.source}: has {counted(len(taxa), 'sequence')}; the tests need 2"
         )
-    chosen = choose_columns(spec, source, alignment, rows=list(range(len(taxa))))
+    chosen = choose_columns(spec, source, alignment, list(range(len(taxa))), keep_empty_parts=True)
     notes = list(dict.fromkeys(alignment.warnings + chosen.warnings))
     parts = chosen.partitions
     if spec["partitions"] == "auto":
