@@ -7,7 +7,7 @@ from replicates import Cell, arguments, run_cells
 from reporting import markdown
 from scipy.stats import kstest
 
-from empar_cfg.core.models.forms import MODELS
+from empar_cfg.core.models.forms import FORMS
 from empar_cfg.views.figures import BLUE, new_figure
 
 SITES = [100, 300, 1000, 10000]
@@ -21,7 +21,7 @@ def covered(cell, found):
 
 def regular_case(replicates, folder, jobs):
     results = run_cells(
-        [Cell("uneven", model, 10000, 0.3, replicates) for model in MODELS], folder, jobs
+        [Cell("uneven", model, 10000, 0.3, replicates) for model in FORMS], folder, jobs
     )
     figure, rows = new_figure(12, 2.8), []
     for axes, (cell, found) in zip(
@@ -54,10 +54,10 @@ def regular_case(replicates, folder, jobs):
 
 
 def small_samples(replicates, folder, jobs):
-    cells = [Cell("uneven", model, 1000, 0.3, replicates) for model in MODELS]
+    cells = [Cell("uneven", model, 1000, 0.3, replicates) for model in FORMS]
     p_values = [found["wald_p_value"] for found in run_cells(cells, folder, jobs).values()]
     rejected = [f"{100 * (each < 0.05).mean():.1f}" for each in p_values]
-    return markdown(["1,000 sites", *MODELS], [["Wald rejects, %", *rejected]])
+    return markdown(["1,000 sites", *FORMS], [["Wald rejects, %", *rejected]])
 
 
 def limits(replicates, folder, jobs):

@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 
 from empar_cfg.core.likelihood.patterns import compress
 from empar_cfg.core.machine.threads import working
-from empar_cfg.core.models.free import Family
+from empar_cfg.core.models.model import Model
 from empar_cfg.core.models.simulation import draw_alignment, random_process
 from empar_cfg.stats.uncertainty import uncertainty
 from empar_cfg.views.figures import BLUE, GREEN, ORANGE, VERMILION, new_figure
@@ -34,7 +34,7 @@ FIGURES = {
 def p_with_true_variance(cell, found):
     """The JC69* test with the variance that the true parameters give, not the estimated ones."""
     tree, random = SHAPES[cell.shape][0], np.random.default_rng(0)
-    truth, none = random_process(Family.named("JC69"), cell.lengths, random), np.zeros(5, bool)
+    truth, none = random_process(Model.named("JC69"), cell.lengths, random), np.zeros(5, bool)
     with working(1) as workers:
         patterns = compress(tree, draw_alignment(tree, truth, cell.sites, random), workers)
         variances = uncertainty(patterns, truth, none, none, True, workers).covariance.diagonal()

@@ -12,13 +12,14 @@ from pathlib import Path
 
 import numpy as np
 
-from empar_cfg.core.fitting.starts import Effort, fit_from_starts
+from empar_cfg.core.em.starts import fit_by_em
 from empar_cfg.core.likelihood.patterns import compress
 from empar_cfg.core.machine.threads import working
-from empar_cfg.core.models.free import Family
 from empar_cfg.core.models.identifiability import diagonal_largest
 from empar_cfg.core.models.lengths import branch_lengths
+from empar_cfg.core.models.model import Model
 from empar_cfg.core.models.simulation import draw_alignment, random_process
+from empar_cfg.core.optimiser.lbfgs import Effort
 from empar_cfg.core.tree import build_tree
 from empar_cfg.outputs import write_file
 from empar_cfg.spec.schema import rules
@@ -60,17 +61,17 @@ class Cell:
 
 def run_cell(cell):
     """Arrays of (replicates, edges). Each replicate has its own true matrices."""
-    tree, family, rows = SHAPES[cell.shape][0], Family.named(cell.model), []
+    tree, model, rows = SHAPES[cell.shape][0], Model.named(cell.model), []
     random, every = (
         np.random.default_rng(zlib.crc32(str(cell).encode())),
         np.ones(tree.n_edges, bool),
     )
     with working(1) as workers:
         for index in range(cell.replicates):
-            truth = random_process(family, cell.lengths, random)
+            truth = random_process(model, cell.lengths, random)
             patterns = compress(tree, draw_alignment(tree, truth, cell.sites, random), workers)
-            fit = fit_from_starts(
-                patterns, family, Effort(rules()["starts"]["default"], seed=index), workers
+            fit = fit_by_em(
+                patterns, model, Effort(rules()["starts"]["default"], seed=index), workers
             )
             none = np.zeros_like(fit.at_boundary)
             found = uncertainty(patterns, fit.process, fit.at_boundary, none, False, workers)

@@ -10,12 +10,13 @@ from measuring import fitting, in_turns, simulated, warm_fit, whole_process
 from reporting import show
 
 import empar_cfg as empar
-from empar_cfg.core.fitting.starts import Effort, climb_from, neutral_start
+from empar_cfg.core.em.starts import neutral_start, run_from
 from empar_cfg.core.likelihood.evaluation import Likelihood
 from empar_cfg.core.likelihood.patterns import compress
+from empar_cfg.core.likelihood.repeats import ROWS
 from empar_cfg.core.machine.threads import Workers, working
-from empar_cfg.core.models.free import Family
-from empar_cfg.core.models.rates import classes_of
+from empar_cfg.core.models.model import Model
+from empar_cfg.core.optimiser.lbfgs import Effort
 from empar_cfg.inputs.gather import gather
 from empar_cfg.spec.resolved import load_spec
 
@@ -34,12 +35,12 @@ def e_step(sets):
     for name, files in sets.items():
         patterns = compressed(*files)
         likelihood = Likelihood(patterns, 1, False, Workers())
-        likelihood.at(classes_of(neutral_start(Family.named("GMM"), patterns.tree.n_edges)))
+        likelihood.at(neutral_start(Model.named("GMM"), patterns.tree.n_edges).classes())
         evaluate, n_patterns = likelihood.evaluate, len(patterns.weights)
         with working(1):
             calls = [lambda f=evaluate: [f() for _ in range(20)], lambda: square @ square]
             twenty, product = in_turns(calls, 50)
-        n_rows = sum(block.n_rows for block in patterns.blocks)
+        n_rows = patterns.repeats.spans[:, patterns.tree.inner_nodes, ROWS].sum()
         each = [twenty / 20 / n for n in (n_patterns * patterns.tree.n_edges, n_rows)]
         each.append(MULTIPLY_ADDS * product / len(square) ** 3)
         figures = [*(f"{1e9 * t:.2f}" for t in each), f"{each[1] / each[2]:.1f}"]
@@ -50,18 +51,17 @@ def e_step(sets):
 
 
 def two_threads(scratch):
-    """The whole call, its climb and its E-step: what is lost between them is serial work."""
-    files, family = simulated(scratch, 1000, 10_000), Family.named("GMM")
+    """The whole call, its run and its E-step: what is lost between them is serial work."""
+    files, model = simulated(scratch, 1000, 10_000), Model.named("GMM")
     patterns = compressed(*files)
-    start = neutral_start(family, patterns.tree.n_edges)
+    start = neutral_start(model, patterns.tree.n_edges)
     with working(1) as one, working(2) as two:
         likelihoods = [Likelihood(patterns, 1, False, workers) for workers in (one, two)]
         pairs = {
             "`empar.fit`, from files": [fitting(*files, starts=1, threads=n) for n in (1, 2)],
-            "its climb": [partial(climb_from, patterns, start, Effort(), w) for w in (one, two)],
+            "its run": [partial(run_from, patterns, start, Effort(), w) for w in (one, two)],
             "twenty E-steps": [
-                lambda own=own: [own.at(classes_of(start)) for _ in range(20)]
-                for own in likelihoods
+                lambda own=own: [own.at(start.classes()) for _ in range(20)] for own in likelihoods
             ],
         }
         times = {label: in_turns(pair, 11) for label, pair in pairs.items()}
@@ -97,14 +97,14 @@ def default_fit(tree, alignment):
 
 
 def iteration_times(compressed_sets):
-    """For each set, the seconds of the first start's whole climb, over its iterations."""
-    family = Family.named("GMM")
+    """For each set, the seconds of the first start's whole run, over its iterations."""
+    model = Model.named("GMM")
     climbs = [
-        partial(climb_from, each, neutral_start(family, each.tree.n_edges), Effort(), Workers())
+        partial(run_from, each, neutral_start(model, each.tree.n_edges), Effort(), Workers())
         for each in compressed_sets
     ]
     with working(1):
-        counts = [len(climb()[0].trace) - 1 for climb in climbs]
+        counts = [len(run()[0].trace) - 1 for run in climbs]
         return np.array(in_turns(climbs, 9)) / counts
 
 

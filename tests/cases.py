@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from empar_cfg.core.likelihood.evaluation import Likelihood
+from empar_cfg.core.em.starts import likelihood_for
 from empar_cfg.core.likelihood.patterns import compress
 from empar_cfg.core.machine.threads import Workers
-from empar_cfg.core.models.free import Family
-from empar_cfg.core.models.rates import classes_of
+from empar_cfg.core.models.model import Model
 from empar_cfg.core.models.simulation import draw_alignment, random_process
 from empar_cfg.core.tree import build_tree
 
@@ -32,17 +31,17 @@ def random_tree(n_taxa, random, root_degree=4):
     return tree_from(children)
 
 
-def random_case(tree, model, rates="uniform", sites=40, seed=0, missing=0.15):
+def random_case(tree, form, rates="uniform", sites=40, seed=0, missing=0.15):
     random = np.random.default_rng(seed)
-    family = Family.named(model, rates, 3)
+    model = Model.named(form, rates, 3)
     lengths = random.uniform(0.05, 0.4, tree.n_edges)
-    process = random_process(family, lengths, random, None, 0.8, 0.25 * family.invariant)
-    codes = draw_alignment(tree, classes_of(process), sites, random)
+    process = random_process(model, lengths, random, None, 0.8, 0.25 * model.sites.invariant)
+    codes = draw_alignment(tree, process.classes(), sites, random)
     blur = random.choice([15, 15, 5, 10, 3, 14], codes.shape).astype(np.uint8)
     return process, codes | blur * (random.random(codes.shape) < missing)
 
 
 def evaluated(tree, codes, process):
     """The log-likelihood, and the object that computed it."""
-    likelihood = Likelihood(compress(tree, codes, Workers()), *process.family.layout, Workers())
-    return likelihood.at(classes_of(process)), likelihood
+    likelihood = likelihood_for(compress(tree, codes, Workers()), process.model, Workers())
+    return likelihood.at(process.classes()), likelihood

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy import integrate, stats
 from scipy.linalg import expm
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 
 def gamma_rates(shape, n):
@@ -21,12 +21,12 @@ def gamma_rates(shape, n):
 
 def classes(process):
     """(weight, matrices, root distribution) for each class of sites."""
-    n, share = process.family.gamma_classes, process.invariant_proportion
+    n, share = process.model.sites.gamma_classes, process.invariant_proportion
     found = [(1 - share, process.matrices, process.root)]
     if n:
         rates = gamma_rates(process.shape, n)
         found = [((1 - share) / n, expm(r * process.generators), process.root) for r in rates]
-    if process.family.invariant:
+    if process.model.sites.invariant:
         still = np.tile(np.eye(4), (len(process.matrices), 1, 1))
         found.append((share, still, process.invariant_distribution))
     return found
@@ -74,23 +74,23 @@ def pruning(tree, codes, process):
 
 def moved(process, step):
     """`process` with `step` added to its free parameters."""
-    family, model = process.family, process.family.model
-    n, n_root = process.edge_parameters.size, len(model.root_basis)
-    change = np.einsum("ek,kij->eij", step[:n].reshape(len(process.matrices), -1), model.basis)
+    model, form = process.model, process.model.form
+    n, n_root = process.edge_parameters.size, len(form.root_basis)
+    change = np.einsum("ek,kij->eij", step[:n].reshape(len(process.matrices), -1), form.basis)
     rest = list(step[n + n_root :])
     process = replace(
         process,
         matrices=process.matrices + change,
         generators=process.generators + change,
-        root=process.root + step[n : n + n_root] @ model.root_basis,
+        root=process.root + step[n : n + n_root] @ form.root_basis,
     )
-    if family.gamma_classes:
+    if model.sites.gamma_classes:
         process = replace(process, shape=process.shape + rest.pop(0))
-    if family.invariant:
+    if model.sites.invariant:
         process = replace(
             process,
             invariant_proportion=process.invariant_proportion + rest.pop(0),
-            invariant_distribution=process.invariant_distribution + rest @ model.root_basis,
+            invariant_distribution=process.invariant_distribution + rest @ form.root_basis,
         )
     return process
 
@@ -123,3 +123,40 @@ def stored_pruning(result, alignment):
         varying = (roots * below[parents[0]]).sum(axis=1).mean()
         found.append((1 - fixed.sum()) * varying + fixed @ np.prod([*tips.values()], axis=0))
     return np.log(found)
+
+
+def plain_em_step(tree, codes, process):
+    """One iteration of the paper's EM, with uniform rates: the next root and matrices."""
+    form, (_, counts, posteriors) = process.model.form, brute_force(tree, codes, process)
+    root, pooled = form.tie_root(posteriors[0].sum(axis=0)), form.tie(counts)
+    return root / root.sum(), pooled / pooled.sum(axis=2, keepdims=True)
+
+
+def plain_classes(tree_model, row):
+    """(roots, matrices) of each class, by the formula in tree_model.py, for one partition."""
+    (edges, terms), design, form = tree_model.split(row), tree_model.terms, tree_model.model.form
+    n_classes, n_lengths = tree_model.model.sites.gamma_classes, tree_model.n_lengths
+    speeds = gamma_rates(tree_model.gamma_shape(terms), n_classes) if n_classes else [1.0]
+    roots, matrices = [], []
+    for speed, bias in zip(speeds, design.bias @ terms, strict=True):
+        roots.append(softmax(design.root @ terms + bias))
+        matrices.append([])
+        for own, regime in zip(edges, tree_model.regime, strict=True):
+            rates = np.exp(design.rates[regime] @ terms + own[n_lengths:] @ tree_model.deviations)
+            rates *= -4 / np.trace(form.generators(rates)[0])
+            rates *= own[:n_lengths] ** 2 * np.exp(terms[0]) * speed * np.exp(bias[form.arrivals])
+            matrices[-1].append(expm(form.generators(rates)[0]))
+    return np.array(roots), np.array(matrices)
+
+
+def plain_lbfgs_step(gradient, inverse_information, steps, falls):
+    """BFGS's update of a whole matrix, for each step in turn (Nocedal and Wright, eq. 7.16)."""
+    inverse = (
+        inverse_information
+        * (steps[-1] @ falls[-1])
+        / (falls[-1] @ inverse_information @ falls[-1])
+    )
+    for step, fall in zip(steps, falls, strict=True):
+        projection = np.eye(len(step)) - np.outer(fall, step) / (step @ fall)
+        inverse = projection.T @ inverse @ projection + np.outer(step, step) / (step @ fall)
+    return inverse @ gradient

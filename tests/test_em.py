@@ -2,15 +2,17 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+import reference
 from cases import MODELS, RATES, SMALL, evaluated, random_case, random_tree
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
-from empar_cfg.core.fitting.em import Climb, climb
-from empar_cfg.core.fitting.starts import Effort, _Race, fit_from_starts
+from empar_cfg.core.em.accelerated import cut_back, run_em
+from empar_cfg.core.em.starts import _Race, fit_by_em
+from empar_cfg.core.em.steps import AFTER_M_STEP, POSITION, steps_for
 from empar_cfg.core.likelihood.patterns import compress
 from empar_cfg.core.machine.threads import Workers
-from empar_cfg.core.models.coordinates import EM_STEP, POSITION, coordinates_for
+from empar_cfg.core.optimiser.lbfgs import Effort, Run
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -19,14 +21,12 @@ from empar_cfg.core.models.coordinates import EM_STEP, POSITION, coordinates_for
 def test_fit_climbs_and_keeps_the_form(model, kind, seed):
     tree = random_tree(7, np.random.default_rng(seed))
     truth, codes = random_case(tree, model, kind, sites=500, seed=seed)
-    fit = fit_from_starts(
-        compress(tree, codes, Workers()), truth.family, Effort(3, seed=seed), Workers()
-    )
+    fit = fit_by_em(compress(tree, codes, Workers()), truth.model, Effort(3, seed=seed), Workers())
     assert fit.converged
-    assert all((np.diff(each.trace) >= 0).all() for each in fit.climbs)
+    assert all((np.diff(each.trace) >= 0).all() for each in fit.runs)
     assert fit.log_likelihood > evaluated(tree, codes, truth)[0]
-    assert_allclose(fit.log_likelihood, max(each.log_likelihood for each in fit.climbs), atol=1e-3)
-    process, form = fit.process, truth.family.model
+    assert_allclose(fit.log_likelihood, max(each.log_likelihood for each in fit.runs), atol=1e-3)
+    process, form = fit.process, truth.model.form
     assert (process.matrices >= 0).all()
     assert_allclose(process.matrices.sum(axis=2), 1)
     assert_allclose(process.matrices, form.tie(process.matrices), atol=1e-14)
@@ -38,49 +38,61 @@ def test_fit_climbs_and_keeps_the_form(model, kind, seed):
 @pytest.mark.parametrize("kind", RATES)
 def test_plain_em_steps_never_fall(model, kind):
     process, codes = random_case(SMALL, model, kind, sites=200)
-    coordinates = coordinates_for(evaluated(SMALL, codes, process)[1], process.family)
-    point, values = np.tile(coordinates.encode(process), (4, 1)), []
+    steps = steps_for(evaluated(SMALL, codes, process)[1], process.model)
+    point, values = np.tile(steps.position_of(process), (4, 1)), []
     for _ in range(30):
-        values.append(coordinates.evaluate(point))
-        point[POSITION] = point[EM_STEP]
+        values.append(steps.iterate(point))
+        point[POSITION] = point[AFTER_M_STEP]
     assert (np.diff(values) > -1e-9).all()
     assert values[-1] > values[0]
 
 
 @pytest.mark.parametrize("model", MODELS)
+def test_one_iteration_is_the_papers(model):
+    process, codes = random_case(SMALL, model, sites=30)
+    steps = steps_for(evaluated(SMALL, codes, process)[1], process.model)
+    point = np.tile(steps.position_of(process), (4, 1))
+    steps.iterate(point)
+    after = steps.process_at(point[AFTER_M_STEP])
+    root, matrices = reference.plain_em_step(SMALL, codes, process)
+    assert_allclose(after.root, root, atol=1e-5)
+    assert_allclose(after.matrices, matrices, atol=1e-5)
+
+
+@pytest.mark.parametrize("model", MODELS)
 def test_another_optimiser_gains_nothing_more(model):
     process, codes = random_case(SMALL, model, sites=1000)
-    coordinates = coordinates_for(evaluated(SMALL, codes, process)[1], process.family)
-    result = climb(coordinates, coordinates.encode(process), 1e-6, 10000)
-    other = minimize(lambda x: -coordinates.evaluate(np.tile(x, (4, 1))), result.position)
+    steps = steps_for(evaluated(SMALL, codes, process)[1], process.model)
+    result = run_em(steps, steps.position_of(process), Effort())
+    other = minimize(lambda x: -steps.iterate(np.tile(x, (4, 1))), result.position)
     assert -other.fun - result.log_likelihood < 1e-5
 
 
 def test_an_entry_at_zero_is_released():
     process, codes = random_case(SMALL, "GMM", sites=2000)
-    coordinates = coordinates_for(evaluated(SMALL, codes, process)[1], process.family)
-    start = coordinates.encode(process)
-    best = climb(coordinates, start, 1e-6, 10000).log_likelihood
+    steps = steps_for(evaluated(SMALL, codes, process)[1], process.model)
+    start = steps.position_of(process)
+    best = run_em(steps, start, Effort()).log_likelihood
     start[[5, 22, 43]] = 1e-30
-    assert_allclose(climb(coordinates, start, 1e-6, 10000).log_likelihood, best, atol=1e-4)
+    assert_allclose(run_em(steps, start, Effort()).log_likelihood, best, atol=1e-4)
 
 
 def test_a_hopeless_climb_stops_where_hindsight_cuts_it():
     process, codes = random_case(SMALL, "GMM", sites=300)
-    coordinates = coordinates_for(evaluated(SMALL, codes, process)[1], process.family)
-    arguments = coordinates, coordinates.encode(process), 1e-9, 10000
-    whole = climb(*arguments)
-    assert climb(*arguments, lambda: whole.log_likelihood).trace == whole.trace
+    steps = steps_for(evaluated(SMALL, codes, process)[1], process.model)
+    arguments = steps, steps.position_of(process), Effort(tolerance=1e-9)
+    whole = run_em(*arguments)
+    assert run_em(*arguments, lambda: whole.log_likelihood).trace == whole.trace
     rival = whole.log_likelihood + 100
-    dropped = climb(*arguments, lambda: rival)
+    dropped = run_em(*arguments, lambda: rival)
     assert whole.converged and not dropped.converged
     assert len(dropped.trace) < len(whole.trace)
-    assert dropped.trace == whole.against(rival).trace
+    assert dropped.trace == cut_back(whole, rival).trace
 
 
 def test_dropped_starts_do_not_depend_on_which_ends_first():
     def levelling_at(top):
-        return Climb(np.zeros(1), (top - 0.5 ** np.arange(40)).tolist(), True), top
+        return Run(np.zeros(1), (top - 0.5 ** np.arange(40)).tolist(), True), top
 
     # The third would win after a long plateau, but only a thread that ran ahead can know that.
     results = [levelling_at(top) for top in (-5, -3, -9, -3.01)]
@@ -90,7 +102,7 @@ def test_dropped_starts_do_not_depend_on_which_ends_first():
         race = _Race(drops=True)
         for index in order:
             race.enter(index, results[index])
-        outcomes.append([(each.trace, each.converged) for each in race.climbs])
+        outcomes.append([(each.trace, each.converged) for each in race.runs])
         assert race.leader[1] == -3
     assert all(each == outcomes[0] for each in outcomes)
     assert [converged for _, converged in outcomes[0]] == [True, True, False, True]

@@ -7,11 +7,12 @@ from cases import MODELS, RATES, SMALL, evaluated, random_case, random_tree, tre
 from numpy.testing import assert_allclose
 from scipy.linalg import expm, expm_frechet
 
-from empar_cfg.core.fitting.information import information
+from empar_cfg.core.em.information import information
+from empar_cfg.core.em.steps import GRADIENT, POSITION, steps_for
+from empar_cfg.core.likelihood.classes import Classes
 from empar_cfg.core.likelihood.posteriors import ancestral_posteriors
 from empar_cfg.core.machine.threads import Workers
-from empar_cfg.core.models import rates
-from empar_cfg.core.models.coordinates import GRADIENT, POSITION, coordinates_for
+from empar_cfg.core.models.exponential import exponential, exponential_slope
 from empar_cfg.core.models.identifiability import relabel
 from empar_cfg.core.models.transfer import transfer
 from empar_cfg.core.tree import build_tree
@@ -29,12 +30,12 @@ def test_likelihood_and_ancestors_match_brute_force(model, kind):
     assert_allclose(value, np.log(probabilities).sum(), rtol=1e-11)
     assert_allclose(likelihood.logs[likelihood.patterns.of_site], np.log(probabilities), rtol=1e-10)
     assert_allclose(
-        ancestral_posteriors(likelihood.patterns, rates.classes_of(process)),
+        ancestral_posteriors(likelihood.patterns, Classes.stacked([process.classes()])),
         posteriors[[0, 2]],
         atol=1e-6,
     )
-    expected = likelihood.theta * likelihood.gradient
-    still = np.diag(expected[0, 0, 1]) * process.family.invariant
+    expected = likelihood.theta[0] * likelihood.gradient[0]
+    still = np.diag(expected[0, 0, 1]) * process.model.sites.invariant
     assert_allclose(expected[:, 1:].sum(axis=0) + still, counts, atol=1e-9)
 
 
@@ -42,20 +43,19 @@ def test_likelihood_and_ancestors_match_brute_force(model, kind):
 @every_rates
 def test_gradient_matches_finite_differences(model, kind):
     process, codes = random_case(SMALL, model, kind)
-    coordinates = coordinates_for(evaluated(SMALL, codes, process)[1], process.family)
-    x = coordinates.encode(process)
+    steps = steps_for(evaluated(SMALL, codes, process)[1], process.model)
+    x = steps.position_of(process)
 
     def point(position):
         return np.tile(position, (4, 1))
 
     here = point(x)
-    coordinates.evaluate(here)
-    steps = 1e-6 * np.eye(len(x))
+    steps.iterate(here)
     slopes = [
-        coordinates.evaluate(point(x + s)) - coordinates.evaluate(point(x - s)) for s in steps
+        steps.iterate(point(x + s)) - steps.iterate(point(x - s)) for s in 1e-6 * np.eye(len(x))
     ]
     assert_allclose(here[GRADIENT], np.array(slopes) / 2e-6, atol=1e-5)
-    assert_allclose(coordinates.decode(here[POSITION]).estimates, process.estimates)
+    assert_allclose(steps.process_at(here[POSITION]).estimates, process.estimates)
 
 
 @every_model
@@ -67,7 +67,9 @@ def test_information_matches_finite_differences(model, kind):
     _, likelihood = evaluated(tree, codes, process)
     patterns, n = likelihood.patterns, len(process.estimates)
     free = random.random(n) < 0.85
-    if process.family.gamma_classes:  # held parameters are zeros, which the shape does not scale
+    if (
+        process.model.sites.gamma_classes
+    ):  # held parameters are zeros, which the shape does not scale
         free[:] = True
     matrix = information(tree, patterns.codes, patterns.weights, process, free, Workers())
     assert_allclose(matrix, matrix.T, atol=1e-4)
@@ -78,7 +80,7 @@ def test_information_matches_finite_differences(model, kind):
     for i, j in [*random.choice(chosen, (100, 2)), *last, *near, *zip(chosen, chosen, strict=True)]:
         a, b = h * np.eye(n)[[i, j]]
         f = [
-            likelihood.at(rates.classes_of(reference.moved(process, s)))
+            likelihood.at(reference.moved(process, s).classes())
             for s in (a + b, a - b, b - a, -a - b)
         ]
         assert_allclose(matrix[i, j], -(f[0] - f[1] - f[2] + f[3]) / (4 * h * h), 1e-4, 5e-3)
@@ -95,11 +97,11 @@ def test_rescaling_matches_pruning_in_logarithms(shape, kind):
     codes[:, 1] = [1] * 300 + [2] * (len(codes) - 300)  # one base underflows before the other wins
     value, likelihood = evaluated(tree, codes, process)
     assert_allclose(value, reference.pruning(tree, codes, process).sum(), rtol=1e-10)
-    counts = likelihood.theta * likelihood.gradient
-    still = counts[0, 0, 1].sum() * process.family.invariant
+    counts = likelihood.theta[0] * likelihood.gradient[0]
+    still = counts[0, 0, 1].sum() * process.model.sites.invariant
     assert_allclose(counts[:, 1:].sum(axis=(0, 2, 3)) + still, 6)
     assert_allclose(
-        ancestral_posteriors(likelihood.patterns, rates.classes_of(process)).sum(axis=2),
+        ancestral_posteriors(likelihood.patterns, Classes.stacked([process.classes()])).sum(axis=2),
         1,
         rtol=1e-6,
     )
@@ -119,7 +121,8 @@ def test_rescaling_wherever_it_falls(n_taxa):
     step, values = 1e-6 * theta * random.normal(size=theta.shape), []
     for sign in (1, -1):
         likelihood.theta[:] = theta + sign * step
-        values.append(likelihood.evaluate())
+        likelihood.evaluate()
+        values.append(likelihood.values[0])
     assert_allclose(values[0] - values[1], 2 * np.vdot(gradient, step), atol=1e-9)
 
 
@@ -127,7 +130,7 @@ def test_many_blocks_match_pruning():
     tree = random_tree(12, np.random.default_rng(0))
     process, codes = random_case(tree, "GMM", sites=12000)
     value, likelihood = evaluated(tree, codes, process)
-    assert len(likelihood.patterns.blocks) > 2
+    assert len(likelihood.patterns.repeats.blocks) > 2
     assert_allclose(value, reference.pruning(tree, codes, process).sum(), rtol=1e-12)
 
 
@@ -150,13 +153,13 @@ def test_likelihood_ignores_order_root_and_labels(model, seed):
         carried, matched = transfer(tree, process, other)
         rows = [tree.taxa.index(name) for name in other.taxa]
         assert matched.all()
-        assert_allclose(carried.matrices, process.family.model.tie(carried.matrices))
+        assert_allclose(carried.matrices, process.model.form.tie(carried.matrices))
         assert_allclose(evaluated(other, codes[rows], carried)[0], value)
 
     matrices, root = process.matrices.copy(), process.root
     for node in tree.preorder:
         if tree.children[node]:
-            order = random.choice(process.family.model.symmetries)
+            order = random.choice(process.model.form.symmetries)
             below = np.array(tree.children[node]) - 1
             matrices[below] = matrices[below][:, order]
             if node:
@@ -168,12 +171,12 @@ def test_likelihood_ignores_order_root_and_labels(model, seed):
     assert_allclose(relabel(tree, scrambled)[0].estimates, process.estimates)
 
 
-@pytest.mark.parametrize("size", [0, 1e-9, 0.05, 1, 40])
+@pytest.mark.parametrize("size", [0, 1e-9, 1e-3, 0.05, 0.2, 1, 40])
 def test_exponential_matches_scipy(size):
     random = np.random.default_rng(0)
     generator = size * random.random((4, 4))
     generator -= np.diag(generator.sum(axis=1))
     direction = random.normal(size=(4, 4))
-    assert_allclose(rates.exponential(generator), expm(generator), rtol=1e-11)
+    assert_allclose(exponential(generator), expm(generator), rtol=1e-11)
     slope = expm_frechet(generator, direction, compute_expm=False)
-    assert_allclose(rates.exponential_slope(generator, direction), slope, atol=1e-11)
+    assert_allclose(exponential_slope(generator, direction), slope, atol=1e-11)

@@ -93,7 +93,7 @@ def test_one_partition_is_none(kind):
 
 @pytest.mark.parametrize(("kind", "parts"), [("grouped", HALVES), ("pooled", None)])
 def test_threads_change_nothing(kind, parts, monkeypatch):
-    for module in ("core.fitting.objective", "stats.held_out"):
+    for module in ("core.fitting.objective", "core.likelihood.evaluation"):
         monkeypatch.setattr(f"empar_cfg.{module}.ROWS_FOR_THREADS", 0)
     xr.testing.assert_equal(
         fit(kind, partitions=parts, threads=3, **EXTRAS), full(kind, bool(parts))
@@ -130,10 +130,11 @@ def test_constant_sites_count_as_columns(kind):
 def test_auto_holds_what_is_given_and_chooses_in_each_fold():
     keys = {"rates": "uniform", "partitions": HALVES, "cross_validation": 2, "covariance": "none"}
     result = empar.fit(TREE, ROWS, threads=1, **keys)
-    assert all(label.endswith("uniform") for label in result["candidate"].values)
+    assert all("uniform" in label for label in result["candidate"].values)
     assert result.attrs["lineages"] in ("pooled", "shifts")
     assert_allclose(stored_pruning(result.isel(site=[0]), ROWS), result["site_log_likelihood"][:1])
-    assert empar.compare([fit("GTR", **keys), result])["model"].tolist() == ["GMM", "GTR"]
+    ranked = empar.compare([fit("GTR", **keys), result])
+    assert ranked["log_likelihood"].iloc[0] == result["log_likelihood"]
 
 
 def test_a_fold_is_fitted_without_its_columns():

@@ -5,38 +5,47 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import reference
 import simulator as sim
 from cases import MODELS, RATES, SMALL, random_case, tree_from
 from numpy.testing import assert_allclose
 
 import empar_cfg as empar
 from empar_cfg.core.fitting import covariance
-from empar_cfg.core.fitting.fitted import climbed
+from empar_cfg.core.fitting.fit import optimised
 from empar_cfg.core.fitting.ladder import Ladder, Plan
 from empar_cfg.core.fitting.objective import Objective
-from empar_cfg.core.fitting.starts import Effort
 from empar_cfg.core.likelihood.data import partitioned
 from empar_cfg.core.machine.threads import Workers
-from empar_cfg.core.models.conversion import neutral
-from empar_cfg.core.models.derived import summaries
-from empar_cfg.core.models.free import Family
-from empar_cfg.core.models.lineages import Lineages
-from empar_cfg.core.models.terms import Kind
+from empar_cfg.core.models.derived import derived_values
+from empar_cfg.core.models.model import Model
+from empar_cfg.core.models.partitions import Spreads
+from empar_cfg.core.models.starting_values import neutral
+from empar_cfg.core.models.tree_model import TreeModel
+from empar_cfg.core.optimiser.lbfgs import Effort
 from empar_cfg.inputs.alignment import read_alignment
 from empar_cfg.stats.errors import standard_errors
 
 LINEAGES = ["shared", "pooled", "grouped", "shifts", "free"]
-PAIRS = [("GTR", "shared")] + [
+PAIRS = [
+    ("GTR", "shared"),
+    ("GTR", "pooled"),
+    ("GTR", "linked shared"),
+    ("GMM", "linked pooled"),
+] + [
     (form, lineages)
     for form, lineages in product(MODELS, LINEAGES)
     if lineages != "shifts" or form in ("SSM", "GMM")
 ]
 
 
-def model_of(form, lineages, rates, tilted, tree=SMALL):
-    kind = Kind(Family.named(form, rates, 4), lineages, tilted)
+def model_of(form, lineages, rates, biased, tree=SMALL):
+    *linked, lineages = lineages.split()
+    model = Model.named(
+        form, rates, lineages=lineages, class_composition=biased, linked=bool(linked)
+    )
     n_regimes = 2 if lineages in ("grouped", "shifts") else 1
-    return Lineages(kind, np.arange(tree.n_edges) % n_regimes, n_regimes)
+    return TreeModel(model, np.arange(tree.n_edges) % n_regimes, n_regimes)
 
 
 def direction(model, shape, random):
@@ -47,26 +56,30 @@ def direction(model, shape, random):
 
 
 @pytest.mark.parametrize(("form", "lineages"), PAIRS)
-def test_the_gradient_is_the_slope(form, lineages):
+def test_the_matrices_are_the_formulas_and_the_gradient_is_the_slope(form, lineages):
     random, codes = np.random.default_rng(0), random_case(SMALL, "GMM", sites=60)[1]
     data = partitioned(SMALL, codes, Workers(), np.arange(60) % 2)
-    for rates, tilted in product(RATES, [False, True]):
-        if tilted and ("gamma" not in rates or form in MODELS[:3] or lineages == "free"):
+    for rates, biased in product(RATES, [False, True]):
+        if biased and ("gamma" not in rates or form in MODELS[:3] or lineages == "free"):
             continue
-        model = model_of(form, lineages, rates, tilted)
-        objective, precision = Objective(data, model, Workers()), model.precision(np.ones((2, 3)))
+        model = model_of(form, lineages, rates, biased)
+        objective, penalty = Objective(data, model, Workers()), model.penalty(Spreads.usual(2))
         x = 0.2 * direction(model, (2, model.size), random)
         x[:, model.lengths] = 0.3 + x[:, model.lengths] / 4
-        gradient = objective.evaluate(x, precision)[1]
+        for row, classes in zip(x, model.classes(x), strict=True):
+            roots, matrices = reference.plain_classes(model, row)
+            assert_allclose(classes.roots, roots, rtol=1e-10)
+            assert_allclose(classes.matrices, matrices, rtol=1e-7)
+        gradient = objective.evaluate(x, penalty)[1]
         for _ in range(3):
             step = 1e-5 * direction(model, x.shape, random)
-            ahead, behind = (objective.evaluate(x + s, precision)[0] for s in (step, -step))
+            ahead, behind = (objective.evaluate(x + s, penalty)[0] for s in (step, -step))
             assert_allclose(np.vdot(gradient, step), (ahead - behind) / 2, 1e-5, 1e-9)
 
 
 @pytest.mark.parametrize(
-    ("form", "lineages", "rates", "tilted", "n_parts"),
-    [(*pair, "uniform", False, 1 + (pair[1] == "free")) for pair in PAIRS]
+    ("form", "lineages", "rates", "biased", "n_parts"),
+    [(*pair, "uniform", False, 1 + (pair[1] == "free" or "linked" in pair[1])) for pair in PAIRS]
     + [
         ("GTR", "shared", "invariant", False, 2),
         ("GTR", "shared", "gamma", True, 1),
@@ -76,35 +89,37 @@ def test_the_gradient_is_the_slope(form, lineages):
         ("K81", "grouped", "invariant+gamma", False, 1),
     ],
 )
-def test_errors_follow_from_the_curvature(form, lineages, rates, tilted, n_parts):
+def test_errors_follow_from_the_curvature(form, lineages, rates, biased, n_parts):
     tree, random = tree_from([[1, 2, 3], [], [], [4, 5], [], []]), np.random.default_rng(0)
     codes = random_case(tree, "SSM", rates, sites=20000, missing=0.02)[1]
     data = partitioned(tree, codes, Workers(), np.arange(20000) % n_parts)
-    model = model_of(form, lineages, rates, tilted, tree)
+    model = model_of(form, lineages, rates, biased, tree)
     objective = Objective(data, model, Workers())
-    fit = climbed(objective, neutral(model, data), Effort(), np.full((n_parts, 3), 0.2))
+    fit = optimised(objective, neutral(model, data), Effort())
     errors = standard_errors(fit, np.zeros(tree.n_edges, bool), "observed", Workers())
     assert fit.converged
 
     # Along each of its principal axes, one standard error costs half a log unit.
-    slopes = np.array([model.reported(row)[1] for row in fit.x])[fit.own]
+    slopes = np.array([model.reported(row)[1] for row in fit.x])[fit.estimated]
     values, vectors = np.linalg.eigh(errors.matrices["covariance"] / slopes / slopes[:, None])
     axes = np.zeros((len(values), *fit.x.shape))
-    axes[:, fit.own] = (vectors * np.sqrt(values)).T
+    axes[:, fit.estimated] = (vectors * np.sqrt(values)).T
     axes[:, :, model.lengths] = axes[:, :1, model.lengths]
     for mix in random.normal(size=(4, len(axes))):
         step = 2e-3 * np.tensordot(mix / np.linalg.norm(mix), axes, 1)
-        ends = [objective.evaluate(fit.x + s, fit.precision)[0] for s in (step, -step)]
+        ends = [objective.evaluate(fit.x + s, fit.penalty)[0] for s in (step, -step)]
         assert_allclose((2 * fit.value - sum(ends)) / 2e-3**2, 1, rtol=0.02)
 
     def read(x):
-        return np.tensordot(data.shares, [summaries(model, tree, row) for row in x], 1)
+        return np.tensordot(data.shares, derived_values(model, tree, x), 1)
 
     changes = [(read(fit.x + 1e-4 * axis) - read(fit.x)) / 1e-4 for axis in axes]
-    assert_allclose(errors.readings[0], np.linalg.norm(changes, axis=0), rtol=0.01, atol=1e-6)
+    assert_allclose(errors.derived[0], np.linalg.norm(changes, axis=0), rtol=0.01, atol=1e-6)
 
 
-@pytest.mark.parametrize(("lineages", "n_parts"), [("free", 1), ("pooled", 1), ("pooled", 2)])
+@pytest.mark.parametrize(
+    ("lineages", "n_parts"), [("free", 1), ("pooled", 1), ("pooled", 2), ("linked pooled", 4)]
+)
 def test_errors_from_neighbouring_edges_are_near_the_exact(lineages, n_parts, monkeypatch):
     source = sim.random_tree(10, 0)
     names = [source.root, *source.parent]
@@ -113,13 +128,16 @@ def test_errors_from_neighbouring_edges_are_near_the_exact(lineages, n_parts, mo
     rows = {taxon: simulated.alignment[names[int(taxon[1:])]] for taxon in tree.taxa}
     data = partitioned(tree, read_alignment(rows).codes, Workers(), np.arange(3000) % n_parts)
     ladder = Ladder(data, Plan([tree], effort=Effort(starts=1), spreads=np.full(2, 0.3)), Workers())
-    fit, none = ladder.final(Kind(Family.named("GMM"), lineages)), np.zeros(tree.n_edges, bool)
+    fit, none = (
+        ladder.final(model_of("GMM", lineages, "uniform", False).model),
+        np.zeros(tree.n_edges, bool),
+    )
     exact = standard_errors(fit, none, "observed", Workers())
     monkeypatch.setattr(covariance, "_MEASURED_LIMIT", 0)
     monkeypatch.setattr("empar_cfg.stats.errors.DENSE_LIMIT", 0)
     near = standard_errors(fit, none, "auto", Workers())
     assert (exact.method, near.method) == ("observed", "neighbours")
-    assert_allclose(near.readings, exact.readings, rtol=0.1, atol=1e-9)
+    assert_allclose(near.derived, exact.derived, rtol=0.1, atol=1e-9)
 
 
 @pytest.mark.parametrize("lineages", ["pooled", "shifts"])

@@ -8,12 +8,13 @@ from numpy.testing import assert_allclose
 import empar_cfg as empar
 from empar_cfg.core.journal import NoJournal
 from empar_cfg.core.machine.threads import Workers
-from empar_cfg.core.models.free import Family
-from empar_cfg.core.models.terms import Kind
-from empar_cfg.core.search import distances
-from empar_cfg.core.search.climbing import Climber
+from empar_cfg.core.models.model import Model
+from empar_cfg.core.search import distances, neighbourhood
+from empar_cfg.core.search.constraint import Constraint
+from empar_cfg.core.search.local_search import LocalSearch, nni_keys, spr_keys
 from empar_cfg.core.search.moves import moved
-from empar_cfg.core.search.rooting import splits
+from empar_cfg.core.search.nni import score_nnis
+from empar_cfg.core.search.spr import score_sprs
 from empar_cfg.dataset.newick import newick_text
 from empar_cfg.inputs.gather import gather
 from empar_cfg.progress import silent
@@ -29,7 +30,7 @@ def clear_data(n_taxa=8, n_sites=1500, seed=1, process=None):
     return sim.simulate(tree, n_sites, seed, process)
 
 
-def first_fit(data, kind, **keys):
+def first_fit(data, model, **keys):
     spec = load_spec(
         {"tree": data.tree.newick(), "alignment": data.alignment, "model": "GMM"} | keys
     )
@@ -37,33 +38,38 @@ def first_fit(data, kind, **keys):
     rooted = job.inputs.topology.rooted
     ladder = ladder_for(job, job.inputs.topology)
     ladder.plan.trees[:] = [rooted]
-    return ladder.lineages(kind)
+    return ladder.by_generators(model)
 
 
 @pytest.mark.parametrize(
-    ("kind", "keys"),
+    ("model", "keys"),
     [
-        (Kind(Family.named("GTR", "gamma", 4), "shared"), {}),
-        (Kind(Family.named("GMM", "invariant+gamma", 4), "pooled", True), {"partitions": "codon"}),
-        (Kind(Family.named("SSM", "uniform", 4), "free"), {}),
+        (Model.named("GTR", "gamma", lineages="shared"), {}),
+        (
+            Model.named("GMM", "invariant+gamma", lineages="pooled", class_composition=True),
+            {"partitions": "codon"},
+        ),
+        (Model.named("GTR", lineages="pooled", linked=True), {"partitions": "codon"}),
+        (Model.named("SSM"), {}),
     ],
 )
-def test_a_local_score_is_the_whole_trees_likelihood(kind, keys):
+def test_a_local_score_is_the_whole_trees_likelihood(model, keys, monkeypatch):
+    if model.linked:  # a window for each partition
+        monkeypatch.setattr(neighbourhood, "WINDOW_BYTES", 0)
     data = clear_data(12, 600, process=sim.Process(0.4, {"t3": 0.8}, sim.gamma(1.0)))
-    fit = first_fit(data, kind, outgroup="t1", **keys)
-    climber = Climber(fit, [], Workers())
-    around = climber.around(fit)
-    inner = np.array(list(climber.keys(fit.data.tree, regrafts=False)))
-    swaps = list(around.interchanges(inner, -1000))
-    grafts = list(around.regrafts(around.movable, 1000, -1e4, -1000))
+    fit = first_fit(data, model, outgroup="t1", **keys)
+    local = LocalSearch(fit, neighbourhood.Workspace(neighbourhood.Packing(fit)), Workers())
+    around, inner, subtrees = local.around(fit), nni_keys(fit.data.tree), spr_keys(fit.data.tree)
+    swaps = list(score_nnis(around, np.array([*inner]), wanted=-1000))
+    grafts = list(score_sprs(around, np.array([*subtrees]), least=-1e4, wanted=-1000, cutoff=1000))
     assert len(swaps) == 2 * 9 and len(grafts) > 12
-    own = set(splits(fit.data.tree))
+    own = set(fit.data.tree.splits)
     for move in swaps + grafts:
         tree, x = moved(fit, [move])
-        assert len(own - set(splits(tree))) == 1 or move in grafts
+        assert len(own - set(tree.splits)) == 1 or move in grafts
         # Two edges become one at the place of pruning, which is exact only if they are alike.
-        slack = 0.02 if move in swaps or kind.lineages == "shared" else 3
-        assert_allclose(climber.fit(tree, x, steps=0).value - fit.value, move.gain, atol=slack)
+        slack = 0.02 if move in swaps or model.edges.name == "shared" else 3
+        assert_allclose(local.fit(tree, x, iterations=0).value - fit.value, move.gain, atol=slack)
 
 
 @pytest.mark.parametrize(
@@ -117,7 +123,9 @@ def test_paralinear_distances_add_up_under_drift():
     data = clear_data(8, 20000, process=sim.Process(0.3, {"t1": 0.9, "t5": 0.9, "t7": 0.9}))
     codes = np.array([[1 << "ACGT".index(b) for b in row] for row in data.alignment.values()])
     tables = distances.pair_tables(codes.astype(np.uint8), np.ones(20000))
-    tree = distances.joined(distances.paralinear(tables), list(data.alignment))
+    tree = distances.neighbour_joining(
+        distances.paralinear(tables), list(data.alignment), Constraint()
+    )
     names = [name or f"n{node}" for node, name in enumerate(tree.names)]
     text = newick_text(names[1:], [names[p] for p in tree.parent[1:]], np.ones(tree.n_edges))
     assert sim.splits(text) == sim.splits(data.tree.newick())

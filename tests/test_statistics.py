@@ -25,7 +25,7 @@ def test_simulated_matrices_have_the_form_and_the_length(model, length):
     )
     process = process_of(truth)[1]
     assert_allclose(-np.log(np.linalg.det(process.matrices)) / 4, length, atol=1e-7)
-    assert_allclose(process.matrices, process.family.model.tie(process.matrices))
+    assert_allclose(process.matrices, process.model.form.tie(process.matrices))
     assert (process.matrices >= 0).all() and (process.matrices.argmax(axis=1) == range(4)).all()
 
 

@@ -1,8 +1,9 @@
 """A rooted tree as arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from hashlib import blake2b
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,7 +50,49 @@ class Tree:
 
     @cached_property
     def taxa(self) -> list[str]:
+        """The leaves' names, from left to right."""
         return [self.names[leaf] for leaf in self.leaves]
+
+    @cached_property
+    def key(self) -> str:
+        """A short text that is the same only for trees with the same nodes in the same order."""
+        described = repr((self.parent.tolist(), self.names))
+        return blake2b(described.encode(), digest_size=12).hexdigest()
+
+    @cached_property
+    def splits(self) -> list[int]:
+        """For each edge, a fingerprint of how it parts the taxa, whichever side has the root."""
+        whole, *below = clades(self)
+        return [min(clade, clade ^ whole) for clade in below]
+
+
+@lru_cache(maxsize=2**17)
+def _fingerprint(name: str) -> int:
+    """128 bits that stand for a taxon, the same in every run."""
+    return int.from_bytes(blake2b(name.encode(), digest_size=16).digest())
+
+
+def fingerprint(taxa: Collection[str]) -> int:
+    """A set of taxa as one number: the exclusive or of its members' 128 bits.
+
+    So the fingerprint of the other taxa is this one's exclusive or with that of them all.
+    """
+    mark = 0
+    for name in taxa:
+        mark ^= _fingerprint(name)
+    return mark
+
+
+def clades(tree: Tree, taxa: Collection[str] | None = None) -> list[int]:
+    """For each node, the `fingerprint` of the taxa below it, or of those of them in `taxa`."""
+    marks = [0] * tree.n_nodes
+    for leaf, name in zip(tree.leaves, tree.taxa, strict=True):
+        if taxa is None or name in taxa:
+            marks[leaf] = _fingerprint(name)
+    parent = tree.parent.tolist()
+    for node in range(tree.n_edges, 0, -1):
+        marks[parent[node]] ^= marks[node]
+    return marks
 
 
 def rerooted(children: Sequence[Sequence[int]], old: int, new: int) -> list[list[int]]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.models.terms import Kind
+from ..core.models.model import Model
 from .newick import newick_text
 from .variables import BY_PARTITION, FORMAT_VERSION, VARIABLES
 
@@ -25,17 +25,18 @@ def declared(name: str, value: Any) -> xr.Variable:
     return xr.Variable(dims + variable.dims, data, {"long_name": variable.long_name}, fastpath=True)
 
 
-def assemble(kind: Kind, values: Values, spec: str, provenance: dict[str, Any]) -> xr.Dataset:
+def assemble(model: Model, values: Values, spec: str, provenance: dict[str, Any]) -> xr.Dataset:
     """The variables in their declared order, with just the coordinates that they use."""
     values = values | {"tree_length": values["branch_length"].sum()}
     data = [name for name in VARIABLES if name in values and VARIABLES[name].dims != (name,)]
     used = {"taxon"}.union(*(VARIABLES[name].dims for name in data))
     attributes = {
         "format_version": np.int32(FORMAT_VERSION),
-        "model": kind.family.model.name,
-        "rates": kind.family.rates,
-        "lineages": kind.lineages,
-        "class_composition": np.int32(kind.class_composition),
+        "model": model.form.name,
+        "rates": model.sites.rates,
+        "lineages": model.edges.name,
+        "class_composition": np.int32(model.sites.class_composition),
+        "linked": np.int32(model.linked),
         "newick": newick_text(values["edge"], values["edge_parent"], values["branch_length"]),
         "spec": spec,
         "warnings": "[]",

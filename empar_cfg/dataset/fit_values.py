@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.arrays import Codes, Floats
-from ..core.fitting.fitted import Fitted
+from ..core.fitting.fit import Fit
 from ..core.models.derived import BRANCH_LENGTH, GC_CHANGE, GC_CONTENT, SUBSTITUTIONS
 from ..stats.bootstrap import Intervals
 from ..stats.errors import Errors
@@ -20,7 +20,7 @@ def by_base(logs: Floats, constant_sites: Floats) -> Floats:
     return values
 
 
-def fit_values(fit: Fitted, alignment: Codes, constant_sites: Floats | None) -> Values:
+def fit_values(fit: Fit, alignment: Codes, constant_sites: Floats | None) -> Values:
     n_parameters, n_sites = fit.effective_parameters, fit.data.counts.sum()
     counts = np.array([[np.count_nonzero(row == b) for b in (1, 2, 4, 8)] for row in alignment])
     values: Values = {}
@@ -28,13 +28,14 @@ def fit_values(fit: Fitted, alignment: Codes, constant_sites: Floats | None) -> 
         counts = counts + constant_sites * counts.any(axis=1, keepdims=True)
         values["constant_sites"] = constant_sites
         values["constant_log_likelihood"] = by_base(fit.logs, constant_sites)
-    if fit.kind.lineages in ("pooled", "shifts"):
+    edges = fit.model.edges
+    if edges.has_deviations or edges.seeks_regimes or fit.model.linked:
         values["effective_parameters"] = n_parameters
     totals = counts.sum(axis=1, keepdims=True)
-    trace = np.full((len(fit.climbs), max(len(climb.trace) for climb in fit.climbs)), np.nan)
-    for row, climb in zip(trace, fit.climbs, strict=True):
-        row[: len(climb.trace)] = climb.trace
-    relabelled = fit.free.relabelled if fit.free else []
+    trace = np.full((len(fit.runs), max(len(run.trace) for run in fit.runs)), np.nan)
+    for row, run in zip(trace, fit.runs, strict=True):
+        row[: len(run.trace)] = run.trace
+    relabelled = fit.em.relabelled if fit.em else []
     return values | {
         "start": 1 + np.arange(trace.shape[0]),
         "iteration": np.arange(trace.shape[1]),
@@ -42,24 +43,24 @@ def fit_values(fit: Fitted, alignment: Codes, constant_sites: Floats | None) -> 
         "aic": 2 * n_parameters - 2 * fit.log_likelihood,
         "bic": np.log(n_sites) * n_parameters - 2 * fit.log_likelihood,
         "converged": fit.converged,
-        "n_patterns": sum(len(part.weights) for part in fit.data.parts),
+        "n_patterns": len(fit.data.patterns.weights),
         "site_log_likelihood": fit.logs[: alignment.shape[1]],
         "observed_composition": counts / np.where(totals > 0, totals, np.nan),
-        "start_log_likelihood": [climb.log_likelihood for climb in fit.climbs],
-        "start_iterations": [len(climb.trace) - 1 for climb in fit.climbs],
-        "start_converged": [climb.converged for climb in fit.climbs],
+        "start_log_likelihood": [run.log_likelihood for run in fit.runs],
+        "start_iterations": [len(run.trace) - 1 for run in fit.runs],
+        "start_converged": [run.converged for run in fit.runs],
         "trace": trace,
         "relabelled": np.isin(np.arange(fit.data.tree.n_nodes), relabelled),
-        "at_boundary": fit.at_boundary[fit.own],
+        "at_boundary": fit.at_boundary[fit.estimated],
     }
 
 
-def _ranges(fit: Fitted, entries: list[str]) -> tuple[Floats, Floats]:
+def _ranges(fit: Fit, entries: list[str]) -> tuple[Floats, Floats]:
     """The least and the most that each parameter can be."""
     floor, ceiling = np.zeros(len(entries)), np.full(len(entries), np.inf)
     for index, name in enumerate(entry.rpartition(":")[2] for entry in entries):
-        if fit.free:
-            is_rate = name == "gamma_shape" or (">" in name and fit.kind.family.gamma_classes)
+        if fit.em:
+            is_rate = name == "gamma_shape" or (">" in name and fit.model.sites.gamma_classes)
             ceiling[index] = np.inf if is_rate else 1
         elif name == "invariant_proportion":
             ceiling[index] = 1
@@ -68,9 +69,9 @@ def _ranges(fit: Fitted, entries: list[str]) -> tuple[Floats, Floats]:
     return floor, ceiling
 
 
-def error_values(fit: Fitted, known: Values, errors: Errors) -> Values:
+def error_values(fit: Fit, known: Values, errors: Errors) -> Values:
     """`known` has the model's own values."""
-    whole, estimates = errors.readings[0], known["estimate"]
+    whole, estimates = errors.derived[0], known["estimate"]
     floor, ceiling = _ranges(fit, known["parameter_entry"])
     values: Values = errors.matrices | {
         "standard_error": errors.parameters,
@@ -91,29 +92,29 @@ def error_values(fit: Fitted, known: Values, errors: Errors) -> Values:
             # Both ends of the edge must be ruled out: a penalty alone can favour one of them.
             values["root_placed"] = (3 * whole[BRANCH_LENGTH, 1:3] < lengths[:2].min()).all()
     if "partition" in known:
-        values["partition_substitutions_se"] = errors.readings[1:, SUBSTITUTIONS, 1:]
-        values["partition_gc_content_se"] = errors.readings[1:, GC_CONTENT]
-        values["partition_gc_change_se"] = errors.readings[1:, GC_CHANGE, 1:]
+        values["partition_substitutions_se"] = errors.derived[1:, SUBSTITUTIONS, 1:]
+        values["partition_gc_content_se"] = errors.derived[1:, GC_CONTENT]
+        values["partition_gc_change_se"] = errors.derived[1:, GC_CHANGE, 1:]
     return values
 
 
 def bootstrap_values(intervals: Intervals, errors: Errors) -> Values:
     """Refits of an unidentified parameter only stay where they began, so it has no interval."""
-    of_edges = np.where(errors.lost_edges, np.nan, intervals.readings[:, :, 1:])
+    of_edges = np.where(errors.lost_edges, np.nan, intervals.derived[:, :, 1:])
     limits = {
         "branch_length": of_edges[:, BRANCH_LENGTH],
         "substitutions": of_edges[:, SUBSTITUTIONS],
-        "gc_content": intervals.readings[:, GC_CONTENT],
+        "gc_content": intervals.derived[:, GC_CONTENT],
         "bootstrap": np.where(errors.unidentified, np.nan, intervals.parameters),
     }
     ends = list(enumerate(("lower", "upper")))
     return {f"{name}_{end}": both[i] for name, both in limits.items() for i, end in ends}
 
 
-def regime_values(fit: Fitted, names: list[str], errors: Errors, parted: bool) -> Values:
+def regime_values(fit: Fit, names: list[str], errors: Errors, parted: bool) -> Values:
     """Of groups or shifts. `names` are the regimes'."""
-    model, regime = fit.lineages, fit.lineages.regime
-    each = np.array([model.equilibrium_gc(row) for row in fit.x])[:, regime]
+    regime = fit.tree_model.regime
+    each = np.array([fit.tree_model.equilibrium_gc(row) for row in fit.x])[:, regime]
     spread = np.full((1 + len(each), len(regime)), np.nan)
     if errors.equilibria is not None:
         spread = errors.equilibria[:, regime]
@@ -124,7 +125,7 @@ def regime_values(fit: Fitted, names: list[str], errors: Errors, parted: bool) -
     }
     if parted:
         values["partition_equilibrium_gc"], values["partition_equilibrium_gc_se"] = each, spread[1:]
-    if fit.kind.lineages == "shifts":
+    if fit.model.edges.seeks_regimes:
         p_values, alternatives = np.full(len(regime), np.nan), np.full(len(regime), "", object)
         for shift in fit.shifts:
             p_values[shift.edge] = shift.p_value

@@ -7,19 +7,28 @@ import numpy as np
 from ..core.arrays import STATES, Flags, Floats
 from ..core.likelihood.classes import Classes
 from ..core.models import lengths
-from ..core.models.derived import BRANCH_LENGTH, GC_CHANGE, GC_CONTENT, SUBSTITUTIONS, summaries
-from ..core.models.free import Process
+from ..core.models.derived import (
+    BRANCH_LENGTH,
+    GC_CHANGE,
+    GC_CONTENT,
+    SUBSTITUTIONS,
+    derived_values,
+)
+from ..core.models.exponential import exponential
+from ..core.models.free_matrices import FreeMatrices
+from ..core.models.gamma import gamma_rates
 from ..core.models.identifiability import diagonal_largest
-from ..core.models.matrices import FreeModel
-from ..core.models.rates import exponential, gamma_rates
-from ..core.models.seam import Parametrisation
+from ..core.models.parametrisation import Parametrisation
+from ..core.models.process import Process
 from ..core.tree import Tree
 from .assembly import Values
 
 
-def _parameters(model: Parametrisation, edges: list[str], own: Flags, names: list[str]) -> Values:
+def _parameters(
+    parametrisation: Parametrisation, edges: list[str], own: Flags, names: list[str]
+) -> Values:
     """A parameter of one partition has that partition's name before its entry."""
-    of_edge, others = model.entries()
+    of_edge, others = parametrisation.names()
     owners = np.array([edge for edge in edges for _ in of_edge] + [""] * len(others), object)
     entries = np.tile(np.array(of_edge * len(edges) + others, object), (len(own), 1))
     if len(own) > 1:
@@ -54,7 +63,7 @@ def _mean_process(processes: list[Process], shares: Floats) -> Process:
 
 
 def model_values(
-    model: Parametrisation,
+    parametrisation: Parametrisation,
     tree: Tree,
     x: Floats,
     own: Flags,
@@ -66,18 +75,18 @@ def model_values(
 
     `exact` is `x`'s own process, where there is one that has not been through rounding.
     """
-    family, edges = model.family, tree.names[1:]
-    processes = [exact] if exact else [model.process(row) for row in x]
-    process, classes = _mean_process(processes, shares), [model.classes(row) for row in x]
-    each = np.array([summaries(model, tree, row) for row in x])
+    model, edges = parametrisation.model, tree.names[1:]
+    processes = [exact] if exact else [parametrisation.process(row) for row in x]
+    process, classes = _mean_process(processes, shares), parametrisation.classes(x)
+    each = derived_values(parametrisation, tree, x)
     read = np.tensordot(shares, each, 1)
-    values = _parameters(model, list(edges), own, partitions) | {
+    values = _parameters(parametrisation, list(edges), own, partitions) | {
         "edge": edges,
         "node": tree.names,
         "taxon": tree.taxa,
         "inner_node": [tree.names[node] for node in tree.inner_nodes],
         **dict.fromkeys(("state", "parent_state", "child_state"), list(STATES)),
-        "rate_class": 1 + np.arange(family.layout[0]),
+        "rate_class": 1 + np.arange(model.sites.n_classes),
         "edge_parent": [tree.names[parent] for parent in tree.parent[1:]],
         "transition_matrix": process.matrices,
         "root_distribution": process.root,
@@ -91,18 +100,18 @@ def model_values(
         "paralinear_length": shares @ [lengths.paralinear_lengths(tree, one) for one in processes],
         "determinant": lengths.determinants(process),
         "diagonal_largest": diagonal_largest(process.matrices),
-        "estimate": np.array([model.reported(row)[0] for row in x])[own],
+        "estimate": np.array([parametrisation.reported(row)[0] for row in x])[own],
     }
-    if family.gamma_classes or not isinstance(model, FreeModel):
+    if model.sites.gamma_classes or not isinstance(parametrisation, FreeMatrices):
         values["rate_matrix"] = process.generators
-    if family.gamma_classes or partitions:
+    if model.sites.gamma_classes or partitions:
         which = slice(None) if partitions else 0
-        values["class_transition_matrix"] = np.array([one.matrices for one in classes])[which]
-        values["class_root_distribution"] = np.array([one.roots for one in classes])[which]
-    if family.gamma_classes and len(x) == 1:
+        values["class_transition_matrix"] = np.ascontiguousarray(classes.matrices[which])
+        values["class_root_distribution"] = np.ascontiguousarray(classes.roots[which])
+    if model.sites.gamma_classes and len(x) == 1:
         values["gamma_shape"] = process.shape
         values["class_rate"] = _class_rates(process, classes[0])
-    if family.invariant:
+    if model.sites.invariant:
         values["invariant_proportion"] = process.invariant_proportion
         values["invariant_distribution"] = process.invariant_distribution
     if partitions:
@@ -111,10 +120,10 @@ def model_values(
         values["partition_substitutions"] = each[:, SUBSTITUTIONS, 1:]
         values["partition_gc_content"] = each[:, GC_CONTENT]
         values["partition_gc_change"] = each[:, GC_CHANGE, 1:]
-        if family.gamma_classes:
+        if model.sites.gamma_classes:
             values["partition_gamma_shape"] = [one.shape for one in processes]
-        if family.invariant:
-            values["partition_invariant"] = [one.invariant for one in classes]
+        if model.sites.invariant:
+            values["partition_invariant"] = classes.invariant
     return values
 
 
@@ -125,5 +134,5 @@ def _class_rates(process: Process, classes: Classes) -> Floats:
 
 
 def process_values(tree: Tree, process: Process) -> Values:
-    model, x = FreeModel(process.family, tree.n_edges), process.estimates[None]
-    return model_values(model, tree, x, np.ones(x.shape, bool), np.ones(1), [], process)
+    matrices, x = FreeMatrices(process.model, tree.n_edges), process.estimates[None]
+    return model_values(matrices, tree, x, np.ones(x.shape, bool), np.ones(1), [], process)

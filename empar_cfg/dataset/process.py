@@ -4,9 +4,8 @@ import numpy as np
 import xarray as xr
 
 from ..core.likelihood.classes import Classes
-from ..core.models.free import Family, Process
-from ..core.models.rates import classes_of
-from ..core.models.terms import Kind
+from ..core.models.model import Model
+from ..core.models.process import Process
 from ..core.tree import Tree
 
 
@@ -16,21 +15,24 @@ def tree_of(dataset: xr.Dataset) -> Tree:
     return Tree(np.array([-1, *(index[name] for name in dataset["edge_parent"].values)]), names)
 
 
-def family_of(dataset: xr.Dataset) -> Family:
-    classes = dataset.sizes.get("rate_class", 0)
-    return Family.named(dataset.attrs["model"], dataset.attrs["rates"], classes)
-
-
-def model_of(dataset: xr.Dataset) -> Kind:
-    tilted = bool(dataset.attrs.get("class_composition", 0))
-    return Kind(family_of(dataset), dataset.attrs.get("lineages", "free"), tilted)
+def model_of(dataset: xr.Dataset) -> Model:
+    """The model of a result. An older one lacks some attributes, which then have their defaults."""
+    attributes = dataset.attrs
+    return Model.named(
+        attributes["model"],
+        attributes["rates"],
+        dataset.sizes.get("rate_class", 0),
+        lineages=attributes.get("lineages", "free"),
+        class_composition=bool(attributes.get("class_composition", 0)),
+        linked=bool(attributes.get("linked", 0)),
+    )
 
 
 def stored_classes(dataset: xr.Dataset) -> list[Classes]:
     """Those of each partition."""
     process = process_of(dataset)[1]
     if "class_transition_matrix" not in dataset:
-        return [classes_of(process)]
+        return [process.classes()]
     n, n_edges = dataset.sizes["rate_class"], dataset.sizes["edge"]
     matrices = dataset["class_transition_matrix"].values.reshape(-1, n, n_edges, 4, 4)
     roots = dataset["class_root_distribution"].values.reshape(-1, n, 4)
@@ -46,7 +48,7 @@ def process_of(dataset: xr.Dataset) -> tuple[Tree, Process]:
     """That of a site of rate 1; with partitions or class composition, a mean over the sites."""
     matrices, root = dataset["transition_matrix"].values, dataset["root_distribution"].values
     process = Process(
-        family_of(dataset),
+        model_of(dataset),
         matrices,
         root,
         np.asarray(dataset.get("rate_matrix", np.zeros_like(matrices))),

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import xarray as xr
 
 from ..core.arrays import Flags
-from ..core.models.free import Process
+from ..core.models.process import Process
 from ..core.models.transfer import transfer
 from ..core.tree import Tree
 from ..errors import listed
@@ -54,6 +54,6 @@ def tested(dataset: xr.Dataset, given_tree: Tree, given: Process, estimated: boo
     dataset = dataset.assign({name: declared(name, value) for name, value in found.items()})
     warnings = [text for text in stored_warnings(dataset) if not text.startswith(_PREFIX)]
     warnings += _cautions(
-        dataset, matched, fitted.family.invariant == given.family.invariant, estimated
+        dataset, matched, fitted.model.sites.invariant == given.model.sites.invariant, estimated
     )
     return dataset.assign_attrs(warnings=json.dumps(warnings))

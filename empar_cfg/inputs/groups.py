@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Integers
-from ..core.models.transfer import clades
-from ..core.tree import Tree, build_tree
+from ..core.tree import Tree, build_tree, clades
 from ..dataset.variables import BACKGROUND
 from ..errors import InputError, did_you_mean, listed, quoted
 from ..spec.resolved import Spec

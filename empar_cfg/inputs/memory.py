@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from ..core.arrays import Codes
 from ..core.machine.cgroups import memory_quota
-from ..core.models.free import DENSE_LIMIT
+from ..core.models.model import DENSE_LIMIT
 from ..core.tree import Tree
 from ..errors import InputError
 from ..spec.resolved import Spec
@@ -36,9 +36,9 @@ def refuse_beyond_memory(needs: dict[str, float]) -> None:
 
 
 def check_memory(spec: Spec, tree: Tree, codes: Codes, n_partitions: int) -> None:
-    (n_taxa, n_sites), family = codes.shape, largest_model(spec).family
+    (n_taxa, n_sites), model = codes.shape, largest_model(spec)
     n_edges, cells = 2 * n_taxa - 3 if spec["search"] else tree.n_edges, n_taxa * n_sites
-    n_parameters = family.n_parameters(n_edges)
+    n_parameters = model.n_free_parameters(n_edges)
     if spec["lineages"] not in ("free", "pooled", None):
         n_parameters = n_edges + 20 * n_partitions
     elif spec["lineages"] != "free":
@@ -49,9 +49,9 @@ def check_memory(spec: Spec, tree: Tree, codes: Codes, n_partitions: int) -> Non
     block = min(cells, max(2**22, 256 * n_taxa))
     refuse_beyond_memory(
         {
-            "use fewer sites or taxa": 8 * cells + 32 * block * max(family.gamma_classes, 1),
+            "use fewer sites or taxa": 8 * cells + 32 * block * max(model.sites.gamma_classes, 1),
             "set `covariance: auto` or `covariance: none`": covariance * 64 * n_parameters**2,
-            "search fewer sites or taxa": spec["search"] * 52 * cells * family.layout[0],
+            "search fewer sites or taxa": spec["search"] * 52 * cells * model.sites.n_classes,
             "use fewer `starts`": spec["starts"] * n_edges * 400,
             "use fewer `bootstrap` replicates": spec["bootstrap"] * n_parameters * 32,
             "set `ancestral: false`": spec["ancestral"] * (n_edges + 1 - n_taxa) * n_sites * 48,

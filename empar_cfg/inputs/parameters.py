@@ -1,23 +1,25 @@
 """Parameters to start from or to test against: an earlier result, or a `.dat` file."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.models.forms import MODELS
-from ..core.models.free import Process
-from ..core.models.terms import Kind
+from ..core.models.forms import FORMS
+from ..core.models.model import Model
 from ..core.tree import Tree
 from ..errors import InputError, listed, quoted
 from ..files import File, text_of
+
+if TYPE_CHECKING:
+    from ..core.models.process import Process
 
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
     source: str
     tree: Tree
-    process: Process
+    process: "Process"
     positional: bool = False  # from a file that names no taxa
     estimated: bool = False  # from a fit, not a simulated truth
     averaged: bool = False  # over partitions or classes that each have their own process
@@ -39,6 +41,9 @@ def _numbers(source: str, text: str) -> list[tuple[int, list[float]]]:
 
 def _read_dat(file: File, trees: list[Tree]) -> Parameters:
     """A `.dat` file names no taxa: it belongs to the first of `trees` with its number of edges."""
+    # A process needs Numba, which is slow to import, and `check` rarely needs one.
+    from ..core.models.process import Process
+
     (first, header), *rows = _numbers(file.name, text_of(file))
     if len(header) != 2 or header[0] != 4:
         raise InputError(f"{file.name}:{first}: a .dat file starts with 4 and the number of edges")
@@ -57,7 +62,7 @@ def _read_dat(file: File, trees: list[Tree]) -> Parameters:
         )
     values = np.array([row for _, row in rows])
     values /= values.sum(axis=1, keepdims=True)
-    process = Process.uniform(MODELS["GMM"], values[1:].reshape(-1, 4, 4), values[0])
+    process = Process.uniform(FORMS["GMM"], values[1:].reshape(-1, 4, 4), values[0])
     return Parameters(file.name, tree, process, positional=True)
 
 
@@ -83,23 +88,22 @@ def read_parameters(given: Any, trees: list[Tree]) -> Parameters:
     return found
 
 
-def check_testable(kind: Kind, given: Parameters) -> None:
-    """Refuse to test a fit against parameters that its family cannot take."""
-    family = kind.family
+def check_testable(model: Model, given: Parameters) -> None:
+    """Refuse to test a fit against parameters that its model cannot take."""
     if given.averaged:
         raise InputError(
             f"{given.source}: cannot be tested against: with partitions or class composition, "
             "an edge has no single matrix"
         )
-    if bool(family.gamma_classes) != bool(given.process.family.gamma_classes):
+    if bool(model.sites.gamma_classes) != bool(given.process.model.sites.gamma_classes):
         raise InputError(
             f"{given.source}: cannot be tested against: under gamma rates the parameters are "
             "rates, not probabilities, so both sides must have gamma rates, or neither"
         )
     matrices = given.process.matrices
-    gaps = np.abs(family.model.tie(matrices) - matrices).max(axis=(1, 2))
+    gaps = np.abs(model.form.tie(matrices) - matrices).max(axis=(1, 2))
     if gaps.max() > 1e-4:
         raise InputError(
             f"{given.source}: matrix {gaps.argmax() + 1} does not have the form of "
-            f"{family.model.name}; fit a model that includes it, such as GMM"
+            f"{model.form.name}; fit a model that includes it, such as GMM"
         )

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..core.arrays import Codes, Flags, Floats
-from ..core.fitting.fitted import Fitted
+from ..core.fitting.fit import Fit
 from ..core.machine.threads import Workers
 from ..core.models.lengths import node_compositions
 from ..core.models.simulation import draw_alignment
@@ -33,7 +33,7 @@ def _chi_squares(counts: Floats, expected: Floats) -> Floats:
 
 
 def adequacy(
-    fit: Fitted,
+    fit: Fit,
     n_sites: int,
     replicates: int,
     seed: int,
@@ -46,11 +46,14 @@ def adequacy(
     """
     data, tree, parts = fit.data, fit.data.tree, []
     observed = np.zeros(len(tree.leaves))
-    for patterns, columns, classes in zip(data.parts, data.columns, fit.classes, strict=True):
-        codes = patterns.codes.take(patterns.of_site[columns < n_sites], axis=1)
+    patterns = data.patterns
+    for number, (run, classes) in enumerate(zip(patterns.runs, fit.classes, strict=True)):
+        codes = patterns.codes.take(
+            patterns.of_site[:n_sites][data.columns(number)[:n_sites]], axis=1
+        )
         expected = node_compositions(tree, classes)[tree.leaves]
-        counts = np.array([(patterns.codes == base) @ patterns.weights for base in (1, 2, 4, 8)])
-        observed += _chi_squares(counts.T, expected)
+        counts = [(patterns.codes[:, run] == base) @ patterns.weights[run] for base in (1, 2, 4, 8)]
+        observed += _chi_squares(np.transpose(counts), expected)
         parts.append((classes, (codes & (codes - 1)) == 0, expected))
     left_out = round(data.counts[n_sites:].sum())
 

@@ -6,13 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.fitting.fitted import Fitted, continued
-from ..core.fitting.starts import Effort, climb_from, resumed, share_out
+from ..core.em.starts import is_small, resumed, run_from
+from ..core.fitting.fit import Fit, continued
+from ..core.journal import Journal
 from ..core.machine.threads import Workers
-from ..core.models.derived import summaries
+from ..core.models.derived import derived_values
 from ..core.models.identifiability import relabel
+from ..core.optimiser.lbfgs import Effort
 
 _STREAM = 2**32  # keeps the replicates' random numbers apart from the starts'
+_LIFT = 1e-4  # of a zero entry, which a replicate may need
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,38 +23,50 @@ class Intervals:
     """Each array leads with the 2.5% and the 97.5% point."""
 
     parameters: Floats  # (2, parameters)
-    readings: Floats  # (2, 5, nodes): of `summaries`
+    derived: Floats  # (2, 5, nodes): of `derived_values`
     n_unconverged: int
 
 
 def _limits(samples: Floats) -> Floats:
-    """Order statistics, so that an infinite length (det <= 0) needs no arithmetic."""
+    """The two points as order statistics, so that an infinite length needs no arithmetic."""
     ordered = np.sort(np.where(np.isnan(samples), np.inf, samples), axis=0)
     tail = max(int(0.025 * (len(samples) + 1)) - 1, 0)
     return ordered[[tail, -1 - tail]]
 
 
 def bootstrap(
-    fit: Fitted, replicates: int, effort: Effort, workers: Workers, tick: Callable[[], None]
+    fit: Fit,
+    replicates: int,
+    effort: Effort,
+    workers: Workers,
+    journal: Journal,
+    tick: Callable[[], None],
 ) -> Intervals:
-    """Columns are drawn within their partitions. The tree, the shifts and the spreads are held."""
-    tree, own = fit.data.tree, fit.own
-    outer, inner = share_out(fit.data.parts[0], replicates, workers)
+    """Refit to columns drawn within their partitions. The tree, shifts and spreads are held."""
+    tree, parametrisation, estimated = fit.data.tree, fit.parametrisation, fit.estimated
 
-    def refit(index: int) -> tuple[Floats, Floats, bool]:
-        data = fit.data.resampled(np.random.default_rng([effort.seed, _STREAM + index]))
-        if fit.free:
-            start = resumed(fit.free.process, lift=1e-4)
-            climb, process = climb_from(data.parts[0], start, effort, inner)
-            x, converged = relabel(tree, process)[0].estimates[None], climb.converged
+    def refit(number: int) -> tuple[Floats, Floats, bool]:
+        data = fit.data.resampled(np.random.default_rng([effort.seed, _STREAM + number]))
+        if fit.em:
+            run, process = run_from(data.patterns, resumed(fit.em.process, _LIFT), effort, workers)
+            x, converged = relabel(tree, process)[0].estimates[None], run.converged
         else:
-            again = continued(fit, data, effort, inner)
+            again = continued(fit, data, effort, workers)
             x, converged = again.x, again.converged
-        tick()
-        readings = np.tensordot(data.shares, [summaries(fit.model, tree, row) for row in x], 1)
-        return np.array([fit.model.reported(row)[0] for row in x])[own], readings, converged
+        derived = np.tensordot(data.shares, derived_values(parametrisation, tree, x), 1)
+        return (
+            np.array([parametrisation.reported(row)[0] for row in x])[estimated],
+            derived,
+            converged,
+        )
 
-    estimates, readings, converged = zip(*outer.map(refit, range(replicates)), strict=True)
+    def replicate(number: int) -> tuple[Floats, Floats, bool]:
+        record = journal.step(f"bootstrap replicate {number} on {tree.key}", lambda: refit(number))
+        tick()
+        return tuple(record)
+
+    across = workers.serial() if is_small(fit.data.patterns) else workers
+    estimates, derived, converged = zip(*across.map(replicate, range(replicates)), strict=True)
     return Intervals(
-        _limits(np.array(estimates)), _limits(np.array(readings)), converged.count(False)
+        _limits(np.array(estimates)), _limits(np.array(derived)), converged.count(False)
     )

@@ -1,4 +1,4 @@
-"""Standard errors of the parameters and of what people read, for any fit."""
+"""Standard errors of the parameters and of what people read, for any fit, by the delta method."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -7,15 +7,16 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..core.arrays import Flags, Floats, Integers
-from ..core.fitting.covariance import Factors, covariance_factors
-from ..core.fitting.fitted import Fitted
-from ..core.machine.threads import Workers
-from ..core.models.derived import BRANCH_LENGTH, GC_CONTENT, SUBSTITUTIONS, jacobian
-from ..core.models.free import DENSE_LIMIT
+from ..core.fitting.covariance import PARTITIONS_AT_A_TIME, Factors, covariance_factors
+from ..core.fitting.fit import Fit
+from ..core.machine.threads import Workers, runs
+from ..core.models.derived import BRANCH_LENGTH, GC_CONTENT, N_DERIVED, SUBSTITUTIONS, jacobian
+from ..core.models.model import DENSE_LIMIT
 from .uncertainty import uncertainty
 
 _STORED_LIMIT = 1500  # the most parameters of lineages whose covariance is kept unasked
-_STEP = 1e-6
+_STEP = 1e-6  # of a finite difference
+_LARGEST_GC_ERROR = 0.5  # no share varies so much, so the data do not fix one that seems to
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,89 +24,179 @@ class Errors:
     """NaN stands wherever there is no standard error."""
 
     method: str  # observed, expected, neighbours or none
-    parameters: Floats  # of those that are `Fitted.own`, as they are reported
+    parameters: Floats  # of those that are `Fit.estimated`, as they are reported
     unidentified: Flags  # the same
     lost_edges: Flags  # (edges,): with an unidentified parameter
-    readings: Floats  # (1 + partitions, 5, nodes): `summaries` of all sites, then of each partition
+    derived: Floats  # (1 + partitions, 5, nodes): of `derived_values`, for all sites and for each
     equilibria: Floats | None = None  # (1 + partitions, regimes)
+    #: (partitions, edges), if linked and pooled: of each `gc_bias_columns` less its centre.
+    departures: Floats | None = None
     matrices: dict[str, Floats] = field(default_factory=dict)  # by the name of the variable
 
 
-def _of_edges(fit: Fitted, flags: Flags) -> Flags:
-    index = fit.model.local if fit.free else fit.lineages.lengths
-    return np.asarray(flags[:, index].any(axis=(0, 2)))
+def gc_bias_columns(fit: Fit) -> Integers:
+    """(edges,): the column of each edge's bias towards G and C; empty unless those are linked."""
+    if not (fit.model.linked and fit.model.edges.has_deviations and fit.model.drifts):
+        return np.empty(0, np.int64)
+    return fit.tree_model.local[:, fit.tree_model.n_lengths]
 
 
-def _dense(fit: Fitted, lost: Flags, method: str, workers: Workers) -> Errors:
-    """Free matrices have their exact information in closed form."""
-    assert fit.free
-    tree, patterns, process = fit.data.tree, fit.data.parts[0], fit.free.process
+def _of_edges(fit: Fit, flags: Flags) -> Flags:
+    """(edges,): whether any length of the edge is marked in `flags` (partitions, size)."""
+    return np.asarray(flags[:, fit.parametrisation.lengths].any(axis=(0, 2)))
+
+
+def _of_free_matrices(fit: Fit, lost: Flags, method: str, workers: Workers) -> Errors:
+    """The errors of EM's fit, whose exact information has a closed form."""
+    assert fit.em
+    tree, is_expected = fit.data.tree, method == "expected"
     found = uncertainty(
-        patterns, process, fit.at_boundary[0], lost[0], method == "expected", workers
+        fit.data.patterns, fit.em.process, fit.at_boundary[0], lost[0], is_expected, workers
     )
-    errors, readings = np.sqrt(found.covariance.diagonal()), np.empty((tree.n_nodes, 5))
+    errors, derived = np.sqrt(found.covariance.diagonal()), np.empty((tree.n_nodes, N_DERIVED))
     covariance = np.nan_to_num(found.covariance)
-    for nodes, slopes in jacobian(fit.model, tree, fit.x[0], ~np.isnan(errors)):
+    for nodes, slopes in jacobian(fit.parametrisation, tree, fit.x[0], ~np.isnan(errors)):
         variances = slopes.multiply(slopes @ covariance).sum(axis=1)
-        readings[nodes] = np.sqrt(np.maximum(variances, 0)).reshape(-1, 5)
-    readings[1:][np.isnan(found.length_errors)] = np.nan
-    readings[1:, BRANCH_LENGTH] = found.length_errors
+        derived[nodes] = np.sqrt(np.maximum(variances, 0)).reshape(-1, N_DERIVED)
+    derived[1:][np.isnan(found.length_errors)] = np.nan
+    derived[1:, BRANCH_LENGTH] = found.length_errors
     names = "covariance", "edge_information", "combined_variance"
-    matrices = {name: getattr(found, name) for name in names}
-    lost_edges, both = _of_edges(fit, found.unidentified[None]), np.array([readings.T] * 2)
-    return Errors(method, errors, found.unidentified, lost_edges, both, None, matrices)
+    return Errors(
+        method=method,
+        parameters=errors,
+        unidentified=found.unidentified,
+        lost_edges=_of_edges(fit, found.unidentified[None]),
+        derived=np.array([derived.T] * 2),
+        matrices={name: getattr(found, name) for name in names},
+    )
 
 
-def _equilibrium_errors(fit: Fitted, factors: Factors) -> Floats:
-    model = fit.lineages
+def _slopes(fit: Fit, partition: int, moving: Flags) -> Iterator[tuple[Integers, csr_array]]:
+    """The numbers of some quantities, with their derivatives in one partition's parameters.
 
-    def slopes(p: int) -> Iterator[tuple[Integers, csr_array]]:
-        rows, base = np.zeros((model.n_regimes, model.size)), model.equilibrium_gc(fit.x[p])
-        for term in range(model.local.size, model.size):
-            moved = fit.x[p].copy()
+    The quantities are each node's `derived_values`, and then each regime's equilibrium GC content.
+    """
+    tree, row = fit.data.tree, fit.x[partition]
+    for nodes, matrix in jacobian(fit.parametrisation, tree, row, moving[partition]):
+        yield (N_DERIVED * np.array(nodes)[:, None] + np.arange(N_DERIVED)).ravel(), matrix
+    if fit.model.edges.has_regimes:
+        tree_model, at_fit = fit.tree_model, fit.tree_model.equilibrium_gc(row)
+        slopes = np.zeros((tree_model.n_regimes, tree_model.size))
+        for term in range(tree_model.local.size, tree_model.size):
+            moved = row.copy()
             moved[term] += _STEP
-            rows[:, term] = (model.equilibrium_gc(moved) - base) / _STEP
-        yield np.arange(model.n_regimes), csr_array(rows)
-
-    return np.sqrt(np.vstack(factors.variances(slopes, model.n_regimes, fit.data.shares)))
+            slopes[:, term] = (tree_model.equilibrium_gc(moved) - at_fit) / _STEP
+        yield N_DERIVED * tree.n_nodes + np.arange(tree_model.n_regimes), csr_array(slopes)
 
 
-def _factored(fit: Fitted, lost: Flags, exact: bool, workers: Workers) -> Errors:
-    tree, own, bound = fit.data.tree, fit.own, fit.at_boundary
-    moving = ~bound & (~lost if fit.free else ~fit.lineages.held(fit.data.sizes))
+@dataclass(frozen=True, eq=False)
+class _Variances:
+    """What the factors of a covariance imply."""
+
+    quantities: Floats  # (1 + partitions, quantities): of the mean over all sites, then of each
+    parameters: Floats  # (partitions, size)
+    departures: Floats  # (partitions, `gc_bias_columns`)
+
+
+def _variances(fit: Fit, factors: Factors, moving: Flags, workers: Workers) -> _Variances:
+    """Carry the factors over to the quantities of `_slopes`, one partition at a time."""
+    n_partitions, shares, gc_columns = len(fit.x), fit.data.shares, gc_bias_columns(fit)
+    n_quantities = N_DERIVED * fit.data.tree.n_nodes
+    if fit.model.edges.has_regimes:
+        n_quantities += fit.tree_model.n_regimes
+    own_part, whole = np.zeros((2, n_partitions, n_quantities))
+    parameters, departures = np.empty(fit.x.shape), np.empty((n_partitions, len(gc_columns)))
+    gc_centres = factors.centre_root[np.searchsorted(factors.linked, gc_columns)]
+
+    def of_partition(p: int) -> Floats:
+        own, common = factors.own[p], factors.common(p)
+        by_common = np.empty((n_quantities, common.shape[1]))
+        for rows, matrix in _slopes(fit, p, moving):
+            by_fine, by_common[rows] = matrix @ own.fine, matrix @ common
+            own_part[p, rows] = ((matrix @ own.coarse) ** 2).sum(axis=1)
+            own_part[p, rows] += by_fine.power(2).sum(axis=1)
+        whole[p] = own_part[p] + (by_common**2).sum(axis=1)
+        alone = own.fine.power(2).sum(axis=1) + (own.coarse**2).sum(axis=1)
+        parameters[p] = alone + (common**2).sum(axis=1)
+        departures[p] = alone[gc_columns] + ((common[gc_columns] - gc_centres) ** 2).sum(axis=1)
+        return np.asarray(shares[p] * by_common)
+
+    together = np.zeros((n_quantities, len(factors.common_root)))
+    for run in runs(n_partitions, n_partitions // PARTITIONS_AT_A_TIME):
+        together += sum(workers.map(of_partition, range(run.start, run.stop)))
+    of_mean = shares**2 @ own_part + (together**2).sum(axis=1)
+    return _Variances(np.vstack([of_mean, whole]), parameters, departures)
+
+
+def _derived_errors(fit: Fit, variances: _Variances) -> Floats:
+    """(1 + partitions, 5, nodes): the standard errors of the `derived_values`."""
+    n_nodes = fit.data.tree.n_nodes
+    errors = np.sqrt(variances.quantities[:, : N_DERIVED * n_nodes])
+    errors = errors.reshape(-1, n_nodes, N_DERIVED).swapaxes(1, 2)
+    of_gc = errors[:, GC_CONTENT:]
+    of_gc[of_gc > _LARGEST_GC_ERROR] = np.nan
+    return errors
+
+
+def _moving(fit: Fit) -> Flags:
+    """(partitions, size): a `TreeModel`'s parameters that are neither held nor at a bound."""
+    return ~fit.at_boundary & ~fit.tree_model.held(fit.data.sizes)
+
+
+def _from_factors(fit: Fit, lost: Flags, exact: bool | None, workers: Workers) -> Errors:
+    """The errors of any fit, from `covariance_factors`."""
+    estimated, at_boundary = fit.estimated, fit.at_boundary
+    moving = ~at_boundary & ~lost if fit.em else _moving(fit)
     factors = covariance_factors(fit, moving, exact, workers)
+    variances = _variances(fit, factors, moving, workers)
+    derived, lost = _derived_errors(fit, variances), lost | factors.unidentified
+    lost_edges = _of_edges(fit, lost)
+    no_error = 1 + np.flatnonzero(lost_edges | ~_of_edges(fit, moving))
+    for row in range(N_DERIVED) if fit.em else (SUBSTITUTIONS, BRANCH_LENGTH):
+        derived[:, row, no_error] = np.nan
 
-    def slopes(p: int) -> Iterator[tuple[Integers, csr_array]]:
-        for nodes, matrix in jacobian(fit.model, tree, fit.x[p], moving[p]):
-            yield (5 * np.array(nodes)[:, None] + np.arange(5)).ravel(), matrix
-
-    variances = np.vstack(factors.variances(slopes, 5 * tree.n_nodes, fit.data.shares))
-    readings = np.sqrt(variances).reshape(-1, tree.n_nodes, 5).swapaxes(1, 2)
-    lost = lost | factors.unidentified
-    lost_edges, empty = _of_edges(fit, lost), ~_of_edges(fit, moving)
-    readings[:, [SUBSTITUTIONS, BRANCH_LENGTH], 1:] += np.where(lost_edges | empty, np.nan, 0.0)
-    of_gc = readings[:, GC_CONTENT:]
-    of_gc[of_gc > 0.5] = np.nan  # no share varies so much: the data do not fix this one
-    if fit.free:
-        readings[:, :, 1:][:, :, lost_edges | empty] = np.nan
-    scales = np.where(lost | bound, np.nan, [fit.model.reported(row)[1] for row in fit.x])[own]
-    matrices, equilibria = {}, None
-    if factors.exact and (exact or len(scales) <= _STORED_LIMIT):
-        matrices["covariance"] = factors.dense(own) * scales * scales[:, None]
-    if fit.kind.lineages in ("grouped", "shifts"):
-        equilibria = _equilibrium_errors(fit, factors)
-    errors = np.sqrt(factors.diagonal()[own]) * np.abs(scales)
-    method = "observed" if factors.exact else "neighbours"
-    return Errors(method, errors, lost[own], lost_edges, readings, equilibria, matrices)
+    slopes = [fit.parametrisation.reported(row)[1] for row in fit.x]
+    scales, matrices = np.where(lost | at_boundary, np.nan, slopes)[estimated], {}
+    if factors.is_exact and (exact or len(scales) <= _STORED_LIMIT):
+        matrices["covariance"] = factors.dense(estimated) * scales * scales[:, None]
+    equilibria = np.sqrt(variances.quantities[:, derived[0].size :])
+    return Errors(
+        method="observed" if factors.is_exact else "neighbours",
+        parameters=np.sqrt(variances.parameters[estimated]) * np.abs(scales),
+        unidentified=lost[estimated],
+        lost_edges=lost_edges,
+        derived=derived,
+        equilibria=equilibria if equilibria.size else None,
+        departures=np.sqrt(variances.departures) if variances.departures.size else None,
+        matrices=matrices,
+    )
 
 
-def standard_errors(fit: Fitted, inseparable: Flags, covariance: str, workers: Workers) -> Errors:
-    """`inseparable` marks the edges that the gaps alone leave unidentified."""
+def standard_errors(fit: Fit, inseparable: Flags, covariance: str, workers: Workers) -> Errors:
+    """The errors that the spec's `covariance` asks for.
+
+    `inseparable` marks the edges that the gaps alone leave unidentified.
+    """
     lost = np.zeros(fit.x.shape, bool)
-    lost[:, (fit.model.local if fit.free else fit.lineages.lengths)[inseparable]] = True
+    lost[:, fit.parametrisation.lengths[inseparable]] = True
     if covariance == "none":
-        readings = np.full((1 + len(fit.x), 5, fit.data.tree.n_nodes), np.nan)
-        return Errors("none", np.full(fit.own.sum(), np.nan), lost[fit.own], inseparable, readings)
-    if fit.free and (covariance != "auto" or fit.x.size <= DENSE_LIMIT):
-        return _dense(fit, lost, "expected" if covariance == "expected" else "observed", workers)
-    return _factored(fit, lost, covariance == "observed", workers)
+        derived = np.full((1 + len(fit.x), N_DERIVED, fit.data.tree.n_nodes), np.nan)
+        parameters = np.full(fit.estimated.sum(), np.nan)
+        return Errors("none", parameters, lost[fit.estimated], inseparable, derived)
+    if fit.em and (covariance != "auto" or fit.x.size <= DENSE_LIMIT):
+        method = "expected" if covariance == "expected" else "observed"
+        return _of_free_matrices(fit, lost, method, workers)
+    return _from_factors(fit, lost, True if covariance == "observed" else None, workers)
+
+
+def gc_errors(fit: Fit, workers: Workers) -> Floats:
+    """(5, nodes): the errors of a `TreeModel`'s `derived_values`, of which only GC content's count.
+
+    They are quick. GC content hardly depends on the lengths that partitions fix together, so those
+    are taken as known, but for the two that say where the root lies.
+    """
+    moving = _moving(fit)
+    if len(fit.x) > 1:
+        moving[:, fit.tree_model.lengths[2:]] = False
+    factors = covariance_factors(fit, moving, False, workers)
+    return np.asarray(_derived_errors(fit, _variances(fit, factors, moving, workers))[0])

@@ -5,9 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..core.arrays import Floats, Integers
-from ..core.fitting.fitted import Fitted
+from ..core.fitting.fit import Fit
 from ..core.fitting.ladder import Ladder
-from ..core.fitting.objective import ROWS_FOR_THREADS
 
 #: Random streams: the user's folds, and those by which `auto` chooses.
 SCORING, CHOOSING = 2**33, 2**33 + 1
@@ -26,29 +25,28 @@ def fold_shares(sites: Integers, n_columns: int, folds: int, seed: int, stream: 
 
 
 class Folds:
-    """A ladder for each fold, so that its models start from one another."""
+    """A ladder for each fold, so that its models start from one another.
 
-    def __init__(self, ladder: Ladder, shares: Floats) -> None:
-        workers, counts = ladder.workers, ladder.data.counts
-        rows = sum(block.n_rows for part in ladder.data.parts for block in part.blocks)
-        across = rows >= ROWS_FOR_THREADS * len(ladder.data.parts) and workers.count <= len(shares)
-        self.workers = workers if across else workers.serial()
-        inner = workers.serial() if across else workers
-        # A fold that holds every column, as it may where there are very few, has nothing to fit.
-        kept = [counts * (1 - own) if counts @ (1 - own) else counts for own in shares]
-        self.shares, self.ladders = shares, [ladder.weighted(each, inner) for each in kept]
+    `purpose` tells these folds from any others of the same ladder.
+    """
 
-    def logs(
-        self, fit: Callable[[Ladder], Fitted], tick: Callable[[], None] = lambda: None
-    ) -> Floats:
-        """(columns,): the log-likelihood of each, under the fit that left it out."""
+    def __init__(self, ladder: Ladder, shares: Floats, purpose: str) -> None:
+        self.workers, self.shares, self.ladders = ladder.workers, shares, []
+        for number, held_out in enumerate(shares):
+            counts = ladder.data.counts * (1 - held_out)
+            if not counts.any():  # it holds every column, as it may where there are very few
+                counts = ladder.data.counts
+            self.ladders.append(ladder.weighted(counts, f"fold {number} for {purpose}"))
 
-        def one(ladder: Ladder) -> Floats:
+    def logs(self, fit: Callable[[Ladder], Fit], tick: Callable[[], None] = lambda: None) -> Floats:
+        """(columns,): the log-likelihood of each, under the `fit` of the fold that left it out."""
+
+        def of_fold(ladder: Ladder) -> Floats:
             logs = fit(ladder).logs
             tick()
             return logs
 
-        return np.asarray((self.shares * self.workers.map(one, self.ladders)).sum(axis=0))
+        return np.asarray((self.shares * self.workers.map(of_fold, self.ladders)).sum(axis=0))
 
 
 def sum_with_error(values: Floats, counts: Floats) -> tuple[float, float]:

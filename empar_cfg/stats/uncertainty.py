@@ -6,13 +6,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..core.arrays import Flags, Floats
-from ..core.fitting.information import information
+from ..core.em.information import information
 from ..core.likelihood.evaluation import Likelihood
 from ..core.likelihood.patterns import Patterns, compress
 from ..core.machine.threads import Workers
-from ..core.models.free import Process
 from ..core.models.lengths import branch_lengths, length_gradients
-from ..core.models.rates import classes_of
+from ..core.models.process import Process
 
 # An eigenvalue of the information, scaled to a unit diagonal, below which a direction is flat;
 # and the squared loading on flat directions above which a parameter counts as unidentified.
@@ -62,8 +61,10 @@ def _expected_patterns(patterns: Patterns, process: Process, workers: Workers) -
     n_taxa = len(patterns.codes)
     codes = np.left_shift(1, np.indices((4,) * n_taxa, dtype=np.uint8).reshape(n_taxa, -1))
     every = compress(patterns.tree, codes.astype(np.uint8), workers)
-    likelihood = Likelihood(every, *process.family.layout, workers)
-    likelihood.at(classes_of(process))
+    likelihood = Likelihood(
+        every, process.model.sites.n_classes, process.model.sites.invariant, workers
+    )
+    likelihood.at(process.classes())
     return every.reweighted(patterns.weights.sum() * np.exp(likelihood.logs))
 
 
@@ -72,8 +73,8 @@ def _length_errors(process: Process, covariance: Floats, unidentified: Flags) ->
     n_edges, width = process.edge_parameters.shape
     index, slopes = np.arange(n_edges * width).reshape(n_edges, width), length_gradients(process)
     usable = ~unidentified[index].any(axis=1) & ~np.isnan(covariance.diagonal()[index]).all(axis=1)
-    if process.family.invariant:
-        at_share = len(covariance) - 1 - len(process.family.model.root_basis)
+    if process.model.sites.invariant:
+        at_share = len(covariance) - 1 - len(process.model.form.root_basis)
         index = np.column_stack([index, np.full(n_edges, at_share)])
         variable = max(1 - process.invariant_proportion, 1e-100)
         slopes = np.column_stack([slopes, -branch_lengths(process) / variable])

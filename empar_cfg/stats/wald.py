@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Flags, Floats
-from ..core.models.free import Process
+from ..core.models.process import Process
 
 
 def wald_tests(
@@ -17,7 +17,7 @@ def wald_tests(
     """
     from scipy.special import chdtrc  # slow to import, and most fits need no test
 
-    given = replace(given, family=fitted.family)  # so that its parameters are the fitted model's
+    given = replace(given, model=fitted.model)  # so that its parameters are the fitted model's
     used = ~np.isnan(np.einsum("eii->ei", covariances)) & matched[:, None]
     freedom = used.sum(axis=1)
     gap = np.where(used, fitted.edge_parameters - given.edge_parameters, 0.0)

@@ -7,34 +7,42 @@ import xarray as xr
 from ..dataset.assembly import assemble
 from ..dataset.provenance import provenance
 from . import fitting, measuring
-from .doubting import doubt_the_model
+from .ancestral_gc import robust_values
 from .job import Job
+from .model_warnings import warn_of_the_model
+from .schemes import choose_scheme, codon_advice
 
 
 def analyse(job: Job, started: float) -> xr.Dataset:
+    """The result of a job that `started` at this `time.perf_counter()`, but for its warnings."""
     if job.spec["search"]:
         from . import searching  # slow to import
 
-        found = searching.found(job)
-        job, ladder, choice = found.job, found.ladder, found.choice
+        found = searching.find_tree(job)
+        chosen = found.chosen
     else:
-        ladder = fitting.ladder_for(job, job.inputs.topology)
-        choice = fitting.chosen(job, ladder)
-    fit = fitting.fitted(job, ladder, choice.kind)
-    doubt_the_model(job, fit)
+        job, ladder = choose_scheme(job, job.inputs.topology)
+        chosen = fitting.choose_model(job, ladder)
+    job, fit = chosen.job, fitting.final_fit(chosen)
+    warn_of_the_model(job, fit)
 
     values, errors = measuring.estimates(job, fit)
-    values |= fitting.choice_values(choice)
+    values |= fitting.choice_values(chosen)
+    values |= robust_values(chosen, fit, errors)
+    values |= codon_advice(chosen)
     if job.spec["search"]:
         values |= searching.search_values(found, fit, values)
-    values |= measuring.regimes(job, ladder, fit, errors)
+    values |= measuring.regimes(job, chosen.ladder, fit, errors)
     values |= measuring.partitions(job, fit, errors)
     values |= measuring.resampled(job, fit, errors)
-    values |= measuring.held_out(job, ladder)
+    values |= measuring.held_out(job, chosen.ladder)
     values |= measuring.simulated(job, fit)
     values |= measuring.ancestors(job, fit)
 
     seconds = round(time.perf_counter() - started, 3)
     record = provenance(checksums=job.inputs.checksums(), seconds=seconds)
-    dataset = assemble(fit.kind, values, job.spec.to_yaml(), record)
-    return dataset.assign_attrs(covariance_method=errors.method)
+    dataset = assemble(fit.model, values, job.spec.to_yaml(), record)
+    dataset.attrs["covariance_method"] = errors.method
+    if job.scheme:
+        dataset.attrs["partition_scheme"] = job.scheme
+    return dataset

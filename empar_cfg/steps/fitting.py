@@ -1,98 +1,140 @@
 """Choose the model if the spec leaves that open, and fit it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from ..core.fitting.fitted import Fitted
+from ..core.em.starts import neutral_start
+from ..core.fitting.fit import Fit
 from ..core.fitting.ladder import Ladder, Plan
-from ..core.fitting.starts import neutral_start
-from ..core.likelihood.data import partitioned
-from ..core.models.free import Family, Process
-from ..core.models.terms import Kind
+from ..core.likelihood.data import Data, partitioned
+from ..core.models.model import Model
+from ..core.models.process import Process
 from ..core.models.transfer import transfer
 from ..core.tree import Tree
 from ..dataset.assembly import Values
 from ..errors import counted
 from ..inputs.parameters import Parameters
 from ..inputs.topology import Topology
-from ..stats.choice import STEPS, Choice, Given, choose
+from ..stats.choice import STEPS, Contest, Given, choose
 from .job import Job, effort_of
 
 
-def ladder_for(job: Job, topology: Topology) -> Ladder:
-    spec, inputs, tree = job.spec, job.inputs, topology.tree
-    of_column = inputs.partitions.of_column if inputs.partitions else None
-    plan = Plan(
-        [tree, *filter(None, [topology.other_rooting])],
-        topology.rooted,
-        effort_of(spec),
-        None if spec["pooling"] == "auto" else np.array(spec["pooling"]),
-        spec["shift_level"],
-        inputs.groups.of_edge if inputs.groups else None,
+@dataclass(frozen=True, eq=False)
+class Chosen:
+    """A job whose tree, partitions and model are settled, with the fits made on the way."""
+
+    job: Job
+    ladder: Ladder
+    model: Model
+    contest: Contest | None = None  # under `model: auto`
+
+
+def data_of(job: Job, tree: Tree) -> Data:
+    """The job's alignment in its partitions, indexed for this tree."""
+    partition_of_column = job.inputs.partitions.of_column if job.inputs.partitions else None
+    return partitioned(
+        tree, job.codes_for(tree), job.workers, partition_of_column, job.constant_sites
     )
-    data = partitioned(tree, job.codes_for(tree), job.workers, of_column, job.constant_sites)
-    return Ladder(data, plan, job.workers)
+
+
+def ladder_for(job: Job, topology: Topology, data: Data | None = None) -> Ladder:
+    """The ladder of fits on this tree. `data` may have the job's patterns for another one."""
+    spec, tree = job.spec, topology.tree
+    plan = Plan(
+        trees=[tree, *filter(None, [topology.other_rooting])],
+        rooted=topology.rooted,
+        effort=effort_of(spec),
+        spreads=None if spec["pooling"] == "auto" else np.array(spec["pooling"]),
+        shift_level=spec["shift_level"],
+        groups=job.inputs.groups.of_edge if job.inputs.groups else None,
+    )
+    data = data.on(tree, job.workers) if data else data_of(job, tree)
+    name = f"{tree.key} and {topology.rooted and topology.rooted.key} in {job.partition_names}"
+    return Ladder(data, plan, job.workers, journal=job.journal, name=name)
 
 
 def given_of(job: Job) -> Given:
-    """Under `auto`, spreads that are given ask for pooling."""
-    spec = job.spec
-    lineages = spec["lineages"] or (None if spec["pooling"] == "auto" else "pooled")
-    return Given(spec["rates"], lineages, spec["class_composition"], spec["rate_classes"])
+    """What the spec holds fixed. Under `auto`, spreads that are given ask for pooling."""
+    spec, lineages = job.spec, job.spec["lineages"]
+    if lineages is None and spec["pooling"] != "auto":
+        lineages = "pooled"
+    return Given(
+        rates=spec["rates"],
+        lineages=lineages,
+        class_composition=spec["class_composition"],
+        linked=spec["linked"],
+        rate_classes=spec["rate_classes"],
+    )
 
 
-def chosen(job: Job, ladder: Ladder) -> Choice:
+def contest_for(job: Job, ladder: Ladder) -> Contest:
+    """The contest of `model: auto`, with no candidate yet."""
+    return Contest(ladder, given_of(job), job.inputs.sites, job.progress("Choosing a model", STEPS))
+
+
+def choose_model(job: Job, ladder: Ladder) -> Chosen:
+    """The spec's model, or else the winner of a contest."""
     if job.inputs.model:
-        return Choice(job.inputs.model)
-    return choose(ladder, given_of(job), job.inputs.sites, job.progress("Choosing a model", STEPS))
+        return Chosen(job, ladder, job.inputs.model)
+    contest = contest_for(job, ladder)
+    return Chosen(job, ladder, choose(contest), contest)
 
 
-def choice_values(choice: Choice) -> Values:
-    if not choice.scores:
+def choice_values(chosen: Chosen) -> Values:
+    """The variables that list the candidates of `model: auto`."""
+    if not chosen.contest:
         return {}
-    scores, errors = zip(*choice.scores.values(), strict=True)
+    table = chosen.contest.table(chosen.model)
+    scores, errors = zip(*table.values(), strict=True)
     return {
-        "candidate": [kind.label for kind in choice.scores],
+        "candidate": [model.label for model in table],
         "candidate_score": scores,
         "candidate_score_se": errors,
-        "candidate_chosen": [kind == choice.kind for kind in choice.scores],
+        "candidate_chosen": [model == chosen.model for model in table],
     }
 
 
-def _first_start(given: Parameters, family: Family, tree: Tree) -> Process:
-    """The given parameters where they apply to this tree and family, and neutral ones elsewhere."""
-    start = neutral_start(family, tree.n_edges)
+def _first_start(given: Parameters, model: Model, tree: Tree) -> Process:
+    """The given parameters where they apply to this tree and model, and neutral ones elsewhere."""
+    start = neutral_start(model, tree.n_edges)
     carried, matched = transfer(given.tree, given.process, tree)
-    if not (carried.family.gamma_classes and np.isfinite(carried.shape)):
+    if not (carried.model.sites.gamma_classes and np.isfinite(carried.shape)):
         carried = replace(carried, generators=carried.matrices - np.eye(4), shape=start.shape)
-    if not (carried.family.invariant and family.invariant):
+    if not (carried.model.sites.invariant and model.sites.invariant):
         carried = replace(carried, invariant_proportion=start.invariant_proportion)
     return replace(
         carried,
-        family=family,
+        model=model,
         matrices=np.where(matched[:, None, None], carried.matrices, start.matrices),
         generators=np.where(matched[:, None, None], carried.generators, start.generators),
     )
 
 
-def fitted(job: Job, ladder: Ladder, kind: Kind) -> Fitted:
-    if ladder.is_free(kind) and kind not in ladder.fits:
-        given = job.inputs.initial
-        tick = job.progress("Fitting", job.spec["starts"] * len(ladder.trees_of(kind)))
-        first = partial(_first_start, given, kind.family) if given else None
-        fit = ladder.free(kind, first, tick)
-        if given and (lost := int((~transfer(given.tree, given.process, fit.data.tree)[1]).sum())):
-            job.warnings.append(f"`initial` has no match for {counted(lost, 'edge')}.")
-    else:
-        tick = job.progress("Fitting", 1)
-        fit = ladder.final(kind)
-        tick()
-    merged = job.inputs.topology.root_merged and len(fit.data.tree.children[0]) > 2
+def _by_em(job: Job, ladder: Ladder, model: Model) -> Fit:
+    """Free matrices, with any `initial` parameters for the first start."""
+    given = job.inputs.initial
+    tick = job.progress("Fitting", job.spec["starts"] * len(ladder.trees_of(model)))
+    first = partial(_first_start, given, model) if given else None
+    fit = ladder.once(model, lambda: ladder.by_em(model, first, tick))
+    if given and (n_lost := int((~transfer(given.tree, given.process, fit.data.tree)[1]).sum())):
+        job.warnings.append(f"`initial` has no match for {counted(n_lost, 'edge')}.")
     # Only a user who asked for a matrix on every edge of their own tree will miss one.
-    if merged and fit.free and job.inputs.model and not job.spec["search"]:
+    is_merged = job.inputs.topology.root_merged and len(fit.data.tree.children[0]) > 2
+    if is_merged and job.inputs.model and not job.spec["search"]:
         job.warnings.append(
             "Merged the two edges at the root into one, since the data cannot tell them apart."
         )
+    return fit
+
+
+def final_fit(chosen: Chosen) -> Fit:
+    """The fit that the result reports."""
+    job, ladder, model = chosen.job, chosen.ladder, chosen.model
+    if ladder.uses_em(model):
+        return _by_em(job, ladder, model)
+    tick = job.progress("Fitting", 1)
+    fit = ladder.final(model)
+    tick()
     return fit

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Codes, Floats
-from ..core.fitting.starts import Effort
 from ..core.journal import Journal
 from ..core.machine.threads import Workers
+from ..core.optimiser.lbfgs import Effort
 from ..core.tree import Tree
 from ..inputs.gather import Inputs
 from ..progress import Progress
@@ -26,6 +26,7 @@ class Job:
     progress: Progress
     warnings: list[str]  # steps add to them
     journal: Journal
+    scheme: str = ""  # what `partitions: auto` chose, once it has
 
     @property
     def constant_sites(self) -> Floats | None:

@@ -4,66 +4,73 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.fitting.fitted import Fitted
-from ..core.fitting.ladder import Ladder
-from ..core.journal import Journal
-from ..core.models.forms import MODELS
-from ..core.models.free import Family
-from ..core.models.terms import Kind
+from ..core.fitting.fit import Fit
+from ..core.fitting.ladder import Ladder, stationary
+from ..core.likelihood.data import Data
+from ..core.models.model import Model
 from ..core.search import distances
-from ..core.search.climbing import Climber
-from ..core.search.rooting import (
-    in_order,
-    midpoint,
-    outgroup_stem,
-    resolved,
-    rooted_by,
-    rooted_on,
-    splits,
-)
-from ..core.search.search import ROUNDS_PER_START, Search
-from ..core.search.support import support
+from ..core.search.constraint import Constraint
+from ..core.search.local_search import LocalSearch
+from ..core.search.neighbourhood import Packing, Workspace
+from ..core.search.rooting import in_order, midpoint, outgroup_stem, resolved, rooted_by, rooted_on
+from ..core.search.support import open_splits, support
+from ..core.search.tree_search import ROUNDS_PER_START, TreeSearch
 from ..core.tree import Tree
 from ..dataset.assembly import Values
 from ..errors import listed, quoted
 from ..inputs.topology import Topology, prepare, written_form
-from ..stats.choice import Choice
-from .fitting import chosen, ladder_for
+from ..stats.choice import Contest
+from .fitting import Chosen, contest_for, data_of, given_of, ladder_for
 from .job import Job, effort_of
-
-_MOST_MODELS = 3  # that are searched in turn, while each tree changes the choice
+from .schemes import choose_scheme
 
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    job: Job  # with the tree that was found
-    ladder: Ladder
-    choice: Choice
-    support: dict[int, float]  # by split
+    """The outcome of a search. Splits are given by their fingerprints."""
+
+    chosen: Chosen  # with the tree that was found
+    support: dict[int, float]
+    open_splits: set[int]
     gtr_splits: set[int]
     root_placed: bool | None  # None where an outgroup places it
 
 
-def _outgroup(job: Job) -> list[str]:
-    given = job.spec["outgroup"] or []
-    return [given] if isinstance(given, str) else given
+def _constraint(job: Job) -> Constraint:
+    """The spec's constraint, or else one that admits every tree."""
+    given = job.inputs.constraint
+    return Constraint(given.taxa, tuple(given.clades)) if given else Constraint()
 
 
-def _starting_trees(job: Job) -> list[Tree]:
-    """The one that drift can mislead comes first."""
-    data, taxa = ladder_for(job, job.inputs.topology).data, job.inputs.topology.tree.taxa
-    tables = distances.pair_tables(
-        np.hstack([part.codes for part in data.parts]),
-        np.concatenate([part.weights for part in data.parts]),
+def _starting_trees(job: Job, data: Data) -> list[Tree]:
+    """Neighbour-joining trees, first the one that drift can mislead; then the user's."""
+    constraint, tables = (
+        _constraint(job),
+        distances.pair_tables(data.patterns.codes, data.patterns.weights),
     )
     trees = [
-        distances.joined(each(tables), taxa) for each in (distances.mismatch, distances.paralinear)
+        distances.neighbour_joining(distance(tables), data.tree.taxa, constraint)
+        for distance in (distances.mismatch, distances.paralinear)
     ]
-    return trees + ([resolved(job.inputs.topology.tree)] if job.spec["tree"] else [])
+    if job.spec["tree"]:
+        if constraint.admits(given := resolved(job.inputs.topology.tree)):
+            trees.append(given)
+        else:
+            job.warnings.append("The search did not start from `tree`, which breaks `constraint`.")
+    return trees
 
 
-def _topology(job: Job, tree: Tree) -> Topology:
-    outgroup = _outgroup(job)
+def _rooted(job: Job, fit: Fit) -> Tree:
+    """The fit's tree, rooted on the outgroup, or where the model has it, or at its midpoint."""
+    tree = fit.data.tree
+    if job.inputs.outgroup:
+        return rooted_by(tree, job.inputs.outgroup)
+    return tree if fit.model.has_root else rooted_on(tree, midpoint(tree, fit.lengths))
+
+
+def _topology(job: Job, fit: Fit) -> Topology:
+    """The fit's tree as if the user had given it, with its nodes in order and named."""
+    tree, outgroup = _rooted(job, fit), job.inputs.outgroup
     if outgroup and not outgroup_stem(tree, outgroup):
         outgroup = outgroup[:1]
     tree = in_order(tree, job.inputs.topology.tree.taxa)
@@ -71,91 +78,202 @@ def _topology(job: Job, tree: Tree) -> Topology:
     return prepare(written, {leaf: tree.names[leaf] for leaf in tree.leaves}, outgroup or None)
 
 
-def _rooted(job: Job, fit: Fitted) -> Tree:
-    tree, lengths = fit.data.tree, (fit.x[0, fit.lineages.lengths] ** 2).mean(axis=1)
-    if outgroup := _outgroup(job):
-        return rooted_by(tree, outgroup)
-    return tree if fit.kind.has_root else rooted_on(tree, midpoint(tree, lengths))
+def _ladder_on(job: Job, tree: Tree, data: Data | None) -> Ladder:
+    """A ladder that fits every model on this very tree, whose root has two children.
 
-
-def _searchable(kind: Kind) -> Kind:
-    """Shifts belong to the edges of one tree, so pooled lineages stand in for them."""
-    return replace(kind, lineages="pooled") if kind.lineages == "shifts" else kind
-
-
-def _first_to_search(choice: Choice) -> Kind:
-    """GTR's tree hides drift by joining the lineages that share it. So where pooled lineages
-    predict about as well on that tree as a shared process, they get to find their own.
+    During a search the root is on the edge of the outgroup's first taxon. A root on its stem would
+    be open only to the trees that have that stem, and unlike rootings would compete.
     """
-    if choice.kind.lineages != "shared":
-        return _searchable(choice.kind)
-    near = {
-        kind: score
-        for kind, (score, error) in choice.scores.items()
-        if kind.lineages == "pooled" and score + error > choice.scores[choice.kind][0]
-    }
-    return max(near, key=near.__getitem__, default=choice.kind)
+    if job.inputs.outgroup:
+        tree = rooted_on(tree, tree.names.index(job.inputs.outgroup[0]))
+    topology = replace(job.inputs.topology, tree=tree, other_rooting=None, rooted=tree)
+    return ladder_for(job, topology, data)
 
 
-def _search(job: Job, kind: Kind, first: Tree, others: list[Tree], journal: Journal) -> Search:
-    outgroup, effort = _outgroup(job), effort_of(job.spec)
-    first = rooted_by(first, outgroup) if outgroup else first
-    ladder = ladder_for(
-        job, replace(job.inputs.topology, tree=first, other_rooting=None, rooted=first)
+def _search_from(job: Job, first: Fit, name: str = "search") -> TreeSearch:
+    """A search that has taken no step yet."""
+    local = LocalSearch(
+        first=first,
+        workspace=Workspace(Packing(first)),
+        workers=job.workers,
+        root_taxon=job.inputs.outgroup[0] if job.inputs.outgroup else None,
+        constraint=_constraint(job),
     )
-    fit = ladder.lineages(kind)
-    search = Search(Climber(fit, outgroup, job.workers), effort, journal, fit)
-    search.run(
-        others, job.progress(f"Searching under {kind.label}", ROUNDS_PER_START * effort.starts)
+    return TreeSearch(local, effort_of(job.spec), job.journal, name)
+
+
+def _first_fit(job: Job, model: Model, tree: Tree, data: Data, near: Fit | None = None) -> Fit:
+    """The fit that a search under `model` begins with: from a fit `near` it, or up the ladder."""
+    ladder = _ladder_on(job, tree, data)
+    if near is None:
+        return ladder.kept("first fit", model, lambda: ladder.by_generators(model))
+    return ladder.kept("first fit", model, lambda: ladder.carried(near, model))
+
+
+def _run(job: Job, search: TreeSearch, starts: list[Tree]) -> None:
+    """Run a whole search, and show its progress."""
+    n_rounds = ROUNDS_PER_START * job.spec["starts"]
+    search.run(starts, job.progress(f"Searching under {search.best.model.label}", n_rounds))
+
+
+def _searchable(model: Model) -> Model:
+    """The model, or the one that stands in for it while the tree changes."""
+    return model.with_edges(model.edges.stand_in or model.edges.name)
+
+
+def _under_named_model(job: Job, gtr: Fit, starts: list[Tree]) -> tuple[TreeSearch, Chosen]:
+    """Search on from GTR's best fit."""
+    job, ladder = choose_scheme(job, _topology(job, gtr))
+    assert job.inputs.model
+    model = _searchable(job.inputs.model)
+    search = _search_from(job, _first_fit(job, model, _rooted(job, gtr), ladder.data))
+    _run(job, search, starts)
+    return search, Chosen(
+        job, ladder_for(job, _topology(job, search.best), ladder.data), job.inputs.model
     )
-    return search
 
 
-def _baseline(job: Job) -> Kind:
-    spec, kind = job.spec, job.inputs.model
-    if kind and not kind.family.model.drifts:
-        return kind
-    family = Family.named("GTR", spec["rates"] or "gamma", spec["rate_classes"])
-    return Kind(replace(kind.family, model=MODELS["GTR"]) if kind else family, "shared")
+def _model_to_search(contest: Contest) -> Model:
+    """GTR's tree hides drift by joining the lineages that share it. So pooled lineages get to find
+    their own tree, unless even on this one they predict clearly worse than one process does.
+    """
+    if contest.given.lineages in ("shared", "free"):
+        return contest.choose_lineages()
+    pooled = max(
+        contest.enter_pooled(), key=lambda model: contest.score(model).total(contest.counts)
+    )
+    if contest.given.lineages is None and contest.beats(contest.base, pooled):
+        return contest.base
+    return pooled
 
 
-def found(job: Job) -> Found:
-    journal, (first, *others) = job.journal, _starting_trees(job)
-    search = _search(job, _baseline(job), first, others, journal)
-    gtr_splits, last = set(splits(search.best.data.tree)), None
-    for turn in range(_MOST_MODELS + 1):
-        tree = _rooted(job, search.best)
-        if last != (shape := (set(splits(tree)), splits(tree)[0])):
-            last, topology = shape, _topology(job, tree)
-            ladder = ladder_for(job, topology)
-            choice = chosen(job, ladder)
-        kind = _searchable(choice.kind) if turn else _first_to_search(choice)
-        if kind == search.best.kind or turn == _MOST_MODELS:
-            break
+def _start_near(contest: Contest, model: Model) -> Fit | None:
+    """The contest's fit of a model, if a search can begin with it."""
+    return None if model.edges.has_own_matrices else contest.ladder.fits.get(model)
+
+
+def _under_auto(job: Job, gtr: Fit, starts: list[Tree]) -> tuple[TreeSearch, Chosen]:
+    """Choose the site model on GTR's tree, search, and choose the lineages on the tree found.
+
+    If those are not the ones that were searched, they take the tree to their nearest optimum.
+    """
+    job, ladder = choose_scheme(job, _topology(job, gtr))
+    contest = contest_for(job, ladder)
+    contest.choose_sites()
+    model, data = _model_to_search(contest), ladder.data
+    search = _search_from(
+        job, _first_fit(job, model, _rooted(job, gtr), data, _start_near(contest, model))
+    )
+    _run(job, search, starts)
+
+    best = search.best
+    contest = contest.on_tree(ladder_for(job, _topology(job, best), data), best)
+    model = contest.choose_lineages()
+    if _searchable(model) != best.model:
         del search  # and its partials
-        search = _search(job, kind, tree, others, journal)
+        near = _start_near(contest, _searchable(model)) or (best if model.edges.stand_in else None)
+        search = _search_from(
+            job, _first_fit(job, _searchable(model), _rooted(job, best), data, near)
+        )
+        search.descend(starts=[])
+        search.place_root()
+    topology, ladder = _topology(job, search.best), contest.ladder
+    if topology.tree.key != ladder.data.tree.key or _root_of(topology.rooted) != _root_of(
+        ladder.plan.rooted
+    ):
+        ladder = ladder_for(job, topology, data)
+        contest = contest.on_tree(ladder, search.best, winner=model)
+    return search, Chosen(job, ladder, model, contest)
 
-    if (outgroup := _outgroup(job)) and not outgroup_stem(tree, outgroup):
+
+def _root_of(tree: Tree | None) -> int | None:
+    """The split of the edge that has the root."""
+    return tree.splits[0] if tree else None
+
+
+def _baseline(job: Job, n_partitions: int) -> Model:
+    """The model of the first search: the named one if it has no drift, and otherwise GTR."""
+    model = job.inputs.model
+    if model is None:
+        return replace(given_of(job), class_composition=None).baseline(n_partitions)
+    model = replace(model, linked=model.linked and n_partitions > 1)
+    return stationary(model.with_class_composition(False)) if model.drifts else model
+
+
+def _splits_of(job: Job, search: TreeSearch) -> tuple[dict[int, float], set[int]]:
+    """The support for the best tree's splits, and those that missing data leave open."""
+    splits, replicates = search.best.data.tree.splits, job.spec["support"]
+    loci = job.inputs.loci.of_column if job.inputs.loci and job.spec["resample"] == "loci" else None
+
+    def measure() -> dict[str, np.ndarray]:
+        undecided = open_splits(search)
+        found = support(search, replicates, loci) if replicates else {}
+        found |= dict.fromkeys(undecided, 0.0)
+        return {
+            "support": np.array([found.get(split, np.nan) for split in splits]),
+            "is_open": np.array([split in undecided for split in splits]),
+        }
+
+    tick = job.progress("Support", 1)
+    record = job.journal.step(f"support of {search.best.data.tree.key}", measure)
+    tick()
+    undecided = {split for split, is_open in zip(splits, record["is_open"], strict=True) if is_open}
+    return dict(zip(splits, record["support"], strict=True)), undecided
+
+
+def find_tree(job: Job) -> Found:
+    """Search for the best tree, and settle the partitions and the model on the way."""
+    data = data_of(job, job.inputs.topology.tree)
+    first, *starts = _starting_trees(job, data)
+    named, baseline = job.inputs.model, _baseline(job, data.n_partitions)
+    search = _search_from(job, _first_fit(job, baseline, first, data))
+    if named:
+        _run(job, search, starts)
+    else:
+        search.descend(starts)
+    gtr = search.best
+    if named == baseline and job.spec["partitions"] != "auto":
+        chosen = Chosen(job, ladder_for(job, _topology(job, gtr), data), baseline)
+    else:
+        del search  # and its partials
+        search, chosen = (_under_named_model if named else _under_auto)(job, gtr, starts)
+
+    best, outgroup = search.best, job.inputs.outgroup
+    if outgroup and not outgroup_stem(best.data.tree, outgroup):
         job.warnings.append(
             f"The outgroup {listed(outgroup)} is not one group in the best tree, which is rooted "
             f"on {quoted(outgroup[0])} alone."
         )
-    values = {}
-    if replicates := job.spec["support"]:
-        tick = job.progress("Support", 1)
-        values = support(search, replicates)
-        tick()
-    inputs = replace(job.inputs, topology=topology, codes=job.codes_for(topology.tree))
-    placed = None if outgroup else search.root_placed
-    return Found(replace(job, inputs=inputs), ladder, choice, values, gtr_splits, placed)
+    supports, undecided = _splits_of(job, search)
+    root_placed = None if outgroup else search.root_placed
+    del search
+    if (
+        not named
+        and chosen.model.drifts
+        and set(best.data.tree.splits) != set(gtr.data.tree.splits)
+    ):
+        under_gtr = _search_from(job, gtr, "second look")  # in place of a ratchet of its own
+        under_gtr.take_in(best.data.tree)
+        gtr = under_gtr.best
+
+    topology = _topology(job, best)
+    inputs = replace(chosen.job.inputs, topology=topology, codes=job.codes_for(topology.tree))
+    chosen = replace(chosen, job=replace(chosen.job, inputs=inputs))
+    return Found(chosen, supports, undecided, set(gtr.data.tree.splits), root_placed)
 
 
-def search_values(result: Found, fit: Fitted, known: Values) -> Values:
-    own, values = splits(fit.data.tree), Values()
-    if result.job.spec["support"]:
-        values["support"] = [result.support.get(split, np.nan) for split in own]
-    if fit.kind.family.model.drifts:
-        values["in_gtr_tree"] = [split in result.gtr_splits for split in own]
-    if result.root_placed is not None:
-        values["root_placed"] = result.root_placed and known.get("root_placed", True)
+def search_values(found: Found, fit: Fit, known: Values) -> Values:
+    """The variables of a search. `known` has those of the fit."""
+    job, splits = found.chosen.job, fit.data.tree.splits
+    is_forced = np.array(_constraint(job).forces(fit.data.tree))
+    values: Values = {"split_decided": [split not in found.open_splits for split in splits]}
+    if job.spec["support"]:
+        values["support"] = np.where(is_forced, np.nan, [found.support[split] for split in splits])
+    if job.inputs.constraint:
+        values["split_forced"] = is_forced
+        values["split_decided"] |= is_forced
+    if fit.model.drifts:
+        values["in_gtr_tree"] = [split in found.gtr_splits for split in splits]
+    if found.root_placed is not None:
+        values["root_placed"] = found.root_placed and known.get("root_placed", True)
     return values

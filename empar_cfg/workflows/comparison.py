@@ -17,9 +17,8 @@ import yaml
 from scipy.special import chdtrc, softmax
 
 from ..core.arrays import Floats
-from ..core.models.free import Family
-from ..core.models.terms import Kind
-from ..core.models.transfer import clades
+from ..core.models.model import Model
+from ..core.tree import clades
 from ..dataset.process import model_of, tree_of
 from ..dataset.storage import as_dataset, paths_behind
 from ..errors import InputError, quoted
@@ -49,13 +48,9 @@ _FREER = {"shared": ("shared", "grouped", "free"), "grouped": ("free",), "free":
 class _Entry:
     name: str
     dataset: xr.Dataset
-    kind: Kind
+    model: Model
     splits: frozenset[int]
     rooting: frozenset[int]  # the clades, which also fix the root
-
-    @property
-    def family(self) -> Family:
-        return self.kind.family
 
     @cached_property
     def partitions(self) -> tuple[int, ...]:
@@ -84,9 +79,9 @@ class _Entry:
 
 def _entry(name: str, dataset: xr.Dataset) -> _Entry:
     tree = tree_of(dataset)
-    whole, *below = clades(tree, set(tree.taxa))
-    splits = frozenset(min(clade, clade ^ whole) for clade in below)
-    return _Entry(name, dataset, model_of(dataset), splits, frozenset(below))
+    return _Entry(
+        name, dataset, model_of(dataset), frozenset(tree.splits), frozenset(clades(tree)[1:])
+    )
 
 
 def _entries(results: Any, output: PathLike | None) -> list[_Entry]:
@@ -126,18 +121,19 @@ def _names(given: list[Any], datasets: list[xr.Dataset]) -> list[str]:
 
 
 def _is_nested(small: _Entry, large: _Entry) -> bool:
-    a, b = small.family, large.family
+    a, b = small.model, large.model
     return (
         small.splits == large.splits
         and small.n_parameters < large.n_parameters
-        and b.model.name in (a.model.name, *_WITHIN[a.model.name])
-        and large.kind.lineages in _FREER.get(small.kind.lineages, ())
-        and small.kind.class_composition <= large.kind.class_composition
+        and b.form.name in (a.form.name, *_WITHIN[a.form.name])
+        and not (a.linked or b.linked)
+        and b.edges.name in _FREER.get(a.edges.name, ())
+        and a.sites.class_composition <= b.sites.class_composition
         and small.partitions in ((), large.partitions)
         # Free partitions share their edges' own rates, whereas grouped ones share nothing.
-        and not (small.partitions and small.kind.lineages == "grouped")
-        and a.invariant <= b.invariant
-        and a.gamma_classes in (0, b.gamma_classes)
+        and not (small.partitions and a.edges.name == "grouped")
+        and a.sites.invariant <= b.sites.invariant
+        and a.sites.gamma_classes in (0, b.sites.gamma_classes)
     )
 
 
@@ -145,10 +141,10 @@ def _ratio_test(large: _Entry, entries: list[_Entry]) -> dict[str, Any]:
     """Against the richest nested model, of those for which the chi-square is soundest."""
 
     def other_root(small: _Entry) -> bool:
-        return small.family.root_matters and small.rooting != large.rooting
+        return small.model.direction_matters and small.rooting != large.rooting
 
     def merit(small: _Entry) -> tuple[bool, bool, int, float]:
-        same_rates = small.family.rates == large.family.rates
+        same_rates = small.model.sites.rates == large.model.sites.rates
         return not other_root(small), same_rates, small.n_parameters, small.log_likelihood
 
     nested = [each for each in entries if _is_nested(each, large)]
@@ -158,7 +154,7 @@ def _ratio_test(large: _Entry, entries: list[_Entry]) -> dict[str, Any]:
     statistic = 2 * (large.log_likelihood - small.log_likelihood)
     freedom = large.n_parameters - small.n_parameters
     doubts = {
-        "boundary": small.family.rates != large.family.rates
+        "boundary": small.model.sites.rates != large.model.sites.rates
         or any(each.dataset["at_boundary"].any() for each in (small, large)),
         "unconverged": not all(each.dataset["converged"] for each in (small, large)),
         "unidentified": not all(each.dataset["identified"].all() for each in (small, large)),
@@ -182,9 +178,9 @@ def _tree_tests(
     entries: list[_Entry], replicates: int, seed: int
 ) -> dict[_Entry, dict[str, float]]:
     """Among the fits of each model, the best fit of each distinct tree."""
-    groups: dict[tuple[Kind, tuple[int, ...]], dict[frozenset[int], _Entry]] = defaultdict(dict)
+    groups: dict[tuple[Model, tuple[int, ...]], dict[frozenset[int], _Entry]] = defaultdict(dict)
     for entry in sorted(entries, key=lambda each: -each.log_likelihood):
-        groups[entry.kind, entry.partitions].setdefault(entry.splits, entry)
+        groups[entry.model, entry.partitions].setdefault(entry.splits, entry)
     found = {}
     for group in groups.values():
         if len(group) > 1:
@@ -225,15 +221,15 @@ def run_compare(results: Any, replicates: int, seed: int, output: PathLike | Non
     for entry in entries:
         row = {
             "name": entry.name,
-            "model": entry.family.model.name,
-            "rates": entry.family.rates,
+            "model": entry.model.form.name,
+            "rates": entry.model.sites.rates,
             "tree": trees.index(entry.splits) + 1,
             "log_likelihood": entry.log_likelihood,
             "n_parameters": entry.n_parameters,
             "converged": int(entry.dataset["converged"]),
         }
         row |= {name: float(entry.dataset[name]) for name in ("aic", "bic")}
-        row |= {"fitted_model": entry.kind.label} | held_out.get(entry, {})
+        row |= {"fitted_model": entry.model.label} | held_out.get(entry, {})
         row["effective_parameters"] = float(
             entry.dataset.get("effective_parameters", entry.n_parameters)
         )

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Codes, complete_columns
-from ..core.fitting.starts import Effort, fit_from_starts
+from ..core.em.starts import fit_by_em
 from ..core.likelihood.patterns import compress
 from ..core.machine.threads import working
-from ..core.models.free import Family
+from ..core.models.model import Model
+from ..core.optimiser.lbfgs import Effort
 from ..core.tree import build_tree
 from ..errors import EmparWarning, InputError, counted, listed, quoted
 from ..files import PathLike, display_name, expanded
@@ -37,9 +38,9 @@ _TREE = build_tree([[1, 2, 3], [], [], [4, 5], [], []], "012345")[0]
 _PER_TASK = 20
 
 
-def _fit(task: tuple[Codes, list[list[int]], Family, Effort, bool]) -> list[list[float]]:
+def _fit(task: tuple[Codes, list[list[int]], Model, Effort, bool]) -> list[list[float]]:
     """For each quartet: its complete columns, whether all converged, and three log-likelihoods."""
-    alignment, quartets, family, effort, drop = task
+    alignment, quartets, model, effort, drop = task
     rows = []
     with working(1) as workers:
         for quartet in quartets:
@@ -50,7 +51,7 @@ def _fit(task: tuple[Codes, list[list[int]], Family, Effort, bool]) -> list[list
                 continue
             codes = np.ascontiguousarray(codes[:, complete]) if drop else codes
             fits = [
-                fit_from_starts(compress(_TREE, codes[order], workers), family, effort, workers)
+                fit_by_em(compress(_TREE, codes[order], workers), model, effort, workers)
                 for order in _TOPOLOGIES.values()
             ]
             converged = all(fit.converged for fit in fits)
@@ -131,14 +132,14 @@ def run_quartets(
         check_outputs({"names": names_path, "tsv": output}, spec.input_paths)
     codes = alignment.codes.take(chosen_sites(spec, alignment), axis=1)
     chosen = _choose(len(names), sample, spec["seed"])
-    family = Family.named(spec["model"], spec["rates"], spec["rate_classes"])
+    model = Model.named(spec["model"], spec["rates"], spec["rate_classes"])
     runs = [slice(start, start + _PER_TASK) for start in range(0, len(chosen), _PER_TASK)]
 
     def tasks() -> Iterator[Pair]:
         for run in runs:
             taxa, local = np.unique(chosen[run], return_inverse=True)
             quartets = local.reshape(-1, 4).tolist()
-            yield run, (codes[taxa], quartets, family, effort_of(spec), spec["gaps"] == "drop")
+            yield run, (codes[taxa], quartets, model, effort_of(spec), spec["gaps"] == "drop")
 
     tick, found = progress("Quartets", len(runs)), np.empty((len(chosen), 5))
     for run, outcome in outcomes(_fit, tasks(), jobs if len(runs) > 1 else 1):

@@ -11,11 +11,10 @@ import xarray as xr
 
 from ..core.arrays import Floats, Integers
 from ..core.likelihood.classes import Classes
-from ..core.models.conversion import plain
-from ..core.models.free import Family
-from ..core.models.rates import MAX_SHAPE, MIN_SHAPE, classes_of
+from ..core.models.gamma import MAX_SHAPE, MIN_SHAPE
+from ..core.models.model import Model
 from ..core.models.simulation import MAX_LENGTH, draw_alignment, random_process
-from ..core.models.terms import Kind
+from ..core.models.tree_model import TreeModel
 from ..core.tree import Tree
 from ..dataset.assembly import Values, assemble
 from ..dataset.diagnostics import has_free_edges
@@ -44,9 +43,9 @@ def _check_range(name: str, value: Any, low: float, high: float, whole: bool = F
         raise InputError(f"{name} must be {what} from {low:,} to {high:,}, not {quoted(value)}")
 
 
-def _family(model: Any, shape: Any, proportion: Any, rate_classes: Any) -> Family:
+def _model(name: Any, shape: Any, proportion: Any, rate_classes: Any) -> Model:
     """Checked by the spec's own rules."""
-    if model in (None, "auto"):
+    if name in (None, "auto"):
         raise InputError("simulating from a tree needs a model: JC69, K80, K81, SSM, GMM or GTR")
     if shape is not None:
         _check_range("gamma_shape", shape, MIN_SHAPE, MAX_SHAPE)
@@ -55,9 +54,11 @@ def _family(model: Any, shape: Any, proportion: Any, rate_classes: Any) -> Famil
     if proportion is not None:
         _check_range("invariant_proportion", proportion, 0, 0.99)
     rates = "+".join(["invariant"] * (proportion is not None) + ["gamma"] * (shape is not None))
-    values = {"tree": "-", "alignment": "-", "model": model, "rates": rates or "uniform"}
+    values = {"tree": "-", "alignment": "-", "model": name, "rates": rates or "uniform"}
     spec = resolve(Draft(values | ({} if rate_classes is None else {"rate_classes": rate_classes})))
-    return Family.named(spec["model"], spec["rates"], spec["rate_classes"])
+    return Model.named(
+        spec["model"], spec["rates"], spec["rate_classes"], lineages=spec["lineages"]
+    )
 
 
 def _tree_with_lengths(file: File, which: Any, variable_share: float) -> tuple[Tree, Floats]:
@@ -71,13 +72,13 @@ def _tree_with_lengths(file: File, which: Any, variable_share: float) -> tuple[T
     return topology.tree, topology.lengths
 
 
-def _gc_targets(tree: Tree, family: Family, gc: Mapping[str, float]) -> Floats:
+def _gc_targets(tree: Tree, model: Model, gc: Mapping[str, float]) -> Floats:
     if not isinstance(gc, Mapping):
         raise InputError(f"gc maps the names of edges to GC contents; it is not {quoted(gc)}")
-    if gc and family.model.exchanges is not None:
+    if gc and model.form.is_reversible:
         raise InputError("`gc` needs SSM or GMM: under GTR, GC content does not drift")
-    if gc and not len(family.model.root_basis):
-        raise InputError(f"`gc` needs SSM or GMM: {family.model.name} keeps GC content at one half")
+    if gc and not model.form.has_composition:
+        raise InputError(f"`gc` needs SSM or GMM: {model.form.name} keeps GC content at one half")
     edges = tree.names[1:]
     for name, target in gc.items():
         if name not in edges:
@@ -86,19 +87,24 @@ def _gc_targets(tree: Tree, family: Family, gc: Mapping[str, float]) -> Floats:
     return np.array([gc.get(name, 0.5) for name in edges], float)
 
 
-def _random_gtr(
-    kind: Kind, tree: Tree, lengths: Floats, random: np.random.Generator, shape: Any, share: float
+def _random_terms(
+    model: Model,
+    tree: Tree,
+    lengths: Floats,
+    random: np.random.Generator,
+    shape: Any,
+    invariant: float,
 ) -> tuple[Values, Classes]:
-    model = plain(kind, tree)
-    terms, runs = np.zeros(len(model.terms.names)), model.terms.runs
-    for name, spread in [("exchange", 0.7), ("root", 0.3)]:
-        terms[runs[name]] = random.normal(0, spread, len(terms[runs[name]]))
-    terms[runs["shape"]] = np.log((shape or 1) - MIN_SHAPE + 1e-12)
-    terms[runs["share"]] = np.log(share / (1 - share) + 1e-300)
-    x = model.joined(np.sqrt(lengths / (1 - share)), terms)[None]
-    return model_values(model, tree, x, ~model.held(np.ones(1)), np.ones(1), []), model.classes(
-        x[0]
-    )
+    """One random process for all edges: its variables, and its classes of sites."""
+    tree_model = TreeModel.of_one_regime(model, tree.n_edges)
+    terms, groups = np.zeros(len(tree_model.terms.names)), tree_model.terms.groups
+    for group, spread in [("exchange", 0.7), ("root", 0.3)]:  # about as uneven as real genes
+        terms[groups[group]] = random.normal(0, spread, len(terms[groups[group]]))
+    terms[groups["shape"]] = np.log((shape or 1) - MIN_SHAPE + 1e-12)
+    terms[groups["invariant"]] = np.log(invariant / (1 - invariant) + 1e-300)
+    x, whole = tree_model.joined(np.sqrt(lengths / (1 - invariant)), terms)[None], np.ones(1)
+    values = model_values(tree_model, tree, x, ~tree_model.held(whole), whole, [])
+    return values, tree_model.classes(x)[0]
 
 
 def _layout(result: xr.Dataset, length: int) -> Integers:
@@ -154,22 +160,23 @@ def simulate(
     }
     random = np.random.default_rng(seed)
     if result is None:
-        family = _family(model, gamma_shape, invariant_proportion, rate_classes)
+        simulated = _model(model, gamma_shape, invariant_proportion, rate_classes)
         share = invariant_proportion or 0.0
         shape, lengths = _tree_with_lengths(tree, which_tree, 1 - share)
-        targets = _gc_targets(shape, family, gc or {})
-        kind = Kind(family, "free" if family.model.exchanges is None else "shared")
-        if kind.lineages == "free":
-            process = random_process(family, lengths, random, targets, gamma_shape or np.inf, share)
-            values, one = process_values(shape, process), classes_of(process)
+        targets = _gc_targets(shape, simulated, gc or {})
+        if simulated.edges.has_own_matrices:
+            process = random_process(
+                simulated, lengths, random, targets, gamma_shape or np.inf, share
+            )
+            values, one = process_values(shape, process), process.classes()
         else:
-            values, one = _random_gtr(kind, shape, lengths, random, gamma_shape, share)
+            values, one = _random_terms(simulated, shape, lengths, random, gamma_shape, share)
         classes = [one]
     else:
         if extra := [name for name, value in options.items() if value is not None]:
             source = tree.name if isinstance(tree, File) else "the given result"
             raise InputError(f"{source} fixes every parameter, so leave out {listed(extra)}")
-        shape, kind, classes = tree_of(result), model_of(result), stored_classes(result)
+        shape, simulated, classes = tree_of(result), model_of(result), stored_classes(result)
         if has_free_edges(result):  # an older result lacks some of the variables
             values = process_values(*process_of(result))
         else:
@@ -191,10 +198,10 @@ def simulate(
         name: row.tobytes().translate(letters).decode()
         for name, row in zip(shape.taxa, codes, strict=True)
     }
-    settings = {"model": kind.family.model.name, "length": int(length), "seed": int(seed)}
+    settings = {"model": simulated.form.name, "length": int(length), "seed": int(seed)}
     if gc:
         settings["gc"] = {name: float(target) for name, target in gc.items()}
-    truth = assemble(kind, values, dump(settings), provenance())
+    truth = assemble(simulated, values, dump(settings), provenance())
     if output:
         write_file(output, fasta_text(alignment.items()))
     if parameters:

@@ -1,181 +1,259 @@
-"""Fit any model to one data set, each from the fit of the next simpler one."""
+"""Fit any model to one data set, each from the fit of the next simpler one.
 
+From a neutral start a drifting process can stick far short of its maximum. So the models form a
+ladder: GTR, then the form's shared process, then the edge model that was asked for.
+"""
+
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats, Integers
+from ..em.starts import fit_by_em
+from ..journal import Journal, NoJournal
 from ..likelihood.data import Data
 from ..machine.threads import Workers
-from ..models.conversion import converted, matching_edges, neutral, on_tree, plain
 from ..models.derived import SUBSTITUTIONS
-from ..models.forms import MODELS
-from ..models.free import Process
-from ..models.lineages import Lineages
-from ..models.terms import Kind
+from ..models.forms import GENERAL_MARKOV, GENERAL_REVERSIBLE
+from ..models.model import Model
+from ..models.process import Process
+from ..models.starting_values import converted, matching_edges, neutral, on_tree
+from ..models.tree_model import TreeModel
+from ..optimiser.lbfgs import Effort
 from ..tree import Tree
-from .fitted import Fitted, climbed, continued, extended, of_free
+from .fit import Fit, continued, extended, fit_of_em, optimised
 from .objective import Objective
-from .pooling import USUAL_SPREAD, pooled
+from .records import kept_fit
 from .restarts import best_of_starts
 from .shifts import rough_shifts, tested_shifts
-from .starts import Effort, fit_from_starts
+from .spreads import with_spreads
 
-# Rungs are fitted to this tolerance, and only the one that is reported to the user's.
-_ROUGH = 2e-3
+#: Rungs are fitted to this tolerance, and only the fit that is reported to the user's.
+ROUGH_TOLERANCE = 2e-3
+_CARRIED_TOLERANCE = 0.05
 _STRETCHED = 1.5  # times the length of the tree under GTR
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """What a fit needs to know besides its data and its kind."""
+    """What a fit needs to know besides its data and its model."""
 
     #: One tree; or two, where the direction of the edge that was merged at the root can matter.
     trees: list[Tree]
     rooted: Tree | None = None  # with a root of degree 2
     effort: Effort = Effort()
-    spreads: Floats | None = None  # of composition, GC content included, and of exchanges
+    spreads: Floats | None = None  # if given: of composition, GC content included, and of exchanges
     shift_level: float = 0.05
     groups: Integers | None = None  # of the edges of `rooted`, or else of the first tree
 
 
-def _length(fit: Fitted) -> float:
-    return float(fit.data.shares @ fit.readings[:, SUBSTITUTIONS].sum(axis=1))
+def tree_length(fit: Fit) -> float:
+    """The substitutions per site on all edges together."""
+    return float(fit.data.shares @ fit.derived[:, SUBSTITUTIONS].sum(axis=1))
+
+
+def stationary(model: Model) -> Model:
+    """GTR, with the same site model and partitions."""
+    return replace(model, form=GENERAL_REVERSIBLE).with_edges("shared")
 
 
 class Ladder:
-    """Each fit is made once. A `guide` has fitted the same columns with other weights."""
+    """The fits of one data set on one tree. Each is made once, whichever thread asks first.
+
+    A `guide` has fitted the same columns with other weights. `name` tells this ladder's steps from
+    any other's in the `journal`.
+    """
 
     def __init__(
-        self, data: Data, plan: Plan, workers: Workers, guide: "Ladder | None" = None
+        self,
+        data: Data,
+        plan: Plan,
+        workers: Workers,
+        *,
+        guide: "Ladder | None" = None,
+        journal: Journal | None = None,
+        name: str = "",
     ) -> None:
         self.data, self.plan, self.workers, self.guide = data, plan, workers, guide
-        self.rough = replace(plan.effort, tolerance=max(plan.effort.tolerance, _ROUGH))
-        self.fits: dict[Kind, Fitted] = {}
-        self.sources: dict[Kind, Kind] = {}  # the fit that each started from
-        self._data = {data.tree: data}
+        self.journal, self.name = journal or NoJournal(), name
+        self.rough = replace(plan.effort, tolerance=max(plan.effort.tolerance, ROUGH_TOLERANCE))
+        self.fits: dict[Model, Fit] = {}
+        self.sources: dict[Model, Model] = {}  # the fit that each started from
+        self._data = {data.tree.key: data}
+        self._locks: dict[Model, threading.Lock] = {}
 
-    def weighted(self, counts: Floats, workers: Workers) -> "Ladder":
-        return Ladder(self.data.weighted(counts), self.plan, workers, self)
+    def weighted(self, counts: Floats, name: str) -> "Ladder":
+        """The ladder of the same columns with other `counts`, guided by this one."""
+        data, name = self.data.weighted(counts), f"{self.name}, {name}"
+        return Ladder(data, self.plan, self.workers, guide=self, journal=self.journal, name=name)
 
-    def on(self, tree: Tree) -> Data:
-        if tree not in self._data and self.guide and tree in self.guide._data:
-            self._data[tree] = self.guide._data[tree].weighted(self.data.counts)
-        elif tree not in self._data:
-            self._data[tree] = self.data.on(tree, self.workers)
-        return self._data[tree]
+    def data_on(self, tree: Tree) -> Data:
+        """The data, indexed for one of the plan's trees."""
+        if tree.key not in self._data:
+            if self.guide:
+                data = self.guide.data_on(tree).weighted(self.data.counts)
+            else:
+                data = self.data.on(tree, self.workers)
+            self._data.setdefault(tree.key, data)
+        return self._data[tree.key]
 
-    def is_free(self, kind: Kind) -> bool:
-        """Whether it is a matrix for each edge. Partitions share generators instead."""
-        return kind.lineages == "free" and len(self.data.parts) == 1
+    def uses_em(self, model: Model) -> bool:
+        """Whether the model has a matrix for each edge. Partitions share generators instead."""
+        return model.edges.has_own_matrices and self.data.n_partitions == 1
 
-    def trees_of(self, kind: Kind) -> list[Tree]:
+    def trees_of(self, model: Model) -> list[Tree]:
+        """The rootings of the tree that this model is fitted on."""
         plan = self.plan
-        parted = (
-            kind.lineages == "grouped" and plan.groups is not None and len({*plan.groups[:2]}) > 1
+        root_parts_groups = (
+            model.edges.has_regimes and plan.groups is not None and plan.groups[0] != plan.groups[1]
         )
-        if plan.rooted and (kind.has_root or parted):
+        if plan.rooted and (model.has_root or root_parts_groups):
             return [plan.rooted]
-        return plan.trees if self.is_free(kind) and kind.family.root_matters else plan.trees[:1]
+        return plan.trees if self.uses_em(model) and model.direction_matters else plan.trees[:1]
 
-    def fit(self, kind: Kind) -> Fitted:
-        if kind not in self.fits:
-            self.fits[kind] = self.free(kind) if self.is_free(kind) else self.lineages(kind)
-        return self.fits[kind]
+    def kept(self, step: str, model: Model, make: Callable[[], Fit]) -> Fit:
+        """`make()`, unless the journal has this step of this model already."""
+        name = f"{self.name}: {step} of {model.label}"
+        return kept_fit(self.journal, name, model, self.data_on, make)
 
-    def final(self, kind: Kind) -> Fitted:
-        fit = self.fit(kind)
-        if kind.lineages == "shifts":
-            fit = tested_shifts(fit, self.rough, self.plan.shift_level, self.workers)
-        return fit if fit.free else continued(fit, fit.data, self.plan.effort, self.workers)
+    def once(self, model: Model, make: Callable[[], Fit]) -> Fit:
+        """This model's rung, which `make` fits if nothing has yet."""
+        with self._locks.setdefault(model, threading.Lock()):
+            if model not in self.fits:
+                self.fits[model] = self.kept("fit", model, make)
+        return self.fits[model]
 
-    def free(
+    def fit(self, model: Model) -> Fit:
+        """The model's rung: its fit to the rough tolerance, or EM's."""
+        method = self.by_em if self.uses_em(model) else self.by_generators
+        return self.once(model, lambda: method(model))
+
+    def final(self, model: Model) -> Fit:
+        """The fit to report: to the user's tolerance, and with any shifts tested."""
+
+        def polish() -> Fit:
+            fit = self.fit(model)
+            if model.edges.seeks_regimes:
+                fit = tested_shifts(fit, self.plan.shift_level, self.workers)
+            return continued(fit, fit.data, self.plan.effort, self.workers)
+
+        return self.fit(model) if self.uses_em(model) else self.kept("final fit", model, polish)
+
+    def by_em(
         self,
-        kind: Kind,
+        model: Model,
         first: Callable[[Tree], Process] | None = None,
         tick: Callable[[], None] = lambda: None,
-    ) -> Fitted:
-        """A guide's estimates are not used: EM would not forget the columns that are held out."""
-        effort, trees, fits = self.plan.effort, self.trees_of(kind), []
+    ) -> Fit:
+        """Free matrices, on the better of the rootings. `first` may give the first start on each.
+
+        A guide's estimates are not used: EM would not forget the columns that are held out.
+        """
+        effort, trees, fits = self.plan.effort, self.trees_of(model), []
         if self.guide:
             effort, trees = replace(self.rough, starts=1), trees[:1]
         for tree in trees:
-            data, start = self.on(tree), first(tree) if first else None
-            found = fit_from_starts(data.parts[0], kind.family, effort, self.workers, start, tick)
-            fits.append(of_free(data, found))
+            data, start = self.data_on(tree), first(tree) if first else None
+            fits.append(
+                fit_of_em(data, fit_by_em(data.patterns, model, effort, self.workers, start, tick))
+            )
         return max(fits, key=lambda fit: fit.log_likelihood)
 
-    def _start(self, simpler: Kind, objective: Objective) -> Floats:
-        fit, model, data = self.fit(simpler), objective.model, objective.data
-        assert isinstance(model, Lineages)
-        source, x = on_tree(fit.lineages, fit.x, fit.data.tree, data.tree)
-        origins = np.arange(model.n_regimes) % source.n_regimes
-        return converted(source, x, model, data.sizes, origins)
+    def by_generators(self, model: Model) -> Fit:
+        """Any model as a `TreeModel`. Free edges get a generator each, as a search needs."""
+        if model.edges.starts_from is None:
+            return self._first_rung(model)
+        if self.guide and model in self.guide.sources:
+            return self.from_fit(self.fit(self.guide.sources[model]), model, self.rough)
+        sources = filter(None, [model.with_edges(model.edges.starts_from), self._detour(model)])
+        fits = {source: self.from_fit(self.fit(source), model, self.rough) for source in sources}
+        best = max(
+            fits, key=lambda each: fits[each].log_likelihood - fits[each].effective_parameters
+        )
+        self.sources[model] = best
+        return fits[best]
 
-    def _shared(self, objective: Objective) -> Fitted:
-        """From a neutral start a drifting process can stick far short, so GTR's comes first."""
-        model, data = objective.model, objective.data
-        assert isinstance(model, Lineages)
-        kind = model.kind
-        if self.guide and kind in self.guide.fits:
-            return climbed(objective, self.guide.fits[kind].x, self.rough)
-        form = MODELS["GTR"] if kind.family.model is MODELS["GMM"] else kind.family.model
-        simpler = Kind(replace(kind.family, model=form), "shared")
-        x = neutral(model, data) if simpler == kind else self._start(simpler, objective)
-        return best_of_starts(objective, x, self.rough)
-
-    def _on_edges(self, kind: Kind) -> Objective:
-        data, plan = self.on(self.trees_of(kind)[0]), self.plan
-        model = plain(kind, data.tree)
-        if kind.lineages == "grouped" and plan.groups is not None:
+    def objective(self, model: Model) -> Objective:
+        """The model on its tree, with the user's groups for its regimes if it takes them."""
+        data, plan = self.data_on(self.trees_of(model)[0]), self.plan
+        tree_model = TreeModel.of_one_regime(model, data.tree.n_edges)
+        if model.edges.has_regimes and plan.groups is not None:
             matches = matching_edges(plan.rooted or plan.trees[0], data.tree)
-            model = Lineages(kind, plan.groups[[own[0] for own in matches]], plan.groups.max() + 1)
-        return Objective(data, model, self.workers)
+            regime = plan.groups[[own[0] for own in matches]]
+            tree_model = TreeModel(model, regime, int(plan.groups.max()) + 1)
+        return Objective(data, tree_model, self.workers)
 
-    def _detour(self, kind: Kind) -> Kind | None:
+    def start_from(self, fit: Fit, objective: Objective) -> Floats:
+        """The nearest that the objective's model comes to `fit`, which may be on another tree."""
+        target = objective.parametrisation
+        assert isinstance(target, TreeModel)
+        source, x = on_tree(fit.tree_model, fit.x, fit.data.tree, objective.data.tree)
+        origins = np.arange(target.n_regimes) % source.n_regimes
+        return converted(source, x, target, objective.data.sizes, origins)
+
+    def from_fit(self, source: Fit, model: Model, effort: Effort) -> Fit:
+        """The fit of `model` from one start, at `source`."""
+        if model.edges.seeks_regimes:
+            if source.model.edges == model.edges:
+                source = extended(source, model, effort, self.workers)
+            return rough_shifts(source, model, self.plan.shift_level, self.workers)
+        objective, spreads = self.objective(model), source.spreads
+        if self.guide and model in self.guide.fits:
+            spreads = self.guide.fits[model].spreads
+        if self.plan.spreads is not None:
+            spreads = replace(spreads, own=np.full(spreads.own.shape, self.plan.spreads[[0, 1, 0]]))
+        x, own_known = self.start_from(source, objective), self.plan.spreads is not None
+        return with_spreads(objective, x, effort, spreads, own_known=own_known)
+
+    def carried(self, source: Fit, model: Model) -> Fit:
+        """The fit of `model` from a fit of it, or of one like it, on another tree.
+
+        A small change of tree hardly changes the spreads or the degrees of freedom, so those stay.
+        """
+        objective = self.objective(model)
+        x, effort = (
+            self.start_from(source, objective),
+            replace(self.rough, tolerance=_CARRIED_TOLERANCE),
+        )
+        if source.model != model:
+            return with_spreads(
+                objective, x, effort, source.spreads, own_known=self.plan.spreads is not None
+            )
+        objective.term_information = source.term_information
+        fit = optimised(objective, x, effort, source.spreads)
+        extra_edges = objective.data.tree.n_edges - source.data.tree.n_edges  # as at a root
+        extra_deviations = extra_edges * len(x) * len(fit.tree_model.deviations)
+        return replace(fit, allowance=source.allowance - extra_deviations)
+
+    def _first_rung(self, model: Model) -> Fit:
+        """One process for all edges: from the data alone, or else from GTR with plain classes."""
+        if self.guide and model in self.guide.fits:
+            return self.from_fit(self.guide.fits[model], model, self.rough)
+        objective, simpler = self.objective(model), model.with_class_composition(False)
+        if model.form is GENERAL_MARKOV:
+            simpler = stationary(simpler)
+        if simpler == model:
+            x = neutral(TreeModel.of_one_regime(model, objective.data.tree.n_edges), objective.data)
+        else:
+            x = self.start_from(self.fit(simpler), objective)
+        fit = best_of_starts(objective, x, self.rough)
+        return with_spreads(objective, fit.x, self.rough, fit.spreads) if model.linked else fit
+
+    def _detour(self, model: Model) -> Model | None:
         """Another fit to start from, if the shared one has stretched the tree.
 
         That is how one process mimics drift that differs between lineages: from a root far from
         every tip, a longer edge drifts further. A richer model started there can stay there.
         """
-        if not kind.family.model.drifts:
+        shared, plain = model.with_edges("shared"), model.with_class_composition(False)
+        if not shared.drifts:
             return None
-        gtr = Kind(replace(kind.family, model=MODELS["GTR"]), "shared")
-        if _length(self.fit(replace(kind, lineages="shared"))) < _STRETCHED * _length(
-            self.fit(gtr)
-        ):
+        if tree_length(self.fit(shared)) < _STRETCHED * tree_length(self.fit(stationary(plain))):
             return None
-        if kind.class_composition:
-            return replace(kind, class_composition=False)
-        return gtr if kind.family.model is MODELS["GMM"] and kind.lineages != "shifts" else None
-
-    def lineages(self, kind: Kind) -> Fitted:
-        """Free edges too get a generator each here, so that they can be split and joined."""
-        if kind.lineages == "shared":
-            return self._shared(self._on_edges(kind))
-        if self.guide and kind in self.guide.sources:
-            return self._from(self.guide.sources[kind], kind)
-        sources = filter(None, [replace(kind, lineages="shared"), self._detour(kind)])
-        fits = {source: self._from(source, kind) for source in sources}
-        self.sources[kind] = max(
-            fits, key=lambda each: fits[each].log_likelihood - fits[each].effective_parameters
-        )
-        return fits[self.sources[kind]]
-
-    def _from(self, source: Kind, kind: Kind) -> Fitted:
-        plan = self.plan
-        if kind.lineages == "shifts":
-            start = self.fit(source)
-            if source.lineages == "shifts":
-                start = extended(start, kind, self.rough, self.workers)
-            return rough_shifts(start, self.rough, plan.shift_level, self.workers)
-        objective = self._on_edges(kind)
-        x = self._start(source, objective)
-        if kind.lineages != "pooled":
-            return climbed(objective, x, self.rough)
-        given = USUAL_SPREAD if plan.spreads is None else plan.spreads[[0, 1, 0]]
-        spreads = np.full((len(x), 3), given)
-        if self.guide and (known := self.guide.fits.get(kind)) and known.spreads is not None:
-            spreads = known.spreads
-        return pooled(objective, x, self.rough, spreads, plan.spreads is not None)
+        if model != plain:
+            return plain
+        if model.form is GENERAL_MARKOV and not model.edges.seeks_regimes:
+            return stationary(model)
+        return None

@@ -4,69 +4,93 @@ A pattern's probability is linear in one edge's matrices, so an edge's block of 
 is exactly the sum of its scores' outer products, less what the model's own curvature brings.
 Between two edges the same sum is taken, which leaves out a term of mean zero. Each edge's scores
 are then regressed on those of a few earlier edges near it, which gives a sparse factor of the
-inverse (Vecchia's approximation).
+inverse (Vecchia 1988). The tests compare it with the exact covariance.
 """
 
 import heapq
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Flags, Floats, Integers, Singles
-from ..likelihood.partials import Partials, Shape, aligned_singles, binary, locate
+from ..likelihood.partials import (
+    BinaryTree,
+    Partials,
+    Store,
+    aligned_singles,
+    binary_tree,
+    locate,
+    node_matrices,
+    root_partials,
+    single_matrices,
+)
 from ..machine import simd_single as simd
 from ..machine.jit import kernel
+from ..machine.threads import Workers
 from ..models.lengths import branch_lengths
-from ..models.matrices import FreeModel
 from ..tree import Tree
+from .fit import Fit
 from .objective import Objective
 
 _WINDOW = 256  # patterns at a time
-_STEP = 1e-6
-# In units of its diagonal, information below this is rounding in single precision.
+_EDGES_AT_A_TIME = 256
+_STEP = 1e-6  # of a finite difference
+_SATURATED = 10.0  # stands for the length of an edge that has none
+#: In units of its diagonal, information below this is rounding in single precision.
 FLAT = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class NeighbourSets:
+    """Each edge's set: the earlier edges that it is regressed on, and last the edge itself."""
+
+    tree: BinaryTree
+    edges: Integers  # (edges, set): the edge itself fills the places of any that are missing
+    present: Flags  # (edges, set)
+    pairs: Integers  # (pairs, 2): every two edges that share a set, the earlier first
+    pair_of: Integers  # (edges, set, set)
 
 
 @kernel
 def _scores(
-    pool: Singles,
-    shape: Shape,
-    above: Integers,
-    below: Integers,
-    bank: Singles,
+    store: Store,
+    slots: tuple[Integers, Integers],
+    matrices: Singles,
     slopes: Singles,
-    roots: Singles,
+    root_weights: Singles,
     scores: Singles,
 ) -> None:
-    """`scores` (edges, width, patterns) = d log P(pattern) along `slopes`, times `roots`."""
-    _, n_chunks, n_classes = shape
-    n_edges, width, n_moving = slopes.shape[:3]
+    """Fill `scores` (edges, width, patterns): d log P(pattern) along `slopes`, by `root_weights`.
+
+    `slopes` (edges, width, classes, 4, 4) are the matrices' derivatives, and `slots` each node's
+    `above` and `below`.
+    """
+    pool, n_chunks, n_classes = store.pool, len(store.partition), store.n_classes
+    (n_edges, width, n_moving), (above, below) = slopes.shape[:3], slots
     for edge in range(n_edges):
-        a, _, _ = locate(shape, above[edge + 1])
-        b, b_chunk, b_class = locate(shape, below[edge + 1])
+        a = locate(store, above[edge + 1])[0]
+        b, b_chunk, b_class = locate(store, below[edge + 1])
         for chunk in range(n_chunks):
             probability = simd.splat(0.0)
             for k in range(n_classes):
-                message = simd.up(
-                    bank, (edge + 1) * n_classes + k, simd.load_block(pool, b + k * b_class)
-                )
-                probability = probability + simd.total(
-                    simd.both(simd.load_block(pool, a + k), message)
-                )
-            factor = simd.load(roots, chunk) / probability
+                lower = simd.load_block(pool, b + k * b_class)
+                message = simd.up(matrices, (edge + 1) * n_classes + k, lower)
+                probability += simd.total(simd.both(simd.load_block(pool, a + k), message))
+            factor = simd.load(root_weights, chunk) / probability
             for row in range(edge * width, (edge + 1) * width):
                 score = simd.splat(0.0)
                 for k in range(n_moving):
-                    moved = simd.up(
-                        slopes, row * n_moving + k, simd.load_block(pool, b + k * b_class)
-                    )
-                    score = score + simd.total(simd.both(simd.load_block(pool, a + k), moved))
+                    lower = simd.load_block(pool, b + k * b_class)
+                    moved = simd.up(slopes, row * n_moving + k, lower)
+                    score += simd.total(simd.both(simd.load_block(pool, a + k), moved))
                 simd.store(scores, row * n_chunks + chunk, score * factor)
             a, b = a + n_classes, b + b_chunk
 
 
 @kernel
 def _add_products(scores: Singles, pairs: Integers, blocks: Floats) -> None:
+    """Add to `blocks` (pairs, width, width) two edges' scores' products, over the patterns."""
     width, n_chunks = scores.shape[1], scores.shape[2] // simd.WIDTH
     for pair in range(len(pairs)):
         for i in range(width):
@@ -79,12 +103,12 @@ def _add_products(scores: Singles, pairs: Integers, blocks: Floats) -> None:
                 a = b = c = d = simd.splat(0.0)
                 for chunk in range(n_chunks):
                     score = simd.load(scores, left + chunk)
-                    a = a + score * simd.load(scores, first + chunk)
-                    b = b + score * simd.load(scores, second + chunk)
-                    c = c + score * simd.load(scores, third + chunk)
-                    d = d + score * simd.load(scores, fourth + chunk)
+                    a += score * simd.load(scores, first + chunk)
+                    b += score * simd.load(scores, second + chunk)
+                    c += score * simd.load(scores, third + chunk)
+                    d += score * simd.load(scores, fourth + chunk)
                 sums = simd.across(a), simd.across(b), simd.across(c), simd.across(d)
-                for offset in range(min(4, width - j)):
+                for offset in range(4 if j + 4 <= width else width - j):
                     blocks[pair, i, j + offset] += sums[offset]
 
 
@@ -96,97 +120,134 @@ def _nearest_earlier(tree: Tree, lengths: list[float], count: int) -> Integers:
         while waiting and len(found) < count:
             distance, node = heapq.heappop(waiting)
             children = tree.children[node] or [own]
-            earlier = range(children[0], min(children[-1] + 1, own))[-count:]
-            for edge in [node] * (node > 0) + [*reversed(earlier)]:
-                if edge not in seen:
+            earlier_children = range(children[0], min(children[-1] + 1, own))[-count:]
+            for edge in [node, *reversed(earlier_children)]:  # an edge goes by its lower node
+                if edge > 0 and edge not in seen:
                     seen.add(edge)
                     found.append(edge - 1)
-                    far = parent[node] if edge == node else edge
-                    heapq.heappush(waiting, (distance + lengths[edge - 1], far))
+                    far_end = parent[node] if edge == node else edge
+                    heapq.heappush(waiting, (distance + lengths[edge - 1], far_end))
         sets[own - 1, : len(found[:count])], sets[own - 1, -1] = found[:count], own - 1
     return sets
 
 
-def _outer_products(objective: Objective, part: int, slopes: Floats, pairs: Integers) -> Floats:
-    """(pairs, width, width), for `slopes` (edges, width, classes, 4, 4) of the matrices."""
-    patterns, classes = objective.data.parts[part], objective.classes[part]
-    tree, width = binary(patterns.tree, patterns.tree.taxa), slopes.shape[1]
-    partials = Partials([patterns.codes[:, :_WINDOW]], objective.model.family.layout)
-    blocks, singles = np.zeros((len(pairs), width, width)), slopes.astype(np.float32, order="C")
-    scores = aligned_singles(len(slopes), width, simd.WIDTH * partials.shape[1])
-    bank = partials.fill(tree, [classes])
-    for start in range(0, len(patterns.weights), _WINDOW):
-        objective.workers.check()
-        if start:
-            partials.observe([patterns.codes[:, start : start + _WINDOW]])
-            partials.run(tree.steps, bank)
-        roots = partials.packed([np.sqrt(patterns.weights[start : start + _WINDOW])])
-        _scores(partials.pool, partials.shape, tree.above, tree.below, bank, singles, roots, scores)
-        _add_products(scores, pairs, blocks)
+def neighbour_sets(fit: Fit, count: int) -> NeighbourSets:
+    """For each edge, up to `count` earlier edges that are nearest to it in the fitted tree."""
+    tree = fit.data.tree
+    lengths = branch_lengths(fit.parametrisation.process(fit.x[0]))
+    nearest = _nearest_earlier(tree, np.nan_to_num(lengths, nan=_SATURATED).tolist(), count)
+    edges = np.where(nearest >= 0, nearest, nearest[:, -1:])
+    rows, columns = edges[:, :, None], edges[:, None, :]
+    keys = np.minimum(rows, columns) * tree.n_edges + np.maximum(rows, columns)
+    distinct, pair_of = np.unique(keys.ravel(), return_inverse=True)
+    pairs = np.column_stack(divmod(distinct, tree.n_edges))
+    return NeighbourSets(
+        binary_tree(tree, tree.taxa), edges, nearest >= 0, pairs, pair_of.reshape(keys.shape)
+    )
+
+
+def _slopes_and_curvature(
+    fit: Fit, partition: int, columns: Integers, moving: Flags, workers: Workers
+) -> tuple[Singles, Floats]:
+    """How each edge's `columns` (edges, width) move its matrices, as (edges, width, classes, 4, 4);
+    and the information (edges, width, width) that comes of the matrices not being linear in them.
+    """
+    parametrisation, width = fit.parametrisation, columns.shape[1]
+    moved = np.tile(fit.x[partition], (1 + width, 1))  # after the first, a row moves every edge
+    moved[1 + np.arange(width), columns] += _STEP * moving[columns]
+    objective = Objective(fit.data, parametrisation, workers, np.array([partition]))
+    objective.gradient(moved[:1])
+    by_theta = np.repeat(objective.batches[0].likelihood.gradient, 1 + width, axis=0)
+    theta = np.ones_like(by_theta)
+    steps = parametrisation.expand(moved, theta)
+    gradients = parametrisation.gradient(moved, steps, theta, by_theta)[:, columns]
+    curvature = (gradients[0] - gradients[1:]).swapaxes(0, 1) / _STEP
+    slopes = (theta[1:, :, 1:] - theta[0, :, 1:]).transpose(2, 0, 1, 3, 4) / _STEP
+    return slopes.astype(np.float32, order="C"), (curvature + curvature.swapaxes(1, 2)) / 2
+
+
+def _outer_products(
+    fit: Fit, partition: int, slopes: Singles, sets: NeighbourSets, workers: Workers
+) -> Floats:
+    """(pairs, width, width): the sum over one partition's sites of each pair's scores' products."""
+    patterns, sites, tree = fit.data.patterns, fit.model.sites, sets.tree
+    classes = fit.parametrisation.classes(fit.x[[partition]])
+    matrices = single_matrices(node_matrices(tree, classes), sites.invariant)
+    roots, (n_edges, width) = root_partials(classes), slopes.shape[:2]
+    first, end = patterns.starts[partition : partition + 2]
+    partials = Partials(len(patterns.codes), matrices.shape[2], _WINDOW // simd.WIDTH)
+    blocks = np.zeros((len(sets.pairs), width, width))
+    room = aligned_singles(n_edges * width * _WINDOW)
+    for start in range(first, end, _WINDOW):
+        workers.check()
+        weights = patterns.weights[start : min(start + _WINDOW, end)]
+        n_chunks = -(-len(weights) // simd.WIDTH)
+        partials.observe(
+            patterns.codes[:, start : start + len(weights)], np.zeros(n_chunks, np.int64)
+        )
+        partials.fill(tree, matrices, roots)
+        root_weights = np.zeros(n_chunks * simd.WIDTH, np.float32)
+        root_weights[: len(weights)] = np.sqrt(weights)
+        scores = room[: n_edges * width * len(root_weights)].reshape(n_edges, width, -1)
+        _scores(partials.store, (tree.above, tree.below), matrices, slopes, root_weights, scores)
+        _add_products(scores, sets.pairs, blocks)
     return blocks
 
 
-def near_factor(
-    objective: Objective,
-    part: int,
-    x: Floats,
-    precision: Floats,
-    index: Integers,
-    moving: Flags,
-    count: int,
-) -> csr_array:
-    """F, such that F F' is the covariance of the parameters `index` (edges, width) if the others
-    are known. Each edge is regressed on `count` others. `objective` was last evaluated at `x`.
-    """
-    model, classes, (n_edges, width) = objective.model, objective.classes[part], index.shape
-    gradient = objective.likelihoods[part].gradient
-    pulled = model.pull_back(x, classes, gradient)[index]
-    slopes, bends = [], []
-    for entries in index.T:
-        moved = x.copy()
-        moved[entries] += _STEP * moving[entries]
-        there = model.classes(moved)
-        slopes.append((there.matrices - classes.matrices) / _STEP)
-        bends.append((model.pull_back(moved, there, gradient)[index] - pulled) / _STEP)
-    bend = np.stack(bends, axis=1)
-    own = precision[index][:, None] * np.eye(width) - (bend + bend.swapaxes(1, 2)) / 2
-
-    lengths = np.nan_to_num(branch_lengths(model.process(x)), nan=10.0)
-    sets = _nearest_earlier(objective.data.tree, lengths.tolist(), count)
-    present = np.repeat(sets >= 0, width, axis=1)
-    sets = np.where(sets >= 0, sets, sets[:, -1:])
-    rows, columns = sets[:, :, None], sets[:, None, :]
-    keys = np.minimum(rows, columns) * n_edges + np.maximum(rows, columns)
-    keys, place = np.unique(keys.ravel(), return_inverse=True)
-    pairs = np.column_stack(divmod(keys, n_edges))
-    blocks = _outer_products(objective, part, np.transpose(slopes, (2, 0, 1, 3, 4)), pairs)
-    blocks[pairs[:, 0] == pairs[:, 1]] += own
-
-    parameters, place = index[sets].reshape(n_edges, -1), place.reshape(n_edges, count + 1, -1)
-    factors = np.empty((*parameters.shape, width))
-    # A free entry may rest on a site or two, and then explains its neighbour's scores by chance.
-    # So as a regressor it gets the information of one more substitution.
-    ridge = isinstance(model, FreeModel) / (x**2 + 1e-30)
-    for start in range(0, n_edges, 256):
-        run = slice(start, start + 256)
-        joint = blocks[place[run]]
-        joint = np.where((rows > columns)[run, :, :, None, None], joint.swapaxes(3, 4), joint)
-        joint = joint.swapaxes(2, 3).reshape(len(joint), parameters.shape[1], -1)
-        np.einsum("eii->ei", joint)[:, :-width] += ridge[parameters[run, :-width]]
-        factors[run] = _regressed(joint, present[run] & moving[parameters[run]], width)
-    places = np.broadcast_arrays(
-        parameters[:, :, None], np.arange(index.size).reshape(-1, 1, width)
-    )
-    return csr_array((factors.ravel(), tuple(map(np.ravel, places))), (len(x), index.size))
-
-
 def _regressed(joint: Floats, used: Flags, width: int) -> Floats:
-    """(edges, n, width): the last columns of the inverse of each (n, n) information's factor."""
+    """(edges, n, width): the last columns of the inverse of each (n, n) information's factor.
+
+    `used` (edges, n) marks the parameters that count.
+    """
     scale = used / np.sqrt(np.abs(np.einsum("eii->ei", joint)) + 1)
-    joint = joint * scale[:, :, None] * scale[:, None]
+    joint *= scale[:, :, None]
+    joint *= scale[:, None]
     np.einsum("eii->ei", joint)[:] += np.where(used, FLAT / 10, 1.0)
     slopes = np.linalg.solve(joint[:, :-width, :-width], joint[:, :-width, -width:])
     rest = joint[:, -width:, -width:] - joint[:, -width:, :-width] @ slopes
-    values, vectors = np.linalg.eigh(rest)
-    factor = vectors / np.sqrt(np.maximum(np.abs(values), FLAT / 10))[:, None]
+    try:
+        factor = np.linalg.inv(np.linalg.cholesky(rest)).swapaxes(1, 2)
+        is_regular = (factor**2).sum(axis=(1, 2)).max() < 10 / FLAT
+    except np.linalg.LinAlgError:
+        is_regular = False
+    if not is_regular:  # some direction is flat or curves upward
+        values, vectors = np.linalg.eigh(rest)
+        factor = vectors / np.sqrt(np.maximum(np.abs(values), FLAT / 10))[:, None]
     return np.asarray(np.concatenate([-slopes @ factor, factor], axis=1) * scale[:, :, None])
+
+
+def neighbour_factor(
+    fit: Fit,
+    partition: int,
+    columns: Integers,
+    moving: Flags,
+    sets: NeighbourSets,
+    workers: Workers,
+) -> csr_array:
+    """F (size, columns), such that F F' is the covariance of one partition's `columns` (edges,
+    width) if its other parameters are known. Those that are not `moving` (size,) have none.
+    """
+    row, (n_edges, width) = fit.x[partition], columns.shape
+    slopes, curvature = _slopes_and_curvature(fit, partition, columns, moving, workers)
+    np.einsum("eii->ei", curvature)[:] += fit.penalty.precision[partition, columns]
+    blocks = _outer_products(fit, partition, slopes, sets, workers)
+    blocks[sets.pairs[:, 0] == sets.pairs[:, 1]] += curvature
+
+    parameters = columns[sets.edges].reshape(n_edges, -1)
+    used = np.repeat(sets.present, width, axis=1) & moving[parameters]
+    # Each pair's block is kept with the earlier edge's parameters as its rows.
+    both_ways = np.concatenate([blocks, blocks.swapaxes(1, 2)])
+    block_of = sets.pair_of + len(blocks) * (sets.edges[:, :, None] > sets.edges[:, None])
+    factors = np.empty((*parameters.shape, width))
+    for start in range(0, n_edges, _EDGES_AT_A_TIME):
+        run = slice(start, start + _EDGES_AT_A_TIME)
+        joint = both_ways[block_of[run]].swapaxes(2, 3).reshape(-1, *[parameters.shape[1]] * 2)
+        if fit.em:
+            # A free entry may rest on a site or two, and then explains its neighbour's scores by
+            # chance. So as a regressor it gets the information of one more substitution.
+            ridge = 1 / (row[parameters[run, :-width]] ** 2 + 1e-30)
+            np.einsum("eii->ei", joint)[:, :-width] += ridge
+        factors[run] = _regressed(joint, used[run], width)
+    own_columns = np.arange(columns.size).reshape(-1, 1, width)
+    places = tuple(map(np.ravel, np.broadcast_arrays(parameters[:, :, None], own_columns)))
+    return csr_array((factors.ravel(), places), (len(row), columns.size))

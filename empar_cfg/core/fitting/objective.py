@@ -1,62 +1,111 @@
-"""The log-likelihood of all partitions under one model, through the seam."""
+"""The log-likelihood of all partitions under one model, as a function of its parameters."""
 
-from collections.abc import Callable
-from typing import TypeVar
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..likelihood.classes import Classes
+from ..arrays import Floats, Integers
 from ..likelihood.data import Data
-from ..likelihood.evaluation import Likelihood
-from ..machine.threads import Workers
-from ..models.seam import Parametrisation
+from ..likelihood.evaluation import ROWS_FOR_THREADS, Likelihood
+from ..machine.threads import Workers, runs
+from ..models.parametrisation import Parametrisation
+from ..models.partitions import Penalty
 
-Result = TypeVar("Result")
+# An exponential and its derivative take about as long as pruning so many rows.
+_ROWS_PER_MATRIX = 30
+# The work of a batch, in rows: enough to hide Python's share, and little enough to stay in cache.
+_BATCH_ROWS = 4 * ROWS_FOR_THREADS
+_STEP = 1e-6  # of a finite difference
+_CHUNK_CELLS = 2**21  # the size of the working arrays
 
-# Below this many rows an E-step is too short for threads to repay their hand-overs.
-ROWS_FOR_THREADS = 12000
-_STEP = 1e-6
+
+@dataclass(eq=False)
+class Batch:
+    """Some rows of `x`, which go through each compiled step together."""
+
+    rows: slice
+    likelihood: Likelihood
+    steps: Any = None  # from the last `Parametrisation.expand`
 
 
 class Objective:
-    """`x` is (partitions, size): a parameter that they have in common is in every row.
+    """`x` is (partitions, size): a parameter that they have in common stands in every row.
 
-    The gradient has each partition's own part, so `(gradient * step).sum()` is a true slope.
+    The gradient has each partition's own part, so `(gradient * step).sum()` is a true slope. If
+    `partitions` is given, it says which partition each row of `x` is for.
     """
 
-    def __init__(self, data: Data, model: Parametrisation, workers: Workers) -> None:
-        self.data, self.model = data, model
-        rows = sum(block.n_rows for part in data.parts for block in part.blocks)
-        if rows * model.family.layout[0] < ROWS_FOR_THREADS * len(data.parts):
-            workers = workers.serial()
-        self.workers = workers
-        inner = workers if len(data.parts) == 1 else workers.serial()
-        self.likelihoods = [Likelihood(part, *model.family.layout, inner) for part in data.parts]
-        self.classes: dict[int, Classes] = {}
-        self.values = np.zeros(len(data.parts))
+    def __init__(
+        self,
+        data: Data,
+        parametrisation: Parametrisation,
+        workers: Workers,
+        partitions: Integers | None = None,
+    ) -> None:
+        self.data, self.parametrisation, self.workers = data, parametrisation, workers
+        self.partitions = np.arange(data.n_partitions) if partitions is None else partitions
+        sites, patterns = parametrisation.model.sites, data.patterns
+        rows = patterns.repeats.work[self.partitions] + _ROWS_PER_MATRIX * data.tree.n_edges
+        work = sites.n_classes * int(rows.sum())
+        n_batches = 2 * -(-work // (2 * _BATCH_ROWS)) if work > ROWS_FOR_THREADS else 1
+        self.batches = []
+        for run in runs(len(rows), n_batches):
+            own = self.partitions[run]
+            likelihood = Likelihood(patterns, sites.n_classes, sites.invariant, workers, own)
+            self.batches.append(Batch(run, likelihood))
+        #: (partitions,): the log-likelihoods at the last `x`, with no penalty.
+        self.values = np.zeros(len(rows))
+        #: (partitions, terms, terms): their information, if it has been measured near here.
+        self.term_information: Floats | None = None
 
-    def each(self, function: Callable[[int], Result]) -> list[Result]:
-        return self.workers.map(function, range(len(self.likelihoods)))
+    def gradient(self, x: Floats) -> Floats:
+        """The log-likelihood's gradient at `x`. Its `values` are kept."""
 
-    def of_part(self, part: int, x: Floats) -> Floats:
-        """One partition's gradient. Its classes and its value are kept."""
-        classes = self.classes[part] = self.model.classes(x)
-        likelihood = self.likelihoods[part]
-        self.values[part] = likelihood.at(classes)
-        return self.model.pull_back(x, classes, likelihood.gradient)
+        def of_batch(batch: Batch) -> Floats:
+            own, likelihood = x[batch.rows], batch.likelihood
+            steps = batch.steps = self.parametrisation.expand(own, likelihood.theta)
+            likelihood.evaluate()
+            self.values[batch.rows] = likelihood.values
+            return self.parametrisation.gradient(own, steps, likelihood.theta, likelihood.gradient)
 
-    def curvatures(self, part: int, x: Floats, precision: Floats, directions: Floats) -> Floats:
-        """A partition's information, with the penalty's, times each row of `directions`."""
-        steps = _STEP / np.abs(directions).max(axis=1, keepdims=True, initial=1e-100)
-        slopes = np.array([self.of_part(part, x + move) for move in steps * directions])
-        changes = self.of_part(part, x) - slopes.reshape(directions.shape)
-        return np.asarray(changes / steps + precision * directions)
+        if len(self.batches) == 1:
+            return of_batch(self.batches[0])
+        return np.concatenate(self.workers.map(of_batch, self.batches))
 
-    def evaluate(self, x: Floats, precision: Floats) -> tuple[float, Floats]:
+    def evaluate(self, x: Floats, penalty: Penalty) -> tuple[float, Floats]:
         """The log-likelihood less the penalty, and its gradient."""
-        gradient, pull = np.array(self.each(lambda p: self.of_part(p, x[p]))), precision * x
-        return float(self.values.sum() - np.vdot(pull, x) / 2), gradient - pull
+        gradient, of_penalty = self.gradient(x), penalty.gradient(x)
+        gradient -= of_penalty
+        return float(self.values.sum() - np.vdot(of_penalty, x) / 2), gradient
 
-    def column_logs(self) -> Floats:
-        return self.data.by_column([each.logs for each in self.likelihoods])
+    def pattern_logs(self) -> Floats:
+        """(patterns,): the log-likelihood of each pattern at the last `x`."""
+        return np.concatenate([batch.likelihood.logs for batch in self.batches])
+
+
+def curvatures(
+    data: Data,
+    parametrisation: Parametrisation,
+    partition: int,
+    row: Floats,
+    directions: Floats,
+    workers: Workers,
+) -> Floats:
+    """One partition's information at `row` times each of `directions` (n, size), with no penalty.
+
+    It is measured by differences of the gradient, for many directions in each call of the kernels.
+    """
+    steps = _STEP / np.abs(directions).max(axis=1, keepdims=True, initial=1e-100)
+    points = np.vstack([row, row + steps * directions])
+    patterns, n_classes = data.patterns, parametrisation.model.sites.n_classes
+    n_blocks = np.diff(patterns.repeats.first_block)[partition]
+    cells = 16 * n_classes * data.tree.n_nodes * (3 + n_blocks) + n_blocks * patterns.repeats.width
+
+    def gradients(run: slice) -> Floats:
+        own = np.full(run.stop - run.start, partition)
+        return Objective(data, parametrisation, workers, own).gradient(points[run])
+
+    chunks = runs(len(points), 1 + len(points) * cells // _CHUNK_CELLS)
+    found = np.concatenate(workers.map(gradients, chunks))
+    return np.asarray((found[0] - found[1:]) / steps)

@@ -6,75 +6,97 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from ..likelihood.data import Data
-from ..models.lineages import Lineages
-from .ascent import ascend
-from .fitted import Fitted, climbed
+from ..models.tree_model import TreeModel
+from ..optimiser.lbfgs import Effort
+from .fit import Fit, optimised
 from .objective import Objective
-from .starts import Effort
+from .optimise import maximise
 
-_SAME_OPTIMUM, _SHAKE = 0.05, 0.5
+_SAME_OPTIMUM = 0.05  # log units
+_PERTURBATION = 0.5  # the standard deviation of what a further start adds to a term
+# Of ten `starts`, so many must agree: without class composition, and with it, which has more
+# optima. Linked partitions hold one another in place. More `starts` ask for more in proportion.
+_AGREEING, _AGREEING_WITH_BIASES, _AGREEING_IF_LINKED, _USUAL_STARTS = 2, 4, 1, 10
 
 
-def _shaken(model: Lineages, x: Floats, random: np.random.Generator) -> Floats:
-    """Optima differ most in which class has which composition; milder rates let them swap."""
-    x, runs = x.copy(), model.terms.runs
-    terms = model.split(x)[1]
-    for name in (
-        ["tilt"] if model.kind.class_composition else ["exchange", "root", "shape", "share"]
-    ):
-        terms[:, runs[name]] += random.normal(0, _SHAKE, terms[:, runs[name]].shape)
-    terms[:, runs["shape"]] += model.kind.class_composition
+def _perturbed(tree_model: TreeModel, x: Floats, random: np.random.Generator) -> Floats:
+    """Another start near `x`.
+
+    With class composition, optima differ most in which class has which composition. So only the
+    biases are perturbed, and the rates are made milder, which lets the classes change places.
+    """
+    x, groups = x.copy(), tree_model.terms.groups
+    terms, has_biases = tree_model.split(x)[1], tree_model.model.sites.class_composition
+    for group in ["bias"] if has_biases else ["exchange", "root", "shape", "invariant"]:
+        own = terms[:, groups[group]]  # linked partitions would average away unlike changes
+        own += random.normal(0, _PERTURBATION, own.shape[1])
+    if has_biases:
+        terms[:, groups["shape"]] += 1
     return x
 
 
 def _repeat(
-    model: Lineages,
+    tree_model: TreeModel,
     x: Floats,
-    first: float,
-    climb: Callable[[Floats, float], float],
+    first_value: float,
+    run: Callable[[Floats, float], float],
     effort: Effort,
-    part: int = 0,
+    stream: int = 0,
 ) -> None:
-    """Call `climb` with each further start and the value to beat."""
-    values, enough = np.array([first]), 4 if model.kind.class_composition else 2
+    """Call `run` with each further start near `x` and the value to beat. It returns its own."""
+    enough = _AGREEING_WITH_BIASES if tree_model.model.sites.class_composition else _AGREEING
+    if tree_model.model.linked:
+        enough = _AGREEING_IF_LINKED
+    enough = max(enough, enough * effort.starts // _USUAL_STARTS)
+    values = np.array([first_value])
     while len(values) < effort.starts and (values > values.max() - _SAME_OPTIMUM).sum() < enough:
-        random = np.random.default_rng([effort.seed, len(values), part])
-        values = np.append(values, climb(_shaken(model, x, random), values.max()))
+        random = np.random.default_rng([effort.seed, len(values), stream])
+        values = np.append(values, run(_perturbed(tree_model, x, random), values.max()))
 
 
-def _best_of_part(objective: Objective, fit: Fitted, x: Floats, effort: Effort, p: int) -> Floats:
-    """With the common lengths as they are, each partition can find its own optimum."""
-    data, model, precision = objective.data, fit.lineages, fit.precision[[p]]
-    alone = Data([data.parts[p]], [data.columns[p]], data.counts)
-    own, start = Objective(alone, model, objective.workers.serial()), fit.x[[p]]
-    found = [(own.evaluate(start, precision)[0], start)]
+def _best_of_partition(
+    objective: Objective, fit: Fit, first_start: Floats, effort: Effort, partition: int
+) -> Floats:
+    """(size,): one partition's own best optimum, with the common lengths as they are in `fit`."""
+    tree_model, penalty = fit.tree_model, fit.penalty.of_partition(partition)
+    alone = Objective(fit.data, tree_model, objective.workers, np.array([partition]))
+    best = origin = fit.x[[partition]]
+    best_value = alone.evaluate(best, penalty)[0]
+    rough = replace(effort, tolerance=5 * effort.tolerance)
 
-    def climb(start: Floats, rival: float) -> float:
-        end = ascend(
-            own, start, precision, 5 * effort.tolerance, effort.max_iterations, rival, True
-        )
-        if end.log_likelihood > found[0][0] + _SAME_OPTIMUM:
-            found[0] = end.log_likelihood, end.position
+    def run(start: Floats, rival: float) -> float:
+        nonlocal best, best_value
+        end = maximise(alone, start, penalty, rough, rival=rival, lengths_known=True)
+        if end.log_likelihood > best_value + _SAME_OPTIMUM:
+            best, best_value = end.position, end.log_likelihood
         return end.log_likelihood
 
-    if model.kind.class_composition:
-        model.split(start := start.copy())[1][:] = model.split(x[p])[1]
-    _repeat(model, start, found[0][0], climb, effort, p)
-    return np.asarray(found[0][1][0])
+    if fit.model.sites.class_composition:
+        origin = tree_model.joined(
+            tree_model.split(best)[0], tree_model.split(first_start[[partition]])[1]
+        )
+    _repeat(tree_model, origin, best_value, run, effort, stream=partition)
+    return np.asarray(best[0])
 
 
-def best_of_starts(objective: Objective, x: Floats, effort: Effort) -> Fitted:
-    fits = [first := climbed(objective, x, effort)]
-    if len(x) > 1:
-        best = np.array(objective.each(lambda p: _best_of_part(objective, first, x, effort, p)))
-        return first if (best == first.x).all() else climbed(objective, best, effort)
+def best_of_starts(objective: Objective, x: Floats, effort: Effort) -> Fit:
+    """The best fit from `x` and from up to `effort.starts` starts in all."""
+    first = optimised(objective, x, effort)
+    if len(x) > 1 and not first.model.linked:
+        each = objective.workers.map(
+            lambda partition: _best_of_partition(objective, first, x, effort, partition),
+            range(len(x)),
+        )
+        return (
+            first if np.array_equal(each, first.x) else optimised(objective, np.array(each), effort)
+        )
 
-    def climb(start: Floats, rival: float) -> float:
-        fits.append(climbed(objective, start, effort, rival=rival))
+    fits = [first]
+
+    def run(start: Floats, rival: float) -> float:
+        fits.append(optimised(objective, start, effort, rival=rival))
         return fits[-1].value
 
-    origin = x if first.kind.class_composition else first.x
-    _repeat(first.lineages, origin, first.value, climb, effort)
-    best_fit = max(fits, key=lambda fit: fit.value)
-    return replace(best_fit, climbs=[fit.climbs[0] for fit in fits])
+    origin = x if first.model.sites.class_composition else first.x
+    _repeat(first.tree_model, origin, first.value, run, effort)
+    return replace(max(fits, key=lambda fit: fit.value), runs=[fit.runs[0] for fit in fits])

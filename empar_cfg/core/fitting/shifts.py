@@ -12,19 +12,23 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..machine.threads import Workers
-from ..models.conversion import converted
-from ..models.lineages import Lineages
-from ..models.scaling import pull_scores
+from ..models.model import Model
+from ..models.starting_values import converted
+from ..models.tree_model import TreeModel
+from ..optimiser.lbfgs import Effort
 from ..tree import Tree
-from .fitted import Fitted, Shift, climbed
+from .fit import Fit, Shift, optimised
 from .objective import Objective
-from .starts import Effort
+from .scaling import counts_per_length, multinomial
 
 _REFITS = 3  # of the best-ranked edges, at each step
 _UNDERSTATED = 5.0  # scores use the complete data's information, so fall short by up to this
-_TOLERANCE = 0.02
+_EFFORT = Effort(tolerance=0.02)
+_WORTH_MOVING = 0.2  # log units: ten times the tolerance
+_RIDGE = 0.1  # added to the information of an edge that has no substitutions
 #: An edge on which a shift fits within this many log units is its rival.
 RIVAL_WITHIN = 3.0
+#: `rough_shifts` stops at so many. With more, pooled lineages are the better description.
 MOST_ROUGH = 12
 
 
@@ -36,54 +40,73 @@ def regimes(tree: Tree, shifts: frozenset[int]) -> Integers:
     return np.array(of_node[1:])
 
 
+def _bias_scores(fit: Fit, workers: Workers) -> tuple[Floats, Floats]:
+    """Each edge's score (edges, partitions, biases) for a composition bias, and its information."""
+    tree_model, form = fit.tree_model, fit.model.form
+    objective, biases = (
+        Objective(fit.data, tree_model, workers),
+        form.deviations[: len(form.root_basis)],
+    )
+    objective.gradient(fit.x)
+    scores, information = [], []
+    for batch in objective.batches:
+        steps = batch.steps
+        by_rate = (
+            steps.by_generator.reshape(*steps.generators.shape[:3], 16)
+            @ form.basis.reshape(-1, 16).T
+        )
+        excess = (by_rate * form.parameters(steps.generators)).sum(axis=1)  # seen less predicted
+        counts = counts_per_length(tree_model, steps).sum(axis=1) * fit.lengths[:, None] + 1e-300
+        excess -= counts * (excess.sum(axis=2) / counts.sum(axis=2))[:, :, None]
+        scores.append(excess @ biases.T)
+        information.append(biases @ multinomial(counts) @ biases.T)
+    return np.concatenate(scores).swapaxes(0, 1), np.concatenate(information).swapaxes(0, 1)
+
+
 class _Finder:
-    def __init__(self, start: Fitted, effort: Effort, level: float, workers: Workers) -> None:
+    """The `shifts` found so far and their `fit`, with the steps that change them."""
+
+    def __init__(self, start: Fit, model: Model, level: float, workers: Workers) -> None:
         from scipy.special import chdtri  # slow to import, and most fits seek no shifts
 
-        self.kind, self.data = replace(start.kind, lineages="shifts"), start.data
-        self.tree, self.effort = start.data.tree, replace(effort, tolerance=_TOLERANCE)
-        self.objective = Objective(self.data, start.model, workers)
-        self.freedom = len(self.kind.family.model.root_basis) * len(start.x)
+        self.model, self.data, self.tree, self.workers = model, start.data, start.data.tree, workers
+        self.freedom = len(model.form.root_basis) * len(start.x)
+        #: The log-likelihood that a shift must add.
         self.needed = float(chdtri(self.freedom, level / self.tree.n_edges)) / 2
-        regime = np.append(0, start.lineages.regime)
+        regime = np.append(0, start.tree_model.regime)
         self.shifts = frozenset(np.flatnonzero(regime[1:] != regime[self.tree.parent[1:]]).tolist())
         self.fit = start
         self.fit = self.refit(self.shifts) or start
 
-    def refit(self, shifts: frozenset[int], rival: float = -np.inf) -> Fitted | None:
-        """None if these shifts leave no edge to the root's process."""
-        regime, old = regimes(self.tree, shifts), self.fit.lineages
+    def refit(self, shifts: frozenset[int], rival: float = -np.inf) -> Fit | None:
+        """The fit with these shifts; or None, if they leave no edge to the root's process."""
+        regime, old = regimes(self.tree, shifts), self.fit.tree_model
         if regime.min():
             return None
-        model = self.objective.model = Lineages(self.kind, regime, len(shifts) + 1)
-        overlap = np.zeros((model.n_regimes, old.n_regimes))
-        np.add.at(overlap, (regime, old.regime), self.fit.x[0, old.lengths[:, 0]] ** 2 + 1e-9)
-        x = converted(old, self.fit.x, model, self.data.sizes, overlap.argmax(axis=1))
-        return climbed(self.objective, x, self.effort, rival=rival)
+        new = TreeModel(self.model, regime, len(shifts) + 1)
+        overlap = np.zeros((new.n_regimes, old.n_regimes))  # a regime starts as its likest
+        np.add.at(overlap, (regime, old.regime), self.fit.lengths + 1e-9)
+        x = converted(old, self.fit.x, new, self.data.sizes, overlap.argmax(axis=1))
+        return optimised(Objective(self.data, new, self.workers), x, _EFFORT, rival=rival)
 
     def _statistics(self) -> Floats:
         """(edges,): half the score statistic of a new shift on each."""
-        model, objective, above = self.fit.lineages, self.objective, self.tree.parent[1:] - 1
-        objective.model = model
-        objective.evaluate(self.fit.x, self.fit.precision)
-        found = objective.each(
-            lambda p: pull_scores(model, objective.classes[p], objective.likelihoods[p].gradient)
-        )
-        scores, information = (np.stack(each, axis=1) for each in zip(*found, strict=True))
-        totals = np.zeros((model.n_regimes, *information.shape[1:]))
-        np.add.at(totals, model.regime, information)
-        for edge in np.flatnonzero((above >= 0) & (model.regime == model.regime[above]))[::-1]:
-            scores[above[edge]] += scores[edge]
+        regime, above = self.fit.tree_model.regime, self.tree.parent[1:] - 1
+        scores, information = _bias_scores(self.fit, self.workers)
+        totals = np.zeros((self.fit.tree_model.n_regimes, *information.shape[1:]))
+        np.add.at(totals, regime, information)
+        for edge in np.flatnonzero((above >= 0) & (regime == regime[above]))[::-1]:
+            scores[above[edge]] += scores[edge]  # a shift holds for the rest of its regime below
             information[above[edge]] += information[edge]
-        ridge = 0.1 * np.eye(scores.shape[2])
-        sides = information + ridge, totals[model.regime] - information + ridge
+        ridge = _RIDGE * np.eye(scores.shape[2])
+        sides = information + ridge, totals[regime] - information + ridge
         steps = sum(np.linalg.solve(side, scores[..., None])[..., 0] for side in sides)
         statistics = (steps * scores).sum(axis=(1, 2)) / 2
         statistics[list(self.shifts)] = 0
         return np.asarray(statistics)
 
-    def _best(self, options: list[frozenset[int]], least: float) -> bool:
-        """Take the best option that reaches `least`, if one does."""
+    def _take_best(self, options: list[frozenset[int]], least: float) -> bool:
+        """Take the best set of shifts whose value passes `least`. Returns whether one does."""
         best = None
         for shifts in options:
             if (fit := self.refit(shifts, least)) and fit.value > least:
@@ -93,44 +116,51 @@ class _Finder:
         return best is not None
 
     def add(self) -> bool:
+        """Add the best new shift, if one passes its test. Returns whether one does."""
         statistics = self._statistics()
         ranked = np.argsort(-statistics, kind="stable")[: 2 * _REFITS].tolist()
         hopeful = [edge for edge in ranked if _UNDERSTATED * statistics[edge] > self.needed]
         options, least = [self.shifts | {edge} for edge in hopeful], self.fit.value + self.needed
-        return self._best(options[:_REFITS], least) or self._best(options[_REFITS:], least)
+        return self._take_best(options[:_REFITS], least) or self._take_best(
+            options[_REFITS:], least
+        )
 
     def _inverted(self, top: int) -> frozenset[int]:
-        """With shifts to the rest of the regime below node `top`, in place of those that end it."""
+        """The shifts, with some to the rest of the regime below `top` for those that end it."""
         ending, rest, waiting = set[int](), set[int](), [top]
-        leads = [False] * self.tree.n_nodes  # to a shift further down
+        leads_to_shift = [False] * self.tree.n_nodes
         for node in range(self.tree.n_edges, 0, -1):
-            leads[self.tree.parent[node]] |= leads[node] or node - 1 in self.shifts
+            leads_to_shift[self.tree.parent[node]] |= (
+                leads_to_shift[node] or node - 1 in self.shifts
+            )
         while waiting:
             for child in self.tree.children[waiting.pop()]:
                 if child - 1 in self.shifts:
                     ending.add(child - 1)
-                elif leads[child]:
+                elif leads_to_shift[child]:
                     waiting.append(child)
                 else:
                     rest.add(child - 1)
         return (self.shifts - ending - {top - 1}) | rest
 
-    def invert(self) -> bool:
-        """A shift with returns below it, or shifts on all sides, can stand in for fewer others."""
+    def invert(self) -> None:
+        """Try fewer shifts in place of one with returns below it, or of shifts on all sides."""
         for top in [0, *(edge + 1 for edge in sorted(self.shifts) if self.tree.children[edge + 1])]:
             if 0 < len(other := self._inverted(top)) < len(self.shifts):
                 saved = (len(self.shifts) - len(other)) * self.needed
-                if self._best([other], self.fit.value - saved):
-                    return True
-        return False
+                if self._take_best([other], self.fit.value - saved):
+                    return
 
     def _neighbours(self, edge: int) -> list[int]:
+        """The edges that touch this one and have no shift."""
         parent = int(self.tree.parent[edge + 1])
         nodes = [parent, *self.tree.children[edge + 1], *self.tree.children[parent]]
         return [node - 1 for node in nodes if node and node - 1 not in self.shifts]
 
     def examine(self, edge: int) -> Shift | None:
-        """The shift's test and rivals; or None, after removing or moving it."""
+        """The test and the rivals of the shift on `edge`; or None, after removing or moving it."""
+        from scipy.special import chdtrc
+
         others, value = self.shifts - {edge}, self.fit.value
         without = self.refit(others)
         assert without is not None
@@ -139,34 +169,47 @@ class _Finder:
             return None
         rivals = []
         for other in self._neighbours(edge):
-            if not (fit := self.refit(others | {other}, value - RIVAL_WITHIN)):
-                continue
-            if fit.value > value + 10 * _TOLERANCE:
+            fit = self.refit(others | {other}, value - RIVAL_WITHIN)
+            if fit and fit.value > value + _WORTH_MOVING:
                 self.shifts, self.fit = others | {other}, fit
                 return None
-            rivals += [other] * (fit.value > value - RIVAL_WITHIN)
-        from scipy.special import chdtrc
-
+            if fit and fit.value > value - RIVAL_WITHIN:
+                rivals.append(other)
         p_value = self.tree.n_edges * chdtrc(self.freedom, 2 * (value - without.value))
         return Shift(edge, float(p_value), tuple(rivals))
 
-    def result(self, found: dict[int, Shift]) -> Fitted:
+    def score(self) -> float:
+        """The log-likelihood less the effective number of parameters."""
+        return self.fit.log_likelihood - self.result({}).effective_parameters
+
+    def result(self, found: dict[int, Shift]) -> Fit:
+        """The fit, with these tests. Choosing a shift's edge counts as log(edges) parameters."""
         allowance = len(self.shifts) * math.log(self.tree.n_edges)
         return replace(self.fit, shifts=[found[e] for e in sorted(found)], allowance=allowance)
 
 
-def rough_shifts(shared: Fitted, effort: Effort, level: float, workers: Workers) -> Fitted:
-    """Up to `MOST_ROUGH` shifts: enough to predict with, but with no tests."""
-    finder = _Finder(shared, effort, level, workers)
+def rough_shifts(
+    start: Fit, model: Model, level: float, workers: Workers, rival: float = -np.inf
+) -> Fit:
+    """`model` with up to `MOST_ROUGH` shifts, from `start`: enough to predict with, but untested.
+
+    Later shifts gain less than earlier ones. So it stops early if, even at the pace of the last,
+    the log-likelihood less the parameters would not reach `rival`.
+    """
+    finder = _Finder(start, model, level, workers)
+    score = finder.score()
     while len(finder.shifts) < MOST_ROUGH and finder.add():
-        pass
+        pace, score = finder.score() - score, finder.score()
+        if score + pace * (MOST_ROUGH - len(finder.shifts)) < rival:
+            return finder.result({})
     if len(finder.shifts) < MOST_ROUGH:
         finder.invert()
     return finder.result({})
 
 
-def tested_shifts(rough: Fitted, effort: Effort, level: float, workers: Workers) -> Fitted:
-    finder, seen = _Finder(rough, effort, level, workers), set[frozenset[int]]()
+def tested_shifts(rough: Fit, level: float, workers: Workers) -> Fit:
+    """Go on from `rough_shifts` until no shift can be added, removed or moved, and test each."""
+    finder, seen = _Finder(rough, rough.model, level, workers), set[frozenset[int]]()
     while True:
         seen.add(finder.shifts)
         while finder.add():

@@ -1,82 +1,90 @@
-"""An alignment in partitions, each compressed for one tree."""
+"""The data of a fit: an alignment's patterns, and how often each of its columns counts."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Codes, Floats, Integers
 from ..machine.threads import Workers
 from ..tree import Tree
-from .patterns import Patterns, compress, reindexed
+from .patterns import Patterns, compress
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
     """A column counts `counts` times: 0 if it is held out, many if it stands for constant sites."""
 
-    parts: list[Patterns]
-    columns: list[Integers]  # of each part
+    patterns: Patterns
     counts: Floats  # (columns,)
 
     @property
     def tree(self) -> Tree:
-        return self.parts[0].tree
+        """The tree that the patterns are indexed for."""
+        return self.patterns.tree
 
     @property
+    def n_partitions(self) -> int:
+        """The number of partitions; 1 if the alignment is whole."""
+        return len(self.patterns.starts) - 1
+
+    @cached_property
     def sizes(self) -> Floats:
         """(partitions,): the sites of each."""
-        return np.array([part.weights.sum() for part in self.parts])
+        return np.add.reduceat(self.patterns.weights, self.patterns.starts[:-1])
 
     @property
     def shares(self) -> Floats:
+        """(partitions,): each one's share of the sites."""
         return np.asarray(self.sizes / self.sizes.sum())
 
+    def columns(self, partition: int) -> Integers:
+        """The columns of one partition."""
+        start, end = self.patterns.starts[partition : partition + 2]
+        return np.flatnonzero((self.patterns.of_site >= start) & (self.patterns.of_site < end))
+
     def weighted(self, counts: Floats) -> "Data":
-        parts = [
-            part.reweighted(np.bincount(part.of_site, counts[own]).astype(float))
-            for part, own in zip(self.parts, self.columns, strict=True)
+        """The same columns with other `counts`."""
+        weights = np.bincount(self.patterns.of_site, counts).astype(float)
+        return Data(self.patterns.reweighted(weights), counts)
+
+    def resampled_weights(self, random: np.random.Generator) -> Floats:
+        """(patterns,): the weights of a bootstrap replicate, drawn within each partition."""
+        weights = self.patterns.weights
+        drawn = [
+            random.multinomial(round(size), weights[run] / size)
+            for run, size in zip(self.patterns.runs, self.sizes, strict=True)
         ]
-        return replace(self, parts=parts, counts=counts)
+        return np.concatenate(drawn).astype(float)
 
     def resampled(self, random: np.random.Generator) -> "Data":
         """A bootstrap replicate, drawn within each partition."""
-        parts, counts = [], np.empty_like(self.counts)
-        for part, own, size in zip(self.parts, self.columns, self.sizes, strict=True):
-            weights = random.multinomial(round(size), part.weights / size).astype(float)
-            parts.append(part.reweighted(weights))
-            gain = weights / np.maximum(part.weights, 1e-300)
-            counts[own] = self.counts[own] * gain[part.of_site]
-        return replace(self, parts=parts, counts=counts)
+        weights = self.resampled_weights(random)
+        ratios = weights / np.maximum(self.patterns.weights, 1e-300)
+        return Data(self.patterns.reweighted(weights), self.counts * ratios[self.patterns.of_site])
 
     def on(self, tree: Tree, workers: Workers) -> "Data":
         """The same data for another tree of the same taxa."""
         if tree is self.tree:
             return self
-        return replace(self, parts=[reindexed(part, tree, workers) for part in self.parts])
-
-    def by_column(self, by_pattern: list[Floats]) -> Floats:
-        values = np.empty(len(self.counts))
-        for part, own, each in zip(self.parts, self.columns, by_pattern, strict=True):
-            values[own] = each[part.of_site]
-        return values
+        return replace(self, patterns=self.patterns.on(tree, workers))
 
 
 def partitioned(
     tree: Tree,
     codes: Codes,
     workers: Workers,
-    of_column: Integers | None = None,
+    partition_of_column: Integers | None = None,
     constant_sites: Floats | None = None,
 ) -> Data:
-    """`constant_sites` counts columns of all A, C, G and T. Those in use come after the others."""
+    """The data of `codes` (taxa, sites), whose rows are in the order of `tree.leaves`.
+
+    `constant_sites` counts further columns of all A, C, G and T. Those in use come last.
+    """
     counts = np.ones(codes.shape[1])
-    if constant_sites is not None:
-        bases = np.flatnonzero(constant_sites)
-        codes = np.hstack([codes, np.tile((1 << bases).astype(np.uint8), (len(codes), 1))])
-        counts = np.append(counts, constant_sites[bases])
-    if of_column is None:
-        data = Data([compress(tree, codes, workers)], [np.arange(len(counts))], counts)
-        return data if constant_sites is None else data.weighted(counts)
-    order = np.argsort(of_column, kind="stable")
-    columns = np.split(order, np.bincount(of_column).cumsum()[:-1])
-    return Data([compress(tree, codes.take(own, 1), workers) for own in columns], columns, counts)
+    if constant_sites is None:
+        return Data(compress(tree, codes, workers, partition_of_column), counts)
+    bases = np.flatnonzero(constant_sites)
+    codes = np.hstack([codes, np.tile((1 << bases).astype(np.uint8), (len(codes), 1))])
+    counts = np.append(counts, constant_sites[bases])
+    return Data(compress(tree, codes, workers), counts).weighted(counts)

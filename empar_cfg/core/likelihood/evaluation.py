@@ -1,113 +1,113 @@
-"""The log-likelihood and its gradient over all blocks of an alignment."""
+"""The log-likelihood of each partition, and its gradient in the matrices."""
 
-from collections import deque
-from functools import partial
 from operator import lt
 
 import numpy as np
 
-from ..arrays import FLOOR, MEMBERS, Floats
-from ..machine.threads import Workers
-from . import pruning
+from ..arrays import MEMBERS, Floats, Integers
+from ..machine.threads import Workers, runs
 from .classes import Classes
 from .patterns import Patterns
+from .pruning import Scratch, prune
+from .repeats import END_PATTERN, FIRST_PATTERN, MESSAGES
 
-_NONE = np.empty((0, len(MEMBERS)))
+#: Pruning fewer rows than this, over all classes, takes less time than a hand-over to a thread.
+ROWS_FOR_THREADS = 60_000
 
 
-def _aligned(rows: int) -> Floats:
-    """(rows, 4), placed so that no row straddles two cache lines."""
-    raw = np.empty(4 * rows + 8)
+def _aligned(n_rows: int) -> Floats:
+    """(rows, 4) of zeros, placed so that no row straddles two cache lines."""
+    raw = np.zeros(4 * n_rows + 8)
     skip = -raw.ctypes.data % 64 // 8
-    return raw[skip : skip + 4 * rows].reshape(rows, 4)
+    return raw[skip : skip + 4 * n_rows].reshape(n_rows, 4)
 
 
-class _Scratch:
-    """One thread's buffers, which `pruning` describes.
-
-    All likelihoods of a job share them, so that many partitions take no more cache than one.
-    """
-
-    def __init__(self, n_classes: int, n_nodes: int, n_messages: int, n_slots: int) -> None:
-        self.sizes = n_classes, n_nodes, n_messages, n_slots
-        self.messages = _aligned(n_classes * n_messages).reshape(n_classes, n_messages, 4)
-        self.scales = np.empty((n_classes, n_messages))
-        self.states = np.empty((n_classes, n_nodes), np.int64)
-        self.pulls, self.shifts = _aligned(n_slots), np.empty(n_slots, np.int64)
-        self.pulls[:] = 0.0
+def _new_scratch(n_classes: int, n_nodes: int, n_messages: int, n_slots: int) -> Scratch:
+    """Buffers for one thread, which serve any likelihood of up to these sizes."""
+    return Scratch(
+        messages=_aligned(n_classes * n_messages).reshape(n_classes, n_messages, 4),
+        scales=np.empty((n_classes, n_messages)),
+        states=np.empty((n_classes, n_nodes), np.int64),
+        by_message=_aligned(n_slots),
+        shifts=np.empty(n_slots, np.int64),
+        invariant=np.empty((2, len(MEMBERS))),
+    )
 
 
 class Likelihood:
-    """Set `theta`, call `evaluate`, then read `gradient` and `logs` (one for each pattern).
+    """Set `theta`, call `evaluate`, then read `values`, `gradient` and `logs`.
 
-    `pruning` describes `theta`. Blocks are summed in order, whichever thread computed them.
+    `theta` and `gradient` are (rows, classes, nodes, 4, 4), as pruning.py describes. A row is a
+    partition, unless `partitions` says which one each is of. `values` (rows,) are the
+    log-likelihoods, and `logs` those of each row's patterns, one row after another.
     """
 
-    def __init__(self, patterns: Patterns, n_classes: int, invariant: bool, workers: Workers):
-        n_blocks = len(patterns.blocks)
-        self.patterns, self.invariant, self.workers = patterns, invariant, workers
-        self.theta = np.ones((n_classes, patterns.tree.n_nodes, 4, 4))
-        self.logs = np.empty(len(patterns.weights))
-        self._gradients = np.empty((n_blocks, *self.theta.shape))
-        self.gradient = self._gradients[0] if n_blocks == 1 else np.empty_like(self.theta)
-        self._totals = [0.0] * n_blocks
-        n_slots = patterns.n_slots + (n_classes + 1) * patterns.width
-        n_messages = max(block.n_messages for block in patterns.blocks)
-        self._sizes = n_classes, patterns.tree.n_nodes, n_messages, n_slots
+    def __init__(
+        self,
+        patterns: Patterns,
+        n_classes: int,
+        has_invariant: bool,
+        workers: Workers,
+        partitions: Integers | None = None,
+    ) -> None:
+        repeats, n_nodes = patterns.repeats, patterns.tree.n_nodes
+        if partitions is None:
+            partitions = np.arange(len(repeats.work))
+        self.patterns, self.has_invariant, self.workers = patterns, has_invariant, workers
+        self.theta = np.empty((len(partitions), n_classes, n_nodes, 4, 4))
+        self.theta[:, :, 0] = 1.0
 
-    def evaluate(self) -> float:
+        # A task is one block of one row. A row's tasks are summed in order, whoever computed them.
+        n_blocks = repeats.first_block[partitions + 1] - repeats.first_block[partitions]
+        self._first_task = n_blocks.cumsum() - n_blocks
+        row = np.repeat(np.arange(len(partitions)), n_blocks)
+        block = (repeats.first_block[partitions] - self._first_task)[row] + np.arange(len(row))
+        widths = repeats.blocks[block, END_PATTERN] - repeats.blocks[block, FIRST_PATTERN]
+        self._tasks = np.column_stack([row, block, widths.cumsum() - widths])
+        self.logs = np.empty(widths.sum())
+        self.values = self._task_values = np.empty(len(row))
+        self.gradient = self._task_gradients = np.empty((len(row), *self.theta.shape[1:]))
+        if len(row) > len(partitions):
+            self.values, self.gradient = np.empty(len(partitions)), np.empty_like(self.theta)
+        is_long = n_classes * repeats.work[partitions].sum() > ROWS_FOR_THREADS
+        self._shares = runs(len(row), 2 * workers.count if is_long and workers.count > 1 else 1)
+        n_messages = int(repeats.blocks[:, MESSAGES].max())
+        n_slots = repeats.n_slots + (n_classes + 1) * repeats.width
+        self._scratch_sizes = n_classes, n_nodes, n_messages, n_slots
+
+    def evaluate(self) -> None:
+        """Compute `values`, `gradient` and `logs` from `theta`."""
         self.workers.check()
-        n_blocks = len(self._totals)
-        # The caller keeps its helpers' scratch too: a pool's threads take turns, and a set for each
-        # would crowd the cache.
-        kept, waiting = vars(self.workers.of_thread), deque(range(n_blocks))
-        if n_blocks == 1:
-            self._take(waiting, kept, 0)
-            return self._totals[0]
-        lanes = range(1, min(self.workers.count, n_blocks))
-        helpers = [self.workers.beside(partial(self._take, waiting, kept, lane)) for lane in lanes]
-        self._take(waiting, kept, 0)
-        for wait in helpers:
-            wait()
-        self._gradients.sum(axis=0, out=self.gradient)
-        return sum(self._totals)
+        self.workers.map(self._prune, self._shares)
+        if self.values is not self._task_values:
+            np.add.reduceat(self._task_values, self._first_task, out=self.values)
+            by_row = np.split(self._task_gradients, self._first_task[1:])
+            for of_blocks, total in zip(by_row, self.gradient, strict=True):
+                of_blocks.sum(axis=0, out=total)
 
     def at(self, classes: Classes) -> float:
-        self.theta[:, 1:] = classes.matrices
-        self.theta[:, 0, 0] = classes.weights[:, None] * classes.roots
-        if self.invariant:
-            self.theta[0, 0, 1] = classes.invariant
-        np.maximum(self.theta, FLOOR, out=self.theta)
-        return self.evaluate()
+        """Evaluate at these classes. Returns the log-likelihood of all rows together."""
+        classes.write_theta(self.theta)
+        self.evaluate()
+        return float(self.values.sum())
 
-    def _take(self, waiting: deque[int], kept: dict[str, _Scratch], lane: int) -> None:
-        """Compute blocks until none is waiting. From opposite ends, two lanes keep their blocks."""
-        # Scratch is put back only after a whole pass, which leaves its pulls at zero.
-        scratch = kept.pop(name := f"scratch{lane}", None) or _Scratch(*self._sizes)
-        if any(map(lt, scratch.sizes, self._sizes)):
-            scratch = _Scratch(*map(max, scratch.sizes, self._sizes))
-        while True:
-            try:
-                index = waiting.pop() if lane % 2 else waiting.popleft()
-            except IndexError:
-                break
-            self._totals[index] = self._block(index, scratch)
-        kept[name] = scratch
+    def _scratch(self) -> Scratch:
+        """This thread's buffers. All likelihoods of a job share them, which spares the cache."""
+        kept, sizes = self.workers.of_thread, self._scratch_sizes
+        old_sizes = getattr(kept, "sizes", (0, 0, 0, 0))
+        if any(map(lt, old_sizes, sizes)):
+            kept.sizes = tuple(map(max, old_sizes, sizes))
+            kept.scratch = _new_scratch(*kept.sizes)
+        return kept.scratch
 
-    def _block(self, index: int, scratch: _Scratch) -> float:
-        patterns, theta, gradient = self.patterns, self.theta, self._gradients[index]
-        block, width = patterns.blocks[index], patterns.width
-        messages, states, own = scratch.messages, scratch.states, block.columns
-        both = patterns.nodes, block.spans, block.links, theta, messages, scratch.scales, states
-        pruning.upward(*both, scratch.shifts, width)
-        fixed = _NONE
-        if self.invariant:
-            fixed = np.zeros((2, len(MEMBERS)))
-            fixed[0] = MEMBERS.dot(theta[0, 0, 1])
-        roots = *both[:2], theta, messages, states, scratch.shifts, scratch.pulls, width
-        columns = patterns.weights[own], patterns.constant[own], fixed, self.logs[own]
-        total = pruning.mix(*roots, *columns)
-        pruning.downward(*both, scratch.pulls, width, gradient)
-        if self.invariant:
-            gradient[0, 0, 1] = fixed[1].dot(MEMBERS)
-        return total
+    def _prune(self, share: slice) -> None:
+        """Do a run of the tasks."""
+        patterns, repeats = self.patterns, self.patterns.repeats
+        prune(
+            (repeats.nodes, repeats.blocks, repeats.spans, repeats.links, repeats.width),
+            (patterns.weights, patterns.constant, self.has_invariant),
+            self._tasks[share],
+            self.theta,
+            self._scratch(),
+            (self._task_values[share], self._task_gradients[share], self.logs),
+        )

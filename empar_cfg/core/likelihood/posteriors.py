@@ -72,15 +72,18 @@ def chunks(n_patterns: int, cells_per_pattern: int) -> list[slice]:
 
 
 def ancestral_posteriors(patterns: Patterns, classes: Classes) -> NDArray[np.float32]:
-    """(inner nodes, sites, 4): P(base | column), with the inner nodes in the tree's order."""
-    tree, inner, matrices = patterns.tree, patterns.tree.inner_nodes, node_matrices(classes)
+    """(inner nodes, sites, 4): P(base | column), from the `classes` of all partitions."""
+    tree, inner = patterns.tree, patterns.tree.inner_nodes
     result = np.empty((len(inner), len(patterns.weights), 4), np.float32)
-    for chunk in chunks(len(patterns.weights), 4 * tree.n_nodes):
-        found = [class_posteriors(tree, patterns.codes[:, chunk], each) for each in matrices]
-        shares = class_shares(classes, found, patterns.constant[chunk])[:, :, None]
-        fixed = MEMBERS[patterns.constant[chunk]] * classes.invariant
-        total = shares[-1] * fixed / np.maximum(fixed.sum(axis=1, keepdims=True), 1e-300)
-        for share, each in zip(shares, found, strict=False):
-            total = total + share * each.bases[inner]
-        result[:, chunk] = total
+    for partition, run in enumerate(patterns.runs):
+        own, codes, constant = classes[partition], patterns.codes[:, run], patterns.constant[run]
+        for chunk in chunks(len(constant), 4 * tree.n_nodes):
+            found = [class_posteriors(tree, codes[:, chunk], each) for each in node_matrices(own)]
+            shares = class_shares(own, found, constant[chunk])[:, :, None]
+            invariant = MEMBERS[constant[chunk]] * own.invariant
+            invariant /= np.maximum(invariant.sum(axis=1, keepdims=True), 1e-300)
+            total = shares[-1] * invariant
+            for share, each in zip(shares, found, strict=False):
+                total = total + share * each.bases[inner]
+            result[:, run][:, chunk] = total
     return result.take(patterns.of_site, axis=1)

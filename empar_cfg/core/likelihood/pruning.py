@@ -1,31 +1,31 @@
-"""The E-step's kernels: pruning up the tree, and its derivative back down, over one block.
+"""Felsenstein's pruning up the tree, and its derivative back down: the work of the E-step.
 
 `theta` is (classes, nodes, 4, 4), with the matrix of the edge above each node. The root has no
 such edge: its row 0 holds the class's weight times the root distribution, and in class 0 its
 row 1 holds the same for the invariant class. `gradient` has the same shape, and
 `theta * gradient` are the expected counts.
 
-A node's `partial` is P(data below | its base), and its `message` is matrix @ partial. A `pull`
-is the derivative of the log-likelihood in a message. A child's pull is a product of its parent's
-and its siblings' messages, so nothing is divided, except at a node of more than three children.
-
-`messages` and `scales` are (classes, rows, ...), and last from the way up to the way down.
-`pulls` and `shifts` are held in slots that nodes take turns at. A true message is 2 ** shift
-times the stored one, of which the node's own part is 1 / scale.
+A node's partial is P(data below | its base), and its message is matrix @ partial. On the way down,
+the gradient in a child's message is a product of its parent's and of its siblings' messages. So
+nothing is divided, except at a node of more than three children. A node has a row for each
+distinct pattern of its subtree (repeats.py). `pruning` in tests/reference.py is a plain version.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Codes, Floats, Integers, Links
+from ..arrays import MEMBERS, Codes, Floats, Integers, Links
 from ..machine import simd_double as simd
-from ..machine.jit import kernel
-from .patterns import (
+from ..machine.jit import inner_kernel, kernel
+from .repeats import (
     DEGREE,
+    END_PATTERN,
     FEW,
     FIRST_CHILD,
     FIRST_LINK,
+    FIRST_PATTERN,
     FIRST_ROW,
     LEAF_PARTIALS,
     PREORDER,
@@ -37,24 +37,36 @@ from .patterns import (
 # one of more is redone in logarithms. No message exceeds 1, so an entry that underflows in a
 # product which passes the test is too small to matter.
 _SMALL = 1e-85
-#: `states`: a node's messages are true, or have shifts, or have their own scales too.
+#: `Scratch.states`: a node's messages are true, or have shifts, or have their own scales too.
 _TRUE, _SHIFTED, _SCALED = range(3)
 _LOG_2 = math.log(2)
 
+#: One block of a `Repeats`: its nodes, the block's spans, its links, and its width.
+Block = tuple[Integers, Integers, Links, int]
 
-@kernel
-def upward(
-    nodes: Integers,
-    spans: Integers,
-    links: Links,
-    theta: Floats,
-    messages: Floats,
-    scales: Floats,
-    states: Integers,
-    shifts: Integers,
-    width: int,
-) -> None:
-    """Prune each rate class. The root has a slot for each, `width` apart."""
+
+class Scratch(NamedTuple):
+    """One thread's buffers.
+
+    A true message is 2 ** shift times the stored one, of which the node's own part is 1 / scale.
+    Nodes take turns at the slots of `by_message` and `shifts`.
+    """
+
+    messages: Floats  # (classes, rows, 4): these last from the way up to the way down
+    scales: Floats  # (classes, rows)
+    states: Integers  # (classes, nodes)
+    by_message: Floats  # (slots, 4): the log-likelihood's gradient in a message; zero between uses
+    shifts: Integers  # (slots,)
+    #: (2, codes): the invariant class's probability of a column whose taxa could all have these
+    #: bases, and then the gradient in that.
+    invariant: Floats
+
+
+@inner_kernel
+def _upward(block: Block, theta: Floats, scratch: Scratch) -> None:
+    """Compute every node's messages, in each class. The root has a slot for each, `width` apart."""
+    nodes, spans, links, width = block
+    messages, scales, states, _, shifts, _ = scratch
     for k in range(len(theta)):
         own = simd.rows_from(messages, k * messages.shape[1])
         for step in range(len(nodes) - 1, -1, -1):
@@ -123,34 +135,24 @@ def upward(
             states[k, node] = state
 
 
-@kernel
-def mix(
-    nodes: Integers,
-    spans: Integers,
-    theta: Floats,
-    messages: Floats,
-    states: Integers,
-    shifts: Integers,
-    pulls: Floats,
-    width: int,
-    weights: Floats,
-    constant: Codes,
-    fixed: Floats,
-    logs: Floats,
+@inner_kernel
+def _mix_classes(
+    block: Block, theta: Floats, scratch: Scratch, columns: tuple[Floats, Codes, bool], logs: Floats
 ) -> float:
-    """Add up the classes into `logs`, and start each one's pulls. Returns the log-likelihood.
+    """Add up the classes at the root into each pattern's `logs`, and start the way down.
 
-    `fixed[0, code]` is the invariant class's probability of a column whose `constant` is `code`,
-    and `fixed[1]` takes the derivatives in those. It is empty if there is no such class.
+    Returns the log-likelihood. `columns` are as for `prune`, but of this block alone.
     """
+    (nodes, spans, _, width), (weights, constant, has_invariant) = block, columns
+    messages, _, states, by_message, shifts, invariant = scratch
     n, root, first = len(weights), nodes[0, SLOT], spans[0, FIRST_ROW]
     common, shifted = shifts[root + len(theta) * width :], False
     for k in range(len(theta)):
         shifted |= states[k, 0] != _TRUE
     for x in range(n):
         logs[x], common[x] = 0.0, 0
-    for x in range(n if len(fixed) else 0):
-        logs[x] = fixed[0, constant[x]]
+    for x in range(n if has_invariant else 0):
+        logs[x] = invariant[0, constant[x]]
     if shifted:  # each pattern takes its classes' largest shift; the invariant class has none
         for x in range(n):
             top = -(2**62)
@@ -171,14 +173,20 @@ def mix(
                 else simd.head(own, x)
             )
     for x in range(n):
-        simd.store(pulls, root + x, simd.leading(weights[x] / logs[x]))
-    for x in range(n if len(fixed) else 0):
-        fixed[1, constant[x]] += simd.head(pulls, root + x)
-    for k in range(len(theta) - 1, -1 if shifted else 0, -1):  # class 0 lends its pulls to the rest
+        simd.store(by_message, root + x, simd.leading(weights[x] / logs[x]))
+    for x in range(n if has_invariant else 0):
+        invariant[1, constant[x]] += simd.head(by_message, root + x)
+    for k in range(
+        len(theta) - 1, -1 if shifted else 0, -1
+    ):  # class 0 lends its gradient to the rest
         shift = shifts[root + k * width :]
         for x in range(n):
             factor = simd.two_to(shift[x] - common[x]) if shifted else 1.0
-            simd.store(pulls, root + k * width + x, simd.load(pulls, root + x) * simd.splat(factor))
+            simd.store(
+                by_message,
+                root + k * width + x,
+                simd.load(by_message, root + x) * simd.splat(factor),
+            )
     # log(m 2^e) = e log 2 + 2 atanh((m - 1) / (m + 1)). Unlike the library's, this one vectorises.
     total = 0.0
     for x in range(n):
@@ -192,20 +200,11 @@ def mix(
     return total
 
 
-@kernel
-def downward(
-    nodes: Integers,
-    spans: Integers,
-    links: Links,
-    theta: Floats,
-    messages: Floats,
-    scales: Floats,
-    states: Integers,
-    pulls: Floats,
-    width: int,
-    gradient: Floats,
-) -> None:
-    """The gradient for each rate class. Each pull is left at zero for its slot's next user."""
+@inner_kernel
+def _downward(block: Block, theta: Floats, scratch: Scratch, gradient: Floats) -> None:
+    """Carry the gradient from the root to the leaves, and fill in that of each class's matrices."""
+    nodes, spans, links, width = block
+    messages, scales, states, by_message, _, _ = scratch
     zero = simd.splat(0.0)
     for k in range(len(theta)):
         own = simd.rows_from(messages, k * messages.shape[1])
@@ -213,23 +212,25 @@ def downward(
             node = nodes[step, PREORDER]
             degree, eldest = nodes[node, DEGREE], nodes[node, FIRST_CHILD]
             n_rows, first, link = spans[node, ROWS], spans[node, FIRST_ROW], spans[node, FIRST_LINK]
-            pull = simd.rows_from(pulls, nodes[node, SLOT] + (0 if node else k * width))
+            by_own = simd.rows_from(by_message, nodes[node, SLOT] + (0 if node else k * width))
             matrix = simd.load_matrix(theta, 4 * (k * len(nodes) + node))
-            slope = (zero, zero, zero, zero)
+            by_matrix = (zero, zero, zero, zero)
             if states[k, node] == _SCALED:
                 for row in range(n_rows):
-                    simd.store(pull, row, simd.load(pull, row) * simd.splat(scales[k, first + row]))
+                    simd.store(
+                        by_own, row, simd.load(by_own, row) * simd.splat(scales[k, first + row])
+                    )
             if degree == 0:
                 for row in range(n_rows):
-                    slope = simd.add_times(
-                        slope, simd.load_splats(pull, row), simd.load(LEAF_PARTIALS, row)
+                    by_matrix = simd.add_times(
+                        by_matrix, simd.load_splats(by_own, row), simd.load(LEAF_PARTIALS, row)
                     )
-                    simd.store(pull, row, zero)
+                    simd.store(by_own, row, zero)
             elif degree <= FEW:
                 a = simd.rows_from(own, spans[eldest, FIRST_ROW])
                 b = simd.rows_from(own, spans[eldest + 1, FIRST_ROW])
-                to_a = simd.rows_from(pulls, nodes[eldest, SLOT])
-                to_b = simd.rows_from(pulls, nodes[eldest + 1, SLOT])
+                to_a = simd.rows_from(by_message, nodes[eldest, SLOT])
+                to_b = simd.rows_from(by_message, nodes[eldest + 1, SLOT])
                 if degree == 2:
                     for row in range(n_rows):
                         i, j = (
@@ -237,18 +238,18 @@ def downward(
                             simd.link(links, link + 2 * row + 1),
                         )
                         above, left, right = (
-                            simd.load_splats(pull, row),
+                            simd.load_splats(by_own, row),
                             simd.load(a, i),
                             simd.load(b, j),
                         )
                         below = simd.column_sums(above, matrix)
-                        slope = simd.add_times(slope, above, left * right)
+                        by_matrix = simd.add_times(by_matrix, above, left * right)
                         simd.add_to(to_a, i, below * right)
                         simd.add_to(to_b, j, below * left)
-                        simd.store(pull, row, zero)
+                        simd.store(by_own, row, zero)
                 else:
                     c = simd.rows_from(own, spans[eldest + 2, FIRST_ROW])
-                    to_c = simd.rows_from(pulls, nodes[eldest + 2, SLOT])
+                    to_c = simd.rows_from(by_message, nodes[eldest + 2, SLOT])
                     for row in range(n_rows):
                         at = link + 3 * row
                         i, j, m = (
@@ -257,32 +258,67 @@ def downward(
                             simd.link(links, at + 2),
                         )
                         above, left, right = (
-                            simd.load_splats(pull, row),
+                            simd.load_splats(by_own, row),
                             simd.load(a, i),
                             simd.load(b, j),
                         )
                         below, third = simd.column_sums(above, matrix), simd.load(c, m)
-                        slope = simd.add_times(slope, above, left * right * third)
+                        by_matrix = simd.add_times(by_matrix, above, left * right * third)
                         simd.add_to(to_a, i, below * third * right)
                         simd.add_to(to_b, j, below * third * left)
                         simd.add_to(to_c, m, below * (left * right))
-                        simd.store(pull, row, zero)
+                        simd.store(by_own, row, zero)
             else:  # sum each child's posteriors, and then divide by its message
                 for row in range(n_rows):
                     above, partial = (
-                        simd.load_splats(pull, row),
+                        simd.load_splats(by_own, row),
                         simd.load(own, first + n_rows + row),
                     )
-                    slope = simd.add_times(slope, above, partial)
+                    by_matrix = simd.add_times(by_matrix, above, partial)
                     posterior = partial * simd.column_sums(above, matrix)
                     for child in range(degree):
                         place = nodes[eldest + child, SLOT] + simd.link(links, link + child)
-                        simd.add_to(pulls, place, posterior)
-                    simd.store(pull, row, zero)
+                        simd.add_to(by_message, place, posterior)
+                    simd.store(by_own, row, zero)
                     link += degree
                 for child in range(eldest, eldest + degree):
-                    sums = simd.rows_from(pulls, nodes[child, SLOT])
+                    sums = simd.rows_from(by_message, nodes[child, SLOT])
                     for row in range(spans[child, ROWS]):
                         message = simd.load(own, spans[child, FIRST_ROW] + row)
                         simd.store(sums, row, simd.load(sums, row) / message)
-            simd.store_matrix(gradient, 4 * (k * len(nodes) + node), slope)
+            simd.store_matrix(gradient, 4 * (k * len(nodes) + node), by_matrix)
+
+
+@kernel
+def prune(
+    repeats: tuple[Integers, Integers, Integers, Links, int],
+    columns: tuple[Floats, Codes, bool],
+    tasks: Integers,
+    thetas: Floats,
+    scratch: Scratch,
+    out: tuple[Floats, Floats, Floats],
+) -> None:
+    """For each task, compute one block's log-likelihood, gradient and patterns' logs, into `out`.
+
+    `repeats` are the nodes, blocks, spans, links and width of a `Repeats`. `columns` are the
+    patterns' weights and constant bases, and whether there is an invariant class. A task gives its
+    row of `thetas`, its block, and the place of its first pattern among the logs.
+    """
+    (nodes, blocks, spans, links, width), (weights, constant, has_invariant) = repeats, columns
+    (values, gradients, logs), invariant = out, scratch.invariant
+    for task in range(len(tasks)):
+        theta, number, gradient = thetas[tasks[task, 0]], tasks[task, 1], gradients[task]
+        block = nodes, spans[number], links, width
+        start, end = blocks[number, FIRST_PATTERN], blocks[number, END_PATTERN]
+        n_codes = len(MEMBERS) if has_invariant else 0
+        for code in range(n_codes):
+            invariant[0, code] = invariant[1, code] = 0.0
+            for base in range(4):
+                invariant[0, code] += MEMBERS[code, base] * theta[0, 0, 1, base]
+        _upward(block, theta, scratch)
+        own = weights[start:end], constant[start:end], has_invariant
+        values[task] = _mix_classes(block, theta, scratch, own, logs[tasks[task, 2] :])
+        _downward(block, theta, scratch, gradient)
+        for code in range(n_codes):
+            for base in range(4):
+                gradient[0, 0, 1, base] += MEMBERS[code, base] * invariant[1, code]

@@ -105,3 +105,9 @@ def kernel(function: Function) -> Function:
     with suppress(RuntimeError, OSError):  # no folder takes a cache, as in a read-only container
         compiled._cache = _Cache(function)
     return cast(Function, compiled)
+
+
+def inner_kernel(function: Function) -> Function:
+    """Compile `function` for other kernels alone to call. It is cached as a part of them."""
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))

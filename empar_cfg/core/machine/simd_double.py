@@ -42,9 +42,10 @@ def _arithmetic(vector: Any, symbol: Any, instruction: str) -> None:
 
 
 def vector_type(machine_type: Any) -> Any:
-    """A numba type for an LLVM vector, with + - * and /."""
+    """A numba type for an LLVM vector, with +, +=, -, * and /."""
     vector = _VectorType(machine_type)
-    for name, instruction in dict(add="fadd", sub="fsub", mul="fmul", truediv="fdiv").items():
+    instructions = dict(add="fadd", iadd="fadd", sub="fsub", mul="fmul", truediv="fdiv")
+    for name, instruction in instructions.items():
         _arithmetic(vector, getattr(operator, name), instruction)
     return vector
 
@@ -298,3 +299,65 @@ def two_to(builder: Any, power: Any) -> Any:
     biased = builder.add(power, power.type(1023))
     biased = builder.select(builder.icmp_signed("<", biased, power.type(0)), power.type(0), biased)
     return builder.bitcast(builder.shl(biased, power.type(52)), ir.DoubleType())
+
+
+@operation(_MATRIX)
+def identity(builder: Any, value: Any) -> Any:
+    """`value` times the identity matrix."""
+    zero = ir.Constant(_IR, None)
+    rows = [builder.insert_element(zero, value, _LANE(i)) for i in range(4)]
+    return cgutils.pack_array(builder, rows)
+
+
+@operation(_VECTOR)
+def diagonal(builder: Any, matrix: Any) -> Any:
+    """The diagonal of a matrix."""
+    a, b, c, d = _rows(builder, matrix)
+    upper, lower = _shuffle(builder, a, b, [0, 5, 2, 3]), _shuffle(builder, c, d, [0, 1, 2, 7])
+    return _shuffle(builder, upper, lower, [0, 1, 6, 7])
+
+
+def _columns(builder: Any, rows: list[Any]) -> list[Any]:
+    """The four columns of the matrix that has these rows."""
+    a, b, c, d = rows
+    upper = [_shuffle(builder, a, b, [i, 4 + i, 2 + i, 6 + i]) for i in range(2)]
+    lower = [_shuffle(builder, c, d, [i, 4 + i, 2 + i, 6 + i]) for i in range(2)]
+    halves = [0, 1, 4, 5], [2, 3, 6, 7]
+    return [_shuffle(builder, upper[i], lower[i], half) for half in halves for i in range(2)]
+
+
+@operation(_MATRIX)
+def transposed(builder: Any, matrix: Any) -> Any:
+    """The transpose of a matrix."""
+    return cgutils.pack_array(builder, _columns(builder, _rows(builder, matrix)))
+
+
+@operation(_MATRIX)
+def with_rows_summing_to_zero(builder: Any, matrix: Any) -> Any:
+    """A matrix with zeros on its diagonal, made into a generator."""
+    rows = _rows(builder, matrix)
+    a, b, c, d = _columns(builder, rows)
+    exits = builder.fneg(builder.fadd(builder.fadd(a, b), builder.fadd(c, d)))
+    lanes = [[j + 4 if j == i else j for j in range(4)] for i in range(4)]
+    rows = [_shuffle(builder, row, exits, own) for row, own in zip(rows, lanes, strict=True)]
+    return cgutils.pack_array(builder, rows)
+
+
+@operation(_MATRIX)
+def less_diagonal(builder: Any, matrix: Any) -> Any:
+    """Each row of a matrix, less that row's diagonal entry."""
+    rows = enumerate(_rows(builder, matrix))
+    less = [builder.fsub(row, _shuffle(builder, row, row, [i] * 4)) for i, row in rows]
+    return cgutils.pack_array(builder, less)
+
+
+@operation(_MATRIX)
+def at_least(builder: Any, matrix: Any, floor: Any) -> Any:
+    """A matrix with every entry below `floor` raised to it."""
+    least = builder.insert_element(ir.Constant(_IR, None), floor, _LANE(0))
+    least = _shuffle(builder, least, least, [0] * 4)
+    rows = [
+        builder.select(builder.fcmp_ordered("<", row, least), least, row)
+        for row in _rows(builder, matrix)
+    ]
+    return cgutils.pack_array(builder, rows)

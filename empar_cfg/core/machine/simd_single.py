@@ -153,3 +153,28 @@ def log(builder: Any, lanes: Any) -> Any:
         series = _sum(builder, [builder.fmul(series, square, flags=FUSE), number(term)])
     whole = builder.fmul(builder.sitofp(exponent, _IR), number(math.log(2)), flags=FUSE)
     return _sum(builder, [whole, builder.fmul(series, z)])
+
+
+@operation(types.void)
+def empty_outer(builder: Any, array: Any, row: Any, matrix: Any) -> None:
+    """Sum each of the sixteen values of a row over the patterns, into a 4 x 4 `matrix` of doubles.
+
+    The row is left at zero. Four values are summed at once, by adding neighbouring lanes in pairs.
+    """
+
+    def paired(a: Any, b: Any) -> Any:
+        even = [0, 2, 8, 10, 4, 6, 12, 14]
+        halves = (ir.Constant(_BITS, [lane + odd for lane in even]) for odd in (0, 1))
+        return builder.fadd(*(builder.shuffle_vector(a, b, lanes) for lanes in halves))
+
+    places, four = _places(builder, array, row, _IR, 16), ir.VectorType(_INDEX, 4)
+    rows = builder.bitcast(matrix, ir.VectorType(ir.DoubleType(), 4).as_pointer())
+    for i in range(4):
+        a, b, c, d = (builder.load(place, align=4) for place in places[4 * i : 4 * i + 4])
+        sums = paired(paired(a, b), paired(c, d))
+        low, high = (ir.Constant(four, [*range(first, first + 4)]) for first in (0, 4))
+        total = builder.fadd(*(builder.shuffle_vector(sums, sums, half) for half in (low, high)))
+        total = builder.fpext(total, ir.VectorType(ir.DoubleType(), 4))
+        builder.store(total, builder.gep(rows, [_INDEX(i)]), align=8)
+    for place in places:
+        builder.store(ir.Constant(_IR, None), place, align=4)

@@ -9,114 +9,130 @@ from scipy.sparse import csr_array
 from ..arrays import IDENTITY, Flags, Floats, Integers
 from ..likelihood.classes import Classes
 from ..tree import Tree
+from .exponential import exponential_slope, logarithm
 from .lengths import branch_lengths, compositions
-from .rates import exponential_slope, logarithm
-from .seam import Parametrisation
+from .parametrisation import Parametrisation
 
-#: The rows of `summaries`. A node's column also holds the values of the edge above it.
+#: The rows of `derived_values`. A node's column also holds the values of the edge above it.
 SUBSTITUTIONS, BRANCH_LENGTH, GC_CONTENT, GC_CHANGE, GC_SINCE_ROOT = range(5)
-_GC = np.array([0.0, 1.0, 1.0, 0.0])
-_STEP = 1e-7
-_CHUNK_CELLS = 2**20
+N_DERIVED = 5
+_IS_GC = np.array([0.0, 1.0, 1.0, 0.0])
+_STEP = 1e-7  # of a finite difference
+_CHUNK_CELLS = 2**20  # the size of the working arrays
 
 
 @dataclass(frozen=True, eq=False)
 class _Edges:
+    """What each edge does by itself. Every array leads with the rows of `x`."""
+
     classes: Classes
     jumps: Floats  # (classes, edges, 4): the expected substitutions, given the parent's base
-    lengths: Floats  # (edges,)
+    lengths: Floats  # (edges,): -(1/4) log det
 
 
-def _edges(model: Parametrisation, x: Floats) -> _Edges:
-    """The jumps are the integral of exp(sQ) (-diag Q), a row sum of a derivative of exp."""
-    classes = model.classes(x)
-    generators = logarithm(classes.matrices) if classes.generators is None else classes.generators
-    known = np.nan_to_num(generators)
-    jumps = exponential_slope(known, -known * IDENTITY).sum(axis=-1)
-    jumps[np.isnan(generators[..., 0])] = np.nan
+def _edges(parametrisation: Parametrisation, x: Floats) -> _Edges:
+    """Expected jumps are the integral of exp(sQ) (-diag Q): a row sum of a derivative of exp."""
+    classes = parametrisation.classes(x)
     if classes.generators is None:
-        return _Edges(classes, jumps, branch_lengths(model.process(x)))
-    return _Edges(classes, jumps, classes.weights @ np.einsum("keii->ke", generators) / -4)
+        generators = logarithm(classes.matrices)
+        lengths = np.array([branch_lengths(parametrisation.process(row)) for row in x])
+    else:
+        generators = classes.generators
+        lengths = np.einsum("pk,pkeii->pe", classes.weights, generators) / -4
+    has_none = np.isnan(generators[..., 0])
+    known = np.nan_to_num(generators) if has_none.any() else generators
+    jumps = exponential_slope(known, -known * IDENTITY) @ np.ones(4)
+    jumps[has_none] = np.nan
+    return _Edges(classes, jumps, lengths)
 
 
-def _summaries(tree: Tree, edges: _Edges) -> Floats:
-    classes, above = edges.classes, tree.parent[1:]
+def _values(tree: Tree, edges: _Edges) -> Floats:
+    """(rows, 5, nodes): carry the root's composition down the edges, and read off the values."""
+    classes, parents = edges.classes, tree.parent[1:]
     bases = compositions(tree, classes.matrices, classes.roots)
-    gc = (classes.weights @ (bases @ _GC)) + classes.invariant @ _GC
-    found = np.zeros((5, tree.n_nodes))
-    found[SUBSTITUTIONS, 1:] = classes.weights @ (bases[:, above] * edges.jumps).sum(axis=2)
-    found[BRANCH_LENGTH, 1:] = edges.lengths
-    found[GC_CONTENT], found[GC_SINCE_ROOT] = gc, gc - gc[0]
-    found[GC_CHANGE, 1:] = gc[1:] - gc[above]
+    gc = np.einsum("pk,pkn->pn", classes.weights, bases @ _IS_GC)
+    gc += (classes.invariant @ _IS_GC)[:, None]
+    by_class = np.einsum("pkei,pkei->pke", bases[:, :, parents], edges.jumps)
+    found = np.zeros((len(gc), N_DERIVED, tree.n_nodes))
+    found[:, SUBSTITUTIONS, 1:] = np.einsum("pk,pke->pe", classes.weights, by_class)
+    found[:, BRANCH_LENGTH, 1:] = edges.lengths
+    found[:, GC_CONTENT] = gc
+    found[:, GC_CHANGE, 1:] = gc[:, 1:] - gc[:, parents]
+    found[:, GC_SINCE_ROOT] = gc - gc[:, :1]
     return found
 
 
-def summaries(model: Parametrisation, tree: Tree, x: Floats) -> Floats:
-    """(5, nodes). Substitutions are NaN where a matrix has no real logarithm."""
-    return _summaries(tree, _edges(model, x))
+def derived_values(parametrisation: Parametrisation, tree: Tree, x: Floats) -> Floats:
+    """(rows, 5, nodes), for each row of `x`. Substitutions are NaN if a matrix has no real log."""
+    n_rows = _CHUNK_CELLS // (16 * parametrisation.model.sites.n_classes * tree.n_nodes) + 1
+    chunks = (x[start : start + n_rows] for start in range(0, len(x), n_rows))
+    return np.concatenate([_values(tree, _edges(parametrisation, chunk)) for chunk in chunks])
 
 
-def _local_rows(
-    model: Parametrisation, tree: Tree, x: Floats, moving: Flags, base: _Edges
+def _local_slopes(
+    parametrisation: Parametrisation, tree: Tree, row: Floats, moving: Flags
 ) -> Iterator[tuple[int, Integers, Floats]]:
-    """For each node: the local parameters on its path from the root, and its (5, path) slopes."""
-    classes, (n_edges, width) = base.classes, model.local.shape
-    bases = compositions(tree, classes.matrices, classes.roots)[:, tree.parent[1:]]
-    pushes = np.empty((n_edges, len(bases), width, 4))
-    own = np.empty((n_edges, 2, width))
-    for entry, index in enumerate(model.local.T):  # one step moves that entry of every edge
-        moved = x.copy()
-        moved[index] += _STEP * moving[index]
-        edges = _edges(model, moved)
-        change = edges.classes.matrices - classes.matrices
-        pushes[:, :, entry] = np.einsum("kei,keij->ekj", bases, change) / _STEP
-        own[:, 0, entry] = classes.weights @ (bases * (edges.jumps - base.jumps)).sum(axis=2)
-        own[:, 1, entry] = edges.lengths - base.lengths
-    own /= _STEP
+    """For each node: the edges' parameters on its path from the root, and its slopes (5, path)."""
+    local, width = parametrisation.local, parametrisation.local.shape[1]
+    moved = np.tile(row, (1 + width, 1))  # after the first, a row moves one entry of every edge
+    moved[1 + np.arange(width), local] += _STEP * moving[local]
+    edges = _edges(parametrisation, moved)
+    classes, jumps = edges.classes[0], edges.jumps[0]
+    above = compositions(tree, classes.matrices, classes.roots)[:, tree.parent[1:]]
+    by_matrix = (edges.classes.matrices[1:] - classes.matrices) / _STEP
+    # (edges, classes, width, 4): how an edge's own parameters move the composition below it
+    own_bases = np.einsum("kei,wkeij->ekwj", above, by_matrix)
+    own_jumps = np.einsum("k,kei,wkei->ew", classes.weights, above, edges.jumps[1:] - jumps) / _STEP
+    own_lengths = (edges.lengths[1:] - edges.lengths[0]).T / _STEP
 
-    waiting = [(0, np.empty(0, np.int64), np.empty((len(bases), 0, 4)), np.empty(0))]
+    no_path = np.empty(0, np.int64)
+    yield 0, no_path, np.empty((N_DERIVED, 0))
+    waiting = [(0, no_path, np.empty((len(above), 0, 4)), np.empty(0))]
     while waiting:
-        node, path, slopes, gc = waiting.pop()
-        if not node:
-            yield node, path, np.empty((5, 0))
+        node, path, by_bases, by_gc = waiting.pop()
         for child in tree.children[node]:
             edge, n = child - 1, len(path)
-            below = np.concatenate([slopes @ classes.matrices[:, edge], pushes[edge]], axis=1)
-            rows = np.zeros((5, n + width))
-            rows[SUBSTITUTIONS, :n] = (
-                classes.weights @ (slopes @ base.jumps[:, edge, :, None])[..., 0]
+            below = np.concatenate([by_bases @ classes.matrices[:, edge], own_bases[edge]], axis=1)
+            slopes = np.zeros((N_DERIVED, n + width))
+            slopes[SUBSTITUTIONS, :n] = (
+                classes.weights @ (by_bases @ jumps[:, edge, :, None])[..., 0]
             )
-            rows[:GC_CONTENT, n:] = own[edge]
-            rows[GC_CONTENT:] = classes.weights @ (below @ _GC)
-            rows[GC_CHANGE, :n] -= gc
-            longer = np.append(path, model.local[edge])
-            yield child, longer, rows
-            waiting.append((child, longer, below, rows[GC_CONTENT]))
+            slopes[SUBSTITUTIONS, n:], slopes[BRANCH_LENGTH, n:] = (
+                own_jumps[edge],
+                own_lengths[edge],
+            )
+            slopes[GC_CONTENT:] = classes.weights @ (below @ _IS_GC)
+            slopes[GC_CHANGE, :n] -= by_gc
+            longer = np.concatenate([path, local[edge]])
+            yield child, longer, slopes
+            waiting.append((child, longer, below, slopes[GC_CONTENT]))
 
 
 def jacobian(
-    model: Parametrisation, tree: Tree, x: Floats, moving: Flags
+    parametrisation: Parametrisation, tree: Tree, row: Floats, moving: Flags
 ) -> Iterator[tuple[list[int], csr_array]]:
-    """The derivatives of `summaries` in the `moving` parameters, for a few nodes at a time.
+    """The derivatives of one partition's `derived_values` in its `moving` parameters.
 
-    Each matrix has five rows for each of its nodes. A derivative that does not exist is 0.
+    They come for a few nodes at a time, as a matrix with five rows for each node. A derivative
+    that does not exist is 0.
     """
-    base, shared = _edges(model, x), np.flatnonzero(moving)
-    shared = shared[shared >= model.local.size]
-    values, slopes = _summaries(tree, base), np.empty((tree.n_nodes, 5, len(shared)))
-    for column, index in enumerate(shared):
-        moved, step = x.copy(), _STEP * max(abs(x[index]), 1.0)
-        moved[index] += step
-        slopes[:, :, column] = (summaries(model, tree, moved) - values).T / step
+    shared = np.flatnonzero(moving)
+    shared = shared[shared >= parametrisation.local.size]
+    steps = _STEP * np.maximum(np.abs(row[shared]), 1.0)
+    moved = np.tile(row, (1 + len(shared), 1))
+    moved[1 + np.arange(len(shared)), shared] += steps
+    values = derived_values(parametrisation, tree, moved)
+    by_shared = (values[1:] - values[0]).T / steps  # (nodes, 5, shared)
 
     nodes, columns, entries, cells = list[int](), list[Integers](), list[Floats](), 0
-    for count, (node, path, rows) in enumerate(_local_rows(model, tree, x, moving, base), 1):
+    each_node = _local_slopes(parametrisation, tree, row, moving)
+    for count, (node, path, by_path) in enumerate(each_node, 1):
         nodes.append(node)
-        columns += [np.append(path, shared)] * 5
-        entries.append(np.hstack([rows, slopes[node]]).ravel())
-        cells += len(entries[-1]) + len(x)
+        columns += [np.concatenate([path, shared])] * N_DERIVED
+        entries.append(np.concatenate([by_path, by_shared[node]], axis=1).ravel())
+        cells += len(entries[-1]) + len(row)
         if cells > _CHUNK_CELLS or count == tree.n_nodes:
             ends = np.cumsum([0, *map(len, columns)])
-            parts = np.nan_to_num(np.concatenate(entries)), np.concatenate(columns), ends
-            yield nodes, csr_array(parts, (len(columns), len(x)))
+            sparse = np.nan_to_num(np.concatenate(entries)), np.concatenate(columns), ends
+            yield nodes, csr_array(sparse, (len(columns), len(row)))
             nodes, columns, entries, cells = [], [], [], 0

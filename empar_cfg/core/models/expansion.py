@@ -1,105 +1,204 @@
-"""From the parameters of lineages to each class's generators, and a gradient back.
+"""The compiled steps from a `TreeModel`'s parameters to generators, and from a gradient back.
 
-They are compiled because a fit of many short partitions spends most of its time here. `logs` has
-a row for each regime's log rates, then for each class its tilt and its root's log frequencies.
-An `entry` is a free rate of the form: `cells` (entries, 16) says where it stands in a generator.
+Each kernel takes all partitions and classes at once. tree_model.py has the formula, and
+`plain_classes` in tests/reference.py is a plain version that they are tested against.
 """
 
 import math
+from typing import NamedTuple
 
-from ..arrays import Floats, Integers
+from ..arrays import FLOOR, Floats, Integers
+from ..machine import simd_double as simd
 from ..machine.jit import kernel
+from .gamma import MAX_SHAPE, MIN_SHAPE, TABLE_STEP
+from .terms import RATE
 
+#: A log rate is kept within this, so that a wild step of the optimiser overflows nothing.
 LARGEST_LOG = 40.0
-#: What does not change during a fit: regime, deviations, cells, exits and arrivals.
-Layout = tuple[Integers, Floats, Floats, Floats, Integers]
+_LARGEST_SHAPE_TERM = math.log(MAX_SHAPE)
+#: Where a model has no gamma shape or no invariant sites, this stands for that term's place.
+ABSENT = -1
+#: Rows of `Expansion.logs` come in fours: these two for each class, then the invariant sites'.
+BIAS, ROOT = 0, 4
+PER_CLASS = 8
+
+
+class Tables(NamedTuple):
+    """A model on a tree, as the kernels read it."""
+
+    regime: Integers  # (edges,)
+    deviations: Floats  # (deviations, free)
+    entry_of_cell: (
+        Integers  # (16,): the free entry of each cell of a matrix; ABSENT on the diagonal
+    )
+    mean_exits: Floats  # (free,): how much each entry adds to a length
+    gamma_table: Floats  # from `log_rate_table`
+    shape_term: int
+    invariant_term: int
+
+
+class Expansion(NamedTuple):
+    """The steps on the way to the matrices. Each array leads with the partitions."""
+
+    #: Each class's biases and root, the invariant sites' bases, and then each regime's rates. The
+    #: kernel replaces the logarithms of frequencies by the frequencies.
+    logs: Floats
+    speeds: Floats  # (classes, 4): what multiplies the rates that arrive at each base
+    shape_slopes: Floats  # (classes,): d log speed / d (the shape's term)
+    unit: Floats  # (edges, free): the rates of a generator of length 1
+    generators: Floats  # (classes, edges, 4, 4)
+    by_generator: Floats  # the same: the log-likelihood's gradient, once it has been carried back
 
 
 @kernel
-def expand(
-    layout: Layout,
-    edges: Floats,
-    logs: Floats,
-    speeds: Floats,
-    scale: float,
-    unit: Floats,
-    factors: Floats,
-    rates: Floats,
-    generators: Floats,
-    roots: Floats,
-) -> None:
-    """Fills the last five, which `Expanded` describes; `generators` is (classes, edges, 16)."""
-    regime, deviations, cells, exits, arrivals = layout
-    n_classes, n_entries = factors.shape
-    n_lengths, first = edges.shape[1] - len(deviations), len(logs) - 8 * n_classes
-    for k in range(n_classes):
-        tilt, top, total = first + 8 * k, -math.inf, 0.0
-        for f in range(n_entries):
-            factors[k, f] = speeds[k] * math.exp(logs[tilt + arrivals[f]])
-        for i in range(4):
-            top = max(top, logs[tilt + 4 + i])
-        for i in range(4):
-            roots[k, i] = math.exp(logs[tilt + 4 + i] - top)
-            total += roots[k, i]
-        for i in range(4):
-            roots[k, i] /= total
-    for e in range(len(edges)):
-        same, total = e > 0 and not len(deviations) and regime[e] == regime[e - 1], 0.0
-        for f in range(n_entries):
-            log = logs[regime[e] * n_entries + f]
-            for d in range(len(deviations)):
-                log += edges[e, n_lengths + d] * deviations[d, f]
-            unit[e, f] = (
-                unit[e - 1, f] if same else math.exp(min(max(log, -LARGEST_LOG), LARGEST_LOG))
-            )
-            total += unit[e, f] * exits[f]
-        for f in range(0 if same else n_entries):
-            unit[e, f] /= total
-        for k in range(n_classes):
-            for cell in range(16):
-                generators[k, e, cell] = 0.0
-            for f in range(n_entries):
-                root = edges[e, f if n_lengths > 1 else 0]
-                rate = rates[k, e, f] = factors[k, f] * scale * root * root * unit[e, f]
-                for cell in range(16):
-                    generators[k, e, cell] += rate * cells[f, cell]
+def site_classes(tables: Tables, terms: Floats, out: Expansion, theta: Floats) -> None:
+    """Fill in each class's speed, and its weight and composition in the root's place in `theta`."""
+    n_classes, logs, table = theta.shape[1], out.logs, tables.gamma_table
+    for p in range(len(terms)):
+        invariant = 0.0
+        if tables.invariant_term != ABSENT:
+            invariant = (1 + math.tanh(terms[p, tables.invariant_term] / 2)) / 2
+        for k in range(n_classes + 1):  # the invariant sites come last
+            first = PER_CLASS * k + (ROOT if k < n_classes else 0)
+            largest, total = -math.inf, 0.0
+            for base in range(4):
+                largest = logs[p, first + base] if logs[p, first + base] > largest else largest
+            for base in range(4):
+                logs[p, first + base] = math.exp(logs[p, first + base] - largest)
+                total += logs[p, first + base]
+            for base in range(4):
+                frequency = logs[p, first + base] = logs[p, first + base] / total
+                if k < n_classes:
+                    theta[p, k, 0, 0, base] = frequency * (1 - invariant) / n_classes + FLOOR
+                else:
+                    theta[p, 0, 0, 1, base] = frequency * invariant + FLOOR
+
+        row, t, rows_per_term = 0, 0.0, 0.0
+        if tables.shape_term != ABSENT:
+            term = terms[p, tables.shape_term]
+            excess = math.exp(term if term < _LARGEST_SHAPE_TERM else _LARGEST_SHAPE_TERM)
+            place = math.log1p(excess / MIN_SHAPE) / TABLE_STEP
+            row = int(place)
+            t, rows_per_term = place - row, excess / (MIN_SHAPE + excess) / TABLE_STEP
+        for k in range(n_classes):  # Hermite's cubic between two rows of the table
+            rise, slope = table[row + 1, k, 0] - table[row, k, 0], table[row, k, 1]
+            cubic = slope + table[row + 1, k, 1] - 2 * rise
+            square = rise - slope - cubic
+            log_speed = table[row, k, 0] + t * (slope + t * (square + t * cubic)) + terms[p, RATE]
+            out.shape_slopes[p, k] = (slope + t * (2 * square + 3 * t * cubic)) * rows_per_term
+            for base in range(4):
+                out.speeds[p, k, base] = math.exp(log_speed + logs[p, PER_CLASS * k + BIAS + base])
 
 
 @kernel
-def contract(
-    layout: Layout,
-    edges: Floats,
-    scale: float,
-    unit: Floats,
-    factors: Floats,
-    slopes: Floats,
-    by_edge: Floats,
-    by_log: Floats,
-    by_speed: Floats,
-    own: Floats,
-) -> None:
-    """Adds to the gradients in `edges`, in the rates' and tilts' `logs`, and in the log speeds.
+def edge_generators(tables: Tables, edges: Floats, out: Expansion, cells: Floats) -> None:
+    """Fill in `unit` and `generators`, from `edges` (partitions, edges, lengths + deviations).
 
-    `slopes` (classes, edges, entries) is the gradient in the rates, and `own` is scratch.
+    `cells` (16,) is scratch for one matrix.
     """
-    regime, deviations, _, exits, arrivals = layout
-    n_classes, n_entries = factors.shape
-    n_lengths, first = edges.shape[1] - len(deviations), len(by_log) - 8 * n_classes
-    for e in range(len(edges)):
-        total = 0.0
-        for f in range(n_entries):
-            length, by_square = f if n_lengths > 1 else 0, 0.0
-            root = edges[e, length]
+    deviations, regime, unit = tables.deviations, tables.regime, out.unit
+    n_classes, n_edges, n_free = out.speeds.shape[1], unit.shape[1], unit.shape[2]
+    n_lengths, first_rate = edges.shape[2] - len(deviations), PER_CLASS * n_classes + 4
+    for p in range(len(edges)):
+        for e in range(n_edges):
+            if e > 0 and len(deviations) == 0 and regime[e] == regime[e - 1]:
+                for f in range(n_free):
+                    unit[p, e, f] = unit[p, e - 1, f]
+            else:
+                length = 0.0
+                for f in range(n_free):
+                    log = out.logs[p, first_rate + regime[e] * n_free + f]
+                    for d in range(len(deviations)):
+                        log += edges[p, e, n_lengths + d] * deviations[d, f]
+                    log = log if abs(log) < LARGEST_LOG else math.copysign(LARGEST_LOG, log)
+                    unit[p, e, f] = math.exp(log)
+                    length += unit[p, e, f] * tables.mean_exits[f]
+                for f in range(n_free):
+                    unit[p, e, f] /= length
+            for cell in range(16):
+                f, cells[cell] = tables.entry_of_cell[cell], 0.0
+                if f != ABSENT:
+                    root = edges[p, e, f if n_lengths > 1 else 0]
+                    cells[cell] = root * root * unit[p, e, f]
+            rates = simd.load_matrix(cells, 0)
             for k in range(n_classes):
-                part = slopes[k, e, f] * factors[k, f] * scale * unit[e, f]
-                by_square += part
-                by_log[first + 8 * k + arrivals[f]] += part * root * root
-                by_speed[k] += part * root * root
-            by_edge[e, length] += 2 * root * by_square
-            own[f] = by_square * root * root
-            total += own[f]
-        for f in range(n_entries):
-            slope = own[f] - total * unit[e, f] * exits[f]
-            by_log[regime[e] * n_entries + f] += slope
-            for d in range(len(deviations)):
-                by_edge[e, n_lengths + d] += slope * deviations[d, f]
+                own = simd.times(rates, simd.load(out.speeds, p * n_classes + k))
+                row = 4 * ((p * n_classes + k) * n_edges + e)
+                simd.store_matrix(out.generators, row, simd.with_rows_summing_to_zero(own))
+
+
+@kernel
+def edge_gradient(
+    tables: Tables, edges: Floats, at: Expansion, by_edge: Floats, by_log: Floats, scratch: Floats
+) -> None:
+    """From `at.by_generator`, add to the gradients in `edges` and in the logs of rates and biases.
+
+    `scratch` (32,) takes the gradient in one matrix's cells, and then in its free entries.
+    """
+    deviations, unit = tables.deviations, at.unit
+    n_classes, n_edges, n_free = at.speeds.shape[1], unit.shape[1], unit.shape[2]
+    n_lengths, first_rate = edges.shape[2] - len(deviations), PER_CLASS * n_classes + 4
+    by_cell, by_entry = scratch[:16], scratch[16:]
+    for p in range(len(edges)):
+        for e in range(n_edges):
+            total = simd.identity(0.0)
+            for k in range(n_classes):
+                row = 4 * ((p * n_classes + k) * n_edges + e)
+                # A rate is also taken from its row's diagonal.
+                by_rate = simd.less_diagonal(simd.load_matrix(at.by_generator, row))
+                by_bias = simd.column_sums(by_rate, simd.load_matrix(at.generators, row))
+                simd.add_to(by_log[p, PER_CLASS * k + BIAS :], 0, by_bias)
+                total = simd.add_times(total, by_rate, simd.load(at.speeds, p * n_classes + k))
+            simd.store_matrix(by_cell, 0, total)
+            for f in range(n_free):
+                by_entry[f] = 0.0
+            for cell in range(16):
+                if tables.entry_of_cell[cell] != ABSENT:
+                    by_entry[tables.entry_of_cell[cell]] += by_cell[cell]
+            by_log_length = 0.0
+            for f in range(n_free):
+                column = f if n_lengths > 1 else 0
+                root, by_square = edges[p, e, column], by_entry[f] * unit[p, e, f]
+                by_edge[p, e, column] += 2 * root * by_square
+                by_entry[f] = by_square * root * root
+                by_log_length += by_entry[f]
+            for f in range(n_free):  # scaling to length 1 undoes a rise of all rates together
+                slope = by_entry[f] - by_log_length * unit[p, e, f] * tables.mean_exits[f]
+                by_log[p, first_rate + tables.regime[e] * n_free + f] += slope
+                for d in range(len(deviations)):
+                    by_edge[p, e, n_lengths + d] += slope * deviations[d, f]
+
+
+@kernel
+def class_gradient(
+    tables: Tables, at: Expansion, theta: Floats, by_theta: Floats, by_log: Floats, by_term: Floats
+) -> None:
+    """Add to the gradients in the log frequencies, and in the terms that no design matrix holds:
+    the partition's rate, the gamma shape and the invariant proportion.
+    """
+    n_classes = theta.shape[1]
+    for p in range(len(theta)):
+        variable_sites, invariant_sites, invariant = 0.0, 0.0, 0.0
+        for k in range(n_classes):
+            first, sites, by_speed = PER_CLASS * k + ROOT, 0.0, 0.0
+            for base in range(4):  # a probability times its gradient is an expected count
+                by_log[p, first + base] = theta[p, k, 0, 0, base] * by_theta[p, k, 0, 0, base]
+                sites += by_log[p, first + base]
+                by_speed += by_log[p, PER_CLASS * k + BIAS + base]
+            for base in range(4):
+                by_log[p, first + base] -= sites * at.logs[p, first + base]
+            variable_sites += sites
+            by_term[p, RATE] += by_speed
+            if tables.shape_term != ABSENT:
+                by_term[p, tables.shape_term] += by_speed * at.shape_slopes[p, k]
+        if tables.invariant_term != ABSENT:
+            first = PER_CLASS * n_classes
+            for base in range(4):
+                by_log[p, first + base] = theta[p, 0, 0, 1, base] * by_theta[p, 0, 0, 1, base]
+                invariant_sites += by_log[p, first + base]
+                invariant += theta[p, 0, 0, 1, base]
+            for base in range(4):
+                by_log[p, first + base] -= invariant_sites * at.logs[p, first + base]
+            by_term[p, tables.invariant_term] += invariant_sites - invariant * (
+                invariant_sites + variable_sites
+            )

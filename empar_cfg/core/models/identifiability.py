@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import UNKNOWN, Codes, Flags, Floats
 from ..tree import Tree
-from .free import Process
+from .process import Process
 
 
 def relabel(tree: Tree, process: Process) -> tuple[Process, list[int]]:
@@ -15,9 +15,9 @@ def relabel(tree: Tree, process: Process) -> tuple[Process, list[int]]:
     The likelihood is unchanged. Returns the nodes that were permuted. Under gamma rates a
     permuted matrix is no longer exp(Q), so the labels are already identified.
     """
-    orders = process.family.model.symmetries
+    orders = process.model.form.symmetries
     settled = np.einsum("eii->ei", process.matrices).min() > 0.5  # no order could do better
-    if process.family.gamma_classes or len(orders) == 1 or settled:
+    if process.model.sites.gamma_classes or len(orders) == 1 or settled:
         return process, []
     matrices, root, changed = process.matrices.copy(), process.root, []
     for node in reversed(tree.preorder):

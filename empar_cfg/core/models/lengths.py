@@ -5,11 +5,11 @@ import numpy as np
 from ..arrays import Floats
 from ..likelihood.classes import Classes
 from ..tree import Tree
-from .free import Process
+from .process import Process
 
 
 def determinants(process: Process) -> Floats:
-    if process.family.gamma_classes:
+    if process.model.sites.gamma_classes:
         return np.asarray(np.exp(np.einsum("eii->e", process.generators)))
     return np.asarray(np.linalg.det(process.matrices))
 
@@ -26,9 +26,9 @@ def branch_lengths(process: Process) -> Floats:
 
 def length_gradients(process: Process) -> Floats:
     """(edges, free): each branch length's derivatives in its edge's parameters."""
-    basis, usable = process.family.model.basis, determinants(process) > 0
+    basis, usable = process.model.form.basis, determinants(process) > 0
     inverses = np.where(usable[:, None, None], np.eye(4), np.nan)
-    if not process.family.gamma_classes:
+    if not process.model.sites.gamma_classes:
         inverses[usable] = np.linalg.inv(process.matrices[usable])
     traces = np.einsum("eij,kji->ek", inverses, basis)
     return np.asarray(-0.25 * (1 - process.invariant_proportion) * traces)

@@ -5,21 +5,22 @@ import numpy as np
 from ..arrays import Codes, Floats
 from ..likelihood.classes import Classes
 from ..tree import Tree
-from .forms import Model
-from .free import Family, Process
+from .exponential import exponential
+from .forms import Form
 from .identifiability import diagonal_largest
-from .rates import exponential
+from .model import Model
+from .process import Process
 
 #: Past this length a matrix's rows are equal to within rounding.
 MAX_LENGTH = 10.0
 
 
-def _random_distribution(model: Model, random: np.random.Generator) -> Floats:
-    return model.tie_root(random.dirichlet(np.full(4, 25.0)))
+def _random_distribution(form: Form, random: np.random.Generator) -> Floats:
+    return form.tie_root(random.dirichlet(np.full(4, 25.0)))
 
 
 def random_process(
-    family: Family,
+    model: Model,
     lengths: Floats,
     random: np.random.Generator,
     gc: Floats | None = None,
@@ -32,25 +33,23 @@ def random_process(
     each edge) sets a composition to drift to. A draw that fails the diagonal condition is
     repeated with less spread; with none it always holds.
     """
-    model, n_edges = family.model, len(lengths)
+    form, n_edges = model.form, len(lengths)
     gc = np.full(n_edges, 0.5) if gc is None else gc
-    pull = np.stack([1 - gc, gc, gc, 1 - gc], axis=1)[:, [j for _, j in model.free]]
+    pull = np.stack([1 - gc, gc, gc, 1 - gc], axis=1)[:, [j for _, j in form.free]]
     traces = -4 * lengths / (1 - invariant_proportion)
     generators, waiting = np.empty((n_edges, 4, 4)), np.arange(n_edges)
     concentration = 6.0
     while len(waiting):
-        drawn = model.generators(
-            pull[waiting] * random.gamma(concentration, 1, pull[waiting].shape)
-        )
+        drawn = form.generators(pull[waiting] * random.gamma(concentration, 1, pull[waiting].shape))
         drawn *= (traces[waiting] / np.einsum("eii->e", drawn))[:, None, None]
         generators[waiting] = drawn
         waiting = waiting[~diagonal_largest(exponential(drawn))]
         concentration *= 1.5
         if concentration > 1e100:
             raise ValueError("a length is too great for a matrix with its diagonal largest")
-    root, fixed = _random_distribution(model, random), _random_distribution(model, random)
-    matrices = model.tie(exponential(generators))
-    return Process(family, matrices, root, generators, shape, invariant_proportion, fixed)
+    root, fixed = _random_distribution(form, random), _random_distribution(form, random)
+    matrices = form.tie(exponential(generators))
+    return Process(model, matrices, root, generators, shape, invariant_proportion, fixed)
 
 
 def draw_alignment(

@@ -2,32 +2,13 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from functools import lru_cache
-from hashlib import blake2b
 
 import numpy as np
 
 from ..arrays import Flags
-from ..tree import Tree
-from .free import Process
+from ..tree import Tree, clades
 from .lengths import compositions
-
-
-@lru_cache(maxsize=2**16)
-def _fingerprint(name: str) -> int:
-    return int.from_bytes(blake2b(name.encode(), digest_size=16).digest())
-
-
-def clades(tree: Tree, taxa: set[str]) -> list[int]:
-    """For each node, a 128-bit fingerprint of those of `taxa` that lie below it."""
-    marks = [0] * tree.n_nodes
-    for leaf, name in zip(tree.leaves, tree.taxa, strict=True):
-        if name in taxa:
-            marks[leaf] = _fingerprint(name)
-    parent = tree.parent.tolist()
-    for node in range(tree.n_edges, 0, -1):
-        marks[parent[node]] ^= marks[node]
-    return marks
+from .process import Process
 
 
 def transfer(source: Tree, process: Process, target: Tree) -> tuple[Process, Flags]:
@@ -48,7 +29,7 @@ def transfer(source: Tree, process: Process, target: Tree) -> tuple[Process, Fla
     root = process.root
     for edge, clade in enumerate(wanted[1:]):
         up, down = paths[clade ^ wanted[0]][::-1], paths[clade]
-        if not (up or down) or (process.family.gamma_classes and (up or len(down) > 1)):
+        if not (up or down) or (process.model.sites.gamma_classes and (up or len(down) > 1)):
             continue
         matched[edge] = True
         for node in up:

@@ -1,12 +1,15 @@
 """Starting trees, by neighbour joining."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Codes, Floats
 from ..tree import Tree, build_tree
+from .constraint import Constraint
 
 _CELLS = 2**22  # of the alignment at a time
-_FARTHEST = 5.0
+_FARTHEST = 5.0  # substitutions per site: past this, all distances are alike
 
 
 def pair_tables(codes: Codes, weights: Floats) -> Floats:
@@ -21,17 +24,17 @@ def pair_tables(codes: Codes, weights: Floats) -> Floats:
 
 
 def _completed(distances: Floats, tables: Floats) -> Floats:
-    """Taxa that share no site are as far apart as the shortest way through others."""
+    """The distances, with taxa that share no site as far apart as the way through others is."""
     unknown = tables.sum(axis=(2, 3)) == 0
     distances = np.where(unknown, _FARTHEST, np.minimum(distances, _FARTHEST))
-    for via in range(len(distances) * bool(unknown.any())):
+    for via in range(len(distances) if unknown.any() else 0):
         around = distances[:, via, None] + distances[via]
         np.minimum(distances, around, out=distances, where=unknown)
     return distances
 
 
 def paralinear(tables: Floats) -> Floats:
-    """Lake's distance, which adds up along a tree whatever the composition does."""
+    """(taxa, taxa): Lake's (1994) distance, which adds up along a tree despite drift."""
     padded = tables + 0.5 * np.eye(4)
     margins = np.log(padded.sum(axis=2) * padded.sum(axis=3)).sum(axis=2) / 2
     logs = np.log(np.maximum(np.linalg.det(padded), 1e-300))
@@ -39,25 +42,43 @@ def paralinear(tables: Floats) -> Floats:
 
 
 def mismatch(tables: Floats) -> Floats:
-    """Jukes and Cantor's distance where rates vary, with a gamma shape of 1. It is less noisy."""
+    """(taxa, taxa): Jukes and Cantor's distance with a gamma shape of 1, which is less noisy."""
     differ = 1 - np.einsum("abii->ab", tables) / np.maximum(tables.sum(axis=(2, 3)), 1e-300)
     return _completed(differ / np.maximum(1 - differ / 0.75, 0.1), tables)
 
 
-def joined(distances: Floats, taxa: list[str]) -> Tree:
-    """The neighbour-joining tree, rooted on the last edge to be made."""
+def _closest_pair(scores: Floats, admits: Callable[[int, int], bool]) -> tuple[int, int]:
+    """The row and column of the least score that `admits` allows."""
+    while True:
+        i, j = sorted(divmod(int(scores.argmin()), len(scores)))
+        if admits(i, j):
+            return i, j
+        scores[i, j] = scores[j, i] = np.inf
+
+
+def neighbour_joining(distances: Floats, taxa: list[str], constraint: Constraint) -> Tree:
+    """The neighbour-joining tree (Saitou and Nei 1987), rooted on the last edge to be made.
+
+    Two clusters are joined only if the constraint admits the clade that they make.
+    """
     d = np.round(distances, 9)  # so that last digits break no tie
     np.fill_diagonal(d, 0)
     nodes, children = list(range(len(taxa))), [list[int]() for _ in taxa]
+    constrained = [constraint.taxa & {taxon} for taxon in taxa]  # by node: those of its taxa
+
+    def admits(i: int, j: int) -> bool:
+        return constraint.admits_clade(constrained[nodes[i]] | constrained[nodes[j]])
+
     for n in range(len(taxa), 1, -1):
         d, totals = d[:n, :n], d[:n, :n].sum(axis=1)
         scores = (n - 2) * d - totals - totals[:, None]
         np.fill_diagonal(scores, np.inf)
-        i, j = sorted(divmod(int(scores.argmin()), n))
+        i, j = _closest_pair(scores, admits)
         d[i] = d[:, i] = (d[i] + d[j] - d[i, j]) / 2
         d[j] = d[:, j] = d[n - 1].copy()
         d[i, i] = d[j, j] = 0
         children.append([nodes[i], nodes[j]])
+        constrained.append(constrained[nodes[i]] | constrained[nodes[j]])
         nodes[i] = len(children) - 1
         nodes[j] = nodes[n - 1]
     return build_tree(children, [*taxa, *[""] * (len(taxa) - 1)], len(children) - 1)[0]

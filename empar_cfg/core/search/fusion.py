@@ -1,18 +1,18 @@
-"""Take from one tree, region by region, what it has that another lacks.
+"""Tree fusion (Goloboff 1999): take from one tree, region by region, what another lacks.
 
 A new local optimum is often better than the best in one place and worse in others.
 """
 
 from collections.abc import Iterator
 
-from ..models.transfer import clades
-from ..tree import Tree, build_tree
+from ..tree import Tree, build_tree, clades
 from .rooting import rooted_like, rooted_on
 
 
 def _by_clade(tree: Tree, taxon: str) -> tuple[list[int], dict[int, list[int]], Tree]:
+    """Root the tree on `taxon`. Returns its clades, each clade's children, and the rooted tree."""
     tree = rooted_on(tree, tree.names.index(taxon))
-    marks = clades(tree, set(tree.taxa))
+    marks = clades(tree)
     return marks, {marks[n]: [marks[c] for c in own] for n, own in enumerate(tree.children)}, tree
 
 

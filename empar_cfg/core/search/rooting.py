@@ -3,26 +3,21 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..likelihood.partials import binary
-from ..models.transfer import clades
-from ..tree import Tree, build_tree, rerooted
-
-
-def splits(tree: Tree) -> list[int]:
-    """For each edge, a fingerprint of how it parts the taxa, whichever side has the root."""
-    whole, *below = clades(tree, set(tree.taxa))
-    return [min(clade, clade ^ whole) for clade in below]
+from ..likelihood.partials import binary_tree
+from ..tree import Tree, build_tree, fingerprint, rerooted
 
 
 def resolved(tree: Tree) -> Tree:
-    """With each polytomy resolved in some way, and no names for inner nodes."""
-    children = [[c for c in own if c >= 0] for own in binary(tree, tree.taxa).children.tolist()]
+    """The tree with each polytomy resolved in some way, and no names for inner nodes."""
+    children = [
+        [c for c in own if c >= 0] for own in binary_tree(tree, tree.taxa).children.tolist()
+    ]
     names = ["" if own else tree.names[node] for node, own in enumerate(children)]
     return build_tree(children, names)[0]
 
 
 def rooted_on(tree: Tree, node: int) -> Tree:
-    """With the root moved to the edge of `node`."""
+    """The tree with its root moved to the edge of `node`."""
     if (parent := int(tree.parent[node])) == 0:
         return tree
     children = rerooted(tree.children, 0, parent)
@@ -36,13 +31,13 @@ def rooted_on(tree: Tree, node: int) -> Tree:
 
 def outgroup_stem(tree: Tree, outgroup: list[str]) -> int | None:
     """The node of the edge that parts these taxa from the rest, if there is one."""
-    whole, own = clades(tree, set(tree.taxa))[0], clades(tree, set(outgroup))[0]
-    wanted, found = min(own, own ^ whole), splits(tree)
+    whole, own = fingerprint(tree.taxa), fingerprint(set(outgroup))
+    wanted, found = min(own, own ^ whole), tree.splits
     return 1 + found.index(wanted) if wanted in found else None
 
 
 def rooted_by(tree: Tree, outgroup: list[str]) -> Tree:
-    """An outgroup that the tree scatters gives way to its first taxon."""
+    """The tree rooted on the outgroup's stem, or on its first taxon if it is not one group."""
     return rooted_on(tree, outgroup_stem(tree, outgroup) or tree.names.index(outgroup[0]))
 
 
@@ -62,7 +57,7 @@ def midpoint(tree: Tree, lengths: Floats) -> int:
 
 
 def in_order(tree: Tree, taxa: list[str]) -> Tree:
-    """Smaller clades first, then as in `taxa`: so equal trees are written alike."""
+    """The tree with smaller clades first, then as in `taxa`, so equal trees are written alike."""
     keys, rows = [(1, 0)] * tree.n_nodes, {name: row for row, name in enumerate(taxa)}
     for node in range(tree.n_edges, -1, -1):
         own = [keys[child] for child in tree.children[node]] or [(1, rows[tree.names[node]])]
@@ -71,6 +66,6 @@ def in_order(tree: Tree, taxa: list[str]) -> Tree:
 
 
 def rooted_like(tree: Tree, other: Tree) -> Tree:
-    """On the edge that has the root of `other`, if this tree has that edge."""
-    found, wanted = splits(tree), splits(other)[0]
+    """The tree rooted on the edge that has the root of `other`, if it has that edge."""
+    found, wanted = tree.splits, other.splits[0]
     return rooted_on(tree, 1 + found.index(wanted)) if wanted in found else tree

@@ -1,81 +1,145 @@
-"""Support: how often an edge survives when the sites' log-likelihoods are resampled.
+"""Support: how often a split survives when the sites' log-likelihoods are resampled (RELL).
 
-In a replicate the tree must beat each nearby tree that lacks the edge, and of the local optima
-that the search visited, the best must have the edge. A tie counts against it.
+In a replicate the tree must beat each nearby tree that lacks the split, and of the local optima
+that the search visited, the best must have the split. A tie counts against it. So does a terrace:
+a rival stands for all the trees that missing data make equal to it.
 """
 
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats, Singles
-from .climbing import CUTOFF
-from .moves import moved
-from .rooting import splits
-from .search import Search, Visit
+from ..arrays import Floats, Integers, Singles
+from ..fitting.fit import Fit
+from ..likelihood.data import Data
+from ..tree import Tree
+from .local_search import nni_keys, spr_keys
+from .moves import moved_tree
+from .nni import score_nnis
+from .spr import score_sprs
+from .terraces import PATIENCE, Terraces
+from .tree_search import TreeSearch, Visit
 
-_STREAM = 2**36
+_STREAM = 2**36  # keeps these random numbers apart from all others
 _TIE = 0.05  # log units: nearer than the fits are converged
-_FAR = 30.0  # a move that loses this much is fitted no further
+_FAR = 30.0  # a move that loses so many log units is fitted no further
+# A rival's terrace is explored if it is within so many standard errors of the best tree, by a walk
+# of this patience.
+_CLOSE_ERRORS, _RIVAL_PATIENCE = 2.5, 3
 _CELLS = 2**22  # of resampled weights at a time
 
 
-def _packed(search: Search, visit: Visit) -> tuple[Singles, float]:
-    """Its patterns' log-likelihoods and its value, less those of the best tree."""
-    best, by_pattern = search.best, []
-    for part, columns in zip(best.data.parts, best.data.columns, strict=True):
-        by_pattern.append(np.empty(len(part.weights)))
-        by_pattern[-1][part.of_site] = (visit.logs - best.logs)[columns]
-    return search.climber.partials.packed(by_pattern), visit.value - best.value
+@dataclass(frozen=True, eq=False)
+class _Rival:
+    """Another tree, against the best one."""
+
+    logs: Singles  # (packed patterns,): its log-likelihoods, less the best's
+    gain: float  # the same for its value
+    lacks: set[int]  # splits of the best tree
 
 
-def _nearby(search: Search) -> Iterator[tuple[Singles, float, set[int]]]:
-    """As `_packed`, and the splits that each lacks."""
-    best, climber = search.best, search.climber
-    own, around = splits(best.data.tree), climber.around(best)
-    inner = around.movable[around.tree.children[around.movable, 0] >= 0]
-    for move in around.interchanges(inner, -_FAR):
-        yield np.log(move.ratios), move.gain, {own[move.subject - 1]}
-    for move in around.regrafts(around.movable, CUTOFF, -_FAR, -_FAR / 2):
-        yield np.log(move.ratios), move.gain, set(own).difference(splits(moved(best, [move])[0]))
-    for tree in climber.across_root(best):
-        fit = climber.carried(best, tree)
-        yield *_packed(search, Visit(frozenset(), fit.logs, fit.value)), {own[0]}
+def _visited(search: TreeSearch, visit: Visit) -> _Rival:
+    """A local optimum as a rival."""
+    best, packing = search.best, search.local.workspace.packing
+    logs = packing.packed(visit.pattern_logs - best.pattern_logs)
+    return _Rival(logs, visit.value - best.value, set(best.data.tree.splits) - visit.splits)
 
 
-def support(search: Search, replicates: int) -> dict[int, float]:
-    """From 0 to 100, for the split of each inner edge."""
-    best, partials = search.best, search.climber.partials
-    nearby, visits = list(_nearby(search)), list(search.visits.values())
-    if not nearby:
-        return {}
-    rows = list(chain(nearby, (_packed(search, visit) for visit in visits)))
-    logs, gains = np.array([row[0] for row in rows]), np.array([row[1] for row in rows])
-    rivals: dict[int, list[int]] = {}
-    for number, (_, _, lost) in enumerate(nearby):
-        for split in lost:
-            rivals.setdefault(split, []).append(number)
-    has = {split: np.array([split in visit.splits for visit in visits]) for split in rivals}
-    random, parts = np.random.default_rng([search.effort.seed, _STREAM]), best.data.parts
-    wins, step = dict.fromkeys(rivals, 0), _CELLS // logs.shape[1] + 1
+def _nearby(search: TreeSearch) -> Iterator[tuple[_Rival, Callable[[], Tree]]]:
+    """Both NNIs of each edge and the best SPR of each subtree, each with what makes its tree."""
+    best, local, tree = search.best, search.local, search.best.data.tree
+    around, splits = local.around(best), set(tree.splits)
+    for move in score_nnis(around, np.array(list(nni_keys(tree)), np.int64), wanted=-_FAR):
+        if local.admits(tree, [move]):
+            rival = _Rival(np.log(move.ratios), move.gain, {tree.splits[move.subject - 1]})
+            yield rival, partial(lambda own: moved_tree(tree, [own])[0], move)
+    for move in score_sprs(around, np.array(list(spr_keys(tree))), least=-_FAR, wanted=-_FAR / 2):
+        other = moved_tree(tree, [move])[0]
+        if local.constraint.admits(other):
+            rival = _Rival(np.log(move.ratios), move.gain, splits.difference(other.splits))
+            yield rival, partial(lambda own: own, other)
+    for other in local.nnis_at_root(tree):
+        fit = local.carried(best, other)
+        visit = Visit(frozenset(other.splits), fit.pattern_logs, fit.value)
+        yield _visited(search, visit), partial(lambda own: own, other)
 
-    def excess() -> Singles:
-        drawn = best.data.resampled(random).parts
-        return partials.packed([a.weights - b.weights for a, b in zip(drawn, parts, strict=True)])
 
-    for done in range(0, replicates, step):
-        search.climber.workers.check()
-        totals: Floats = (
-            np.array([excess() for _ in range(min(step, replicates - done))]) @ logs.T + gains
+def _by_loci(data: Data, locus_of_column: Integers) -> Callable[[np.random.Generator], Floats]:
+    """A function that draws the patterns' weights: loci, then columns within each (Seo 2008)."""
+    by_locus = data.patterns.of_site[np.argsort(locus_of_column, kind="stable")]
+    sizes = np.bincount(locus_of_column)
+    starts = sizes.cumsum() - sizes
+
+    def draw(random: np.random.Generator) -> Floats:
+        loci = random.integers(len(sizes), size=len(sizes))
+        loci = np.repeat(loci, sizes[loci])
+        columns = starts[loci] + (random.random(len(loci)) * sizes[loci]).astype(int)
+        return np.bincount(by_locus[columns], minlength=len(data.patterns.weights)).astype(float)
+
+    return draw
+
+
+def _empty_splits(fit: Fit) -> set[int]:
+    """Those whose edge has no length. The two edges at the root are one."""
+    is_empty = fit.at_boundary[0, fit.tree_model.lengths].all(axis=1)
+    is_empty[:2] = is_empty[:2].all()
+    return {split for split, empty in zip(fit.data.tree.splits, is_empty, strict=True) if empty}
+
+
+def open_splits(search: TreeSearch) -> set[int]:
+    """The splits of the best tree that the pattern of missing data leaves open."""
+    tree, random = search.best.data.tree, np.random.default_rng([search.effort.seed, _STREAM + 1])
+    return Terraces(search.best.data).open_splits(tree, random, PATIENCE + len(tree.taxa))
+
+
+def _rivals(search: TreeSearch) -> list[_Rival]:
+    """The nearby trees. One that is close also lacks whatever is open on its own terrace."""
+    data, random = search.best.data, np.random.default_rng([search.effort.seed, _STREAM + 2])
+    terraces, weights = Terraces(data), search.local.workspace.packing.packed(data.patterns.weights)
+    rivals = []
+    for rival, make_tree in _nearby(search):
+        if terraces.are_possible and -rival.gain < _CLOSE_ERRORS * np.sqrt(weights @ rival.logs**2):
+            also_lacks = terraces.open_splits(make_tree(), random, _RIVAL_PATIENCE)
+            rival.lacks.update(also_lacks.intersection(data.tree.splits))
+        rivals.append(rival)
+    return rivals
+
+
+def support(
+    search: TreeSearch, replicates: int, locus_of_column: Integers | None = None
+) -> dict[int, float]:
+    """Support from 0 to 100, by split. With `locus_of_column`, loci are resampled too."""
+    data, packing, nearby = search.best.data, search.local.workspace.packing, _rivals(search)
+    visits = [_visited(search, visit) for visit in search.visits.values()]
+    logs = np.array([rival.logs for rival in nearby + visits])
+    gains = np.array([rival.gain for rival in nearby + visits])
+    lacking: dict[int, list[int]] = {}
+    for number, rival in enumerate(nearby):
+        for split in rival.lacks:
+            lacking.setdefault(split, []).append(number)
+    visit_lacks = {split: np.array([split in each.lacks for each in visits]) for split in lacking}
+
+    draw = data.resampled_weights if locus_of_column is None else _by_loci(data, locus_of_column)
+    random = np.random.default_rng([search.effort.seed, _STREAM])
+    wins, n_at_once = dict.fromkeys(lacking, 0), _CELLS // logs.shape[1] + 1
+    for done in range(0, replicates if lacking else 0, n_at_once):
+        search.local.workers.check()
+        n_now = min(n_at_once, replicates - done)
+        excess = np.array(
+            [packing.packed(draw(random) - data.patterns.weights) for _ in range(n_now)]
         )
-        visited = totals[:, len(nearby) :]
-        for split, own in rivals.items():
-            lead = visited[:, has[split]].max(axis=1) - visited[:, ~has[split]].max(
+        values = excess @ logs.T + gains
+        visited = values[:, len(nearby) :]
+        for split, rivals in lacking.items():
+            lacks = visit_lacks[split]
+            among_optima = visited[:, ~lacks].max(axis=1) - visited[:, lacks].max(
                 axis=1, initial=-np.inf
             )
-            wins[split] += int((np.minimum(lead, -totals[:, own].max(axis=1)) > _TIE).sum())
-    lengths, empty = splits(best.data.tree), best.at_boundary[0, best.lineages.lengths].all(axis=1)
-    empty[:2] = empty[:2].all()
-    none = {split for split, is_empty in zip(lengths, empty, strict=True) if is_empty}
-    return {split: 100 * count / replicates * (split not in none) for split, count in wins.items()}
+            among_nearby = -values[:, rivals].max(axis=1)
+            wins[split] += int((np.minimum(among_optima, among_nearby) > _TIE).sum())
+    empty = _empty_splits(search.best)
+    return {
+        split: 0.0 if split in empty else 100 * count / replicates for split, count in wins.items()
+    }

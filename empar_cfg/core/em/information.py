@@ -20,8 +20,9 @@ from ..likelihood.posteriors import (
 )
 from ..machine.jit import kernel
 from ..machine.threads import Workers
-from ..models.free import Process
-from ..models.rates import classes_of, exponential_slope, gamma_rate_slopes
+from ..models.exponential import exponential_slope
+from ..models.gamma import gamma_rate_slopes
+from ..models.process import Process
 from ..tree import Tree
 
 _LANES = 2  # partial sums; fixed, so that the thread count cannot change the rounding
@@ -39,13 +40,13 @@ class _Columns:
 
 
 def _columns(tree: Tree, process: Process, free: Flags) -> _Columns:
-    model = process.family.model
-    width, flags = len(model.free), free.tolist()
+    form = process.model.form
+    width, flags = len(form.free), free.tolist()
     found: list[tuple[int, int, int]] = []
     own = [slice(0)] * tree.n_nodes
     for node in tree.preorder:
         first = (node - 1 if node else tree.n_edges) * width
-        start, count = len(found), width if node else len(model.root_basis)
+        start, count = len(found), width if node else len(form.root_basis)
         found += [(first + i, node, i) for i in range(count) if flags[first + i]]
         own[node] = slice(start, len(found))
     end = [run.stop for run in own]
@@ -57,10 +58,10 @@ def _columns(tree: Tree, process: Process, free: Flags) -> _Columns:
 
 def _directions(process: Process, columns: _Columns, rate: float) -> Floats:
     """(columns, 4, 4): how each column moves its node's matrix. Under gamma, per unit of rate*Q."""
-    model, on_edge = process.family.model, columns.node > 0
-    directions = model.basis[columns.entry]
-    directions[~on_edge] = model.root_basis[columns.entry[~on_edge], None, :]
-    if process.family.gamma_classes:
+    form, on_edge = process.model.form, columns.node > 0
+    directions = form.basis[columns.entry]
+    directions[~on_edge] = form.root_basis[columns.entry[~on_edge], None, :]
+    if process.model.sites.gamma_classes:
         generators = rate * process.generators[columns.node[on_edge] - 1]
         directions[on_edge] = exponential_slope(generators, directions[on_edge])
     return directions
@@ -175,7 +176,7 @@ def _add_curvature(
     """Add what the second derivative of exp brings: a central difference of its exact first."""
     pairs = (columns.node[:, None] == columns.node) & (columns.node > 0)
     i, j = np.nonzero(pairs)
-    basis, step = process.family.model.basis[columns.entry], 1e-5
+    basis, step = process.model.form.basis[columns.entry], 1e-5
     generators = rate * process.generators[columns.node[i] - 1]
     ahead = exponential_slope(generators + step * basis[j], basis[i])
     behind = exponential_slope(generators - step * basis[j], basis[i])
@@ -190,15 +191,15 @@ def information(
     Only the rows and columns that `free` marks mean anything. For a mixture, the Hessian is each
     class's own, weighted by its posterior share, plus the covariance of their scores.
     """
-    family, mixture = process.family, classes_of(process)
+    model, mixture = process.model, process.classes()
     matrices = node_matrices(mixture)
     columns = _columns(tree, process, free)
-    index, on_edge, n_root = columns.index, columns.node > 0, len(family.model.root_basis)
-    at_shape = tree.n_edges * len(family.model.free) + n_root
-    at_share = at_shape + bool(family.gamma_classes)
+    index, on_edge, n_root = columns.index, columns.node > 0, len(model.form.root_basis)
+    at_shape = tree.n_edges * len(model.form.free) + n_root
+    at_share = at_shape + bool(model.sites.gamma_classes)
     rates, rate_slopes, rate_bends = np.ones(1), np.zeros(1), np.zeros(1)
-    if family.gamma_classes:
-        rates, rate_slopes, rate_bends = gamma_rate_slopes(process.shape, family.gamma_classes)
+    if model.sites.gamma_classes:
+        rates, rate_slopes, rate_bends = gamma_rate_slopes(process.shape, model.sites.gamma_classes)
     directions = [_directions(process, columns, rate) for rate in rates]
     # A class's coordinates are stretch * parameters; the shape moves them by rate_slope * values.
     stretches = np.where(on_edge, rates[:, None], 1.0)
@@ -206,7 +207,7 @@ def information(
 
     hessian = np.zeros((len(free), len(free)))
     shares = np.ones((len(rates) + 1, len(weights)))
-    for run in chunks(len(weights), len(free)) if family.rates != "uniform" else []:
+    for run in chunks(len(weights), len(free)) if model.sites.rates != "uniform" else []:
         workers.check()
         classes = [class_posteriors(tree, codes[:, run], each) for each in matrices]
         constant = np.bitwise_and.reduce(codes[:, run], axis=0)
@@ -215,14 +216,14 @@ def information(
         for k, posteriors in enumerate(classes):
             own = _scores(posteriors, columns, directions[k])
             scores[k][:, index] = own * stretches[k]
-            if family.gamma_classes:
+            if model.sites.gamma_classes:
                 scores[k, :, at_shape] = rate_slopes[k] * (own @ values)
         counts = shares[:, run] * weights[run]
         if process.invariant_proportion > 0:
             bases = MEMBERS[constant]
             mass = np.maximum(bases @ process.invariant_distribution, 1e-100)
             fixed = scores[-1, :, at_share + 1 :]
-            fixed[:] = bases @ family.model.root_basis.T / mass[:, None]
+            fixed[:] = bases @ model.form.root_basis.T / mass[:, None]
             scores[:-1, :, at_share] = -1 / max(1 - process.invariant_proportion, 1e-100)
             scores[-1, :, at_share] = 1 / process.invariant_proportion
             hessian[at_share, at_share] -= (counts * scores[:, :, at_share] ** 2).sum()
@@ -235,7 +236,7 @@ def information(
         own, gradient = _class_hessian(
             tree, codes, weights * shares[k], matrices[k], columns, directions[k], workers
         )
-        if family.gamma_classes:
+        if model.sites.gamma_classes:
             _add_curvature(own, process, columns, rate, gradient)
             score = np.einsum("cij,cij->c", directions[k], gradient[columns.node]) * on_edge
             cross = rate_slopes[k] * (stretches[k] * (own @ values) + score)

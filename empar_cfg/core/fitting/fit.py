@@ -1,0 +1,191 @@
+"""A fit: a model at its maximum on one tree, whichever model it is."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from ..em.starts import EmFit
+from ..likelihood.classes import Classes
+from ..likelihood.data import Data
+from ..machine.threads import Workers
+from ..models.derived import derived_values
+from ..models.free_matrices import FreeMatrices
+from ..models.model import Model
+from ..models.parametrisation import Parametrisation
+from ..models.partitions import Penalty, Spreads
+from ..models.starting_values import converted
+from ..models.tree_model import TreeModel
+from ..optimiser.lbfgs import Effort, Run
+from .objective import Objective
+from .optimise import maximise
+
+# A length that accounts for fewer substitutions than this is zero.
+_NO_SUBSTITUTION = 0.01
+
+
+@dataclass(frozen=True)
+class Shift:
+    """An edge on which a new process starts."""
+
+    edge: int
+    p_value: float
+    rivals: tuple[int, ...] = ()  # neighbouring edges on which it fits about as well
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The estimates `x` (partitions, size), with all that is needed to read them and go on."""
+
+    parametrisation: Parametrisation
+    data: Data
+    x: Floats
+    spreads: Spreads
+    penalty: Penalty
+    pattern_logs: Floats  # (patterns,), with no penalty; also of those that are held out
+    runs: list[Run]
+    converged: bool
+    em: EmFit | None = None  # where EM fitted a matrix to each edge
+    #: What to add to the number of parameters, for a penalty or for a search over edges.
+    allowance: float = 0.0
+    shifts: list[Shift] = field(default_factory=list)
+    #: From `Objective`. It speeds up further fits of the same model nearby.
+    term_information: Floats | None = None
+
+    @property
+    def model(self) -> Model:
+        """The model that was fitted."""
+        return self.parametrisation.model
+
+    @property
+    def tree_model(self) -> TreeModel:
+        """The parametrisation, of a fit that EM did not make."""
+        assert isinstance(self.parametrisation, TreeModel)
+        return self.parametrisation
+
+    @property
+    def logs(self) -> Floats:
+        """(columns,): the log-likelihood of each."""
+        return self.pattern_logs[self.data.patterns.of_site]
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        """The log-likelihood, with no penalty."""
+        if self.em:
+            return self.em.log_likelihood
+        return float(self.data.patterns.weights @ self.pattern_logs)
+
+    @cached_property
+    def value(self) -> float:
+        """What was maximised: the log-likelihood less the penalty."""
+        return self.log_likelihood - float(self.penalty.value(self.x))
+
+    @property
+    def classes(self) -> Classes:
+        """The classes of sites of all partitions."""
+        return self.parametrisation.classes(self.x)
+
+    @property
+    def lengths(self) -> Floats:
+        """(edges,): the lengths that partitions have in common, before each one's rate."""
+        return np.asarray((self.x[0, self.tree_model.lengths] ** 2).mean(axis=1))
+
+    @cached_property
+    def derived(self) -> Floats:
+        """(partitions, 5, nodes): the `derived_values` of each, such as GC content."""
+        return derived_values(self.parametrisation, self.data.tree, self.x)
+
+    @property
+    def estimated(self) -> Flags:
+        """(partitions, size): marks each parameter once. A common length is the first's."""
+        if self.em:
+            return np.ones(self.x.shape, bool)
+        estimated = ~self.tree_model.held(self.data.sizes)
+        estimated[1:, self.tree_model.lengths] = False
+        return estimated
+
+    @property
+    def at_boundary(self) -> Flags:
+        """(partitions, size): the parameters that ended at the edge of their range."""
+        if self.em:
+            return self.em.at_boundary[None]
+        flags, lengths = np.zeros(self.x.shape, bool), self.tree_model.lengths
+        flags[:, lengths] = self.x[:, lengths] ** 2 * self.data.counts.sum() < _NO_SUBSTITUTION
+        return flags
+
+    @cached_property
+    def effective_parameters(self) -> float:
+        """The number of parameters that AIC and BIC count."""
+        return float(self.estimated.sum() + self.allowance)
+
+    def objective(self, data: Data, workers: Workers) -> Objective:
+        """The same model's objective, for these columns with other weights or on another tree."""
+        objective = Objective(data, self.parametrisation, workers)
+        objective.term_information = self.term_information
+        return objective
+
+
+def fit_of_em(data: Data, em: EmFit) -> Fit:
+    """The result of EM as a fit."""
+    x = em.process.estimates[None]
+    return Fit(
+        parametrisation=FreeMatrices(em.process.model, data.tree.n_edges),
+        data=data,
+        x=x,
+        spreads=Spreads.usual(1),
+        penalty=Penalty.none(x.shape),
+        pattern_logs=em.pattern_logs,
+        runs=em.runs,
+        converged=em.converged,
+        em=em,
+    )
+
+
+def optimised(
+    objective: Objective,
+    x: Floats,
+    effort: Effort,
+    spreads: Spreads | None = None,
+    *,
+    rival: float = -np.inf,
+    near_top: bool = False,
+) -> Fit:
+    """The fit of a `TreeModel` from `x`, with `spreads` held. `maximise` has the other arguments.
+
+    The trace is moved so that it ends on the log-likelihood.
+    """
+    tree_model, spreads = objective.parametrisation, spreads or Spreads.usual(len(x))
+    assert isinstance(tree_model, TreeModel)
+    penalty = tree_model.penalty(spreads)
+    run = maximise(objective, x, penalty, effort, rival=rival, near_top=near_top)
+    last_penalty = float(objective.values.sum()) - run.trace[-1]
+    return Fit(
+        parametrisation=tree_model,
+        data=objective.data,
+        x=run.position,
+        spreads=spreads,
+        penalty=penalty,
+        pattern_logs=objective.pattern_logs(),
+        runs=[replace(run, trace=[value + last_penalty for value in run.trace])],
+        converged=run.converged,
+        term_information=objective.term_information,
+    )
+
+
+def extended(fit: Fit, model: Model, effort: Effort, workers: Workers) -> Fit:
+    """The fit of a model that has the same edges and spreads, but another site model."""
+    source = fit.tree_model
+    target = replace(source, model=model)
+    x = converted(source, fit.x, target, fit.data.sizes, np.arange(target.n_regimes))
+    return optimised(Objective(fit.data, target, workers), x, effort, fit.spreads)
+
+
+def continued(fit: Fit, data: Data, effort: Effort, workers: Workers) -> Fit:
+    """The same model and spreads, fitted further, or to other weights of the columns."""
+    more = optimised(fit.objective(data, workers), fit.x, effort, fit.spreads, near_top=True)
+    if data is fit.data:
+        best = max(fit.runs, key=lambda run: run.log_likelihood)
+        longer = replace(more.runs[0], trace=best.trace + more.runs[0].trace[1:])
+        more = replace(more, runs=[longer if run is best else run for run in fit.runs])
+    return replace(more, allowance=fit.allowance, shifts=fit.shifts)

@@ -1,0 +1,20 @@
+"""Grouped lineages: each group of edges that the user names has a process."""
+
+from ...arrays import Floats
+from ..forms import Form
+from .base import EdgeModel
+
+
+class Grouped(EdgeModel):
+    """A group is a regime, and has all the form's rates to itself."""
+
+    name = "grouped"
+    has_regimes = True
+
+    def regime_names(self, form: Form) -> list[str]:
+        """A group's terms are log ratios of rates, like the background's."""
+        return form.exchange_names
+
+    def regime_rates(self, form: Form, background: Floats, own_terms: Floats) -> Floats:
+        """(free, terms): a group's log rates, which owe nothing to the background."""
+        return form.exchange_design @ own_terms

@@ -1,0 +1,83 @@
+"""The site model: which classes of sites there are, with what weight, rate and composition."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from .forms import Form
+from .gamma import MIN_SHAPE
+
+#: Where a fit starts, as terms: a gamma shape of about 1, and a fifth of the sites invariant.
+STARTING_TERMS = {"shape": 0.0, "invariant": -1.5}
+#: Those terms are brought within these limits when they pass to another model, since the
+#: likelihood is too flat in them further out to steer by.
+MOVABLE_RANGES = {"shape": (np.log(5 * MIN_SHAPE), 4.0), "invariant": (-4.0, 4.0)}
+
+
+@dataclass(frozen=True)
+class SiteModel:
+    """Uniform rates, unless there are gamma classes, a class of invariant sites, or both.
+
+    With `class_composition` each gamma class has a composition bias, which favours some bases
+    both at the root and in every substitution.
+    """
+
+    gamma_classes: int = 0
+    invariant: bool = False
+    class_composition: bool = False
+
+    @classmethod
+    def named(
+        cls, rates: str, rate_classes: int = 4, class_composition: bool = False
+    ) -> "SiteModel":
+        """The site model of a spec's keys."""
+        gamma_classes = rate_classes if "gamma" in rates else 0
+        return cls(gamma_classes, "invariant" in rates, class_composition)
+
+    @property
+    def rates(self) -> str:
+        """The value of `rates` in a spec."""
+        if self.gamma_classes:
+            return "invariant+gamma" if self.invariant else "gamma"
+        return "invariant" if self.invariant else "uniform"
+
+    @property
+    def n_classes(self) -> int:
+        """The number of classes of sites that can change."""
+        return max(self.gamma_classes, 1)
+
+    def term_names(self, form: Form) -> dict[str, list[str]]:
+        """This part's terms, in named groups. A group that it does not have is empty."""
+        names: dict[str, list[str]] = {
+            group: [] for group in ("bias", "speed", "shape", "invariant", "invariant_bases")
+        }
+        if self.class_composition:
+            numbers = range(1, self.n_classes)
+            names["bias"] = [f"class{k}_{odds}" for k in numbers for odds in form.odds_names]
+            names["speed"] = [f"class_speed{k}" for k in numbers[:-1]]
+        if self.gamma_classes:
+            names["shape"] = ["gamma_shape"]
+        if self.invariant:
+            names["invariant"] = ["invariant_proportion"]
+        if self.invariant and not form.is_reversible:
+            names["invariant_bases"] = [f"invariant_{odds}" for odds in form.odds_names]
+        return names
+
+    def bias_design(self, form: Form, bias_terms: Floats, speed_terms: Floats) -> Floats:
+        """(classes, 4, terms): each class's log bias towards each base.
+
+        The last two arguments are (group's terms, all terms), and pick out their groups.
+        """
+        n_classes, n_terms = self.n_classes, bias_terms.shape[1]
+        design = np.zeros((n_classes, 4, n_terms))
+        if not self.class_composition:
+            return design
+        design[:-1] = form.base_design @ bias_terms.reshape(n_classes - 1, -1, n_terms)
+        design -= design.mean(axis=0)
+        design -= design.mean(axis=1, keepdims=True)
+        # A bias changes its class's speed too. The partition's rate and the gamma shape can undo
+        # about a straight line of that, so the higher orthogonal polynomials are left free.
+        powers = np.vander(np.linspace(-1, 1, n_classes), increasing=True)
+        curves = np.linalg.qr(powers)[0][:, 2:]
+        return design + (curves @ speed_terms)[:, None]

@@ -1,0 +1,266 @@
+"""A model laid on the edges of one tree: from parameters to matrices, and a gradient back.
+
+On edge e and in class k of a partition, the rate from base i to base j is
+
+    length[e] * rate * speed[k] * exp(bias[k, j])
+        * unit(log_rate[regime[e], i, j] + deviation[e, i, j])
+
+where `unit` exponentiates, and scales the generator to a trace of -4. So a length is -(1/4) log
+det, whatever the other parameters. A row of `x` holds each edge's parameters and then the terms
+(terms.py). An edge has the square root of its length, which makes zero an ordinary maximum, and
+then its deviations. A free edge has a length for each entry, so that partitions can share them.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from ..arrays import FLOOR, Flags, Floats, Integers
+from ..likelihood.classes import Classes
+from . import expansion
+from .expansion import ABSENT, LARGEST_LOG, PER_CLASS, ROOT, Expansion, Tables
+from .exponential import differentiate, exponential, exponentiate
+from .gamma import MAX_SHAPE, MIN_SHAPE, log_rate_table
+from .model import Model
+from .partitions import FIRM, FIRM_IN_PARTITIONS, LINKED_GROUPS, WEAK, Penalty, Spreads
+from .process import Process
+from .terms import RATE, Terms, terms_of
+
+
+def _frequencies(logs: Floats) -> Floats:
+    """(..., 4): frequencies from their logarithms, which may be off by a constant."""
+    odds = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    return np.asarray(odds / odds.sum(axis=-1, keepdims=True))
+
+
+@cache
+def _tables(model: Model, n_regimes: int) -> tuple[Tables, Floats]:
+    """The kernels' tables for a tree of no edges, and the design (logs, terms) of their `logs`."""
+    form, sites, terms = model.form, model.sites, terms_of(model, n_regimes)
+    cells = form.basis.reshape(-1, 16)
+    tables = Tables(
+        regime=np.empty(0, np.int64),
+        deviations=np.array(model.edges.deviations(form), float, order="C"),
+        entry_of_cell=np.where(cells.max(axis=0) > 0, cells.argmax(axis=0), ABSENT),
+        mean_exits=form.exits.mean(axis=0),
+        gamma_table=log_rate_table(sites.n_classes) if sites.gamma_classes else np.zeros((2, 1, 2)),
+        shape_term=terms.groups["shape"].start if sites.gamma_classes else ABSENT,
+        invariant_term=terms.groups["invariant"].start if sites.invariant else ABSENT,
+    )
+    of_classes = np.concatenate([terms.bias, terms.root + terms.bias], axis=1)
+    return tables, np.vstack([*of_classes, terms.invariant_bases, *terms.rates])
+
+
+@dataclass(frozen=True, eq=False)
+class TreeModel:
+    """A `Parametrisation` for any model. It knows the tree only by each edge's regime."""
+
+    model: Model
+    regime: Integers  # (edges,): 0 is the background
+    n_regimes: int = 1
+
+    @classmethod
+    def of_one_regime(cls, model: Model, n_edges: int) -> "TreeModel":
+        """The model with all edges in the background."""
+        return cls(model, np.zeros(n_edges, np.int64))
+
+    def on_edges(self, edges: Integers) -> "TreeModel":
+        """The same model for these edges, in this order."""
+        return replace(self, regime=self.regime[edges])
+
+    # The layout of a row of `x`.
+
+    @cached_property
+    def terms(self) -> Terms:
+        """The parameters that all edges share."""
+        return terms_of(self.model, self.n_regimes)
+
+    @cached_property
+    def n_lengths(self) -> int:
+        """The number of lengths that an edge has."""
+        return len(self.model.form.free) if self.model.edges.has_own_matrices else 1
+
+    @property
+    def deviations(self) -> Floats:
+        """(deviations, free entries): the ways in which an edge's log rates may stray."""
+        return self._tables.deviations
+
+    @cached_property
+    def local(self) -> Integers:
+        """(edges, width): the columns of `x` that move only that edge."""
+        width = self.n_lengths + len(self.deviations)
+        return np.arange(len(self.regime) * width).reshape(-1, width)
+
+    @property
+    def lengths(self) -> Integers:
+        """(edges, lengths): the columns of `x` that partitions have in common."""
+        return self.local[:, : self.n_lengths]
+
+    @property
+    def size(self) -> int:
+        """The length of a row of `x`."""
+        return self.local.size + len(self.terms.names)
+
+    def split(self, x: Floats) -> tuple[Floats, Floats]:
+        """Views of `x` (..., size): the edges' parameters (..., edges, width), and the terms."""
+        n = self.local.size
+        return x[..., :n].reshape(*x.shape[:-1], *self.local.shape), x[..., n:]
+
+    def joined(self, edges: Floats, terms: Floats) -> Floats:
+        """(..., size): the `x` that `split` would part into these two."""
+        return np.concatenate([edges.reshape(*terms.shape[:-1], -1), terms], axis=-1)
+
+    def held(self, sizes: Floats) -> Flags:
+        """(partitions, size): the parameters that stay at zero, given each partition's sites.
+
+        Rates are relative to the largest partition's. Under free edges, each kind of rate is.
+        """
+        held = np.zeros((len(sizes), self.size), bool)
+        n_held = self.terms.groups["exchange"].stop if self.n_lengths > 1 else RATE + 1
+        held[sizes.argmax(), self.local.size : self.local.size + n_held] = True
+        return held
+
+    def penalty(self, spreads: Spreads) -> Penalty:
+        """The penalty on `x`: on the deviations by `spreads`, and a mild one on the terms."""
+        model, groups, n_partitions = self.model, self.terms.groups, len(spreads.own)
+        precision, of_centre = np.zeros((n_partitions, self.size)), np.full(self.size, np.inf)
+        on_edges, on_terms = self.split(precision)
+        variances = model.edges.deviation_variances(model.form).T
+        on_edges[:, :, self.n_lengths :] = 1 / (spreads.own**2 @ variances)[:, None]
+        on_terms[:] = WEAK
+        firm_groups = ["bias", "speed"] if model.edges.has_deviations else []
+        if n_partitions > 1:
+            firm_groups = list(FIRM_IN_PARTITIONS)
+            if self.n_lengths > 1:
+                firm_groups.append("exchange")
+        for group in firm_groups:
+            on_terms[:, groups[group]] = FIRM
+        if model.linked:  # a term's mild penalty moves to its centre
+            edge_centres, term_centres = self.split(of_centre)
+            edge_centres[:, self.n_lengths :] = 1 / (spreads.common**2 @ variances)
+            for run in map(groups.__getitem__, LINKED_GROUPS):
+                term_centres[run] = on_terms[0, run]
+                on_terms[:, run] = 1 / spreads.of_terms(self.terms.names[run]) ** 2
+        return Penalty(precision, of_centre)
+
+    # From parameters to matrices, and back. `x` has a row for each partition.
+
+    @cached_property
+    def _tables(self) -> Tables:
+        tables = _tables(self.model, self.n_regimes)[0]
+        return tables._replace(regime=np.ascontiguousarray(self.regime))
+
+    @cached_property
+    def _design(self) -> Floats:
+        return _tables(self.model, self.n_regimes)[1]
+
+    def expand(self, x: Floats, theta: Floats) -> Expansion:
+        """Fill `theta` (partitions, classes, nodes, 4, 4), as `Likelihood` takes it."""
+        edges, terms = map(np.ascontiguousarray, self.split(x))
+        n_rows, n_classes, n_edges = len(x), theta.shape[1], len(self.regime)
+        generators = np.empty((n_rows, n_classes, n_edges, 4, 4))
+        steps = Expansion(
+            logs=np.matmul(self._design, terms[:, :, None])[:, :, 0],
+            speeds=np.empty((n_rows, n_classes, 4)),
+            shape_slopes=np.empty((n_rows, n_classes)),
+            unit=np.empty((n_rows, n_edges, len(self._tables.mean_exits))),
+            generators=generators,
+            by_generator=np.empty_like(generators),
+        )
+        expansion.site_classes(self._tables, terms, steps, theta)
+        expansion.edge_generators(self._tables, edges, steps, np.empty(16))
+        exponentiate(
+            generators.reshape(-1, n_edges, 4, 4), FLOOR, theta.reshape(-1, *theta.shape[2:])
+        )
+        return steps
+
+    def gradient(self, x: Floats, steps: Expansion, theta: Floats, by_theta: Floats) -> Floats:
+        """(partitions, size): the gradient in `x`, from that in the `theta` which `expand` made."""
+        edges, terms = self.split(x)
+        sets = len(x) * theta.shape[1], -1, 4, 4
+        differentiate(
+            steps.generators.reshape(sets), by_theta.reshape(sets), steps.by_generator.reshape(sets)
+        )
+        by_edge, by_term = np.zeros(edges.shape), np.zeros(terms.shape)
+        by_log, edges = np.zeros(steps.logs.shape), np.ascontiguousarray(edges)
+        expansion.edge_gradient(self._tables, edges, steps, by_edge, by_log, np.empty(32))
+        expansion.class_gradient(self._tables, steps, theta, by_theta, by_log, by_term)
+        by_term += np.matmul(by_log[:, None], self._design)[:, 0]
+        return self.joined(by_edge, by_term)
+
+    # What the parameters mean.
+
+    def classes(self, x: Floats) -> Classes:
+        """The classes of sites of each row of `x` (partitions, size)."""
+        n_classes = self.model.sites.n_classes
+        theta = np.empty((len(x), n_classes, len(self.regime) + 1, 4, 4))
+        steps, end = self.expand(x, theta), PER_CLASS * n_classes
+        invariant = self.invariant_proportion(self.split(x)[1])[:, None]
+        return Classes(
+            weights=np.repeat((1 - invariant) / n_classes, n_classes, axis=1),
+            roots=steps.logs[:, :end].reshape(len(x), n_classes, PER_CLASS)[:, :, ROOT:],
+            matrices=theta[:, :, 1:],
+            invariant=invariant * steps.logs[:, end : end + 4],
+            generators=steps.generators,
+        )
+
+    def gamma_shape(self, terms: Floats) -> float:
+        """The gamma shape of one partition's `terms`; infinite for uniform rates."""
+        if not self.model.sites.gamma_classes:
+            return math.inf
+        term = terms[self.terms.groups["shape"].start]
+        return MIN_SHAPE + math.exp(min(term, math.log(MAX_SHAPE)))
+
+    def invariant_proportion(self, terms: Floats) -> Floats:
+        """(...): the share of sites that never change, from `terms` (..., terms)."""
+        if not self.model.sites.invariant:
+            return np.zeros(terms.shape[:-1])
+        return (1 + np.tanh(terms[..., self.terms.groups["invariant"].start] / 2)) / 2
+
+    def process(self, row: Floats) -> Process:
+        """One partition as a matrix for each edge, from the mean of its classes' generators."""
+        terms, classes = self.split(row)[1], self.classes(row[None])[0]
+        assert classes.generators is not None
+        generators = classes.generators.mean(axis=0)
+        return Process(
+            model=self.model,
+            matrices=exponential(generators),
+            root=classes.roots.mean(axis=0),
+            generators=generators,
+            shape=self.gamma_shape(terms),
+            invariant_proportion=float(self.invariant_proportion(terms)),
+            invariant_distribution=_frequencies(self.terms.invariant_bases @ terms),
+        )
+
+    def names(self) -> tuple[list[str], list[str]]:
+        """The names of one edge's parameters, and of the terms."""
+        lengths = ["length"]
+        if self.n_lengths > 1:
+            lengths = [f"length_{entry}" for entry in self.model.form.entry_names]
+        deviations = [f"deviation{number + 1}" for number in range(len(self.deviations))]
+        return lengths + deviations, self.terms.names
+
+    def reported(self, row: Floats) -> tuple[Floats, Floats]:
+        """Each parameter of one partition on the scale of its name, and that scale's derivative."""
+        values, slopes, groups = row.copy(), np.ones(len(row)), self.terms.groups
+        values[self.lengths], slopes[self.lengths] = row[self.lengths] ** 2, 2 * row[self.lengths]
+        terms, by_term = self.split(values)[1], self.split(slopes)[1]
+        shape, invariant = self.gamma_shape(terms), self.invariant_proportion(terms)
+        terms[groups["shape"]], by_term[groups["shape"]] = shape, shape - MIN_SHAPE
+        terms[groups["invariant"]] = invariant
+        by_term[groups["invariant"]] = invariant * (1 - invariant)
+        return values, slopes
+
+    def equilibrium_gc(self, row: Floats) -> Floats:
+        """(regimes,): the GC content that one partition's sites would reach in the end."""
+        form, terms = self.model.form, self.split(row)[1]
+        biases = np.exp(self.terms.bias @ terms)[:, None, form.arrivals]
+        rates = np.exp(np.clip(self.terms.rates @ terms, -LARGEST_LOG, LARGEST_LOG))
+        generators = form.generators(rates / (rates @ self._tables.mean_exits)[:, None] * biases)
+        generators[:, :, 0] = 1  # one equation of p Q = 0 gives way to sum(p) = 1
+        by_class = np.linalg.pinv(generators)[:, 0, 1:3].sum(axis=1).reshape(len(biases), -1)
+        invariant = self.invariant_proportion(terms)
+        invariant_gc = _frequencies(self.terms.invariant_bases @ terms)[1:3].sum()
+        return np.asarray((1 - invariant) * by_class.mean(axis=0) + invariant * invariant_gc)

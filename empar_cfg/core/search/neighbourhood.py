@@ -1,0 +1,149 @@
+"""A fit with its partial likelihoods, from which the moves of its tree are scored.
+
+Where all partitions' partials would take too much memory, they are held for a window of partitions
+at a time. Every score is a sum over the windows.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import UNKNOWN, Floats, Integers, Singles
+from ..fitting.fit import Fit
+from ..likelihood.partials import (
+    Partials,
+    Store,
+    binary_tree,
+    node_matrices,
+    root_partials,
+    run_steps,
+    single_matrices,
+)
+from ..machine import simd_single as simd
+from ..machine.threads import Workers
+
+#: The slots that moves may use for partials of their own.
+SPARE_SLOTS = 48
+#: The most memory for the partials of a window, unless one partition needs more.
+WINDOW_BYTES = 2**30
+_BLOCK_BYTES = 4 * 4 * simd.WIDTH  # of one chunk in one class
+
+
+def bytes_per_chunk(n_taxa: int, n_classes: int) -> int:
+    """The memory that a search's partials take for eight patterns."""
+    return _BLOCK_BYTES * (n_taxa + (3 * n_taxa + SPARE_SLOTS) * n_classes)
+
+
+@dataclass(frozen=True)
+class Window:
+    """A run of partitions, and their chunks of the packed patterns."""
+
+    partitions: slice
+    chunks: slice
+
+    @property
+    def patterns(self) -> slice:
+        """Its places among the packed patterns."""
+        return slice(simd.WIDTH * self.chunks.start, simd.WIDTH * self.chunks.stop)
+
+
+class Packing:
+    """A fit's patterns, with each partition padded to whole chunks of eight. It serves any tree."""
+
+    def __init__(self, fit: Fit) -> None:
+        patterns, sites = fit.data.patterns, fit.model.sites
+        self.taxa, self.n_classes = patterns.tree.taxa, sites.n_classes + sites.invariant
+        sizes = np.diff(patterns.starts)
+        n_chunks = -(-sizes // simd.WIDTH)
+        first_chunk = np.append(0, n_chunks.cumsum()).tolist()
+        #: (chunks,): the partition of each.
+        self.partition = np.repeat(np.arange(len(sizes)), n_chunks)
+        padding = simd.WIDTH * np.array(first_chunk[:-1]) - patterns.starts[:-1]
+        self._places = np.arange(patterns.starts[-1]) + np.repeat(padding, sizes)
+        self.codes = np.full((len(self.taxa), simd.WIDTH * first_chunk[-1]), UNKNOWN, np.uint8)
+        self.codes[:, self._places] = patterns.codes
+
+        self.chunk_bytes = bytes_per_chunk(len(self.taxa), self.n_classes)
+        self.windows, start = [], 0
+        for end in range(1, len(sizes) + 1):
+            with_next = first_chunk[min(end + 1, len(sizes))] - first_chunk[start]
+            if end == len(sizes) or with_next * self.chunk_bytes > WINDOW_BYTES:
+                chunks = slice(first_chunk[start], first_chunk[end])
+                self.windows.append(Window(slice(start, end), chunks))
+                start = end
+        self.widest = max(window.chunks.stop - window.chunks.start for window in self.windows)
+
+    def packed(self, by_pattern: Floats) -> Singles:
+        """(packed patterns,): these values, with zeros for the padding."""
+        values = np.zeros(self.codes.shape[1], np.float32)
+        values[self._places] = by_pattern
+        return values
+
+
+class Workspace:
+    """The memory for the partials of one neighbourhood at a time."""
+
+    def __init__(self, packing: Packing) -> None:
+        self.packing = packing
+        self.partials = Partials(len(packing.taxa), packing.n_classes, packing.widest, SPARE_SLOTS)
+        self._window: Window | None = None
+
+    def observe(self, window: Window) -> None:
+        """Take the taxa's bases in this window, unless they are there already."""
+        if window is not self._window:
+            partition = self.packing.partition[window.chunks] - window.partitions.start
+            self.partials.observe(self.packing.codes[:, window.patterns], partition)
+            self._window = window
+
+
+class Neighbourhood:
+    """A fit on a tree whose root has two children. It overwrites `workspace`.
+
+    No move carries the root, so every edge keeps its direction and any model can be scored.
+    """
+
+    def __init__(self, fit: Fit, workspace: Workspace, workers: Workers) -> None:
+        self.fit, self.workspace, self.workers = fit, workspace, workers
+        self.tree, classes = binary_tree(fit.data.tree, workspace.packing.taxa), fit.classes
+        self.weights = workspace.packing.packed(fit.data.patterns.weights)
+        #: (partitions, classes, nodes, 4, 4): the matrix of the edge above each node.
+        self.matrices = node_matrices(self.tree, classes)
+        self._roots = root_partials(classes)
+        parent = self.tree.parent
+        self.sibling = self.tree.children[parent].sum(axis=1) - np.arange(len(parent))
+        self._filled: Window | None = None
+        self._last_steps: Integers | None = None
+
+    @cached_property
+    def singles(self) -> Singles:
+        """`matrices`, as the kernels take them."""
+        return single_matrices(self.matrices, self.fit.model.sites.invariant)
+
+    def windows(
+        self, extra: tuple[Singles, Integers] | None = None
+    ) -> Iterator[tuple[Window, Store]]:
+        """Each window, with its partials filled. Spare slots hold what the `extra` matrices and
+        steps of pruning put there.
+        """
+        partials = self.workspace.partials
+        for window in self.workspace.packing.windows:
+            if window is not self._filled:
+                self.workspace.observe(window)
+                own = window.partitions
+                partials.fill(self.tree, self.singles[own], self._roots[own])
+                self._filled, self._last_steps = window, None
+            if extra and extra[1] is not self._last_steps:
+                matrices, self._last_steps = extra
+                run_steps(partials.store, matrices[window.partitions], self._last_steps)
+            yield window, partials.store
+
+    def edge_parameters(self, nodes: Integers) -> Floats:
+        """(moves, partitions, edges, width): a copy of those above `nodes` (moves, edges)."""
+        return self.fit.tree_model.split(self.fit.x)[0][:, nodes - 1].swapaxes(0, 1).copy()
+
+    def penalty_on(self, edges: Floats) -> Floats:
+        """(moves,): the penalty on such parameters."""
+        columns = self.fit.tree_model.local[: edges.shape[2]].ravel()
+        return self.fit.penalty.of_columns(columns).value(edges.reshape(*edges.shape[:2], -1))

@@ -1,0 +1,198 @@
+"""Subtree pruning and regrafting (SPR): cut a subtree off, and hang it on another edge.
+
+The subtree is cut at its `joint`, whose other two edges become one. It takes the joint along, to
+the middle of the `target` edge. A rough scan finds each subtree's best target (spr_scan.py), and
+the three edges that meet there are then refitted. An edge is known by the node below it.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Integers, Singles
+from ..likelihood.partials import DOWNWARD, ONES, UPWARD, Store, node_matrices, single_matrices
+from .local_refit import LocalRefits, local_probabilities, most_moves
+from .moves import Move
+from .neighbourhood import SPARE_SLOTS, Neighbourhood, Window
+from .spr_scan import HALF, JOINED, RADIUS, SCAN_SLOTS, Scratch, scan
+
+#: A subtree's path ends where it has lost so many log units, and is still losing.
+CUTOFF = 20.0
+
+
+class _Path(NamedTuple):
+    """From a pruned subtree's origin to its target."""
+
+    above: int  # the slots on either side of the target, once the subtree is gone
+    below: int
+    steps: list[tuple[int, ...]]  # of pruning, which fill the one of those that is a spare slot
+    nodes: set[int]  # on the way
+
+
+def _scan_matrices(around: Neighbourhood) -> Singles:
+    """The three runs of matrices that spr_scan.py describes."""
+    fit, whole = around.fit, around.matrices
+    halved = fit.x.copy()
+    halved[:, fit.tree_model.lengths] *= np.sqrt(0.5)
+    halves = node_matrices(around.tree, fit.tree_model.classes(halved))
+    joined = whole[:, :, around.tree.parent] @ whole
+    others = [single_matrices(each, fit.model.sites.invariant) for each in (halves, joined)]
+    return np.concatenate([around.singles, *others], axis=1)
+
+
+def _best_targets(
+    around: Neighbourhood, matrices: Singles, subtrees: Integers, cutoff: float
+) -> tuple[Integers, Floats]:
+    """Each subtree's best edge beyond those that an NNI reaches, and its rough gain there."""
+    tree, sibling, first_spare = around.tree, around.sibling, around.workspace.partials.first_spare
+    nodes = np.column_stack([tree.parent, sibling, tree.children, tree.below, tree.above])
+    n_threads = min(around.workers.count, SPARE_SLOTS // SCAN_SLOTS, len(subtrees))
+    gains = np.zeros((len(subtrees), len(nodes)))
+
+    def scan_window(window: Window, store: Store) -> None:
+        weights = around.weights[window.patterns]
+        own_cutoff = cutoff * float(weights.sum() / around.weights.sum())
+
+        def scan_share(thread: int) -> None:
+            around.workers.check()
+            scratch = Scratch(
+                first_slot=first_spare + thread * SCAN_SLOTS,
+                origin=np.empty_like(weights),
+                stack=np.empty((2 * RADIUS + 4, 6), np.int64),
+                step=np.empty((1, 6), np.int64),
+            )
+            own = subtrees[thread::n_threads].copy()
+            found = np.full((len(own), len(nodes)), -np.inf)
+            scan(
+                store,
+                matrices[window.partitions],
+                nodes,
+                own,
+                (weights, own_cutoff),
+                scratch,
+                found,
+            )
+            gains[thread::n_threads] += found
+
+        around.workers.map(scan_share, range(n_threads))
+
+    for window, store in around.windows():
+        scan_window(window, store)
+    joints, siblings = tree.parent[subtrees], sibling[subtrees]
+    nephews = np.maximum(tree.children[siblings], 0)
+    near = np.column_stack([siblings, joints, tree.parent[joints], sibling[joints], nephews])
+    np.put_along_axis(gains, near, -np.inf, axis=1)
+    return gains.argmax(axis=1), gains.max(axis=1)
+
+
+def _path(around: Neighbourhood, subtree: int, target: int, spare: int) -> _Path:
+    """Carry the partial of the tree without `subtree` to `target`, in the slot `spare`."""
+    tree, sibling, to_root = around.tree, around.sibling, [target]
+    while to_root[-1]:
+        to_root.append(int(tree.parent[to_root[-1]]))
+    joint, node = int(tree.parent[subtree]), int(sibling[subtree])
+    slot, matrix, below = tree.above[joint], JOINED * len(sibling) + node, tree.below[target]
+    passed = {joint, node, int(tree.parent[joint]), target, to_root[1]}
+    steps: list[tuple[int, ...]] = []
+    if node not in to_root:  # up, until the target is reached or lies below the next sibling
+        slot, node = tree.below[node], joint
+        while node != target and sibling[node] not in to_root:
+            steps.append((spare, slot, matrix, tree.below[sibling[node]], sibling[node], UPWARD))
+            node = int(tree.parent[node])
+            slot, matrix = spare, node
+            passed.add(node)
+        if node == target:
+            slot, below = tree.above[target], spare
+        else:
+            parent = int(tree.parent[node])
+            passed.add(parent)
+            steps.append((spare, tree.above[parent], parent, slot, matrix, DOWNWARD))
+            slot, matrix, node = spare, sibling[node], int(sibling[node])
+    for child in reversed(to_root[: to_root.index(node)]):  # and down
+        steps.append((spare, slot, matrix, tree.below[sibling[child]], sibling[child], DOWNWARD))
+        passed.add(int(tree.parent[child]))
+        slot, matrix = spare, child
+    return _Path(slot, below, steps, passed)
+
+
+def _closed(two_edges: Floats, n_lengths: int) -> Floats:
+    """(moves, partitions, width): one edge in place of two (moves, partitions, 2, width).
+
+    Their lengths add up, and their deviations are averaged by length.
+    """
+    lengths = two_edges[..., :n_lengths] ** 2 + 1e-12
+    shares = lengths.sum(axis=3, keepdims=True) / lengths.sum(axis=(2, 3), keepdims=True)
+    closed = (shares * two_edges).sum(axis=2)
+    closed[..., :n_lengths] = np.sqrt(lengths.sum(axis=2))
+    return np.asarray(closed)
+
+
+def _regrafted(
+    around: Neighbourhood, matrices: Singles, subtrees: Integers, targets: Integers, wanted: float
+) -> Iterator[Move]:
+    """The moves of `subtrees` to `targets`, refitted."""
+    tree, n_lengths = around.tree, around.fit.tree_model.n_lengths
+    joints, siblings = tree.parent[subtrees], around.sibling[subtrees]
+    pairs = enumerate(zip(subtrees.tolist(), targets.tolist(), strict=True))
+    first_spare = around.workspace.partials.first_spare
+    paths = [_path(around, subtree, target, first_spare + i) for i, (subtree, target) in pairs]
+    extra = matrices, np.array([step for path in paths for step in path.steps], np.int64)
+
+    # The partials at the origin and at the target differ in scale. The tree without the subtree
+    # has the same likelihood at both, which brings the old likelihood to the target's scale.
+    at_target = np.array([(path.above, path.below) for path in paths])
+    at_origin = np.column_stack([tree.above[joints], tree.below[siblings]])
+    pruned, nothing = tree.below[subtrees], np.full(len(paths), ONES)
+    old_edges = np.column_stack([joints, siblings, subtrees])
+    halves = HALF * len(tree.parent) + targets
+    each_way = [(at_origin, pruned), (at_origin, nothing), (at_target, nothing)]
+    slots = np.vstack([np.column_stack(way) for way in each_way])
+    numbers = np.vstack([old_edges, old_edges, np.column_stack([halves, halves, subtrees])])
+    whole, bare, bare_at_target = np.split(
+        local_probabilities(around, matrices, slots, numbers, extra), 3
+    )
+    refits = LocalRefits(
+        around, np.column_stack([at_target, pruned]), whole / bare * bare_at_target, extra
+    )
+
+    edges = around.edge_parameters(np.column_stack([targets, targets, subtrees]))
+    left_behind = around.edge_parameters(old_edges[:, :2])
+    closed = _closed(left_behind, n_lengths)
+    penalty_freed = around.penalty_on(edges[:, :, 1:]) + around.penalty_on(left_behind)
+    penalty_freed -= around.penalty_on(closed[:, :, None])
+    edges[:, :, :2, :n_lengths] *= np.sqrt(0.5)
+    found = refits.refit(edges, wanted - penalty_freed)
+    for i, (joint, sibling, subtree, target) in enumerate(
+        np.column_stack([old_edges, targets]).tolist()
+    ):
+        changed = dict(zip((joint, target, subtree), found.edges[i].swapaxes(0, 1), strict=True))
+        yield Move(
+            subject=subtree,
+            gain=float(found.values[i] + penalty_freed[i]),
+            parents={sibling: tree.parent[joint], joint: tree.parent[target], target: joint},
+            edges=changed | {sibling: closed[i]},
+            claims=paths[i].nodes,
+            ratios=found.ratios[i],
+        )
+
+
+def score_sprs(
+    around: Neighbourhood,
+    subtrees: Integers,
+    *,
+    least: float,
+    wanted: float,
+    cutoff: float = CUTOFF,
+) -> Iterator[Move]:
+    """Score the best SPR of each of `subtrees` (no child of the root) if it gains about `least`.
+
+    A move is refitted no further once it is unlikely to gain `wanted`.
+    """
+    matrices = _scan_matrices(around)
+    targets, gains = _best_targets(around, matrices, subtrees, cutoff)
+    subtrees, targets = subtrees[gains > least], targets[gains > least]
+    n_at_once = min(SPARE_SLOTS, most_moves(around, n_edges=3))
+    for start in range(0, len(subtrees), n_at_once):
+        run = slice(start, start + n_at_once)
+        yield from _regrafted(around, matrices, subtrees[run], targets[run], wanted)

@@ -1,0 +1,238 @@
+"""The search for the best tree under one model: starts, the ratchet, and the root."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..fitting.fit import Fit
+from ..fitting.records import fit_from, record_of
+from ..journal import Journal
+from ..optimiser.lbfgs import Effort
+from ..tree import Tree
+from .local_search import LocalSearch
+from .neighbourhood import Workspace
+from .rooting import midpoint, rooted_like, rooted_on
+
+_STREAM = 2**35  # keeps a search's random numbers apart from all others
+#: The most rounds of the ratchet, for each of `starts`.
+ROUNDS_PER_START = 6
+_WORTHWHILE = 0.3  # log units: a smaller gain earns no further rounds
+# Rounds run side by side only where each one's partials take less memory than this.
+_SMALL_WORKSPACE_BYTES = 2**27
+# Every edge is tried as the root if there are at most the first, and otherwise the second longest.
+_EVERY_ROOT, _FAR_ROOTS = 24, 8
+_ROOT_MARGIN = 3.0  # log units, by which a root must lead to count as placed
+_FINAL_PASSES = 3
+
+#: A step of the search: from a local search, the best fit and random numbers, to the fits that it
+#: visited. The last of those is the new best.
+Step = Callable[[LocalSearch, Fit, np.random.Generator], list[Fit]]
+
+
+@dataclass(frozen=True, eq=False)
+class Visit:
+    """A local optimum."""
+
+    splits: frozenset[int]
+    pattern_logs: Floats
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Outcome:
+    """What a step found."""
+
+    fits: list[Fit]
+    scored: dict[int, float]  # the local search's, afterwards
+
+
+def _lead(fit: Fit, other: Fit) -> float:
+    """By how much the first fit is better than chance would make it."""
+    weights, gaps = fit.data.patterns.weights, fit.pattern_logs - other.pattern_logs
+    error = np.sqrt(weights @ (gaps - weights @ gaps / weights.sum()) ** 2)
+    return float(fit.value - other.value - max(2 * error, _ROOT_MARGIN))
+
+
+def _from_start(tree: Tree, local: LocalSearch, best: Fit, _: np.random.Generator) -> list[Fit]:
+    """The `Step` that improves another starting tree, and takes from it what is better."""
+    if best.model.drifts:
+        tree = rooted_like(tree, best.data.tree)
+    found = local.by_nni(local.carried(best, tree))
+    return [found, local.fused(best, found)]
+
+
+def _ratchet(local: LocalSearch, best: Fit, random: np.random.Generator) -> list[Fit]:
+    """The `Step` that finds another local optimum, and takes from it what is better."""
+    found = local.ratcheted(best, random)
+    return [found, local.fused(best, found)]
+
+
+def _rootings(local: LocalSearch, best: Fit, _: np.random.Generator) -> list[Fit]:
+    """The `Step` that moves the root. That turns edges round, so each rooting gets an exact fit.
+
+    Before the best comes the rooting that the data tell from it least.
+    """
+    tree = best.data.tree
+    fits, longest = {tree.splits[0]: best}, 1 + np.argsort(-best.lengths.round(6), kind="stable")
+    nodes = [
+        midpoint(tree, best.lengths),
+        *(longest if len(longest) <= _EVERY_ROOT else longest[:_FAR_ROOTS]),
+    ]
+    while True:
+        start, tree = best, best.data.tree
+        nodes += tree.children[1] + tree.children[2]
+        untried = {
+            tree.splits[node - 1]: node for node in nodes if tree.splits[node - 1] not in fits
+        }
+        trees = [rooted_on(tree, node) for node in untried.values()]
+        carry = partial(local.carried, start, rival=start.value - 2 * _ROOT_MARGIN)
+        for split, fit in zip(untried, local.workers.map(carry, trees), strict=True):
+            fits[split] = fit
+            if fit.value > best.value + local.least_gain:
+                best = fit
+        if best is start:
+            rivals = [fit for fit in fits.values() if fit is not best]
+            return [min(rivals, key=partial(_lead, best)), best]
+        nodes = []
+
+
+class TreeSearch:
+    """The `best` fit so far, and the local optima that were visited on the way.
+
+    `name` tells its steps from those of other searches in the `journal`.
+    """
+
+    def __init__(self, local: LocalSearch, effort: Effort, journal: Journal, name: str) -> None:
+        self.local, self.effort, self.journal, self.best = local, effort, journal, local.first
+        self.visits: dict[frozenset[int], Visit] = {}
+        #: Whether the data say where the root lies. It is sought only if no taxon is given for it.
+        self.root_placed = False
+        self._n_steps, self._name = 0, f"{name} under {self.best.model.label}"
+        self._visit(self.best)
+
+    def _visit(self, fit: Fit) -> None:
+        """Remember a local optimum, for the support."""
+        splits = frozenset(fit.data.tree.splits)
+        if splits not in self.visits or fit.value > self.visits[splits].value:
+            self.visits[splits] = Visit(splits, fit.pattern_logs, fit.value)
+
+    def _outcome(self, step: Step, number: int, workspace: Workspace) -> _Outcome:
+        """Take a step from the best fit, or read it from the journal. Nothing is changed yet."""
+        best, made = self.best, list[_Outcome]()
+
+        def make() -> dict[str, Any]:
+            local = replace(self.local, workspace=workspace, scored=dict(self.local.scored))
+            fits = step(local, best, np.random.default_rng([self.effort.seed, _STREAM + number]))
+            made.append(_Outcome(fits, local.scored))
+            return {
+                "fits": [None if fit is best else record_of(fit) for fit in fits],
+                "keys": np.array(list(local.scored), np.int64),
+                "gains": np.array(list(local.scored.values())),
+            }
+
+        origin = f"{best.data.tree.key} at {best.value!r}"
+        record = self.journal.step(f"{self._name}, step {number} from {origin}", make)
+        if made:
+            return made[0]
+        data_on = partial(best.data.on, workers=self.local.workers)
+        fits = [fit_from(each, best.model, data_on) if each else best for each in record["fits"]]
+        return _Outcome(
+            fits, dict(zip(record["keys"].tolist(), record["gains"].tolist(), strict=True))
+        )
+
+    def _accept(self, outcome: _Outcome) -> None:
+        """Count a step, and go on from its best fit."""
+        self._n_steps, self.best = self._n_steps + 1, outcome.fits[-1]
+        for fit in outcome.fits:
+            self._visit(fit)
+
+    def _take(self, step: Step) -> list[Fit]:
+        """Take one step. Returns the fits that it visited."""
+        outcome = self._outcome(step, self._n_steps + 1, self.local.workspace)
+        self._accept(outcome)
+        self.local.scored = outcome.scored
+        return outcome.fits
+
+    def descend(self, starts: list[Tree]) -> None:
+        """Go to the nearest local optimum, taking in the better parts of other starting trees."""
+        self._take(lambda local, best, random: [local.by_nni(best)])
+        for tree in starts:
+            self.take_in(tree)
+        self._descend_by_spr()
+
+    def take_in(self, tree: Tree) -> None:
+        """Improve another tree by NNIs, and take from it what is better."""
+        self._take(partial(_from_start, tree))
+
+    def _descend_by_spr(self) -> None:
+        """Take rounds of SPRs until one gains nothing."""
+        last = -np.inf
+        while self.best.value > last + self.local.least_gain:
+            last = self.best.value
+            self._take(lambda local, best, random: [local.by_spr(best, random)])
+
+    def _patience(self, losses: list[float]) -> float:
+        """The rounds of the ratchet with no gain after which it ends.
+
+        The further other local optima have fallen short of the best, the more rugged the surface
+        is. So it runs from about a third of `starts` to four times `starts`.
+        """
+        ruggedness = np.mean(losses) if losses else 0.0
+        return round(self.effort.starts * min(0.35 + 0.3 * float(ruggedness) ** 2, 4.0) - 1e-9)
+
+    def ratchet(self, tick: Callable[[], None]) -> None:
+        """Leave the local optimum again and again, until that stops gaining.
+
+        Most rounds change nothing, so idle threads begin the next ones early. Those are thrown
+        away if an earlier round does find a better tree, and so threads never change the result.
+        """
+        packing, workers = self.local.workspace.packing, self.local.workers
+        if len(packing.taxa) <= 4:  # NNIs have reached every tree
+            return
+        workspaces = [self.local.workspace]
+        if packing.widest * packing.chunk_bytes < _SMALL_WORKSPACE_BYTES:
+            workspaces += [
+                Workspace(packing) for _ in range(min(workers.count, self.effort.starts) - 1)
+            ]
+        losses, idle, mark, ahead = list[float](), 0, self.best.value, list[_Outcome]()
+        while len(losses) < ROUNDS_PER_START * self.effort.starts and idle < self._patience(losses):
+            if not ahead:
+                wanted = workspaces[: max(int(self._patience(losses)) - idle, 1)]
+                rounds = enumerate(wanted, self._n_steps + 1)
+                ahead = workers.map(lambda each: self._outcome(_ratchet, *each), rounds)
+            before, outcome = self.best, ahead.pop(0)
+            self._accept(outcome)
+            if self.best is not before:
+                self.local.scored, ahead = outcome.scored, []
+            losses.append(abs(before.value - outcome.fits[0].value))
+            idle += 1
+            if self.best.value > mark + _WORTHWHILE:
+                idle, mark = 0, self.best.value
+            tick()
+
+    def place_root(self) -> None:
+        """Move the root to the best edge that is tried, if the model has one and none is given."""
+        if self.best.model.has_root and not self.local.root_taxon:
+            rival, best = self._take(_rootings)
+            self.root_placed = _lead(best, rival) > 0
+
+    def settle(self) -> None:
+        """Score every move afresh, since far changes have shifted the lengths."""
+        for _ in range(_FINAL_PASSES):
+            self.local.scored = {}
+            before = set(self.best.data.tree.splits)
+            self.place_root()
+            self._descend_by_spr()
+            if set(self.best.data.tree.splits) == before:
+                break
+
+    def run(self, starts: list[Tree], tick: Callable[[], None]) -> None:
+        """The whole search. `tick` is called after each round of the ratchet."""
+        self.place_root()
+        self.descend(starts)
+        self.ratchet(tick)
+        self.settle()

@@ -1,0 +1,51 @@
+"""GC content that holds whether or not all lineages share a trend.
+
+No difference between taxa shows a trend that they all share, so only a model's form speaks for it.
+The general Markov model can read such a trend, but it also reads one into sites that merely differ
+in composition. GTR denies any, and so is wrong where there is one. Prediction does not tell the two
+apart, so pooled lineages are fitted about both, and only what holds under both is reported.
+"""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from ..core.arrays import Flags, Floats
+from ..core.models.derived import GC_CHANGE, GC_CONTENT
+
+_LEVEL = 0.05
+_LEAST_CHANGE = 0.0005  # any less would be shown as 0.0 points
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One fit's `derived_values` over all sites, and their standard errors. Both are (5, nodes)."""
+
+    values: Floats
+    errors: Floats
+
+
+def robust_interval(readings: list[Reading], estimate: Floats) -> tuple[Floats, Floats]:
+    """(nodes,) each: the ends of the least interval that holds each reading's 95% interval of GC
+    content, and the chosen model's `estimate`.
+    """
+    values = np.array([reading.values[GC_CONTENT] for reading in readings])
+    errors = np.array([reading.errors[GC_CONTENT] for reading in readings])
+    reach = NormalDist().inv_cdf(1 - _LEVEL / 2) * errors
+    lower = np.minimum((values - reach).min(axis=0), estimate)
+    upper = np.maximum((values + reach).max(axis=0), estimate)
+    return np.maximum(lower, 0.0), np.minimum(upper, 1.0)
+
+
+def robust_changes(readings: list[Reading]) -> Flags:
+    """(edges,): where every reading's change in GC content exceeds its error, in one direction.
+
+    The test allows for the number of edges, by Bonferroni's rule.
+    """
+    changes = np.array([reading.values[GC_CHANGE, 1:] for reading in readings])
+    errors = np.array([reading.errors[GC_CHANGE, 1:] for reading in readings])
+    least = np.maximum(
+        NormalDist().inv_cdf(1 - _LEVEL / 2 / changes.shape[1]) * errors, _LEAST_CHANGE
+    )
+    return np.asarray((changes > least).all(axis=0) | (changes < -least).all(axis=0))
