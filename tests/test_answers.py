@@ -126,6 +126,16 @@ def test_the_bootstrap_is_advised_only_for_long_edges(result):
     assert "too few substitutions for a reliable Wald interval." in " ".join(fit_warnings(short))
 
 
+def test_simpler_rates_are_advised_where_no_length_is_identified():
+    result = fitted("GTR")
+    assert "try simpler `rates`" in " ".join(
+        fit_warnings(result.assign(identified=by_edge(result, {}, 0)))
+    )
+    assert "`rates`" not in " ".join(
+        fit_warnings(result.assign(identified=by_edge(result, {"a": 0}, 1)))
+    )
+
+
 def test_more_iterations_are_advised_only_where_they_ran_out(result):
     stalled = result.assign(converged=0)
     assert "stalled" in next(fit_warnings(stalled))

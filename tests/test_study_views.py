@@ -28,6 +28,7 @@ def test_the_summary_describes_the_study(study):
     assert found["Gene trees"].endswith("signal: hot (a and b): support 60, gCF 33")
     assert found["No gene tree"] == "1 locus has no tree: codon3: it has <i>3</i> taxa"
     assert "These lineages drift across the loci: hot (a and b): +" in found["Drift"]
+    assert "Partitions" not in found
     assert re.match(r"1 of the 3 loci departs .*: codon3 on hot .* p = 0.001$", found["Departures"])
 
 

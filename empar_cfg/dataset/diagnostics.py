@@ -230,7 +230,7 @@ def _interval_warnings(dataset: xr.Dataset, flagged: np.ndarray) -> Iterator[str
 
 
 def _edge_warnings(dataset: xr.Dataset) -> Iterator[str]:
-    """One warning for each flag. A terrace is the cause of its edges' other troubles."""
+    """One warning for each flag, less the edges whose trouble an earlier warning explains."""
     edges, flags = dataset["edge"].values, edge_flags(dataset)
     on_terrace = np.array(["terrace" in own for own in flags])
     for flag, meaning in FLAGS.items():
@@ -246,6 +246,11 @@ def _edge_warnings(dataset: xr.Dataset) -> Iterator[str]:
             yield from _about_edges(edges[flagged], meaning, most=len(edges))
         elif flag == "interval":
             yield from _interval_warnings(dataset, flagged & ~on_terrace)
+        elif flag == "unidentified":
+            if flagged.all() and dataset.attrs["rates"] != "uniform":
+                meaning += ". The classes of sites may trade off with them: try simpler `rates`"
+            has_few_columns = np.array(["few-columns" in own for own in flags])
+            yield from _about_edges(edges[flagged & ~on_terrace & ~has_few_columns], meaning)
         elif flag != "root" or _root_matters(dataset):
             yield from _about_edges(edges[flagged & ~on_terrace], meaning)
 

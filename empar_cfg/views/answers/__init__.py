@@ -17,6 +17,8 @@ def answers(dataset: xr.Dataset) -> list[Answer]:
     """The answers that apply. The view of one partition gets just those that are its own."""
     table = shown_edges(dataset, length_of(dataset))
     fitted, whole = "log_likelihood" in dataset, "partition" not in dataset.attrs
+    # Linked partitions share the drift that is marked, so only their departures are news.
+    shares_drift = bool(dataset.attrs.get("linked")) and table["gc_clear"].any()
     parts = [
         (whole, loci_answer(dataset)),
         (whole, model_answer(dataset)),
@@ -31,7 +33,7 @@ def answers(dataset: xr.Dataset) -> list[Answer]:
         (True, trend_answer(dataset)),
         (True, shifts_answer(dataset, table)),
         (True, groups_answer(dataset, table)),
-        (whole and has_gc(dataset), partitions_answer(dataset)),
+        (whole and has_gc(dataset) and not shares_drift, partitions_answer(dataset)),
         (whole and has_gc(dataset), departures_answer(dataset)),
         (whole, adequacy_answer(dataset)),
         (whole and fitted, root_answer(dataset, table)),

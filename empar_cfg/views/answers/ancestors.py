@@ -43,7 +43,7 @@ def gc_answer(dataset: xr.Dataset) -> Iterator[Answer]:
             f"{EITHER_WAY}. {source} {text}"
         )
     if doubt := root_doubt(dataset):
-        text += f" The root's is in doubt, as {doubt}."
+        text += f" The root's figure is in doubt, as {doubt}."
     yield Answer("GC content", text)
 
 

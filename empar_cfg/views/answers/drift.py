@@ -92,11 +92,9 @@ def _robust_verdict(dataset: xr.Dataset, table: pd.DataFrame) -> str:
         return f"Unsure. {none} But single partitions may drift, as below."
     if _unexplained(dataset):
         return f"Unsure. {none} But {_FAILED_TEST}."
-    text = f"None was found. {_MISSED}"
     if can_drift(dataset):
-        text = f"None is shown in GC content. {_MISSED} The chosen model lets lineages differ, "
-        text += "which may be in something else."
-    return text
+        return f"None is shown, though the chosen model allows it. {none} {_MISSED}"
+    return f"None was found. {_MISSED}"
 
 
 def _model_verdict(dataset: xr.Dataset, table: pd.DataFrame) -> str:

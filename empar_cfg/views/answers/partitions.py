@@ -45,7 +45,7 @@ def partitions_answer(dataset: xr.Dataset) -> Iterator[Answer]:
         text += (
             f" But a test that needs no model finds unlike compositions in {some_names(missed)}."
         )
-    yield Answer("Partitions", text, lines, brief=3 if dataset.attrs.get("linked") else 5)
+    yield Answer("Partitions", text, lines, brief=5)
 
 
 def departures_answer(dataset: xr.Dataset) -> Iterator[Answer]:

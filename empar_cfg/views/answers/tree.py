@@ -13,7 +13,7 @@ from ..edges import support_text
 from ..robust import shows_drift
 from ..splits import FIRM_SUPPORT, collapsed
 from ..tables import rows_of
-from .wording import MOST_NAMES, Answer
+from .wording import MOST_NAMES, Answer, option_text
 
 
 def _is_arbitrary(dataset: xr.Dataset) -> bool:
@@ -80,7 +80,8 @@ def tree_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
             f"{counted(len(tested), 'split')}."
         )
     elif has_setting(dataset, "search") and len(tested):
-        sentences.append("It is the best one found. No support was computed for its splits.")
+        advice = option_text("support", "1000")
+        sentences.append(f"It is the best one found. For its splits' support, add {advice}.")
     if len(forced):
         count = counted(len(forced), "other split" if len(tested) else "split")
         sentences.append(f"The constraint forces {count}, which the data did not test.")
