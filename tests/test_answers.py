@@ -244,6 +244,9 @@ def test_the_robust_test_decides_the_verdict_and_the_marks():
     assert "on 1 of 10 edges, with or without a trend" in said(one)["Drift"]
     assert re.findall(r"(?m)^(\w+) .*\d\*", summary(one)) == ["hot"]
     assert said(one)["GC content"].startswith("43.0% to 47.0% at the root: a robust 95% interval")
+    at_root = with_robust(fitted("pooled"), changed=["left"]).assign(root_placed=0)
+    assert "root's other edge" in said(at_root)["Drift"]
+    assert "root's other edge" not in said(one)["Drift"]
     unknown = one.assign(gc_content_robust_lower=np.nan * one["gc_content"])
     assert said(unknown)["Drift"] == said(fitted("pooled"))["Drift"]
 

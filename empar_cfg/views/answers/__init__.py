@@ -34,7 +34,7 @@ def answers(dataset: xr.Dataset) -> list[Answer]:
         (True, shifts_answer(dataset, table)),
         (True, groups_answer(dataset, table)),
         (whole and has_gc(dataset) and not shares_drift, partitions_answer(dataset)),
-        (whole and has_gc(dataset), departures_answer(dataset)),
+        (whole and has_gc(dataset), departures_answer(dataset, shares_drift)),
         (whole, adequacy_answer(dataset)),
         (whole and fitted, root_answer(dataset, table)),
     ]

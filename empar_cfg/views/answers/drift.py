@@ -132,6 +132,8 @@ def drift_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
             line += f"{row.gc_content_robust_upper:.1%})"
         else:
             line += f"{error_text(row.gc_change_se)}, to {row.gc_content:.1%}"
+        if "root" in row.flags.split():
+            line += "; or the reverse on the root's other edge, as the root's place is unsure"
         lines.append(line)
     if lines and dataset.attrs.get("linked") and "partition" not in dataset.attrs:
         across = "loci" if partitions_are_loci(dataset) else "partitions"

@@ -48,7 +48,7 @@ def partitions_answer(dataset: xr.Dataset) -> Iterator[Answer]:
     yield Answer("Partitions", text, lines, brief=5)
 
 
-def departures_answer(dataset: xr.Dataset) -> Iterator[Answer]:
+def departures_answer(dataset: xr.Dataset, shares_drift: bool) -> Iterator[Answer]:
     """List the linked partitions that depart from the common drift, each on its firmest edge."""
     tests = dataset.get("partition_departure_p_value")
     if tests is None or tests.isnull().all():
@@ -64,6 +64,8 @@ def departures_answer(dataset: xr.Dataset) -> Iterator[Answer]:
         if n_more := int((p_values[row] < LEVEL).sum()) - 1:
             line += f" (and on {counted(n_more, 'more edge')})"
         lines.append(line)
+    if not (lines or shares_drift):
+        return
     every = f"{len(least):,} {'loci' if partitions_are_loci(dataset) else 'partitions'}"
     text = f"{len(lines) or 'None'} of the {every} {'depart' if len(lines) > 1 else 'departs'} "
     text += "from the drift that they share (allowing for their number and for the edges)"
