@@ -7,9 +7,8 @@ from pathlib import Path
 
 import numpy as np
 from reporting import show
-from studies import GTR, POOLED, fit, public_data, replicated, run, save, sim
+from studies import GTR, POOLED, by_split, fit, public_data, replicated, run, save, search, sim
 
-import empar_cfg as empar
 from empar_cfg.views.figures import BLUE, new_figure
 
 #: The log-likelihoods of the best trees that IQ-TREE 2.0.7 found under GTR+FO+G4.
@@ -23,10 +22,6 @@ BEST = {
 EDGES = [0, 30, 50, 70, 85, 95, 100.1]
 
 
-def search(alignment, **keys):
-    return empar.search(alignment, threads=1, covariance="none", **keys)
-
-
 def iqtree_splits(alignment):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "a.fasta"
@@ -34,20 +29,6 @@ def iqtree_splits(alignment):
         options = ["-m", "GTR+FO+G4", "-fast", "-nt", "1", "-seed", "1", "-quiet"]
         subprocess.run(["iqtree2", "-s", path, *options], check=True)
         return sim.splits(Path(f"{path}.treefile").read_text())
-
-
-def by_split(result, variable):
-    """A variable of the edges, by their splits, where it has a value."""
-    below, taxa = {name: {name} for name in result["taxon"].values}, set(result["taxon"].values)
-    for edge, parent in zip(
-        result["edge"].values[::-1], result["edge_parent"].values[::-1], strict=True
-    ):
-        below.setdefault(parent, set()).update(below[edge])
-    return {
-        frozenset(taxa - below[edge] if min(taxa) in below[edge] else below[edge]): value
-        for edge, value in zip(result["edge"].values, result[variable].values, strict=True)
-        if not np.isnan(value)
-    }
 
 
 def one_replicate(design):

@@ -19,4 +19,5 @@ class NoJournal:
     """The journal of a job that keeps nothing."""
 
     def step(self, name: str, make: Callable[[], Any]) -> Any:
+        """Do the step, and keep nothing."""
         return make()

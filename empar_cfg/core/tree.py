@@ -22,14 +22,17 @@ class Tree:
 
     @property
     def n_nodes(self) -> int:
+        """The number of nodes, leaves and root included."""
         return len(self.parent)
 
     @property
     def n_edges(self) -> int:
+        """The number of edges: one above each node but the root."""
         return len(self.parent) - 1
 
     @cached_property
     def children(self) -> list[list[int]]:
+        """The children of each node."""
         children: list[list[int]] = [[] for _ in self.parent]
         for node, parent in enumerate(self.parent[1:].tolist(), 1):
             children[parent].append(node)
@@ -37,6 +40,7 @@ class Tree:
 
     @cached_property
     def preorder(self) -> list[int]:
+        """The nodes, depth first, with each before its children."""
         return _preorder(self.children, 0)
 
     @cached_property
@@ -46,6 +50,7 @@ class Tree:
 
     @cached_property
     def inner_nodes(self) -> list[int]:
+        """The nodes that have children, the root included."""
         return [node for node, children in enumerate(self.children) if children]
 
     @cached_property
@@ -107,6 +112,7 @@ def rerooted(children: Sequence[Sequence[int]], old: int, new: int) -> list[list
 
 
 def _preorder(children: Sequence[Sequence[int]], root: int) -> list[int]:
+    """The nodes below `root`, depth first, with each before its children."""
     order, waiting = [], [root]
     while waiting:
         node = waiting.pop()

@@ -14,6 +14,7 @@ Values = dict[str, Any]
 
 
 def declared(name: str, value: Any) -> xr.Variable:
+    """A value with the dimensions, type and description that variables.py gives its name."""
     variable = VARIABLES[name]
     # Text is kept as objects: NumPy's fixed widths would cut longer names after a concat.
     data = (

@@ -62,10 +62,12 @@ def setting(dataset: xr.Dataset, key: str) -> str | None:
 
 
 def has_setting(dataset: xr.Dataset, key: str) -> bool:
+    """Whether the result's spec sets this key to anything but null or false."""
     return setting(dataset, key) not in (None, "null", "false")
 
 
 def site_count(dataset: xr.Dataset) -> int:
+    """The number of sites, with any constant ones that were only counted."""
     return dataset.sizes["site"] + int(np.sum(dataset.get("constant_sites", 0)))
 
 
@@ -175,6 +177,7 @@ def _root_matters(dataset: xr.Dataset) -> bool:
 
 
 def _optimiser_warnings(dataset: xr.Dataset) -> Iterator[str]:
+    """Warn of a fit that did not converge, or whose starts disagree."""
     if not dataset["converged"]:
         # An iteration of the trace may stand for a few of the optimiser's steps.
         ran_out = 4 * (dataset["start_iterations"].values.max() + 1) >= int(
@@ -192,6 +195,7 @@ def _optimiser_warnings(dataset: xr.Dataset) -> Iterator[str]:
 
 
 def _root_warnings(dataset: xr.Dataset) -> Iterator[str]:
+    """Warn of a root whose GC content lies far outside that of the tips."""
     if not (excess := root_gc_excess(dataset)):
         return
     advice = "Fitting with `model: auto` gives an interval that holds with or without the trend."
@@ -256,6 +260,7 @@ def _edge_warnings(dataset: xr.Dataset) -> Iterator[str]:
 
 
 def _parameter_warnings(dataset: xr.Dataset) -> Iterator[str]:
+    """Warn of parameters that the data do not fix."""
     if "covariance" not in dataset and dataset["standard_error"].isnull().all():
         return
     entries, at_boundary = dataset["parameter_entry"].values, dataset["at_boundary"].values == 1
@@ -281,4 +286,5 @@ def fit_warnings(dataset: xr.Dataset) -> Iterator[str]:
 
 
 def stored_warnings(dataset: xr.Dataset) -> list[str]:
+    """The warnings that the run left in its result."""
     return list(json.loads(dataset.attrs["warnings"]))

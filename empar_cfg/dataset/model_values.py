@@ -48,6 +48,7 @@ def _parameters(
 
 
 def _mean_process(processes: list[Process], shares: Floats) -> Process:
+    """The mean of the partitions' processes, by their shares of the sites."""
     if len(processes) == 1:
         return processes[0]
     generators = np.tensordot(shares, [each.generators for each in processes], 1)
@@ -128,11 +129,13 @@ def model_values(
 
 
 def _class_rates(process: Process, classes: Classes) -> Floats:
+    """(classes,): each class's rate of substitution, with a mean of 1."""
     assert classes.generators is not None
     traces = -np.einsum("keii->k", classes.generators)
     return traces / traces.mean() if traces.any() else gamma_rates(process.shape, len(traces))
 
 
 def process_values(tree: Tree, process: Process) -> Values:
+    """The variables of a process that was given, not fitted."""
     matrices, x = FreeMatrices(process.model, tree.n_edges), process.estimates[None]
     return model_values(matrices, tree, x, np.ones(x.shape, bool), np.ones(1), [], process)

@@ -11,6 +11,7 @@ _TOKEN = re.compile(r"(?:'[^']*')+|[(),]|[^(),;'\s]+")
 
 
 def newick_name(name: str) -> str:
+    """A name as Newick writes it: in quotes, unless it is plain."""
     return name if _PLAIN.fullmatch(name) else "'" + name.replace("'", "''") + "'"
 
 

@@ -10,6 +10,7 @@ from ..core.tree import Tree
 
 
 def tree_of(dataset: xr.Dataset) -> Tree:
+    """The tree of a result."""
     names = tuple(dataset["node"].values.tolist())
     index = {name: node for node, name in enumerate(names)}
     return Tree(np.array([-1, *(index[name] for name in dataset["edge_parent"].values)]), names)

@@ -11,6 +11,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "xarray")
 
 
 def provenance(**details: Any) -> dict[str, Any]:
+    """The versions of the software and the time, with any further `details`."""
     versions = {"empar": __version__, "python": platform.python_version()}
     versions |= {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
     return {

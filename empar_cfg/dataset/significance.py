@@ -25,6 +25,7 @@ _FEWEST_SUBSTITUTIONS = 10
 def _cautions(
     dataset: xr.Dataset, matched: Flags, same_classes: bool, estimated: bool
 ) -> Iterator[str]:
+    """The reasons to doubt the Wald tests of this result."""
     edges, tested = dataset["edge"].values, dataset["wald_df"].values > 0
     counts = ((dataset["estimate"] / dataset["standard_error"]).values ** 2)[
         dataset["parameter_edge"].values != ""
@@ -47,6 +48,7 @@ def _cautions(
 
 
 def tested(dataset: xr.Dataset, given_tree: Tree, given: Process, estimated: bool) -> xr.Dataset:
+    """The result, with a Wald test of each edge against the `given` parameters."""
     tree, fitted = process_of(dataset)
     carried, matched = transfer(given_tree, given, tree)
     covariances = edge_blocks(covariance_of(dataset), *fitted.edge_parameters.shape)

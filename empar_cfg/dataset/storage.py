@@ -54,6 +54,7 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
 
 
 def _from_file(file: File) -> xr.Dataset:
+    """The dataset that a netCDF file holds, read whole."""
     if not file.is_netcdf:
         raise InputError(f"{file.name}: is not a netCDF file, so not a result of Empar")
     try:
@@ -69,6 +70,7 @@ def _from_file(file: File) -> xr.Dataset:
 
 
 def _check_version(dataset: xr.Dataset, name: str) -> None:
+    """Refuse a dataset that is no result, or is of a format too new to read."""
     version = dataset.attrs.get("format_version")
     if version is None or not all(key in dataset.attrs for key in _ATTRIBUTES):
         raise InputError(f"{name}: is not a result of Empar")
@@ -133,6 +135,7 @@ def paths_behind(given: Any, dataset: xr.Dataset) -> list[PathLike]:
 
 
 def covariance_of(dataset: xr.Dataset) -> np.ndarray:
+    """A result's full covariance, or an error that says how to get one."""
     if "covariance" not in dataset:
         raise InputError("this result has no covariance; fit it with `covariance: observed`")
     return dataset["covariance"].values

@@ -9,6 +9,8 @@ BACKGROUND = "background"
 
 @dataclass(frozen=True)
 class Variable:
+    """The declaration of one variable of a result."""
+
     name: str
     dims: tuple[str, ...]
     dtype: str
@@ -16,6 +18,7 @@ class Variable:
 
 
 def _declare(*rows: tuple[str, str, str]) -> list[Variable]:
+    """Variables from rows of (name with dimensions, type, description)."""
     variables = []
     for signature, dtype, long_name in rows:
         name, _, dims = signature.rstrip(")").partition("(")

@@ -20,6 +20,7 @@ _CHUNK = 2**16  # sites at a time
 
 
 def _counts(codes: Codes, known: Flags | bool = True) -> Floats:
+    """(taxa, 4): how often each taxon has each base, in the `known` cells."""
     found = [np.count_nonzero((codes == base) & known, axis=1) for base in (1, 2, 4, 8)]
     return np.array(found, float).T
 

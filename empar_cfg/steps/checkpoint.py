@@ -83,6 +83,7 @@ def _as_json(value: Any) -> Any:
 
 
 def _from_json(mapping: dict[str, Any]) -> Any:
+    """The array that a JSON object stands for, or else the object itself."""
     if _ARRAY not in mapping:
         return mapping
     dtype, shape, text = mapping[_ARRAY]
@@ -125,6 +126,7 @@ class Checkpoint:
                 piece = stream.readline(MEGABYTE)
 
     def _key(self, name: str) -> bytes:
+        """What tells this job's step of this name from every other line of the file."""
         return self._job + _digest(name.encode(errors="backslashreplace"))
 
     def _whole_record(self, key: bytes) -> bytes | None:

@@ -33,6 +33,8 @@ _INHERITED_KEYS = (
 
 @dataclass(frozen=True)
 class GeneTree:
+    """What the search of one locus gave."""
+
     newick: str  # unrooted, with the taxa's own names; empty if the locus has no tree
     note: str = ""
 

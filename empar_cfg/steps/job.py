@@ -15,11 +15,14 @@ from ..spec.resolved import Spec
 
 
 def effort_of(spec: Spec) -> Effort:
+    """How hard the spec asks the optimiser to try."""
     return Effort(spec["starts"], spec["tolerance"], spec["max_iterations"], spec["seed"])
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
+    """All that the steps of one analysis work with."""
+
     spec: Spec
     inputs: Inputs
     workers: Workers
@@ -30,11 +33,13 @@ class Job:
 
     @property
     def constant_sites(self) -> Floats | None:
+        """(4,): the columns of all A, C, G and T that the alignment leaves out, if any."""
         counts = self.spec["constant_sites"]
         return np.array(counts, float) if counts else None
 
     @property
     def partition_names(self) -> list[str]:
+        """The partitions' names; empty if the alignment is whole."""
         return self.inputs.partitions.names if self.inputs.partitions else []
 
     def codes_for(self, tree: Tree) -> Codes:

@@ -19,6 +19,7 @@ def _counts(codes: Codes, bases: tuple[int, int]) -> np.ndarray:
 
 
 def _concordance(dataset: xr.Dataset, gene_trees: list[GeneTree]) -> np.ndarray:
+    """The `gene_concordance` of the result's tree with these gene trees."""
     taxa = {name: position for position, name in enumerate(dataset["taxon"].values.tolist())}
     nodes = dataset["node"].values.tolist()
     number = {name: node for node, name in enumerate(nodes)}

@@ -46,6 +46,8 @@ _FREER = {"shared": ("shared", "grouped", "free"), "grouped": ("free",), "free":
 
 @dataclass(frozen=True, eq=False)
 class _Entry:
+    """One of the results that are compared."""
+
     name: str
     dataset: xr.Dataset
     model: Model
@@ -70,14 +72,17 @@ class _Entry:
 
     @property
     def log_likelihood(self) -> float:
+        """The result's log-likelihood."""
         return float(self.dataset["log_likelihood"])
 
     @property
     def n_parameters(self) -> int:
+        """The result's number of free parameters."""
         return int(self.dataset["n_parameters"])
 
 
 def _entry(name: str, dataset: xr.Dataset) -> _Entry:
+    """A named result, with its model and its splits read."""
     tree = tree_of(dataset)
     return _Entry(
         name, dataset, model_of(dataset), frozenset(tree.splits), frozenset(clades(tree)[1:])
@@ -85,6 +90,7 @@ def _entry(name: str, dataset: xr.Dataset) -> _Entry:
 
 
 def _entries(results: Any, output: PathLike | None) -> list[_Entry]:
+    """The entries of the user's results, checked to be of the same data."""
     if isinstance(results, str | os.PathLike | xr.Dataset) or not isinstance(results, Iterable):
         raise InputError("compare takes a list of results, or a mapping from name to result")
     given = list(results.values() if isinstance(results, Mapping) else results)
@@ -121,6 +127,7 @@ def _names(given: list[Any], datasets: list[xr.Dataset]) -> list[str]:
 
 
 def _is_nested(small: _Entry, large: _Entry) -> bool:
+    """Whether the first model is a special case of the second, so that chi-square applies."""
     a, b = small.model, large.model
     return (
         small.splits == large.splits
@@ -210,6 +217,7 @@ def _held_out(entries: list[_Entry]) -> dict[_Entry, dict[str, float]]:
 
 
 def run_compare(results: Any, replicates: int, seed: int, output: PathLike | None) -> pd.DataFrame:
+    """The table of `empar.compare`, written to `output` if that is given."""
     if not isinstance(replicates, int) or not 100 <= replicates <= 10**6:
         raise InputError(f"replicates must be from 100 to 1,000,000, not {quoted(replicates)}")
     if not isinstance(seed, int) or seed < 0:

@@ -20,7 +20,7 @@ from ..core.tree import build_tree
 from ..errors import EmparWarning, InputError, counted, listed, quoted
 from ..files import PathLike, display_name, expanded
 from ..inputs.alignment import read_alignment
-from ..inputs.gather import chosen_sites
+from ..inputs.columns import chosen_sites
 from ..inputs.names import check_printable
 from ..outputs import check_outputs, write_file
 from ..progress import Progress, silent
@@ -78,6 +78,7 @@ def _choose(n_taxa: int, sample: int | None, seed: int) -> np.ndarray:
 
 
 def _weights_text(table: pd.DataFrame, chosen: np.ndarray, names: list[str], kind: str) -> str:
+    """The quartets' weights, as the program that `kind` names reads them."""
     labels = [str(i + 1) if kind == "wqmc" else name for i, name in enumerate(names)]
     form = "{},{}|{},{}:{:.6f}" if kind == "wqmc" else "(({},{}),({},{})); {:.6f}"
     weights = table[[f"weight_{name}" for name in _TOPOLOGIES]].to_numpy()

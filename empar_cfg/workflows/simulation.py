@@ -37,6 +37,7 @@ from ..views.text_formats import fasta_text
 
 
 def _check_range(name: str, value: Any, low: float, high: float, whole: bool = False) -> None:
+    """Refuse an argument that is not a number from `low` to `high`."""
     kind = numbers.Integral if whole else numbers.Real
     if isinstance(value, bool) or not isinstance(value, kind) or not low <= float(value) <= high:
         what = "a whole number" if whole else "a number"
@@ -53,7 +54,8 @@ def _model(name: Any, shape: Any, proportion: Any, rate_classes: Any) -> Model:
         raise InputError("`rate_classes` applies only with `gamma_shape`")
     if proportion is not None:
         _check_range("invariant_proportion", proportion, 0, 0.99)
-    rates = "+".join(["invariant"] * (proportion is not None) + ["gamma"] * (shape is not None))
+    parts = {"invariant": proportion, "gamma": shape}
+    rates = "+".join(word for word, value in parts.items() if value is not None)
     values = {"tree": "-", "alignment": "-", "model": name, "rates": rates or "uniform"}
     spec = resolve(Draft(values | ({} if rate_classes is None else {"rate_classes": rate_classes})))
     return Model.named(
@@ -62,6 +64,7 @@ def _model(name: Any, shape: Any, proportion: Any, rate_classes: Any) -> Model:
 
 
 def _tree_with_lengths(file: File, which: Any, variable_share: float) -> tuple[Tree, Floats]:
+    """The tree to simulate on, and its branch lengths, which must all be given."""
     written = choose_tree(read_trees(file), which)
     topology = prepare(written, tip_labels(written), None)
     longest = MAX_LENGTH * variable_share
@@ -73,6 +76,7 @@ def _tree_with_lengths(file: File, which: Any, variable_share: float) -> tuple[T
 
 
 def _gc_targets(tree: Tree, model: Model, gc: Mapping[str, float]) -> Floats:
+    """(edges,): the GC content that each edge drifts towards."""
     if not isinstance(gc, Mapping):
         raise InputError(f"gc maps the names of edges to GC contents; it is not {quoted(gc)}")
     if gc and model.form.is_reversible:

@@ -10,22 +10,26 @@ from ..models.exponential import exponential, generator_gradient
 from ..models.gamma import MAX_SHAPE, MIN_SHAPE, gamma_rates
 from ..models.process import Process
 
+# An entry can vanish if it is below the first. It does if it accounts for fewer substitutions than
+# the second, or than the third while an EM step would still shrink it to the fourth share or less.
+_SMALL, _NO_COUNT, _FEW_COUNTS, _SHRINKING = 1e-3, 1e-3, 0.1, 0.99
+
 
 def _vanishing(values: Floats, counts: Floats, row_counts: Floats) -> Flags:
     """Entries that account for no substitution, or for hardly any while EM still shrinks them."""
-    shrinking = counts < 0.99 * values * row_counts
-    return np.asarray((values < 1e-3) & ((counts < 1e-3) | ((counts < 0.1) & shrinking)))
+    shrinking = counts < _SHRINKING * values * row_counts
+    is_unused = (counts < _NO_COUNT) | ((counts < _FEW_COUNTS) & shrinking)
+    return np.asarray((values < _SMALL) & is_unused)
 
 
 def snap_to_boundary(process: Process, likelihood: Likelihood) -> tuple[Process, Flags]:
     """Set vanishing entries to zero and flag them. `likelihood` was last evaluated at `process`."""
     model, form = process.model, process.model.form
-    counts, n_sites = (
-        likelihood.theta[0] * likelihood.gradient[0],
-        likelihood.patterns.weights.sum(),
-    )
+    counts = likelihood.theta[0] * likelihood.gradient[0]  # the E-step's expected counts
+    n_sites = likelihood.patterns.weights.sum()
 
     def distribution(values: Floats, pooled: Floats) -> tuple[Floats, Flags]:
+        """Base frequencies with the vanishing ones at zero, and a flag for each free one."""
         zero = _vanishing(values, form.tie_root(pooled), pooled.sum())
         kept = np.where(zero, 0.0, values)
         # With the last label at zero, the free ones are bound to sum to 1.
@@ -57,8 +61,7 @@ def snap_to_boundary(process: Process, likelihood: Likelihood) -> tuple[Process,
         share, pooled = np.array([process.invariant_proportion]), counts[0, 0, 1]
         none = _vanishing(share, np.array([pooled.sum()]), n_sites)
         fixed, fixed_flags = distribution(process.invariant_distribution, pooled)
-        process = replace(
-            process, invariant_proportion=float(share[0] * ~none[0]), invariant_distribution=fixed
-        )
+        proportion = 0.0 if none[0] else float(share[0])
+        process = replace(process, invariant_proportion=proportion, invariant_distribution=fixed)
         flags += [none, fixed_flags | none]
     return replace(process, root=root), np.concatenate(flags)

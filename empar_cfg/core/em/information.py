@@ -25,7 +25,7 @@ from ..models.gamma import gamma_rate_slopes
 from ..models.process import Process
 from ..tree import Tree
 
-_LANES = 2  # partial sums; fixed, so that the thread count cannot change the rounding
+_PARTIAL_SUMS = 2  # fixed, so that the thread count cannot change the rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,7 @@ class _Columns:
 
 
 def _columns(tree: Tree, process: Process, free: Flags) -> _Columns:
+    """The `free` parameters of the root and the edges, laid out in preorder."""
     form = process.model.form
     width, flags = len(form.free), free.tolist()
     found: list[tuple[int, int, int]] = []
@@ -80,6 +81,7 @@ def _scores(posteriors: Posteriors, columns: _Columns, directions: Floats) -> Fl
 
 @kernel
 def _multiply(matrices: Floats, vectors: Floats) -> None:
+    """Multiply `vectors` (columns, 3, patterns) in place by `matrices` (3, 3, patterns)."""
     for c in range(len(vectors)):
         for x in range(vectors.shape[2]):
             a, b, d = vectors[c, 0, x], vectors[c, 1, x], vectors[c, 2, x]
@@ -154,16 +156,16 @@ def _class_hessian(
     """One class's Hessian as if its matrices were linear, and its gradient in the matrices."""
     runs = chunks(len(weights), len(directions) + tree.n_nodes)
 
-    def lane(first: int) -> tuple[Floats, Floats]:
+    def partial_sum(first: int) -> tuple[Floats, Floats]:
         upper, gradient = np.zeros((len(directions),) * 2), np.zeros_like(matrices)
-        for run in runs[first::_LANES]:
+        for run in runs[first::_PARTIAL_SUMS]:
             workers.check()
             posteriors = class_posteriors(tree, codes[:, run], matrices)
             _add_class_hessian(upper, tree, posteriors, weights[run], matrices, columns, directions)
             gradient += (posteriors.ratios.swapaxes(1, 2) * weights[run]) @ posteriors.partials
         return upper, gradient
 
-    (upper, gradient), *others = workers.map(lane, range(min(_LANES, len(runs))))
+    (upper, gradient), *others = workers.map(partial_sum, range(min(_PARTIAL_SUMS, len(runs))))
     for more_upper, more_gradient in others:
         upper += more_upper
         gradient += more_gradient

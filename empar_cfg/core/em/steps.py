@@ -191,6 +191,7 @@ class GeneratorSteps(MatrixSteps):
         self._n_sites = likelihood.patterns.weights.sum()
 
     def _generators_and_shape(self, position: Floats) -> tuple[Floats, float]:
+        """The edges' generators (edges, 4, 4) and the gamma shape that a position stands for."""
         form = self.model.form
         generators = form.generators(position[self._rates].reshape(-1, len(form.free)) ** 2)
         return generators, 1 / (_LEAST + (_REACH * math.sin(position[-1] / _REACH)) ** 2)

@@ -14,6 +14,7 @@ _SELF = "/proc/self"
 
 
 def _read(folder: str, name: str) -> str:
+    """The text of one of a cgroup's files; empty if it cannot be read."""
     with suppress(OSError), open(os.path.join(folder, name), errors="surrogateescape") as stream:
         return stream.read()
     return ""

@@ -48,6 +48,7 @@ def _imported(path: str, source: str) -> Iterator[str]:
 
 @cache
 def _scanned(path: str) -> tuple[bytes, set[str]]:
+    """A source file's digest, and the package's files that it imports."""
     with open(path, "rb") as stream:
         source = stream.read()
     return hashlib.sha256(source).digest(), set(_imported(path, source.decode()))
@@ -55,6 +56,7 @@ def _scanned(path: str) -> tuple[bytes, set[str]]:
 
 @cache
 def _checksum(path: str) -> str:
+    """A checksum of a source file, and of all that it imports from the package."""
     found, waiting = dict[str, bytes](), [path, __file__]
     while waiting:
         if (each := waiting.pop()) not in found:
@@ -64,11 +66,14 @@ def _checksum(path: str) -> str:
 
 
 class _Naming(caching.CompileResultCacheImpl):
+    """Puts that checksum into the names of a kernel's cached files."""
+
     def __init__(self, function: Any) -> None:
         self.checksum = _checksum(function.__code__.co_filename)
         super().__init__(function)
 
     def get_filename_base(self, fullname: str, abiflags: str) -> str:
+        """The name of the cached files, without their endings."""
         self.kernel_name = fullname
         return str(super().get_filename_base(f"{fullname}-{self.checksum}", abiflags))
 
@@ -79,6 +84,7 @@ class _Cache(caching.FunctionCache):
     _impl_class = _Naming
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """The cached machine code, or None if there is none that can be read."""
         try:
             return super().load_overload(signature, context)
         except Exception:  # unpickling a damaged file may raise anything
@@ -86,6 +92,7 @@ class _Cache(caching.FunctionCache):
             return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        """Cache new machine code in place of that of any older source."""
         self._remove(current=False)
         with suppress(Exception):
             super().save_overload(signature, compiled)

@@ -20,6 +20,8 @@ FUSE = ("contract",)
 
 
 class _VectorType(types.Type):
+    """An LLVM vector, as Numba's type inference sees it."""
+
     def __init__(self, machine_type: Any) -> None:
         self.machine_type = machine_type
         super().__init__(name=f"empar_{machine_type.count}_{machine_type.element}")
@@ -27,11 +29,15 @@ class _VectorType(types.Type):
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
+    """Tells Numba that a vector is held in a register, as a number is."""
+
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, numba_type.machine_type)
 
 
 def _arithmetic(vector: Any, symbol: Any, instruction: str) -> None:
+    """Make an operator on two vectors compile to one LLVM instruction."""
+
     @type_callable(symbol)
     def typer(context: Any) -> Any:
         return lambda a, b: vector if a == b == vector else None
@@ -86,6 +92,7 @@ def operation(result: Any) -> Callable[[Callable[..., Any]], Any]:
 
 
 def _address(builder: Any, data: Any, row: Any, offset: int = 0) -> Any:
+    """A pointer to the vector array[row + offset]."""
     if row.type.width < 64:
         row = builder.zext(row, ir.IntType(64))
     first = builder.gep(builder.bitcast(data, _IR.as_pointer()), [row])
@@ -93,22 +100,27 @@ def _address(builder: Any, data: Any, row: Any, offset: int = 0) -> Any:
 
 
 def _entries(builder: Any, data: Any, row: Any) -> Any:
+    """A pointer to the first double of array[row]."""
     return builder.bitcast(_address(builder, data, row), ir.DoubleType().as_pointer())
 
 
 def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
+    """A vector of these lanes: 0 to 3 are those of `a`, and 4 to 7 those of `b`."""
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_LANE, 4), lanes))
 
 
 def _rows(builder: Any, matrix: Any) -> list[Any]:
+    """The four row vectors of a matrix."""
     return list(cgutils.unpack_tuple(builder, matrix, 4))
 
 
 def _scaled(builder: Any, row: Any, weights: Any, lane: int) -> Any:
+    """row * weights[lane]."""
     return builder.fmul(row, _shuffle(builder, weights, weights, [lane] * 4), flags=FUSE)
 
 
 def _combine(builder: Any, weights: Any, matrix: Any) -> Any:
+    """weights @ matrix."""
     total, *terms = [
         _scaled(builder, row, weights, i) for i, row in enumerate(_rows(builder, matrix))
     ]
@@ -118,6 +130,7 @@ def _combine(builder: Any, weights: Any, matrix: Any) -> Any:
 
 
 def _extreme(builder: Any, vector: Any, comparison: str) -> Any:
+    """The lane that wins this comparison against all the others."""
     best, *others = [builder.extract_element(vector, _LANE(i)) for i in range(4)]
     for other in others:
         best = builder.select(builder.fcmp_ordered(comparison, other, best), other, best)
@@ -125,17 +138,20 @@ def _extreme(builder: Any, vector: Any, comparison: str) -> Any:
 
 
 def _call(builder: Any, name: str, vector: Any) -> Any:
+    """The LLVM intrinsic of this name, applied to a vector."""
     function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_IR, [_IR]), name)
     return builder.call(function, [vector])
 
 
 @operation(_VECTOR)
 def load(builder: Any, array: Any, row: Any) -> Any:
+    """array[row], as a vector."""
     return builder.load(_address(builder, array, row), align=8)
 
 
 @operation(types.void)
 def store(builder: Any, array: Any, row: Any, vector: Any) -> None:
+    """array[row] = vector."""
     builder.store(vector, _address(builder, array, row), align=8)
 
 
@@ -147,12 +163,14 @@ def head(builder: Any, array: Any, row: Any) -> Any:
 
 @operation(_MATRIX)
 def load_matrix(builder: Any, array: Any, row: Any) -> Any:
+    """array[row : row + 4], as a matrix."""
     rows = [builder.load(_address(builder, array, row, i), align=8) for i in range(4)]
     return cgutils.pack_array(builder, rows)
 
 
 @operation(types.void)
 def store_matrix(builder: Any, array: Any, row: Any, matrix: Any) -> None:
+    """array[row : row + 4] = matrix."""
     for i, vector in enumerate(_rows(builder, matrix)):
         builder.store(vector, _address(builder, array, row, i), align=8)
 
@@ -172,26 +190,31 @@ def leading(builder: Any, value: Any) -> Any:
 
 @operation(_VECTOR)
 def minimum(builder: Any, a: Any, b: Any) -> Any:
+    """The lesser of two vectors, lane by lane."""
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
 @operation(types.float64)
 def smallest(builder: Any, vector: Any) -> Any:
+    """The least of a vector's lanes."""
     return _extreme(builder, vector, "<")
 
 
 @operation(types.float64)
 def largest(builder: Any, vector: Any) -> Any:
+    """The greatest of a vector's lanes."""
     return _extreme(builder, vector, ">")
 
 
 @operation(_VECTOR)
 def log(builder: Any, vector: Any) -> Any:
+    """The natural logarithm of each lane."""
     return _call(builder, "llvm.log.v4f64", vector)
 
 
 @operation(_VECTOR)
 def exp(builder: Any, vector: Any) -> Any:
+    """The exponential of each lane."""
     return _call(builder, "llvm.exp.v4f64", vector)
 
 
@@ -276,6 +299,7 @@ def add_times(builder: Any, total: Any, matrix: Any, vector: Any) -> Any:
 
 @operation(types.void)
 def add_to(builder: Any, array: Any, row: Any, vector: Any) -> None:
+    """array[row] += vector."""
     place = _address(builder, array, row)
     builder.store(builder.fadd(builder.load(place, align=8), vector, flags=FUSE), place, align=8)
 

@@ -22,20 +22,24 @@ _BLOCK = types.UniTuple(_LANES, 4)
 
 
 def _places(builder: Any, array: Any, row: Any, item: Any, count: int) -> list[Any]:
+    """Pointers to the `count` items of array[row]."""
     first = builder.gep(builder.bitcast(array, ir.ArrayType(item, count).as_pointer()), [row])
     return [builder.gep(first, [_INDEX(0), _INDEX(i)]) for i in range(count)]
 
 
 def _spread(builder: Any, value: Any) -> Any:
+    """The same number in all lanes."""
     vector = builder.insert_element(ir.Constant(_IR, None), value, _INDEX(0))
     return builder.shuffle_vector(vector, vector, ir.Constant(_BITS, None))
 
 
 def _parts(builder: Any, block: Any) -> list[Any]:
+    """A block's four vectors, one for each base."""
     return list(cgutils.unpack_tuple(builder, block, 4))
 
 
 def _sum(builder: Any, terms: list[Any]) -> Any:
+    """The sum of some vectors."""
     result = terms[0]
     for term in terms[1:]:
         result = builder.fadd(result, term, flags=FUSE)
@@ -43,6 +47,7 @@ def _sum(builder: Any, terms: list[Any]) -> Any:
 
 
 def _multiplied(builder: Any, entries: list[list[Any]], block: Any) -> Any:
+    """A block, multiplied by the matrix that `entries` point to."""
     parts, rows = _parts(builder, block), []
     for row in entries:
         factors = [_spread(builder, builder.load(place)) for place in row]
@@ -59,22 +64,26 @@ def splat(builder: Any, value: Any) -> Any:
 
 @operation(_LANES)
 def load(builder: Any, array: Any, row: Any) -> Any:
+    """array[row], as a vector."""
     return builder.load(_places(builder, array, row, _IR, 1)[0], align=4)
 
 
 @operation(types.void)
 def store(builder: Any, array: Any, row: Any, lanes: Any) -> None:
+    """array[row] = lanes."""
     builder.store(lanes, _places(builder, array, row, _IR, 1)[0], align=4)
 
 
 @operation(_BLOCK)
 def load_block(builder: Any, array: Any, row: Any) -> Any:
+    """array[row], as a block of four vectors."""
     places = _places(builder, array, row, _IR, 4)
     return cgutils.pack_array(builder, [builder.load(place, align=4) for place in places])
 
 
 @operation(types.void)
 def store_block(builder: Any, array: Any, row: Any, block: Any) -> None:
+    """array[row] = block."""
     places = _places(builder, array, row, _IR, 4)
     for part, place in zip(_parts(builder, block), places, strict=True):
         builder.store(part, place, align=4)

@@ -80,6 +80,7 @@ class Form:
 
     @cached_property
     def _exchange_labels(self) -> Integers:
+        """(free,): which exchange rate each free entry has."""
         return np.arange(len(self.free)) if self.exchanges is None else self.exchanges
 
     @cached_property
@@ -123,6 +124,7 @@ class Form:
 
     @cached_property
     def _averaging(self) -> Floats:
+        """(16, 16): replaces each entry of a matrix by the mean of those that are tied to it."""
         same = self.labels.reshape(16, 1) == self.labels.reshape(1, 16)
         return np.asarray(same / same.sum(axis=0))
 

@@ -9,17 +9,19 @@ from .process import Process
 
 
 def determinants(process: Process) -> Floats:
+    """(edges,): the determinant of each edge's matrix."""
     if process.model.sites.gamma_classes:
         return np.asarray(np.exp(np.einsum("eii->e", process.generators)))
     return np.asarray(np.linalg.det(process.matrices))
 
 
 def _minus_quarter_log(values: Floats) -> Floats:
+    """-(1/4) log of each value; NaN where that is not positive."""
     return np.asarray(-0.25 * np.log(np.where(values > 0, values, np.nan)) + 0.0)
 
 
 def branch_lengths(process: Process) -> Floats:
-    """-(1/4) log det, per site of the whole alignment; NaN where det <= 0."""
+    """(edges,): the paper's lengths, -(1/4) log det, per site; NaN where det <= 0."""
     lengths = np.maximum(_minus_quarter_log(determinants(process)), 0.0)
     return (1 - process.invariant_proportion) * lengths
 
@@ -48,13 +50,16 @@ def compositions(tree: Tree, matrices: Floats, root: Floats) -> Floats:
 
 
 def node_compositions(tree: Tree, classes: Classes) -> Floats:
-    """(nodes, 4), over all classes of sites."""
+    """(nodes, 4): the base frequencies at each node, over all classes of sites."""
     varying = compositions(tree, classes.matrices, classes.roots)
     return np.asarray(np.tensordot(classes.weights, varying, 1) + classes.invariant)
 
 
 def paralinear_lengths(tree: Tree, process: Process) -> Floats:
-    """-(1/4) log(det P sqrt(prod parent's composition / prod child's)): free of direction."""
+    """(edges,): Lake's (1994) paralinear lengths, which do not depend on an edge's direction.
+
+    One is -(1/4) log(det P sqrt(prod parent's composition / prod child's)).
+    """
     products = compositions(tree, process.matrices, process.root).prod(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         corrected = determinants(process) * np.sqrt(products[tree.parent[1:]] / products[1:])

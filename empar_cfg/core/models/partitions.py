@@ -73,6 +73,7 @@ class Penalty:
 
     @cached_property
     def _weights(self) -> Floats:
+        """(partitions, size): each partition's weight in the centre."""
         return self.precision / (self.precision.sum(axis=0) + self.centre_precision)
 
     def centre(self, x: Floats) -> Floats:

@@ -16,6 +16,7 @@ MAX_LENGTH = 10.0
 
 
 def _random_distribution(form: Form, random: np.random.Generator) -> Floats:
+    """(4,): random base frequencies of the form's kind, each within about 0.1 of a quarter."""
     return form.tie_root(random.dirichlet(np.full(4, 25.0)))
 
 
@@ -55,7 +56,7 @@ def random_process(
 def draw_alignment(
     tree: Tree, classes: Classes, n_sites: int, random: np.random.Generator
 ) -> Codes:
-    """(taxa, sites), with rows in the order of `tree.leaves`."""
+    """(taxa, sites): a random alignment from these classes, with rows in the order of `tree.leaves`."""
     thresholds = classes.matrices.cumsum(axis=-1).transpose(1, 3, 0, 2)
     of_site = random.integers(len(classes.weights), size=n_sites)  # they are equally likely
     offsets, draws = 4 * of_site, random.random(n_sites)

@@ -149,11 +149,13 @@ class TreeModel:
 
     @cached_property
     def _tables(self) -> Tables:
+        """The model's layout, as the kernels of expansion.py read it."""
         tables = _tables(self.model, self.n_regimes)[0]
         return tables._replace(regime=np.ascontiguousarray(self.regime))
 
     @cached_property
     def _design(self) -> Floats:
+        """The matrix that turns a row's terms into the logarithms that those kernels take."""
         return _tables(self.model, self.n_regimes)[1]
 
     def expand(self, x: Floats, theta: Floats) -> Expansion:

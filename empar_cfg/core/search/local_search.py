@@ -58,7 +58,7 @@ def spr_keys(tree: Tree) -> dict[int, int]:
 
 @dataclass(eq=False)
 class LocalSearch:
-    """NNIs and SPRs under the model of `first`, with its spreads held."""
+    """NNIs and SPRs under the model of `first`, with its spreads and their freedoms held."""
 
     first: Fit
     workspace: Workspace
@@ -79,7 +79,8 @@ class LocalSearch:
             tree, x = rooted, on_tree(first.tree_model, x, tree, rooted)[1]
         objective = first.objective(first.data.on(tree, self.workers), self.workers)
         effort = Effort(tolerance=self.least_gain / 2, max_iterations=iterations)
-        return optimised(objective, x, effort, first.spreads, rival=rival)
+        fit = optimised(objective, x, effort, first.spreads, rival=rival)
+        return replace(fit, allowance=first.allowance)
 
     def carried(self, fit: Fit, tree: Tree, rival: float = -np.inf) -> Fit:
         """The exact fit of another tree or rooting, from the parameters of `fit`."""

@@ -43,15 +43,15 @@ def rooted_by(tree: Tree, outgroup: list[str]) -> Tree:
 
 def midpoint(tree: Tree, lengths: Floats) -> int:
     """The node of the edge that is halfway along the longest path."""
+    # The distance from each node to its furthest leaf, and from its parent to the furthest other.
     down, up = np.zeros((2, tree.n_nodes))
     for node in range(tree.n_edges, 0, -1):
         down[tree.parent[node]] = max(down[tree.parent[node]], down[node] + lengths[node - 1])
     for node in range(1, tree.n_nodes):
         parent = tree.parent[node]
         other = sum(tree.children[parent]) - node
-        up[node] = max(
-            down[other] + lengths[other - 1], up[parent] + lengths[parent - 1] * (parent > 0)
-        )
+        through_parent = up[parent] + lengths[parent - 1] if parent else 0.0
+        up[node] = max(down[other] + lengths[other - 1], through_parent)
     reach = np.maximum(np.maximum(down, up)[1:], (down[1:] + up[1:] + lengths) / 2)
     return 1 + int(reach.argmin())
 
