@@ -16,6 +16,9 @@ _WINDOW = 4  # the last steps, whose gain must also be within the tolerance
 _TRIES = 8  # of ever shorter steps in one direction
 # Partitions' terms are measured from this iteration on, when the fit is near enough to its top.
 _MEASURE_FROM = 10
+# The preconditioner is made anew after a gain of so many log units for each edge, which moves an
+# edge by about a standard error; and in a run of more than so many iterations.
+_GAIN_PER_EDGE, _LONG_RUN = 0.5, 20
 # A run is given up if it would fall short of its rival by the second even after gaining the first
 # times what it expects to.
 _OPTIMISM, _MARGIN = 20, 1.0
@@ -68,19 +71,20 @@ def maximise(
     limits[tree_model.lengths] = LONGEST_LENGTH_STEP
     value, gradient = objective.evaluate(x, penalty)
     trace, lbfgs = [value], Lbfgs(x.shape, _MEMORY)
-    next_scaling, releases_left = 1, _RELEASES
+    scaled_at, next_scaling, releases_left = -np.inf, 1, _RELEASES
     next_measure = 3 * (tree_model.n_regimes - 1)  # a regime's terms make it dearer
     if objective.term_information is not None:
         next_measure += 4 * _MEASURE_FROM
     elif not near_top:
         next_measure += _MEASURE_FROM
     while len(trace) <= effort.max_iterations:
-        if len(trace) >= next_scaling:
-            measure = len(x) > 1 and len(trace) >= next_measure
+        measure = len(x) > 1 and len(trace) >= next_measure
+        has_moved = value > scaled_at + _GAIN_PER_EDGE * len(tree_model.regime)
+        if len(trace) >= next_scaling and (measure or has_moved or len(trace) > _LONG_RUN):
             inverse = preconditioner(
                 objective, x, penalty, lengths_known=lengths_known, measure=measure
             )
-            next_scaling = 2 * len(trace) + (4 * _MEASURE_FROM if measure else 2)
+            scaled_at, next_scaling = value, 2 * len(trace) + (4 * _MEASURE_FROM if measure else 2)
         step, (gain,) = lbfgs.propose(gradient, inverse)
         gained = value - trace[-1 - _WINDOW] if len(trace) > _WINDOW else np.inf
         if value + _OPTIMISM * max(gained, gain) + _MARGIN < rival:

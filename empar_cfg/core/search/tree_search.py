@@ -71,17 +71,17 @@ def _ratchet(local: LocalSearch, best: Fit, random: np.random.Generator) -> list
     return [found, local.fused(best, found)]
 
 
-def _rootings(local: LocalSearch, best: Fit, _: np.random.Generator) -> list[Fit]:
+def _rootings(far: bool, local: LocalSearch, best: Fit, _: np.random.Generator) -> list[Fit]:
     """The `Step` that moves the root. That turns edges round, so each rooting gets an exact fit.
 
+    It tries the midpoint and then the edges next to the root; if `far`, also the longest edges.
     Before the best comes the rooting that the data tell from it least.
     """
     tree = best.data.tree
     fits, longest = {tree.splits[0]: best}, 1 + np.argsort(-best.lengths.round(6), kind="stable")
-    nodes = [
-        midpoint(tree, best.lengths),
-        *(longest if len(longest) <= _EVERY_ROOT else longest[:_FAR_ROOTS]),
-    ]
+    nodes = [midpoint(tree, best.lengths)]
+    if far:
+        nodes += list(longest if len(longest) <= _EVERY_ROOT else longest[:_FAR_ROOTS])
     while True:
         start, tree = best, best.data.tree
         nodes += tree.children[1] + tree.children[2]
@@ -214,25 +214,25 @@ class TreeSearch:
                 idle, mark = 0, self.best.value
             tick()
 
-    def place_root(self) -> None:
+    def place_root(self, far: bool = True) -> None:
         """Move the root to the best edge that is tried, if the model has one and none is given."""
         if self.best.model.has_root and not self.local.root_taxon:
-            rival, best = self._take(_rootings)
+            rival, best = self._take(partial(_rootings, far))
             self.root_placed = _lead(best, rival) > 0
 
     def settle(self) -> None:
         """Score every move afresh, since far changes have shifted the lengths."""
-        for _ in range(_FINAL_PASSES):
+        for number in range(_FINAL_PASSES):
             self.local.scored = {}
             before = set(self.best.data.tree.splits)
-            self.place_root()
+            self.place_root(far=number == 0)
             self._descend_by_spr()
             if set(self.best.data.tree.splits) == before:
                 break
 
     def run(self, starts: list[Tree], tick: Callable[[], None]) -> None:
         """The whole search. `tick` is called after each round of the ratchet."""
-        self.place_root()
+        self.place_root(far=False)
         self.descend(starts)
         self.ratchet(tick)
         self.settle()
