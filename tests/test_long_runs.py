@@ -124,9 +124,10 @@ def test_a_quick_job_writes_nothing_and_a_slow_one_all_its_steps(opened, monkeyp
     assert (opened().recall("early"), opened().recall("late")) == (None, 2)
 
 
-def test_a_killed_search_goes_on_to_the_same_result(tmp_path, monkeypatch):
+@pytest.mark.parametrize("keys", [{"model": "GMM", "lineages": "shared"}, {"partitions": "codon"}])
+def test_a_killed_search_goes_on_to_the_same_result(keys, tmp_path, monkeypatch):
     data, output = sim.search_design(2, 400, n_taxa=10), tmp_path / "a.nc"
-    keys = {"model": "GMM", "lineages": "shared", "support": 100, "starts": 2, "threads": 1}
+    keys = keys | {"support": 100, "starts": 2, "threads": 1}
     made, keep, last = [], Checkpoint.keep, None
 
     def counted(self, name, record):
@@ -140,9 +141,9 @@ def test_a_killed_search_goes_on_to_the_same_result(tmp_path, monkeypatch):
     names, kept = list(made), tmp_path / "a.nc.checkpoint"
     assert len(set(names)) == len(names) > 2 and not kept.exists()
     made.clear()
-    last = len(names) // 2
-    with pytest.raises(KeyboardInterrupt):
-        empar.search(data.alignment, output=output, **keys)
+    for last in range(1, len(names), 3):  # noqa: B007  (`counted` reads it)
+        with pytest.raises(KeyboardInterrupt):
+            empar.search(data.alignment, output=output, **keys)
     last = None
     with pytest.warns(empar.EmparWarning, match="Resumed from .*a.nc.checkpoint"):
         resumed = empar.search(data.alignment, output=output, **keys)

@@ -3,13 +3,25 @@
 import os
 from contextlib import suppress
 
-from ..core.arrays import Codes
+from ..core.arrays import WINDOW_BYTES, Codes
 from ..core.machine.cgroups import memory_quota
 from ..core.models.model import DENSE_LIMIT
 from ..core.tree import Tree
 from ..errors import InputError
 from ..spec.resolved import Spec
 from .model import largest_model
+
+# Bytes, by what the arrays hold. benchmarks/many_loci.py checks their sum against measured peaks.
+_PROGRAM = 240e6  # Python, the libraries and the compiled kernels
+_PER_CELL = 8  # copies of the alignment, and its index of site repeats
+_PER_BLOCK_CELL, _BLOCK_CELLS = 32, 2**22  # the scratch for pruning one block of patterns
+_PER_PARAMETER = 1500  # the optimiser's memory, the candidates' fits, and the covariance's factors
+_PER_MATRIX = 512  # a matrix, its generator, and the gradient in each
+_PER_COVARIANCE = 64  # eight matrices of doubles, while the information is made and inverted
+_PER_PARTIAL = 52  # a search has about three partials for each taxon and class, of four singles
+_PER_SEARCHED_CELL = 24  # the sites' log-likelihoods under the nearby trees
+_PER_START_AND_EDGE, _PER_REPLICATED, _PER_POSTERIOR = 400, 32, 48
+_TERMS = 20  # about how many parameters of a partition belong to no edge
 
 
 def memory_limit() -> float:
@@ -35,25 +47,40 @@ def refuse_beyond_memory(needs: dict[str, float]) -> None:
         )
 
 
+def _parameters_per_partition(spec: Spec, n_edges: int) -> int:
+    """About how many numbers a fit holds for each partition."""
+    if spec["lineages"] in ("shared", "grouped", "shifts"):
+        return n_edges + _TERMS
+    return largest_model(spec).n_free_parameters(n_edges) + _TERMS
+
+
+def _has_dense_covariance(spec: Spec, n_parameters: int, n_partitions: int) -> bool:
+    """Whether the information of all parameters is inverted whole, however many they are."""
+    if spec["covariance"] == "auto":
+        return spec["lineages"] == "free" and n_partitions == 1 and n_parameters <= DENSE_LIMIT
+    return bool(spec["covariance"] != "none")
+
+
 def check_memory(spec: Spec, tree: Tree, codes: Codes, n_partitions: int) -> None:
-    (n_taxa, n_sites), model = codes.shape, largest_model(spec)
+    """Refuse a fit or a search of these columns, if its peak would pass the limit."""
+    (n_taxa, n_sites), n_classes = codes.shape, largest_model(spec).sites.n_classes
     n_edges, cells = 2 * n_taxa - 3 if spec["search"] else tree.n_edges, n_taxa * n_sites
-    n_parameters = model.n_free_parameters(n_edges)
-    if spec["lineages"] not in ("free", "pooled", None):
-        n_parameters = n_edges + 20 * n_partitions
-    elif spec["lineages"] != "free":
-        n_parameters *= n_partitions
-    covariance = spec["covariance"] in ("observed", "expected") or (
-        spec["covariance"] == "auto" and n_parameters <= DENSE_LIMIT
-    )
-    block = min(cells, max(2**22, 256 * n_taxa))
-    refuse_beyond_memory(
-        {
-            "use fewer sites or taxa": 8 * cells + 32 * block * max(model.sites.gamma_classes, 1),
-            "set `covariance: auto` or `covariance: none`": covariance * 64 * n_parameters**2,
-            "search fewer sites or taxa": spec["search"] * 52 * cells * model.sites.n_classes,
-            "use fewer `starts`": spec["starts"] * n_edges * 400,
-            "use fewer `bootstrap` replicates": spec["bootstrap"] * n_parameters * 32,
-            "set `ancestral: false`": spec["ancestral"] * (n_edges + 1 - n_taxa) * n_sites * 48,
-        }
-    )
+    n_parameters = n_partitions * _parameters_per_partition(spec, n_edges)
+    n_matrices = n_partitions * n_edges * n_classes
+    in_blocks = min(cells, max(_BLOCK_CELLS, 256 * n_taxa))
+    needs: dict[str, float] = {
+        "use fewer sites or taxa": _PROGRAM + _PER_CELL * cells + _PER_BLOCK_CELL * in_blocks,
+        "use fewer partitions or taxa": _PER_PARAMETER * n_parameters + _PER_MATRIX * n_matrices,
+        "use fewer `starts`": _PER_START_AND_EDGE * spec["starts"] * n_edges,
+        "use fewer `bootstrap` replicates": _PER_REPLICATED * spec["bootstrap"] * n_parameters,
+    }
+    if _has_dense_covariance(spec, n_parameters, n_partitions):
+        advice = "set `covariance: auto` or `covariance: none`"
+        needs[advice] = _PER_COVARIANCE * n_parameters**2
+    if spec["search"]:  # a window of partials holds whole partitions
+        partials = _PER_PARTIAL * cells * n_classes
+        window = min(partials, max(WINDOW_BYTES, partials / n_partitions))
+        needs["search fewer sites or taxa"] = window + _PER_SEARCHED_CELL * cells
+    if spec["ancestral"]:
+        needs["set `ancestral: false`"] = _PER_POSTERIOR * (n_edges + 1 - n_taxa) * n_sites
+    refuse_beyond_memory(needs)

@@ -29,8 +29,10 @@ _FOLDS = 4
 # variable columns cannot decide the contest.
 _MARGIN = 1.0
 _TOLERANCE = 0.1  # log units: that of a candidate's fit
-# A shift has a size in every partition, so among many partitions it is slow and no longer simple.
-_MOST_PARTITIONS_FOR_SHIFTS = 4
+# With more partitions than this, shifts are not tried: one has a size in each, so is slow and no
+# longer simple. Nor are unlinked partitions: they are the linked model's limit as its spreads grow,
+# and their score flatters them, since many short loci leave parameters all but unidentified.
+_FEW_PARTITIONS = 4
 # Free edges are worth a try where pooling leaves them this share of their freedom.
 _NEARLY_FREE = 0.6
 
@@ -168,10 +170,11 @@ class Contest:
             richer.append(plain.with_class_composition(True))
         if given.rates is None:
             richer.append(replace(plain, sites=replace(plain.sites, invariant=True)))
-        self._enter(*((model, None) for model in richer))
+        source = plain if plain.linked else None  # linked partitions need no further starts
+        self._enter(*((model, source) for model in richer))
         if len(richer) == 2 and all(self.beats(model, plain) for model in richer):
             richer.append(richer[1].with_class_composition(True))
-            self._enter((richer[-1], None))
+            self._enter((richer[-1], richer[0] if plain.linked else None))
         self.base = self._simplest([plain, *richer])
 
     def enter_pooled(self) -> list[Model]:
@@ -271,7 +274,7 @@ class Contest:
         pooled = self.enter_pooled()
         self._enter((shared, base))
         models = [base, shared, *pooled]
-        if self.ladder.data.n_partitions <= _MOST_PARTITIONS_FOR_SHIFTS and not self.given.linked:
+        if self.ladder.data.n_partitions <= _FEW_PARTITIONS and not self.given.linked:
             best = max(models, key=lambda model: self.score(model).total(self.counts))
             models += self._enter_shifts(shared, rival=best)
         return models + self._enter_free_if_hopeful(pooled[1])
@@ -283,7 +286,8 @@ class Contest:
         modelled, class composition is doubted again, and so are gamma rates that gained less.
         """
         given, variants = self.given, []
-        if chosen.linked and given.linked is None:
+        has_few_partitions = self.ladder.data.n_partitions <= _FEW_PARTITIONS
+        if chosen.linked and given.linked is None and has_few_partitions:
             variants.append(replace(chosen, linked=False))
         if chosen.drifts and chosen.sites.class_composition and given.class_composition is None:
             variants.append(chosen.with_class_composition(False))

@@ -24,6 +24,9 @@ _MOST_ROUNDS = 7
 _ROUND_TOLERANCE = 0.1  # log units: that of the fits between steps
 # In the logarithm of a spread: the longest step, and a step so short that the spreads have settled.
 _LONGEST_STEP, _SETTLED = 1.5, 0.1
+# Linked partitions can be very many, so their information is measured again only once the log
+# spreads have moved so far.
+_STALE = 0.7
 _NEWTON_STEPS, _LONGEST_NEWTON_STEP = 10, 0.3
 _NEIGHBOURS = 2  # enough for variances that are only summed
 _TERM_PRIOR_WEIGHT = 0.5  # in degrees of freedom: what the usual spread of a term counts for
@@ -38,36 +41,50 @@ class _Freedoms:
     allowance: float  # what they use in all, less their number
 
 
-def _variances(objective: Objective, fit: Fit, workers: Workers) -> Floats:
-    """(partitions, size): those of the deviations and the linked terms, were any centre known."""
-    tree_model, variances = fit.tree_model, np.zeros(fit.x.shape)
-    if len(tree_model.deviations):
-        # Several partitions fix the lengths together, so one alone takes them as known.
-        columns = tree_model.local[:, 0 if len(fit.x) == 1 else tree_model.n_lengths :]
-        moving, sets = np.ones(tree_model.size, bool), neighbour_sets(fit, _NEIGHBOURS)
+def _deviation_information(fit: Fit, workers: Workers) -> Floats:
+    """(partitions, size): what the data add to each deviation's precision, given any centre."""
+    tree_model, information = fit.tree_model, np.zeros(fit.x.shape)
+    if not len(tree_model.deviations):
+        return information
+    # Several partitions fix the lengths together, so one alone takes them as known.
+    columns = tree_model.local[:, 0 if len(fit.x) == 1 else tree_model.n_lengths :]
+    moving, sets = np.ones(tree_model.size, bool), neighbour_sets(fit, _NEIGHBOURS)
+    deviations = tree_model.local[:, tree_model.n_lengths :]
 
-        def of_partition(partition: int) -> Floats:
-            factor = neighbour_factor(fit, partition, columns, moving, sets, workers)
-            return np.asarray(factor.multiply(factor).sum(axis=1))
+    def variances(partition: int) -> Floats:
+        factor = neighbour_factor(fit, partition, columns, moving, sets, workers)
+        return np.asarray(factor.multiply(factor).sum(axis=1)[deviations])
 
-        variances[:] = workers.map(of_partition, range(len(fit.x)))
-    if fit.model.linked:
-        if objective.term_information is None:
-            preconditioner(objective, fit.x, fit.penalty, lengths_known=False, measure=True)
-        assert objective.term_information is not None
-        precision = tree_model.split(fit.penalty.precision)[1]
-        held = tree_model.held(fit.data.sizes)[:, tree_model.local.size :]
-        covariance = term_covariance(objective.term_information, precision, held)
-        tree_model.split(variances)[1][:] = np.einsum("ptt->pt", covariance)
-    return variances
+    found = np.array(workers.map(variances, range(len(fit.x))))
+    information[:, deviations] = np.maximum(1 / found - fit.penalty.precision[:, deviations], 0.0)
+    return information
 
 
-def _freedoms(objective: Objective, fit: Fit) -> _Freedoms:
-    """The degrees of freedom that the penalised parameters use at `fit`."""
+def _term_variances(objective: Objective, fit: Fit) -> Floats:
+    """(partitions, terms): the variances of linked terms, were their centres known."""
+    tree_model = fit.tree_model
+    if objective.term_information is None:
+        preconditioner(objective, fit.x, fit.penalty, lengths_known=False, measure=True)
+    assert objective.term_information is not None
+    precision = tree_model.split(fit.penalty.precision)[1]
+    held = tree_model.held(fit.data.sizes)[:, tree_model.local.size :]
+    return np.asarray(
+        np.einsum("ptt->pt", term_covariance(objective.term_information, precision, held))
+    )
+
+
+def _freedoms(objective: Objective, fit: Fit, information: Floats) -> _Freedoms:
+    """The degrees of freedom that the penalised parameters use at `fit`.
+
+    `information` is the `_deviation_information`, of this fit or of one with similar spreads.
+    """
     tree_model, penalty = fit.tree_model, fit.penalty
-    is_counted = penalty.linked.copy()
-    is_counted[tree_model.local[:, tree_model.n_lengths :]] = True
-    variances = _variances(objective, fit, objective.workers)
+    deviations = tree_model.local[:, tree_model.n_lengths :]
+    is_counted, variances = penalty.linked.copy(), np.zeros(fit.x.shape)
+    is_counted[deviations] = True
+    variances[:, deviations] = 1 / (information + penalty.precision)[:, deviations]
+    if fit.model.linked:
+        tree_model.split(variances)[1][:] = _term_variances(objective, fit)
     own = np.where(is_counted, np.maximum(1 - variances * penalty.precision, 0.0), 0.0)
     centre_variances = penalty.centre_variances(variances)
     own -= penalty.precision * own**2 * centre_variances
@@ -146,13 +163,17 @@ def with_spreads(
         return optimised(objective, x, effort, spreads)
     if own_known and not model.linked:
         fit = optimised(objective, x, effort, spreads)
-        return replace(fit, allowance=_freedoms(objective, fit).allowance)
+        information = _deviation_information(fit, objective.workers)
+        return replace(fit, allowance=_freedoms(objective, fit, information).allowance)
 
     rough = replace(effort, tolerance=max(effort.tolerance, _ROUND_TOLERANCE))
     last_step, radius = np.zeros((len(x) + 1, 3)), np.full((len(x) + 1, 3), _LONGEST_STEP)
+    measured_at = spreads.own * np.exp(2 * _STALE)  # so that the first round measures
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         fit = optimised(objective, x, rough, spreads)
-        x, freedoms = fit.x, _freedoms(objective, fit)
+        if not model.linked or np.abs(np.log(spreads.own / measured_at)).mean() > _STALE:
+            information, measured_at = _deviation_information(fit, objective.workers), spreads.own
+        x, freedoms = fit.x, _freedoms(objective, fit, information)
         step, of_terms = _deviation_steps(fit, freedoms), _term_spreads(fit, freedoms)
         if own_known:
             step[:-1] = 0

@@ -56,7 +56,7 @@ def random_process(
 def draw_alignment(
     tree: Tree, classes: Classes, n_sites: int, random: np.random.Generator
 ) -> Codes:
-    """(taxa, sites): a random alignment from these classes, with rows in the order of `tree.leaves`."""
+    """(taxa, sites): a random alignment, with rows in the order of `tree.leaves`."""
     thresholds = classes.matrices.cumsum(axis=-1).transpose(1, 3, 0, 2)
     of_site = random.integers(len(classes.weights), size=n_sites)  # they are equally likely
     offsets, draws = 4 * of_site, random.random(n_sites)

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import UNKNOWN, Floats, Integers, Singles
+from ..arrays import UNKNOWN, WINDOW_BYTES, Floats, Integers, Singles
 from ..fitting.fit import Fit
 from ..likelihood.partials import (
     Partials,
@@ -26,8 +26,6 @@ from ..machine.threads import Workers
 
 #: The slots that moves may use for partials of their own.
 SPARE_SLOTS = 48
-#: The most memory for the partials of a window, unless one partition needs more.
-WINDOW_BYTES = 2**30
 _BLOCK_BYTES = 4 * 4 * simd.WIDTH  # of one chunk in one class
 
 
