@@ -8,7 +8,7 @@ SETS ?= $(if $(DATA),thermus5 vert17 brca55 grass59)
 .PHONY: demo test lint test-install test-browser test-galaxy bench validate clean
 
 demo: .venv/ready
-	.venv/bin/empar search examples/springs.fasta --outgroup Sea --support 1000 -o examples/springs.nc
+	.venv/bin/empar run examples/springs.yaml -o examples/springs.nc
 	.venv/bin/empar export examples/springs.nc --format html -o examples/springs.html
 	@echo "Report: examples/springs.html"
 
@@ -33,7 +33,10 @@ test-galaxy: .venv/ready .venv-galaxy/ready .venv-planemo/ready
 bench: .venv/ready .venv-cogent3/ready
 	.venv/bin/python benchmarks/speed.py --cogent3 .venv-cogent3/bin/python $(if $(DATA),--data '$(DATA)') \
 		$(if $(SETS),--sets $(SETS))
+	EMPAR_DATA='$(DATA)' .venv/bin/python benchmarks/real_genes.py --parts first_genes
+	EMPAR_DATA='$(DATA)' .venv/bin/python benchmarks/default_speed.py
 	EMPAR_DATA='$(DATA)' .venv/bin/python benchmarks/answers.py
+	.venv/bin/python benchmarks/many_loci.py
 
 validate: .venv/ready
 	.venv/bin/python benchmarks/paper_study.py
@@ -46,6 +49,10 @@ validate: .venv/ready
 	.venv/bin/python benchmarks/partitions.py
 	.venv/bin/python benchmarks/large_errors.py
 	.venv/bin/python benchmarks/tree_search.py
+	.venv/bin/python benchmarks/robust_gc.py
+	.venv/bin/python benchmarks/earned_support.py
+	.venv/bin/python benchmarks/real_genes.py
+	.venv/bin/python benchmarks/real_studies.py
 
 clean:
 	rm -rf .venv .venv-* build examples/*.nc examples/*.html examples/results

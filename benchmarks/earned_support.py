@@ -27,7 +27,9 @@ def _counts(tree, result):
 def _supermatrix(task):
     design, is_partitioned, seed = task
     tree, loci = SUPERMATRICES[design](seed)
-    return _counts(tree, search(loci if is_partitioned else designs.joined(loci), support=1000))
+    if is_partitioned:
+        return _counts(tree, search(loci, partitions="loci", support=1000))
+    return _counts(tree, search(designs.joined(loci), support=1000))
 
 
 def _supermatrices(options, is_partitioned, share):

@@ -5,6 +5,8 @@ from reporting import show
 from studies import AUTO, CLASSES, FREE, GTR, POOLED, fit_public, known_values, public_data, run
 
 FOLDS = 4
+INVARIANT = {"rates": "invariant+gamma"}
+RICHER_SITES = [{}, INVARIANT, CLASSES, INVARIANT | CLASSES]
 BY_CHARSETS = {"partitions": "charsets.nex"}
 
 
@@ -30,29 +32,43 @@ def _gain(logs, baseline):
     return f"{(logs - baseline).sum():+.0f} ± {np.sqrt(len(logs)) * (logs - baseline).std():.0f}"
 
 
+def _every_set():
+    return sorted(path.parent.name for path in public_data().glob("*/tree.nwk"))
+
+
 def held_out(options):
-    """Under `auto` each fold chooses for itself, so no choice sees the columns that score it."""
-    header = ["data", "free", "pooled", "with class composition", "auto", "auto over free"]
-    header += ["auto's choice", "free fit warns"]
-    every, rows = sorted(path.parent.name for path in public_data().glob("*/tree.nwk")), []
-    for name in options.sets or every:
-        found = [_held_out(name, keys) for keys in (GTR, FREE, POOLED, POOLED | CLASSES, AUTO)]
-        (baseline, *logs), (_, free, _, _, auto) = zip(*found, strict=True)
-        chosen = auto["candidate"].values[auto["candidate_chosen"].values == 1][0]
-        gains = [_gain(each, baseline) for each in logs] + [_gain(logs[-1], logs[0])]
-        rows.append([name, *gains, chosen, "yes" if "more parameters" in free.warnings else "no"])
+    """Under `auto` each fold chooses for itself, so no choice sees the columns that score it.
+
+    The stationary baseline is the best of GTR's site models on these columns, which favours it.
+    """
+    rows = []
+    for name in options.sets or _every_set():
+        gtr, *others = (_held_out(name, GTR | keys)[0] for keys in RICHER_SITES)
+        stationary, (auto, result) = max([gtr, *others], key=np.sum), _held_out(name, AUTO)
+        chosen = result["candidate"].values[result["candidate_chosen"].values == 1][0]
+        rows.append([name, _gain(auto, stationary), _gain(auto, gtr), chosen])
         print(*rows[-1], sep="; ", flush=True)
-    show(f"Held-out log-likelihood over GTR's, with gamma rates and {FOLDS} folds", header, rows)
+    header = ["data", "over the best GTR model", "over GTR with gamma rates", "auto's choice"]
+    show(f"Held-out log-likelihood of auto, with {FOLDS} folds", header, rows)
+
+
+def free_matrices(options):
+    rows = []
+    for name in options.sets or _every_set():
+        (gtr, _), (free, result) = (_held_out(name, keys) for keys in (GTR, FREE))
+        rows.append([name, _gain(free, gtr), "more parameters" in result.warnings])
+    show("Held-out log-likelihood of free GMM", ["data", "over GTR", "Empar warns"], rows)
 
 
 def partitioned(options):
     rows = []
-    for name in options.sets or ["beetles38", "chameleon203"]:
-        models = GTR | BY_CHARSETS, GTR, POOLED | BY_CHARSETS
+    for name in options.sets or ["beetles38", "turtle16", "chameleon203"]:
+        apart, linked = POOLED | BY_CHARSETS, POOLED | BY_CHARSETS | {"linked": True}
+        models = GTR | BY_CHARSETS, GTR, apart, linked
         baseline, *logs = (_held_out(name, keys)[0] for keys in models)
-        rows.append([name, *(_gain(each, baseline) for each in logs)])
+        rows.append([name, *(_gain(each, baseline) for each in logs), _gain(logs[2], logs[1])])
         print(*rows[-1], sep="; ", flush=True)
-    header = ["data", "GTR, no partitions", "pooled, by charsets"]
+    header = ["data", "GTR, no partitions", "pooled, by charsets", "linked", "linked over pooled"]
     show("Held-out log-likelihood over that of GTR by charsets", header, rows)
 
 
@@ -72,4 +88,4 @@ def turtles(options):
 
 
 if __name__ == "__main__":
-    run(__doc__, public=[references, held_out, partitioned, turtles], replicates=10)
+    run(__doc__, public=[references, held_out, free_matrices, partitioned, turtles], replicates=10)

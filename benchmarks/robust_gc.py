@@ -2,7 +2,7 @@
 
 import numpy as np
 from reporting import show
-from studies import designs, fit, fit_simulated, percent, replicated, run
+from studies import AUTO, designs, fit, fit_simulated, percent, replicated, run
 
 DESIGNS = {
     "site profiles, no drift": designs.site_profiles,
@@ -17,7 +17,7 @@ def _one_gene(task):
     """
     design, seed = task
     data = DESIGNS[design](seed)
-    result = fit_simulated(data, model="auto", covariance="auto")
+    result = fit_simulated(data, **AUTO, covariance="auto")
     nodes = result.sel(node=[node for node in result["node"].values if node in data.gc_content])
     truth = np.array([data.gc_content[node] for node in nodes["node"].values])
     lower, upper = nodes["gc_content_robust_lower"].values, nodes["gc_content_robust_upper"].values
@@ -45,7 +45,7 @@ def _many_loci(task):
     """Whether the longest tip is marked, whether another edge is, and whether a locus departs."""
     drift, seed = task
     tree, tip, loci = designs.drifting_tip(seed, drift)
-    result = fit(tree.newick(lengths=False), loci, model="auto", covariance="auto")
+    result = fit(tree.newick(lengths=False), loci, **AUTO, partitions="loci", covariance="auto")
     marked = result["gc_change_robust"].to_series().astype(bool)
     departs = (result.get("partition_departure_p_value", np.ones(1)) < 0.05).any()
     return marked[tip], marked.drop(tip).any(), marked.any(), bool(departs)

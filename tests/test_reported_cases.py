@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import simulator as sim
 
 import empar_cfg as empar
 
@@ -84,3 +85,41 @@ def test_names_for_astral(tmp_path):
     assert {"NC_001:1-600", "NC_001:601-1200", "E. coli (K-12)", "Mus, lab"} < set(names)
     for tree in (tmp_path / "gene-trees.nwk").read_text().splitlines():
         assert sorted(re.findall(r"[(,]([\w.-]+):", tree)) == sorted(names.index)
+
+
+def test_one_shared_taxon():
+    found = empar.search(case("one-shared-taxon") / "aln.fasta", support=1000)
+    assert found["support"].max() < 50 and "share too few taxa" in found.attrs["warnings"]
+
+
+def test_outbreak_snps():
+    constant = [758000, 1449000, 1444000, 758000]
+    found = empar.search(case("outbreak-snps") / "snp.fasta", constant_sites=constant)
+    assert (found.attrs["model"], found.attrs["rates"]) == ("GTR", "uniform")
+    assert found["substitutions_se"].notnull().all()
+    assert re.search(r"Tree length +1\.[34]\d*e-05", empar.export(found, "summary"))
+
+
+def test_three_taxa():
+    found = empar.search(case("three-taxa") / "three.fasta")
+    assert found["substitutions"].sum() == pytest.approx(0.55, abs=0.02)
+
+
+def test_starts_ignored():
+    tree, alignment = map(case("starts-ignored").joinpath, ["tree.nwk", "aln.fasta"])
+    found = empar.fit(tree, alignment, "GTR", rates="gamma", class_composition=True, starts=100)
+    assert found.sizes["start"] >= 40 and "`starts`" not in found.attrs["warnings"]
+
+
+@pytest.mark.parametrize("outgroup", [["A", "B"], "A"])
+def test_two_outgroup_taxa(outgroup):
+    alignment = case("two-outgroup-taxa") / "q.fasta"
+    found = empar.search(alignment, "GMM", lineages="pooled", outgroup=outgroup)
+    assert sim.splits(found.newick) == {frozenset("CD")}
+    assert "not one group" not in found.attrs["warnings"]
+
+
+def test_drift_in_every_locus():
+    folder = case("drift-in-every-locus")
+    found = empar.search(folder / "aln.fasta", partitions=folder / "loci.part")
+    assert found["edge"].values[found["gc_change_robust"].values == 1].tolist() == ["c"]
