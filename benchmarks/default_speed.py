@@ -63,7 +63,7 @@ def two_threads(options):
 
 def compiled_share(options):
     """The profiler slows Python but not the kernels, so the whole is timed without it."""
-    paths, profile = genes(first=True)[::7], cProfile.Profile()
+    paths, profile = genes(first=True)[::7], cProfile.Profile(time.process_time)
     ours(paths[0])
     whole = 0.0
     for path in paths:

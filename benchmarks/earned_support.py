@@ -58,12 +58,11 @@ def _discordant(task):
 
 def discordant_loci(options):
     rows = []
-    for resample in ("loci", "sites"):
-        found = replicated(_discordant, [resample], options)
-        rows.append([resample, *found.sum(axis=0)])
+    for resample, share in [("loci", 1), ("sites", 1 / 3)]:
+        found = replicated(_discordant, [resample], options, share)
+        rows.append([resample, len(found), *found.sum(axis=0)])
         print(*rows[-1], sep="; ", flush=True)
-    title = f"10 taxa in 30 loci whose trees differ: {len(found)} replicates"
-    show(title, ["resample", *COUNTS], rows)
+    show("10 taxa in 30 loci whose trees differ", ["resample", "replicates", *COUNTS], rows)
 
 
 def _is_plain(task):

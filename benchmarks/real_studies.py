@@ -40,7 +40,7 @@ def mammals(options):
 
 
 def whole_study(options):
-    """IQ-TREE can take hours, so each of its two runs is stopped at twice Empar's whole time."""
+    """IQ-TREE can take hours, so each of its two runs is stopped at Empar's whole time."""
     folder, rows = public_data() / "mammals45/loci", []
     seconds = _timed_search(folder, gene_trees=True)[2]
     rows.append(["Empar, with gene trees", f"{seconds:.0f}"])
@@ -51,7 +51,7 @@ def whole_study(options):
             command = ["iqtree2", *flags, "-nt", "1", "-seed", "1", "-pre", f"{scratch}/{flags[0]}"]
             started, prefix = time.perf_counter(), ""
             try:
-                subprocess.run(command, check=True, capture_output=True, timeout=2 * seconds)
+                subprocess.run(command, check=True, capture_output=True, timeout=seconds)
             except subprocess.TimeoutExpired:
                 prefix = "stopped at "
             rows.append([f"IQ-TREE {flags[0]}", f"{prefix}{time.perf_counter() - started:.0f}"])

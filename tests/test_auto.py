@@ -6,6 +6,7 @@ import simulator as sim
 import study_designs as designs
 
 import empar_cfg as empar
+from empar_cfg.views.summary import summary
 
 
 def fit(tree, alignment, **keys):
@@ -93,7 +94,7 @@ def test_auto_partitions_are_codon_positions_or_loci_or_none():
     assert scheme(tree, coding.alignment) == "codon"
     assert scheme(tree, alike) == "none"
     assert scheme(tree, unlike) == "loci"
-    assert "--partitions auto" in empar.export(fit(tree, coding.alignment), "summary")
+    assert "--partitions auto" in summary(fit(tree, coding.alignment))
 
 
 def test_more_starts_run_more_starts():

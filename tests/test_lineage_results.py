@@ -94,7 +94,7 @@ def test_one_partition_is_none(kind):
 @pytest.mark.parametrize(("kind", "parts"), [("grouped", HALVES), ("pooled", None)])
 def test_threads_change_nothing(kind, parts, monkeypatch):
     for module in ("core.fitting.objective", "core.likelihood.evaluation"):
-        monkeypatch.setattr(f"empar_cfg.{module}.ROWS_FOR_THREADS", 0)
+        monkeypatch.setattr(f"empar_cfg.{module}.MESSAGES_FOR_THREADS", 0)
     xr.testing.assert_equal(
         fit(kind, partitions=parts, threads=3, **EXTRAS), full(kind, bool(parts))
     )

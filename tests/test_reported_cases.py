@@ -9,6 +9,7 @@ import pytest
 import simulator as sim
 
 import empar_cfg as empar
+from empar_cfg.views.summary import summary
 
 pytestmark = pytest.mark.skipif(not os.environ.get("EMPAR_CASES"), reason="EMPAR_CASES is not set")
 FITTED = "-551.560"
@@ -97,7 +98,7 @@ def test_outbreak_snps():
     found = empar.search(case("outbreak-snps") / "snp.fasta", constant_sites=constant)
     assert (found.attrs["model"], found.attrs["rates"]) == ("GTR", "uniform")
     assert found["substitutions_se"].notnull().all()
-    assert re.search(r"Tree length +1\.[34]\d*e-05", empar.export(found, "summary"))
+    assert re.search(r"Tree length +1\.[34]\d*e-05", summary(found))
 
 
 def test_three_taxa():

@@ -46,7 +46,8 @@ def has_free_edges(dataset: xr.Dataset) -> bool:
 def can_drift(dataset: xr.Dataset) -> bool:
     """Whether the model lets GC content change. Pooled edges do so even about a GTR centre."""
     model = dataset.attrs["model"]
-    return model in ("SSM", "GMM") or (model == "GTR" and dataset.attrs.get("lineages") == "pooled")
+    edges_differ = dataset.attrs.get("lineages", "shared") != "shared"
+    return model in ("SSM", "GMM") or (model == "GTR" and edges_differ)
 
 
 def has_robust_gc(dataset: xr.Dataset) -> bool:

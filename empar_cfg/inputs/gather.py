@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.arrays import UNKNOWN, Codes, Integers, complete_columns
 from ..core.machine.threads import Workers
+from ..core.models.edges import edge_model
 from ..core.tree import build_tree
 from ..errors import InputError, counted, listed
 from ..files import File
@@ -219,7 +220,7 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
     groups = constraint = None
     if spec["constraint"]:
         constraint = read_constraint(spec, tree.taxa, names, outgroup, warnings)
-    if spec["lineages"] == "grouped":
+    if spec["lineages"] and edge_model(spec["lineages"]).takes_groups:
         groups = read_groups(spec, written, matching, topology.rooted or tree)
     _check_covariance(spec, free_parameter_count(spec, tree.n_edges), codes, warnings)
     largest_scheme = columns.loci if spec["partitions"] == "auto" else columns.partitions

@@ -49,9 +49,10 @@ def refuse_beyond_memory(needs: dict[str, float]) -> None:
 
 def _parameters_per_partition(spec: Spec, n_edges: int) -> int:
     """About how many numbers a fit holds for each partition."""
-    if spec["lineages"] in ("shared", "grouped", "shifts"):
-        return n_edges + _TERMS
-    return largest_model(spec).n_free_parameters(n_edges) + _TERMS
+    model = largest_model(spec)
+    if model.edges.has_own_matrices:
+        return model.n_free_parameters(n_edges) + _TERMS
+    return n_edges * (1 + len(model.edges.deviations(model.form))) + _TERMS
 
 
 def _has_dense_covariance(spec: Spec, n_parameters: int, n_partitions: int) -> bool:

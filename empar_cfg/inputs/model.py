@@ -22,8 +22,8 @@ def named_model(spec: Spec) -> Model | None:
 
 def largest_model(spec: Spec) -> Model:
     """The named model, or else about the largest that `auto` will try."""
-    rates = spec["rates"] or "gamma"
-    return named_model(spec) or Model.named("GMM", rates, spec["rate_classes"], lineages="pooled")
+    rates, lineages = spec["rates"] or "gamma", spec["lineages"] or "pooled"
+    return named_model(spec) or Model.named("GMM", rates, spec["rate_classes"], lineages=lineages)
 
 
 def free_parameter_count(spec: Spec, n_edges: int) -> int:

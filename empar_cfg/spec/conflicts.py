@@ -7,20 +7,27 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ..core.models.edges import EdgeModel, edge_model
 from .schema import filled
 
 _EQUAL_FREQUENCIES = ("JC69", "K80", "K81")
 
 
+def _edges(values: dict[str, Any]) -> EdgeModel:
+    """The spec's edge model. If `auto` is to choose, pooled edges stand in, as they allow most."""
+    return edge_model(values["lineages"] or "pooled")
+
+
 def _of_the_model(values: dict[str, Any], changed: set[str]) -> Iterator[tuple[str, str]]:
     """Where `model: auto` is left to choose, the value is None and allows everything."""
     model, lineages = values["model"], values["lineages"]
+    edges = _edges(values)
     gamma = values["rates"] is None or "gamma" in values["rates"]
     fixed = f"needs a model whose composition can vary, not {model}; use `model: GMM`"
-    if model == "GTR" and lineages not in ("shared", "pooled"):
+    if model == "GTR" and not edges.has_one_centre:
         yield "lineages", f"cannot be {lineages} with GTR, only shared or pooled; use `model: GMM`"
-    if lineages == "shifts" and model in _EQUAL_FREQUENCIES:
-        yield "lineages", f"as shifts {fixed}"
+    if edges.seeks_regimes and model in _EQUAL_FREQUENCIES:
+        yield "lineages", f"as {lineages} {fixed}"
     if "rate_classes" in changed and not gamma:
         yield "rate_classes", "applies to gamma rates only; set `rates: gamma`"
     if values["class_composition"]:
@@ -28,12 +35,13 @@ def _of_the_model(values: dict[str, Any], changed: set[str]) -> Iterator[tuple[s
             yield "class_composition", fixed
         if not gamma:
             yield "class_composition", "applies to gamma rates only; set `rates: gamma`"
-        if lineages == "free":
+        if edges.has_own_matrices:
             yield "class_composition", "does not apply to free lineages; set `lineages: pooled`"
-    for key, kind in [("pooling", "pooled"), ("shift_level", "shifts")]:
-        if key in changed and lineages not in (kind, None):
-            yield key, f"applies only with `lineages: {kind}`"
-    if values["groups"] and lineages != "grouped":
+    if "pooling" in changed and not edges.has_deviations:
+        yield "pooling", "applies only with `lineages: pooled`"
+    if "shift_level" in changed and lineages and not edges.seeks_regimes:
+        yield "shift_level", "applies only with `lineages: shifts`"
+    if values["groups"] and not edges.takes_groups:
         yield "groups", "applies only with `lineages: grouped`"
 
 
@@ -70,7 +78,7 @@ def _of_the_analysis(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "support", "comes from a tree search; set `search: true`"
     if values["constraint"] and not values["search"]:
         yield "constraint", "applies to a tree search; set `search: true`"
-    if values["search"] and values["lineages"] == "grouped":
+    if values["search"] and _edges(values).takes_groups:
         yield "lineages", "cannot be grouped with `search`, since groups are edges of a given tree"
     if values["search"] and not values["tree"]:
         for key in filter(values.get, ("which_tree", "prune")):
@@ -81,11 +89,11 @@ def _of_loci_and_partitions(values: dict[str, Any]) -> Iterator[tuple[str, str]]
     if values["linked"]:
         if not values["partitions"]:
             yield "linked", "links partitions, and there are none; set `partitions`"
-        if values["lineages"] not in ("shared", "pooled", None):
+        if not _edges(values).has_one_centre:
             yield "linked", f"cannot go with {values['lineages']} lineages; set `lineages: pooled`"
     if values["resample"] == "loci" and not values["support"]:
         yield "resample", "says what the replicates for support draw; set `support: 1000`"
-    if values["gene_trees"] and values["lineages"] == "grouped":
+    if values["gene_trees"] and _edges(values).takes_groups:
         yield "gene_trees", "cannot go with `lineages: grouped`: groups are edges of a given tree"
     if values["constant_sites"] and (values["gene_trees"] or values["resample"] == "loci"):
         other = "`gene_trees`" if values["gene_trees"] else "`resample: loci`"

@@ -17,6 +17,7 @@ from ..core.arrays import Floats, Integers
 from ..core.fitting.fit import Fit, continued
 from ..core.fitting.ladder import Ladder, stationary
 from ..core.fitting.shifts import MOST_ROUGH, rough_shifts
+from ..core.models.edges import edge_model
 from ..core.models.forms import GENERAL_MARKOV, KIMURA_3, STRAND_SYMMETRIC
 from ..core.models.model import Model
 from ..core.models.sites import SiteModel
@@ -49,7 +50,7 @@ class Given:
 
     def baseline(self, n_partitions: int) -> Model:
         """GTR with the likeliest settings that are allowed. The other candidates follow it."""
-        may_link = self.linked is not False and self.lineages in (None, "shared", "pooled")
+        may_link = self.linked is not False and edge_model(self.lineages or "pooled").has_one_centre
         return Model.named(
             "GTR",
             self.rates or "gamma",

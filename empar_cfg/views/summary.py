@@ -41,7 +41,7 @@ def title(dataset: xr.Dataset) -> str:
         traits.append(f"{rates} rates")
     if lineages == "shifts":
         traits.append("shifts")
-    elif lineages == "pooled" or (lineages != "free" and model != "GTR"):
+    elif lineages != "free" and (model, lineages) != ("GTR", "shared"):
         traits.append(f"{lineages} lineages")
     if dataset.attrs.get("class_composition"):
         traits.append("class composition")

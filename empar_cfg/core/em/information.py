@@ -3,7 +3,8 @@
 Within a rate class a pattern's probability is linear in each matrix. So the second derivative
 of its logarithm in two edges is the posterior covariance of their complete-data scores, and
 given the base at the node where their paths to the root meet, those scores are independent.
-That makes every block of the Hessian one matrix product over patterns and bases.
+That makes every block of the Hessian one matrix product over patterns and bases. The tests compare
+it with finite differences of the likelihood.
 """
 
 from dataclasses import dataclass

@@ -7,15 +7,15 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..likelihood.data import Data
-from ..likelihood.evaluation import ROWS_FOR_THREADS, Likelihood
+from ..likelihood.evaluation import MESSAGES_FOR_THREADS, Likelihood
 from ..machine.threads import Workers, runs
 from ..models.parametrisation import Parametrisation
 from ..models.partitions import Penalty
 
-# An exponential and its derivative take about as long as pruning so many rows.
-_ROWS_PER_MATRIX = 30
-# The work of a batch, in rows: enough to hide Python's share, and little enough to stay in cache.
-_BATCH_ROWS = 4 * ROWS_FOR_THREADS
+# An exponential and its derivative take about as long as pruning so many messages.
+_MESSAGES_PER_MATRIX = 30
+# The work of a batch: enough to hide the share of Python, and little enough to stay in cache.
+_BATCH_MESSAGES = 4 * MESSAGES_FOR_THREADS
 _STEP = 1e-6  # of a finite difference
 _CHUNK_CELLS = 2**21  # the size of the working arrays
 
@@ -46,9 +46,9 @@ class Objective:
         self.data, self.parametrisation, self.workers = data, parametrisation, workers
         self.partitions = np.arange(data.n_partitions) if partitions is None else partitions
         sites, patterns = parametrisation.model.sites, data.patterns
-        rows = patterns.repeats.work[self.partitions] + _ROWS_PER_MATRIX * data.tree.n_edges
+        rows = patterns.repeats.work[self.partitions] + _MESSAGES_PER_MATRIX * data.tree.n_edges
         work = sites.n_classes * int(rows.sum())
-        n_batches = 2 * -(-work // (2 * _BATCH_ROWS)) if work > ROWS_FOR_THREADS else 1
+        n_batches = 2 * -(-work // (2 * _BATCH_MESSAGES)) if work > MESSAGES_FOR_THREADS else 1
         self.batches = []
         for run in runs(len(rows), n_batches):
             own = self.partitions[run]

@@ -11,15 +11,16 @@ from .patterns import Patterns
 from .pruning import Scratch, prune
 from .repeats import END_PATTERN, FIRST_PATTERN, MESSAGES
 
-#: Pruning fewer rows than this, over all classes, takes less time than a hand-over to a thread.
-ROWS_FOR_THREADS = 60_000
+#: Pruning fewer messages than this (one for each node, class and distinct pattern of its subtree)
+#: takes less time than a hand-over to a thread.
+MESSAGES_FOR_THREADS = 60_000
 
 
-def _aligned(n_rows: int) -> Floats:
-    """(rows, 4) of zeros, placed so that no row straddles two cache lines."""
-    raw = np.zeros(4 * n_rows + 8)
+def _aligned(n_messages: int) -> Floats:
+    """(messages, 4) of zeros, placed so that none straddles two cache lines."""
+    raw = np.zeros(4 * n_messages + 8)
     skip = -raw.ctypes.data % 64 // 8
-    return raw[skip : skip + 4 * n_rows].reshape(n_rows, 4)
+    return raw[skip : skip + 4 * n_messages].reshape(n_messages, 4)
 
 
 def _new_scratch(n_classes: int, n_nodes: int, n_messages: int, n_slots: int) -> Scratch:
@@ -55,7 +56,7 @@ class Likelihood:
             partitions = np.arange(len(repeats.work))
         self.patterns, self.has_invariant, self.workers = patterns, has_invariant, workers
         self.theta = np.empty((len(partitions), n_classes, n_nodes, 4, 4))
-        self.theta[:, :, 0] = 1.0
+        self.theta[:, :, 0] = 1.0  # the root's unused rows must not look like an underflow
 
         # A task is one block of one row. A row's tasks are summed in order, whoever computed them.
         n_blocks = repeats.first_block[partitions + 1] - repeats.first_block[partitions]
@@ -65,13 +66,16 @@ class Likelihood:
         widths = repeats.blocks[block, END_PATTERN] - repeats.blocks[block, FIRST_PATTERN]
         self._tasks = np.column_stack([row, block, widths.cumsum() - widths])
         self.logs = np.empty(widths.sum())
+        # With one block to a row, the tasks write straight into `values` and `gradient`.
         self.values = self._task_values = np.empty(len(row))
         self.gradient = self._task_gradients = np.empty((len(row), *self.theta.shape[1:]))
         if len(row) > len(partitions):
             self.values, self.gradient = np.empty(len(partitions)), np.empty_like(self.theta)
-        is_long = n_classes * repeats.work[partitions].sum() > ROWS_FOR_THREADS
+        is_long = n_classes * repeats.work[partitions].sum() > MESSAGES_FOR_THREADS
         self._shares = runs(len(row), 2 * workers.count if is_long and workers.count > 1 else 1)
         n_messages = int(repeats.blocks[:, MESSAGES].max())
+        # A slot holds the gradient in one message. At the root each class needs its own for each
+        # pattern of a block, and one more set holds the patterns' shifts.
         n_slots = repeats.n_slots + (n_classes + 1) * repeats.width
         self._scratch_sizes = n_classes, n_nodes, n_messages, n_slots
 

@@ -3,7 +3,8 @@
 They serve where only ratios matter and an exact fit has the last word: to score the moves of a
 search, and to approximate the information. A slot holds one partial for all patterns and classes,
 in chunks of eight patterns. Each pattern is rescaled by itself, and the scale is not kept.
-Invariant sites are a last class, whose matrices are the identity.
+Invariant sites are a last class, whose matrices are the identity. tests/test_search.py compares
+what they give with exact pruning.
 """
 
 from dataclasses import dataclass

@@ -9,6 +9,9 @@ A node's partial is P(data below | its base), and its message is matrix @ partia
 the gradient in a child's message is a product of its parent's and of its siblings' messages. So
 nothing is divided, except at a node of more than three children. A node has a row for each
 distinct pattern of its subtree (repeats.py). `pruning` in tests/reference.py is a plain version.
+
+`simd` works on the four bases at once. `applied(diagonals(M), v)` is M @ v, `head` reads a row's
+first entry, and `leading(x)` is (x, 0, 0, 0). `MEMBERS` has the bases of each ambiguity code.
 """
 
 import math
@@ -33,7 +36,7 @@ from .repeats import (
     SLOT,
 )
 
-# A node with a message below this is rescaled. A product of `FEW` such messages cannot underflow;
+# A node with a message below this is rescaled. A product of three (`FEW`) cannot underflow;
 # one of more is redone in logarithms. No message exceeds 1, so an entry that underflows in a
 # product which passes the test is too small to matter.
 _SMALL = 1e-85
@@ -41,14 +44,16 @@ _SMALL = 1e-85
 _TRUE, _SHIFTED, _SCALED = range(3)
 _LOG_2 = math.log(2)
 
-#: One block of a `Repeats`: its nodes, the block's spans, its links, and its width.
+#: One block of a `Repeats`: its `nodes`; `spans`, which say where each node's rows are; `links`,
+#: which give each row's row in each child; and `width`, the most patterns in any block.
 Block = tuple[Integers, Integers, Links, int]
 
 
 class Scratch(NamedTuple):
     """One thread's buffers.
 
-    A true message is 2 ** shift times the stored one, of which the node's own part is 1 / scale.
+    A true message is 2 ** shift times the stored one. A shift adds up all rescalings in the node's
+    subtree, and a scale is the factor by which this node alone was rescaled.
     Nodes take turns at the slots of `by_message` and `shifts`.
     """
 
@@ -84,10 +89,8 @@ def _upward(block: Block, theta: Floats, scratch: Scratch) -> None:
                 b = simd.rows_from(own, spans[eldest + 1, FIRST_ROW])
                 if degree == 2:
                     for row in range(n_rows):
-                        i, j = (
-                            simd.link(links, link + 2 * row),
-                            simd.link(links, link + 2 * row + 1),
-                        )
+                        i = simd.link(links, link + 2 * row)
+                        j = simd.link(links, link + 2 * row + 1)
                         message = simd.applied(matrix, simd.load(a, i) * simd.load(b, j))
                         simd.store(out, row, message)
                         least = simd.minimum(least, message)
@@ -95,12 +98,9 @@ def _upward(block: Block, theta: Floats, scratch: Scratch) -> None:
                     c = simd.rows_from(own, spans[eldest + 2, FIRST_ROW])
                     for row in range(n_rows):
                         at = link + 3 * row
-                        pair = simd.load(a, simd.link(links, at)) * simd.load(
-                            b, simd.link(links, at + 1)
-                        )
-                        message = simd.applied(
-                            matrix, pair * simd.load(c, simd.link(links, at + 2))
-                        )
+                        i, j = simd.link(links, at), simd.link(links, at + 1)
+                        third = simd.load(c, simd.link(links, at + 2))
+                        message = simd.applied(matrix, simd.load(a, i) * simd.load(b, j) * third)
                         simd.store(out, row, message)
                         least = simd.minimum(least, message)
                 if simd.smallest(least) < _SMALL:
@@ -146,11 +146,11 @@ def _mix_classes(
     (nodes, spans, _, width), (weights, constant, has_invariant) = block, columns
     messages, _, states, by_message, shifts, invariant = scratch
     n, root, first = len(weights), nodes[0, SLOT], spans[0, FIRST_ROW]
-    common, shifted = shifts[root + len(theta) * width :], False
+    pattern_shift, shifted = shifts[root + len(theta) * width :], False
     for k in range(len(theta)):
         shifted |= states[k, 0] != _TRUE
     for x in range(n):
-        logs[x], common[x] = 0.0, 0
+        logs[x], pattern_shift[x] = 0.0, 0
     for x in range(n if has_invariant else 0):
         logs[x] = invariant[0, constant[x]]
     if shifted:  # each pattern takes its classes' largest shift; the invariant class has none
@@ -160,15 +160,13 @@ def _mix_classes(
                 at = root + k * width + x
                 shifts[at] = shifts[at] if states[k, 0] else 0
                 top = shifts[at] if shifts[at] > top else top
-            common[x] = 0 if logs[x] else top
+            pattern_shift[x] = 0 if logs[x] else top
     for k in range(len(theta)):
-        own, shift = (
-            simd.rows_from(messages, k * messages.shape[1] + first),
-            shifts[root + k * width :],
-        )
+        own = simd.rows_from(messages, k * messages.shape[1] + first)
+        shift = shifts[root + k * width :]
         for x in range(n):
             logs[x] += (
-                simd.head(own, x) * simd.two_to(shift[x] - common[x])
+                simd.head(own, x) * simd.two_to(shift[x] - pattern_shift[x])
                 if shifted
                 else simd.head(own, x)
             )
@@ -176,12 +174,11 @@ def _mix_classes(
         simd.store(by_message, root + x, simd.leading(weights[x] / logs[x]))
     for x in range(n if has_invariant else 0):
         invariant[1, constant[x]] += simd.head(by_message, root + x)
-    for k in range(
-        len(theta) - 1, -1 if shifted else 0, -1
-    ):  # class 0 lends its gradient to the rest
+    # The other classes copy class 0's gradient, so that is scaled last.
+    for k in range(len(theta) - 1, -1 if shifted else 0, -1):
         shift = shifts[root + k * width :]
         for x in range(n):
-            factor = simd.two_to(shift[x] - common[x]) if shifted else 1.0
+            factor = simd.two_to(shift[x] - pattern_shift[x]) if shifted else 1.0
             simd.store(
                 by_message,
                 root + k * width + x,
@@ -195,7 +192,7 @@ def _mix_classes(
         z, series = (m - 1) / (m + 1), 0.0
         for odd in range(19, 0, -2):
             series = series * (z * z) + 2 / odd
-        logs[x] = np.int32(power + common[x]) * _LOG_2 + series * z
+        logs[x] = np.int32(power + pattern_shift[x]) * _LOG_2 + series * z
         total += weights[x] * logs[x]
     return total
 
@@ -233,10 +230,8 @@ def _downward(block: Block, theta: Floats, scratch: Scratch, gradient: Floats) -
                 to_b = simd.rows_from(by_message, nodes[eldest + 1, SLOT])
                 if degree == 2:
                     for row in range(n_rows):
-                        i, j = (
-                            simd.link(links, link + 2 * row),
-                            simd.link(links, link + 2 * row + 1),
-                        )
+                        i = simd.link(links, link + 2 * row)
+                        j = simd.link(links, link + 2 * row + 1)
                         above, left, right = (
                             simd.load_splats(by_own, row),
                             simd.load(a, i),

@@ -1,7 +1,7 @@
 """Site repeats: the distinct patterns of every subtree, each of which is computed only once.
 
 The method is that of Kobert, Stamatakis and Flouri (2017). Patterns are indexed in blocks, none of
-which spans two partitions.
+which spans two partitions. `pruning` in tests/reference.py, which uses no repeats, checks them.
 """
 
 from dataclasses import dataclass

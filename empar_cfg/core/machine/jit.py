@@ -24,11 +24,11 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     # Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
     "fastmath": {"contract", "reassoc"},
-    "no_cfunc_wrapper": True,
+    "no_cfunc_wrapper": True,  # no C code calls a kernel, so that entry point is not compiled
     # Kernels never allocate, so they need no reference counts. They compile faster without.
     "_nrt": False,
 }
-_SITE = os.path.normpath(os.path.join(__file__, *[os.pardir] * 4))  # the package's parent
+_PACKAGE_PARENT = os.path.normpath(os.path.join(__file__, *[os.pardir] * 4))
 _PACKAGE = __name__.partition(".")[0]
 _IMPORT = re.compile(r"(?m)^ *(?:from (\.*)([\w.]*) )?import (\([^)]*\)|.*)")
 
@@ -36,7 +36,7 @@ _IMPORT = re.compile(r"(?m)^ *(?:from (\.*)([\w.]*) )?import (\([^)]*\)|.*)")
 def _imported(path: str, source: str) -> Iterator[str]:
     """The package's files that the import statements of `source` name."""
     for dots, module, names in _IMPORT.findall(source):
-        folder = _SITE
+        folder = _PACKAGE_PARENT
         if dots:
             folder = os.path.normpath(os.path.join(path, *[os.pardir] * len(dots)))
         for name in ["", *re.findall(r"[\w.]+", names)]:
@@ -116,5 +116,5 @@ def kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """Compile `function` for other kernels alone to call. It is cached as a part of them."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}  # no entry from Python
     return cast(Function, numba.njit(**options)(function))

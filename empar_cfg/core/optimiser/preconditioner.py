@@ -2,7 +2,8 @@
 
 It has the structure of a model's parameters (partitions, size). Each edge has lengths, which all
 partitions have in common, and then deviations. The terms come after all edges. Lengths are taken
-as orthogonal to the rest, and one edge as orthogonal to another.
+as orthogonal to the rest, and one edge as orthogonal to another. tests/test_optimiser.py compares
+the kernels with NumPy's dense inverse.
 """
 
 from typing import NamedTuple

@@ -10,6 +10,9 @@ from .constraint import Constraint
 
 _CELLS = 2**22  # of the alignment at a time
 _FARTHEST = 5.0  # substitutions per site: past this, all distances are alike
+_BASE_CODES = np.array([1, 2, 4, 8], np.uint8)  # A, C, G and T, as an alignment holds them
+_PSEUDOCOUNT = 0.5  # added to each kind of match, so that a missing base leaves a determinant
+_LEAST_UNSATURATED = 0.1  # keeps finite the distance of taxa that differ as much as by chance
 
 
 def pair_tables(codes: Codes, weights: Floats) -> Floats:
@@ -17,7 +20,7 @@ def pair_tables(codes: Codes, weights: Floats) -> Floats:
     n, step = len(codes), _CELLS // len(codes) + 1
     tables = np.zeros((4 * n, 4 * n))
     for start in range(0, codes.shape[1], step):
-        marks = codes[:, None, start : start + step] == np.array([1, 2, 4, 8], np.uint8)[:, None]
+        marks = codes[:, None, start : start + step] == _BASE_CODES[:, None]
         marks = marks.reshape(4 * n, -1).astype(np.float32)
         tables += (marks * weights[start : start + step].astype(np.float32)) @ marks.T
     return tables.reshape(n, 4, n, 4).swapaxes(1, 2)
@@ -35,7 +38,7 @@ def _completed(distances: Floats, tables: Floats) -> Floats:
 
 def paralinear(tables: Floats) -> Floats:
     """(taxa, taxa): Lake's (1994) distance, which adds up along a tree despite drift."""
-    padded = tables + 0.5 * np.eye(4)
+    padded = tables + _PSEUDOCOUNT * np.eye(4)
     margins = np.log(padded.sum(axis=2) * padded.sum(axis=3)).sum(axis=2) / 2
     logs = np.log(np.maximum(np.linalg.det(padded), 1e-300))
     return _completed((margins - logs) / 4, tables)
@@ -44,7 +47,7 @@ def paralinear(tables: Floats) -> Floats:
 def mismatch(tables: Floats) -> Floats:
     """(taxa, taxa): Jukes and Cantor's distance with a gamma shape of 1, which is less noisy."""
     differ = 1 - np.einsum("abii->ab", tables) / np.maximum(tables.sum(axis=(2, 3)), 1e-300)
-    return _completed(differ / np.maximum(1 - differ / 0.75, 0.1), tables)
+    return _completed(differ / np.maximum(1 - differ / 0.75, _LEAST_UNSATURATED), tables)
 
 
 def _closest_pair(scores: Floats, admits: Callable[[int, int], bool]) -> tuple[int, int]:
@@ -74,6 +77,7 @@ def neighbour_joining(distances: Floats, taxa: list[str], constraint: Constraint
         scores = (n - 2) * d - totals - totals[:, None]
         np.fill_diagonal(scores, np.inf)
         i, j = _closest_pair(scores, admits)
+        # The new cluster takes row i, and the last row moves into the gap at j.
         d[i] = d[:, i] = (d[i] + d[j] - d[i, j]) / 2
         d[j] = d[:, j] = d[n - 1].copy()
         d[i, i] = d[j, j] = 0

@@ -4,7 +4,8 @@
             | middle          ->               | middle
      left --+-- right                   side --+-- right      (or with `right` for `left`)
 
-All five edges are refitted. Each is known by the node below it.
+All five edges are refitted. Each is known by the node below it. This file scores the moves;
+moves.py makes them, and local_search.py chooses which.
 """
 
 from collections.abc import Iterator

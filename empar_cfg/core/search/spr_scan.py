@@ -1,6 +1,7 @@
 """Walk a pruned subtree outwards from its place, and score it roughly on each edge that it meets.
 
-No length is refitted: the subtree hangs from the middle of an edge. spr.py refits the best place.
+No length is refitted: the subtree hangs from the middle of an edge. spr.py refits the best place,
+and tests/test_search.py compares that score with the whole tree's likelihood.
 """
 
 from typing import NamedTuple

@@ -24,9 +24,11 @@ from .tree_search import TreeSearch, Visit
 
 _STREAM = 2**36  # keeps these random numbers apart from all others
 _TIE = 0.05  # log units: nearer than the fits are converged
-_FAR = 30.0  # a move that loses so many log units is fitted no further
+# A move is fitted no further once it will lose so many log units. An SPR is not refitted at all if
+# its rough score loses them, and as SPRs are many and seldom close, it is given up at half of them.
+_FAR = 30.0
 # A rival's terrace is explored if it is within so many standard errors of the best tree, by a walk
-# of this patience.
+# that ends after the second number of steps with nothing new.
 _CLOSE_ERRORS, _RIVAL_PATIENCE = 2.5, 3
 _CELLS = 2**22  # of resampled weights at a time
 
@@ -35,8 +37,9 @@ _CELLS = 2**22  # of resampled weights at a time
 class _Rival:
     """Another tree, against the best one."""
 
-    logs: Singles  # (packed patterns,): its log-likelihoods, less the best's
-    gain: float  # the same for its value
+    #: Each pattern's log-likelihood less the best tree's, padded as `Packing.packed` does.
+    logs: Singles
+    gain: float  # its penalised log-likelihood, less the best tree's
     lacks: set[int]  # splits of the best tree
 
 
@@ -53,7 +56,8 @@ def _nearby(search: TreeSearch) -> Iterator[tuple[_Rival, Callable[[], Tree]]]:
     around, splits = local.around(best), set(tree.splits)
     for move in score_nnis(around, np.array(list(nni_keys(tree)), np.int64), wanted=-_FAR):
         if local.admits(tree, [move]):
-            rival = _Rival(np.log(move.ratios), move.gain, {tree.splits[move.subject - 1]})
+            edge = move.subject - 1  # edge e is above node e + 1
+            rival = _Rival(np.log(move.ratios), move.gain, {tree.splits[edge]})
             yield rival, partial(lambda own: moved_tree(tree, [own])[0], move)
     for move in score_sprs(around, np.array(list(spr_keys(tree))), least=-_FAR, wanted=-_FAR / 2):
         other = moved_tree(tree, [move])[0]
@@ -127,6 +131,7 @@ def support(
     for done in range(0, replicates if lacking else 0, n_at_once):
         search.local.workers.check()
         n_now = min(n_at_once, replicates - done)
+        # The drawn weights less the observed ones. Adding `gains` then keeps the penalty as it was.
         excess = np.array(
             [packing.packed(draw(random) - data.patterns.weights) for _ in range(n_now)]
         )

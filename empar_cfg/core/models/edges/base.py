@@ -38,13 +38,32 @@ class EdgeModel:
     #: Whether edges have `deviations`, in a form that leaves room for any.
     has_deviations: ClassVar[bool] = False
 
+    @property
+    def takes_groups(self) -> bool:
+        """Whether the regimes are the groups of edges that the user names."""
+        return self.has_regimes and not self.seeks_regimes
+
+    @property
+    def has_one_centre(self) -> bool:
+        """Whether all edges have one process, or stray from one. GTR and `linked` need that."""
+        return not (self.has_regimes or self.has_own_matrices)
+
     def deviations(self, form: Form) -> Floats:
-        """(deviations, free): the ways in which an edge's log rates may stray."""
+        """(deviations, free): the ways in which an edge's log rates may stray.
+
+        The columns follow `form.free`, the (from, to) pairs of bases. The rows should be linearly
+        independent, and none a change of all rates alike, which is the edge's length. Those of
+        `form.deviations` are also orthonormal, so that one spread means the same for each.
+        """
         return np.empty((0, len(form.free)))
 
     def deviation_variances(self, form: Form) -> Floats:
-        """(deviations, 3): how much of each spread's square is in each deviation's variance."""
-        return np.empty((0, len(SPREAD_NAMES)))
+        """(deviations, 3): how much of each spread's square is in each deviation's variance.
+
+        The spreads are always the three of `SPREAD_NAMES`, and are estimated from the data. By
+        default each deviation has the spread of a single log rate.
+        """
+        return np.tile([0.0, 1.0, 0.0], (len(self.deviations(form)), 1))
 
     def regime_names(self, form: Form) -> list[str]:
         """The names of the terms that each regime but the background has."""
