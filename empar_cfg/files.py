@@ -67,14 +67,17 @@ class File:
 
     @property
     def checksum(self) -> str:
+        """The SHA-256 of the file's bytes."""
         return hashlib.sha256(self.content).hexdigest()
 
     @property
     def is_netcdf(self) -> bool:
+        """Whether the file starts as netCDF does."""
         return bool(_NETCDF.match(self.content))
 
     @property
     def _first_bytes(self) -> bytes:
+        """The start of the content, unpacked if it is compressed."""
         for magic, opener, _ in _PACKED:
             if magic.match(self.content):
                 with suppress(*_DAMAGE), opener(io.BytesIO(self.content)) as stream:
@@ -111,18 +114,22 @@ def display_name(path: Path) -> str:
 
 
 def printable(text: str) -> str:
+    """Text with its control characters written as escapes."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def expanded(path: PathLike) -> Path:
+    """A path with `~` replaced by the home folder."""
     return Path(os.path.expanduser(path))
 
 
 def _too_large(name: str, limit: int) -> InputError:
+    """The error for a file that passes its limit."""
     return InputError(f"{name}: holds more than the limit of {limit // MEGABYTE:,} MB")
 
 
 def read_file(path: PathLike, limit: int = MAX_FILE_BYTES) -> File:
+    """A file's bytes, or an error that says why they cannot be read."""
     path = expanded(path)
     name = display_name(path)
     try:
@@ -140,10 +147,12 @@ def read_file(path: PathLike, limit: int = MAX_FILE_BYTES) -> File:
 
 
 def reason(error: Exception) -> str:
+    """The cause of a system's error, in words for the end of a message."""
     return str(getattr(error, "strerror", None) or error).lower()
 
 
 def _unpacked(file: File, limit: int) -> bytes:
+    """A file's content, decompressed if need be."""
     for magic, opener, ratio in _PACKED:
         if magic.match(file.content):
             allowed = min(limit, max(_ANY_RATIO_UP_TO, ratio * len(file.content)))
@@ -165,6 +174,7 @@ def _unpacked(file: File, limit: int) -> bytes:
 
 
 def _encodings(content: bytes) -> list[str]:
+    """The encodings to try for these bytes, the likeliest first."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return [encoding]
@@ -201,4 +211,5 @@ def text_of(file: File, limit: int = MAX_FILE_BYTES) -> str:
 
 
 def line_at(text: str, position: int) -> int:
+    """The line, from 1, that a position in the text is on."""
     return text.count("\n", 0, position) + 1

@@ -22,6 +22,7 @@ _SEEMS = {
 
 
 def _same_file(a: Path, b: Path) -> bool:
+    """Whether two paths lead to one file, which need not exist yet."""
     try:
         return a.samefile(b)
     except (OSError, ValueError):
@@ -29,6 +30,7 @@ def _same_file(a: Path, b: Path) -> bool:
 
 
 def _beside(path: Path) -> Path:
+    """A temporary name in the same folder, so that renaming it is atomic."""
     return path.with_name(f".empar-{uuid.uuid4().hex[:12]}.partial")
 
 

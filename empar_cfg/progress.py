@@ -7,4 +7,5 @@ Progress = Callable[[str, int], Callable[[], None]]
 
 
 def silent(stage: str, steps: int) -> Callable[[], None]:
+    """The `Progress` that shows nothing."""
     return lambda: None

@@ -102,3 +102,11 @@ def test_more_starts_run_more_starts():
     keys = {"model": "GTR", "rates": "gamma", "class_composition": True, "covariance": "none"}
     few, many = (fit(data.tree, data.alignment, starts=n, **keys).sizes["start"] for n in (10, 50))
     assert few <= 10 and many >= 20
+
+
+def test_a_change_whose_size_rests_on_a_trend_is_given_both_ways():
+    data = designs.clade_and_tip(0, n_taxa=6, n_sites=6000)
+    result, tip = fit(data.tree, data.alignment), min(data.shifts, key=data.shifts.get)
+    assert "with no common trend" not in summary(result)
+    result["gc_content_with_trend"].loc[data.tree.parent[tip]] += 0.2
+    assert f"{tip}: -" in summary(result) and "with no common trend, or -2" in summary(result)

@@ -125,8 +125,13 @@ def test_a_quick_job_writes_nothing_and_a_slow_one_all_its_steps(opened, monkeyp
 
 
 @pytest.mark.parametrize("keys", [{"model": "GMM", "lineages": "shared"}, {"partitions": "codon"}])
-def test_a_killed_search_goes_on_to_the_same_result(keys, tmp_path, monkeypatch):
+@pytest.mark.parametrize("is_first_tree_best", [False, True])
+def test_a_killed_search_goes_on_to_the_same_result(
+    keys, is_first_tree_best, tmp_path, monkeypatch
+):
     data, output = sim.search_design(2, 400, n_taxa=10), tmp_path / "a.nc"
+    if is_first_tree_best:  # so that every stage of the search is on the same tree
+        data, keys = sim.shifts_design(0, 5, 900), keys | {"outgroup": "t1"}
     keys = keys | {"support": 100, "starts": 2, "threads": 1}
     made, keep, last = [], Checkpoint.keep, None
 

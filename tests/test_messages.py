@@ -7,11 +7,11 @@ import pytest
 from test_galaxy_form import fields
 
 import empar_cfg as empar
-from empar_cfg.cli.voices import LABELS, OPTION_LABELS
+from empar_cfg.cli.setting_names import LABELS, OPTION_LABELS
 from empar_cfg.spec.schema import rules
 
 
-def test_one_fault_in_each_voice(cli, locus, tmp_path):
+def test_one_fault_in_each_interface(cli, locus, tmp_path):
     tree, alignment = map(str, locus)
     fault = "error: {} applies to gamma rates only; set {}\n"
     in_flags = cli("fit", *locus, "K80", "--rate-classes", 3)
@@ -23,7 +23,7 @@ def test_one_fault_in_each_voice(cli, locus, tmp_path):
     assert cli("run", "form")[2] == fault.format("form:1: 'rate_classes'", "`rates: gamma`")
 
 
-def test_a_warning_is_spoken_in_flags_and_stored_in_keys(cli, locus):
+def test_a_warning_is_worded_in_flags_and_stored_in_keys(cli, locus):
     err = cli("fit", *locus, "GMM", "--max-iterations", 1, "-o", "a.nc")[2]
     assert "Raise `--max-iterations`" in err
     assert "Raise `max_iterations`" in empar.load("a.nc").attrs["warnings"]

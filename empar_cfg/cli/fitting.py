@@ -21,17 +21,20 @@ _SUMMARY_EDGES = 40
 
 
 def _with_output(spec: "Spec", given: str | None, default: Path) -> "Spec":
+    """The spec with its output: that of `-o`, or its own, or the default."""
     output = expanded(given).absolute() if given is not None else spec["output"] or default
     return spec.with_values(output=str(output))
 
 
 def _spec_from_file(path: str, output: str | None) -> "Spec":
+    """A spec file's spec. By default its result goes beside it."""
     from ..spec.resolved import load_spec
 
     return _with_output(load_spec(path), output, expanded(path).absolute().with_suffix(".nc"))
 
 
 def _short(text: str) -> str:
+    """A setting's value as a short part of a file's name."""
     name = re.sub(r"[^0-9a-z-]+", "_", text.replace(".", "end"))
     return name if len(name) < 40 else f"{crc32(name.encode()):x}"
 
@@ -66,6 +69,7 @@ def _default_output(spec: "Spec") -> Path:
 
 
 def _execute(spec: "Spec", threads: int | None, scheduler: str | None, quiet: bool) -> None:
+    """Run a spec, and print its summary and warnings."""
     from ..dataset.diagnostics import stored_warnings
     from ..pipeline import UnsavedResult
     from ..views.summary import summary
@@ -93,6 +97,7 @@ def _execute(spec: "Spec", threads: int | None, scheduler: str | None, quiet: bo
 
 
 def _spec_from_flags(keys: dict[str, Any], output: str | None) -> "Spec":
+    """The spec that a command's arguments and flags mean."""
     from ..spec.resolved import load_spec
 
     spec = load_spec(options.spec_values(keys))

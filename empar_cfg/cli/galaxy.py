@@ -19,8 +19,8 @@ from ..spec.schema import CHOSEN_KEYS, choices_of, rules
 from ..spec.studies import Study
 from ..views.formats import TABLE_FORMATS
 from . import options
-from .terminal import speak, spoken, warn
-from .voices import in_labels
+from .setting_names import in_labels
+from .terminal import in_users_terms, name_settings_by, warn
 
 _FIT_OUTPUTS = {
     "newick": "tree.nwk",
@@ -58,6 +58,7 @@ def _named(path: str, name: str) -> File:
 
 
 def _lines(text: str) -> list[str]:
+    """The lines of a text field that are not blank."""
     return [line.strip() for line in text.splitlines() if line.strip()]
 
 
@@ -81,6 +82,7 @@ def _with_loci(form: dict[str, Any], loci: str | None) -> dict[str, Any]:
 
 
 def _groups(entries: list[dict[str, Any]]) -> dict[str, list[str | list[str]]]:
+    """The spec's `groups`, from the form's repeated fields."""
     groups: dict[str, list[str | list[str]]] = {}
     for number, entry in enumerate(entries, 1):
         name, taxa = (entry["group"] or "").strip(), _lines(entry["taxa"] or "")
@@ -102,6 +104,7 @@ def _form_values(form: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_fields(form: dict[str, Any]) -> Draft:
+    """The spec that the form means. With no tree, it is a search with support."""
     values = {"model": "auto"} | _form_values(form)
     if "tree" not in values or values.get("search"):
         values = {"support": _SUPPORT} | values | {"search": True}
@@ -112,7 +115,7 @@ def _from_upload(form: dict[str, Any]) -> tuple[Draft, list[str]]:
     """With the keys that named a path: each is replaced by the form's file, or refused."""
     from ..spec.resolved import INPUT_KEYS, names_a_file
 
-    speak(None)
+    name_settings_by(None)
     draft, files = read_draft(_named(form["spec"], "spec")), _files(form)
     constraint = draft.values.get("constraint")
     if isinstance(constraint, str) and constraint.startswith("(") and "constraint" not in files:
@@ -135,6 +138,7 @@ def _from_upload(form: dict[str, Any]) -> tuple[Draft, list[str]]:
 
 
 def _fit(form: dict[str, Any], loci: str | None, threads: int | None) -> None:
+    """The job of the main tool: a fit or a search, with its outputs."""
     from ..dataset.diagnostics import stored_warnings
     from ..dataset.storage import save
     from ..spec.resolved import resolve
@@ -152,7 +156,7 @@ def _fit(form: dict[str, Any], loci: str | None, threads: int | None) -> None:
         dataset.attrs["warnings"] = json.dumps(warnings)
 
     save(dataset, "result.nc")
-    warnings = [spoken(each) for each in warnings]
+    warnings = [in_users_terms(each) for each in warnings]
     dataset.attrs["warnings"] = json.dumps(warnings)  # for the report; the result keeps the keys
     text = "\n".join([summary(dataset), "", *(f"Warning: {each}" for each in warnings)])
     write_file("summary.txt", text.rstrip() + "\n")
@@ -169,23 +173,25 @@ def _fit(form: dict[str, Any], loci: str | None, threads: int | None) -> None:
             tables[kind] = {"metadata": {"column_names": header.split("\t")}}
     write_file("galaxy.json", json.dumps(tables))
     click.echo(text.split("\n\n")[0])
-    speak(None)
+    name_settings_by(None)
     warn(warnings)
 
 
 def _symmetry(form: dict[str, Any], loci: str | None) -> None:
+    """The job of the tool that tests symmetry."""
     from ..views.symmetry import symmetry_summary
     from ..workflows.symmetry import run_symmetry
 
     pairs = "pairs.tsv" if form.get("pairs") else None
     found = run_symmetry(_form_values(_with_loci(form, loci)), "symmetry.tsv", pairs)
-    text = symmetry_summary(found.table, found.pairs, spoken(_AFTER_SYMMETRY))
-    notes = [f"Warning: {spoken(each)}" for each in found.warnings]
+    text = symmetry_summary(found.table, found.pairs, in_users_terms(_AFTER_SYMMETRY))
+    notes = [f"Warning: {in_users_terms(each)}" for each in found.warnings]
     write_file("summary.txt", "\n\n".join([text, *notes]) + "\n")
     warn(found.warnings)
 
 
 def _export(form: dict[str, Any]) -> None:
+    """The job of the tool that exports a result."""
     from ..views.exporting import export
 
     keys = ("plot", "edge", "length", "plain", "partition", "collapse")
@@ -194,6 +200,7 @@ def _export(form: dict[str, Any]) -> None:
 
 
 def _simulate(form: dict[str, Any]) -> None:
+    """The job of the tool that simulates."""
     from ..workflows.simulation import simulate
 
     form.pop("kind")
@@ -212,6 +219,7 @@ def _simulate(form: dict[str, Any]) -> None:
 
 
 def _compare(form: dict[str, Any]) -> None:
+    """The job of the tool that compares results."""
     from ..views.comparison import comparison_summary
     from ..workflows.comparison import run_compare
 
@@ -223,7 +231,8 @@ def _compare(form: dict[str, Any]) -> None:
 
 
 def _read_form(context: click.Context, parameter: click.Parameter, path: str) -> dict[str, Any]:
-    speak(in_labels)
+    """The fields of the form, from the JSON file that Galaxy writes."""
+    name_settings_by(in_labels)
     return dict(_fields(json.loads(read_file(path).content)))
 
 

@@ -12,26 +12,30 @@ import click
 from .. import __version__
 from ..errors import InputError
 from . import fitting, galaxy, results, studies, symmetry
-from .terminal import reporting_errors, speak, spoken
-from .voices import in_flags
+from .setting_names import in_flags
+from .terminal import in_users_terms, name_settings_by, reporting_errors
 
 
 class _Commands(click.Group):
+    """The group of all commands."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
+        """The commands in the order that they were added, not by the alphabet."""
         return list(self.commands)
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
-        """Messages speak in flags, except to someone who wrote a spec."""
+        """Messages name flags, except to someone who wrote a spec."""
         name, command, rest = super().resolve_command(ctx, args)
         if command and not any(parameter.name == "spec" for parameter in command.params):
-            speak(in_flags([fitting.fit, command]), rest)
+            name_settings_by(in_flags([fitting.fit, command]), rest)
         return name, command, rest
 
     def invoke(self, ctx: click.Context) -> Any:
+        """Run a command, and word any error in the terms that its user gave."""
         try:
             return super().invoke(ctx)
         except InputError as error:
-            raise InputError(spoken(str(error))) from None
+            raise InputError(in_users_terms(str(error))) from None
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -67,6 +71,7 @@ for _command in (
 
 
 def main() -> None:
+    """The entry point of the `empar` command."""
     # Importing numba and xarray makes many objects that live to the end. Sweeping them over and
     # over, and again at exit, would take a third of a short run.
     gc.set_threshold(100_000, 20, 20)

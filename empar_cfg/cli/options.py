@@ -34,6 +34,7 @@ class Tiered(click.Command):
     """Its help lists the everyday options apart from the others."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """List the everyday options first, and then those for experts."""
         own = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
         records = {each.name: each.get_help_record(ctx) for each in own}
         first = [records.pop(name, None) for name in _EVERYDAY]
@@ -43,16 +44,19 @@ class Tiered(click.Command):
 
 
 def flag(key: str) -> str:
+    """The flag of a spec's key."""
     return "--" + key.replace("_", "-")
 
 
 def _only_once(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> Any:
+    """An option's one value. Click would silently keep the last of several."""
     if len(values) > 1:
         raise click.BadParameter("it is given more than once")
     return values[0] if values else None
 
 
 def _groups(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
+    """The spec's `groups`, from each `--groups`."""
     if len(texts) == 1 and texts[0].startswith("{"):
         return read_entries("groups", texts[0])
     groups: dict[str, list[str | list[str]]] = {}
@@ -66,6 +70,7 @@ def _groups(context: click.Context, option: click.Parameter, texts: tuple[str, .
 
 
 def _partitions(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
+    """The spec's `partitions`: a word, a path, or a mapping written in braces."""
     text = _only_once(context, option, texts)
     return read_entries("partitions", text) if text and text.startswith("{") else text
 
@@ -91,6 +96,7 @@ _COMPOUND = {
 
 
 def _option(key: str, chosen_by_auto: bool) -> Callable[[Any], Any]:
+    """The Click option of a spec's key, from its rule in the schema."""
     rule, kinds = rules()[key], types_of(key)
     if "boolean" in kinds:
         names = flag(key)
@@ -109,6 +115,7 @@ def _option(key: str, chosen_by_auto: bool) -> Callable[[Any], Any]:
 
 
 def spec_options(keys: Iterable[str]) -> Callable[[Any], Any]:
+    """A decorator that gives a command the options of these keys."""
     keys = list(keys)
     has_auto = set(CHOSEN_KEYS) <= set(keys)
 

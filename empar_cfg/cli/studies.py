@@ -21,6 +21,7 @@ _jobs = click.option(
 
 
 def _gc_target(text: str) -> tuple[str, float]:
+    """The edge and the GC content of one `--gc EDGE=VALUE`."""
     edge, _, value = text.rpartition("=")
     try:
         return edge, float(value)

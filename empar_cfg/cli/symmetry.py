@@ -12,6 +12,7 @@ from .terminal import warn
 
 
 def _advice(alignment: str, flags: dict[str, Any]) -> str:
+    """What to run next on the same data, as commands that can be pasted."""
     words = [alignment]
     for key, value in flags.items():
         if value:

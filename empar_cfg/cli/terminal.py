@@ -8,24 +8,26 @@ from functools import partial
 
 import click
 
-from ..errors import InputError, Voice, reworded
+from ..errors import InputError, SettingNamer, reworded
 
-_VOICE = "empar.voice"
+_REWORDING = "empar.rewording"
 
 
-def speak(voice: Voice | None, paths: Iterable[str] = ()) -> None:
-    """From here on the command's messages name settings in this voice; with None, as a spec."""
+def name_settings_by(namer: SettingNamer | None, paths: Iterable[str] = ()) -> None:
+    """From here on the command's messages name settings by `namer`; with None, as a spec does."""
     meta = click.get_current_context().meta
-    meta[_VOICE] = partial(reworded, voice=voice, paths=list(paths)) if voice else str
+    meta[_REWORDING] = partial(reworded, namer=namer, paths=list(paths)) if namer else str
 
 
-def spoken(message: str) -> str:
-    return str(click.get_current_context().meta.get(_VOICE, str)(message))
+def in_users_terms(message: str) -> str:
+    """The message, with its settings named as this command's user gave them."""
+    return str(click.get_current_context().meta.get(_REWORDING, str)(message))
 
 
 def warn(warnings: Iterable[str]) -> None:
+    """Print warnings to standard error."""
     for text in warnings:
-        click.echo(f"warning: {spoken(text)}", err=True)
+        click.echo(f"warning: {in_users_terms(text)}", err=True)
 
 
 def say(text: str) -> None:

@@ -29,6 +29,7 @@ _HOW_TO_CONVERT = {
 
 
 def _unread(source: str, kind: str) -> InputError:
+    """The error for a format that is recognised but not read."""
     return InputError(f"{source}: is {kind}, {_HOW_TO_CONVERT[kind]}")
 
 
@@ -104,6 +105,7 @@ def _read_blocks(source: str, text: str, stockholm: bool) -> Parsed:
 
 
 def _parse(source: str, text: str) -> Parsed:
+    """The records of an alignment's text, in whichever format it has."""
     match kind := format_of(text):
         case "NEXUS":
             return nexus_alignment(source, text)
@@ -170,12 +172,14 @@ def with_named_files(given: Any) -> Any:
 
 
 def _read_one(given: Any, name_in_memory: str, dots: str) -> Alignment:
+    """One alignment, from a file or from an object in memory."""
     if isinstance(given, File):
         return encode(given.name, _parse(given.name, text_of(given)), dots)
     return encode(name_in_memory, _from_object(given), dots)
 
 
 def _read_study(study: Study, dots: str) -> Alignment:
+    """A study's loci, joined. All that cannot be read are reported at once."""
     loci, faults = {}, []
     for name, member in study.members.items():
         if isinstance(member, InputError):

@@ -39,6 +39,8 @@ _OWN_FILE = re.compile(rf"(?i)(?:{_TYPE_AND_COMMA})?\s*+({_IN_QUOTES}|[^:\n]++)\
 
 @dataclass(frozen=True)
 class _Definition:
+    """One `charset`, `charpartition` or `partition` command."""
+
     kind: str  # one of _DEFINING
     name: str
     default: bool  # starred, or chosen by MrBayes's `set`
@@ -50,10 +52,12 @@ class _Definition:
 
     @property
     def place(self) -> str:
+        """Its file and line, for messages."""
         return f"{self.source}:{self.line}"
 
 
 def has_definitions(text: str) -> bool:
+    """Whether the text has a `charset` or `charpartition` command."""
     return bool(re.search(r"(?im)(?:^|;)[ \t]*+char(?:set|partition)\s++[^\s=]", text))
 
 
@@ -81,11 +85,13 @@ def _refuse_hidden(source: str, text: str, start: int, stretch: str) -> None:
 
 
 def _refuse_misspelt(place: str, command: str) -> None:
+    """Refuse a command whose name is nearly that of a definition."""
     if hint := did_you_mean(command, _DEFINING):
         raise InputError(f"{place}: unknown command {quoted(command)}{hint}")
 
 
 def _definitions(source: str, text: str) -> list[_Definition]:
+    """The definitions of a NEXUS text, in their order."""
     found, chosen, chosen_at = [], "", ""
     line, position, end, block, n_matrices = 1, 0, 0, 0, 0
     for command in commands(source, text):
@@ -173,6 +179,7 @@ def _columns(
 def _charset_columns(
     charset: _Definition, earlier: dict[str, Part], n_columns: int, spans: Mapping[str, range]
 ) -> Integers:
+    """A charset's columns. It may name `earlier` charsets, or a file among `spans`."""
     what, body, first_column = f"{charset.place}: partition {quoted(charset.name)}", charset.body, 0
     if own_file := _OWN_FILE.match(body):
         if not spans:
@@ -192,6 +199,7 @@ def _charset_columns(
 def _charsets(
     definitions: list[_Definition], n_columns: int, spans: Mapping[str, range]
 ) -> dict[str, Part]:
+    """The charsets, by their names."""
     charsets, blocks = dict[str, Part](), dict[str, int]()
     for each in definitions:
         columns = _charset_columns(each, charsets, n_columns, spans)
@@ -280,6 +288,7 @@ def _layers(parts: list[Part], n_columns: int) -> list[list[str]]:
 
 
 def _all_charsets(parts: list[Part], n_columns: int) -> Scheme:
+    """The scheme of all charsets, unless some overlap."""
     try:
         assign(parts, n_columns)
     except InputError as error:

@@ -26,6 +26,8 @@ _HOW_TO_GIVE_LOCI = (
 
 @dataclass(frozen=True, eq=False)
 class Columns:
+    """The columns that a job uses, with their loci and partitions."""
+
     codes: Codes  # (taxa, sites)
     sites: Integers  # columns of the alignment, from 0
     loci: Partitioning | None  # of `sites`
@@ -88,6 +90,7 @@ def _defined(spec: Spec, given: Any, source: Any, alignment: Alignment) -> Parti
 
 
 def _has_charsets(source: Any) -> bool:
+    """Whether an alignment is a NEXUS file that defines charsets."""
     if not isinstance(source, File) or format_of(source.head) != "NEXUS":
         return False
     return has_definitions(text_of(source))

@@ -37,6 +37,8 @@ EXPECTED_COVARIANCE_TAXA = 9
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
+    """All that a job reads, checked and matched up."""
+
     model: Model | None  # None under `model: auto`
     topology: Topology  # a star, for a search that starts from no tree
     codes: Codes  # (taxa, sites), in the order of the leaves of `topology.tree`
@@ -55,10 +57,12 @@ class Inputs:
 
     @property
     def warnings(self) -> list[str]:
+        """The notes from reading, and what screening the alignment found."""
         return self.notes + self.screened()
 
 
 def _check_covariance(spec: Spec, n_parameters: int, codes: Codes, warnings: list[str]) -> None:
+    """Refuse a `covariance` that these data do not allow."""
     if spec["covariance"] == "expected":
         if len(codes) > EXPECTED_COVARIANCE_TAXA:
             limit = f"takes at most {EXPECTED_COVARIANCE_TAXA} taxa, not {len(codes):,}"
@@ -85,6 +89,7 @@ def _data_checksum(names: list[str], codes: Codes, constant_sites: list[int] | N
 
 
 def _file_checksums(sources: dict[str, Any]) -> dict[str, str]:
+    """The checksum of each input that is a file or a study, by its key."""
     files = {key: each for key, each in sources.items() if isinstance(each, File | Study)}
     return {key: checksum for key, each in files.items() if (checksum := each.checksum)}
 
@@ -106,6 +111,7 @@ def read_sources(spec: Spec) -> dict[str, Any]:
 def _tree_and_alignment(
     spec: Spec, sources: dict[str, Any]
 ) -> tuple[WrittenTree, Alignment, Matching]:
+    """The tree and the alignment, with their names matched."""
     written = None
     if "tree" in sources:
         check_same_file(sources["tree"], sources["alignment"])
@@ -138,6 +144,7 @@ def taxa_of(spec: Spec) -> list[str]:
 def _given_parameters(
     sources: dict[str, Any], written: WrittenTree, matching: Matching, topology: Topology
 ) -> list[Parameters | None]:
+    """The parameters of `initial` and of `test_against`, where those are given."""
     labels = [matching.names.get(node, "") for node in range(len(written.labels))]
     candidates = [topology.tree, build_tree(written.children, labels)[0]]
     found = [
@@ -154,6 +161,7 @@ def _given_parameters(
 
 
 def _empty_sequences(spec: Spec, source: str, taxa: list[str], codes: Codes) -> list[str]:
+    """Warnings of sequences with no data; an error where the job cannot go on with them."""
     empty = [name for name, row in zip(taxa, codes, strict=True) if row.min() == UNKNOWN]
     if len(codes) - len(empty) < 3:
         raise InputError(f"{source}: {listed(empty)}: no data, which leaves under 3 taxa")

@@ -15,6 +15,8 @@ from .newick import WrittenTree
 
 @dataclass(frozen=True, eq=False)
 class Groups:
+    """The user's groups of edges."""
+
     names: list[str]  # the background comes first, if any edge is left to it
     of_edge: Integers
 
@@ -32,6 +34,7 @@ def _clade(tree: Tree, leaves: list[int]) -> list[int]:
 
 
 def _from_spec(spec: Spec, tree: Tree) -> list[str]:
+    """The name of each edge's group, from the spec's `groups`; empty for the background."""
     leaves, of_node = dict(zip(tree.taxa, tree.leaves, strict=True)), [""] * tree.n_nodes
     for name, items in spec["groups"].items():
         if name == BACKGROUND:
@@ -80,6 +83,7 @@ def _from_marks(written: WrittenTree, matching: Matching, tree: Tree) -> list[st
 
 
 def read_groups(spec: Spec, written: WrittenTree, matching: Matching, tree: Tree) -> Groups:
+    """The groups of the spec, or else those that are marked in the tree."""
     of_edge = _from_spec(spec, tree) if spec["groups"] else _from_marks(written, matching, tree)
     names = list(spec["groups"] or sorted(set(of_edge) - {""}))
     if not names:

@@ -63,6 +63,7 @@ def _places(size: int) -> Floats:
 
 
 def _words(row: Codes, size: int, most: int) -> _Words:
+    """A sample of about `most` words of `size` plain bases, from one sequence."""
     bases = row.tobytes().translate(_BASES, _NOT_PLAIN)
     n_words = max(len(bases) - size + 1, 0)
     step = n_words // most + 1
@@ -84,6 +85,7 @@ def _locator(row: Codes, size: int) -> Integers:
 
 
 def _fault(words: _Words, locator: Integers, agreement: float, n_compared: float) -> str | None:
+    """What seems wrong with a sequence, going by where its words lie in others; or None."""
     found = locator[words.forward]
     in_place = np.count_nonzero(found == words.columns)
     elsewhere = np.count_nonzero(found >= 0) - in_place

@@ -75,6 +75,8 @@ def _lookalikes(loci_of_taxon: dict[str, set[int]]) -> list[tuple[str, str]]:
 
 
 def _spelling_warning(loci_of_taxon: dict[str, set[int]], locus_names: list[str]) -> list[str]:
+    """A warning of names that look like one taxon spelled in two ways, if there are any."""
+
     def placed(taxon: str) -> str:
         own = loci_of_taxon[taxon]
         where = quoted(locus_names[min(own)]) if len(own) == 1 else f"{len(own):,} loci"

@@ -53,6 +53,7 @@ def _records(source: str, data: str) -> list[Record]:
 
 
 def read_mega(source: str, text: str) -> Parsed:
+    """The records of an alignment in MEGA's format."""
     settings, data = _split(source, text)
     if (kind := settings.get("datatype", "dna").lower()) not in ("dna", "rna", "nucleotide"):
         raise InputError(f"{source}: the data type is {quoted(kind)}; Empar models DNA only")

@@ -36,12 +36,14 @@ def tip_labels(tree: WrittenTree, is_name: Callable[[str], bool] | None = None) 
 
 
 def check_printable(source: str, names: list[str]) -> None:
+    """Refuse names that have a tab or a control character."""
     for name in names:
         if any(unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp") for character in name):
             raise InputError(f"{source}: the name {quoted(name)} has a tab or a control character")
 
 
 def _with_nearest(names: list[str], others: list[str]) -> str:
+    """A list of names for a message, each with the nearest of the `others`."""
     guesses = [(name, nearest(name, others[:2000])) for name in names[:8]]
     shown = [
         quoted(name) + (f" (nearest: {quoted(near)})" if near else "") for name, near in guesses
@@ -50,6 +52,7 @@ def _with_nearest(names: list[str], others: list[str]) -> str:
 
 
 def match_names(tree: WrittenTree, alignment: Alignment, prune: bool) -> Matching:
+    """Match the tree's tips to the alignment's sequences, one to one."""
     tips = tip_labels(tree, is_spelling_of(alignment.names))
     marks = list(tree.marks)
     for node, label in tips.items():

@@ -45,12 +45,14 @@ def split_mark(label: str) -> tuple[str, str]:
 
 
 def unquoted(word: str) -> str:
+    """A word without its quotes, if it has any."""
     if _IN_QUOTES.fullmatch(word):
         return word[1:-1].replace("''", "'") if word[0] == "'" else word[1:-1]
     return word
 
 
 def _error(source: str, text: str, position: int, message: str) -> InputError:
+    """An error at a position in the text, with its line and column."""
     column = position - text.rfind("\n", 0, position)
     return InputError(f"{source}:{line_at(text, position)}:{column}: {message}")
 

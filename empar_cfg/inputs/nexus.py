@@ -26,6 +26,8 @@ _NEXT_COMMAND = re.compile(
 
 @dataclass(frozen=True)
 class Command:
+    """One NEXUS command, up to its semicolon."""
+
     block: str
     name: str
     start: int  # of what follows the name
@@ -33,6 +35,7 @@ class Command:
 
 
 def commands(source: str, text: str) -> Iterator[Command]:
+    """The commands of a NEXUS text, in their order."""
     position = start = 0
     parts, block = list[str](), ""
     while True:
@@ -58,6 +61,7 @@ def commands(source: str, text: str) -> Iterator[Command]:
 
 
 def _check_semicolon(source: str, text: str, command: Command) -> None:
+    """Refuse a command that runs on into the next."""
     if found := _NEXT_COMMAND.search(command.body):
         raise InputError(
             f"{source}:{line_at(text, command.start)}: {command.name.upper()} lacks its semicolon, "
@@ -90,10 +94,12 @@ def unapplied(source: str, text: str, command: Command) -> list[str]:
 
 
 def taxon_labels(command: Command) -> list[str]:
+    """The names of a TAXLABELS command."""
     return [unquoted(word) for word in NAME.findall(command.body)]
 
 
 def _translation(place: str, body: str) -> dict[str, str]:
+    """The table of a TRANSLATE command."""
     table: dict[str, str] = {}
     entry: list[str] = []
     for word in [*re.findall(rf"{QUOTED}|,|[^\s,]+", body), ","]:
@@ -110,11 +116,13 @@ def _translation(place: str, body: str) -> dict[str, str]:
 
 
 def nexus_trees(source: str, text: str) -> list[WrittenTree]:
+    """The trees of a NEXUS text, or an error that names any missing semicolon."""
     with blaming_semicolons(source, text):
         return _trees(source, text)
 
 
 def _trees(source: str, text: str) -> list[WrittenTree]:
+    """The trees of a NEXUS text, with their tips translated."""
     trees, table, numbered, has_matrix = [], dict[str, str](), dict[str, str](), False
     for command in commands(source, text):
         has_matrix |= command.name == "matrix"

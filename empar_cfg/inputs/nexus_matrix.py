@@ -25,26 +25,33 @@ _SYMBOLS = {"gap": "unknown", "missing": "unknown", "matchchar": "match"}
 
 @dataclass
 class _Block:
+    """What a block has declared before its matrix."""
+
     settings: dict[str, str] = field(default_factory=dict)
     taxa: list[str] = field(default_factory=list)
 
     @property
     def kind(self) -> str:
+        """The data type, in lower case."""
         return self.settings.get("datatype", "").lower()
 
     @property
     def has_dna(self) -> bool:
+        """Whether the data are DNA, or mixed with a part that is."""
         return self.kind in _DNA or any(kind in _DNA for kind, _ in _PART.findall(self.kind))
 
     @property
     def unlabelled(self) -> bool:
+        """Whether the matrix's rows have no names."""
         return self.is_set("nolabels") or self.settings.get("labels", "").lower() == "no"
 
     def is_set(self, option: str) -> bool:
+        """Whether an option of FORMAT is on."""
         return self.settings.get(option, "no").lower() != "no"
 
 
 def _settings(body: str) -> dict[str, str]:
+    """The settings of a FORMAT or DIMENSIONS command."""
     words, settings = _WORD.findall(body), {}
     while words:
         key = words.pop(0).lower()
@@ -65,6 +72,7 @@ def _one_symbol(found: re.Match[str]) -> str:
 
 
 def _size(record: Record) -> int:
+    """The sites that a record has so far."""
     return sum(len(without_space(text)) for _, text in record.pieces)
 
 
@@ -98,6 +106,7 @@ def _rows(
 
 
 def _matrix(source: str, body: str, first_line: int, block: _Block) -> list[Record]:
+    """The rows of a MATRIX command, checked against the block's dimensions."""
     n_taxa, n_sites = int(block.settings["ntax"]), int(block.settings["nchar"])
     lines = [(n, line) for n, line in enumerate(body.split("\n"), first_line) if line.strip()]
     interleaved, place = block.is_set("interleave"), f"{source}:{first_line}"
@@ -185,6 +194,7 @@ def _matrices(source: str, text: str) -> tuple[list[tuple[Command, _Block]], lis
 
 
 def _alignment(source: str, text: str) -> Parsed:
+    """The one DNA matrix of a NEXUS text."""
     matrices, warnings = _matrices(source, text)
     dna = [each for each in matrices if each[1].has_dna]
     dna = dna or [each for each in matrices if not each[1].kind]
@@ -221,5 +231,6 @@ def _alignment(source: str, text: str) -> Parsed:
 
 
 def nexus_alignment(source: str, text: str) -> Parsed:
+    """The alignment of a NEXUS text, or an error that names any missing semicolon."""
     with blaming_semicolons(source, text):
         return _alignment(source, text)

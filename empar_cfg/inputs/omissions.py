@@ -15,6 +15,7 @@ def left_out(what: str) -> str:
 
 
 def is_omission(warning: str) -> bool:
+    """Whether a warning says that something was left out."""
     return warning.startswith(_LEFT_OUT)
 
 

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
+    """A process on a tree, and where it came from."""
+
     source: str
     tree: Tree
     process: "Process"
@@ -26,6 +28,7 @@ class Parameters:
 
 
 def _numbers(source: str, text: str) -> list[tuple[int, list[float]]]:
+    """The numbers on each line of a text, with the line's own number."""
     rows = []
     for number, line in enumerate(text.split("\n"), 1):
         try:

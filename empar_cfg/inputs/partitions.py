@@ -19,6 +19,8 @@ CODON_POSITIONS = ["codon1", "codon2", "codon3"]
 
 @dataclass(frozen=True, eq=False)
 class Partitioning:
+    """Which partition each column is in."""
+
     names: list[str]
     of_column: Integers  # positions in `names`; none is left without a column
     notes: list[str] = field(default_factory=list)
@@ -26,6 +28,7 @@ class Partitioning:
 
     @property
     def warnings(self) -> list[str]:
+        """The notes from reading, and one on any columns that no definition names."""
         if self.leftover not in self.names:
             return list(self.notes)
         columns = np.flatnonzero(self.of_column == self.names.index(self.leftover))
@@ -54,12 +57,14 @@ class Partitioning:
 
 
 def unused_name(name: str, taken: list[str]) -> str:
+    """The name, with as many `_` added as make it new."""
     while name in taken:
         name += "_"
     return name
 
 
 def _codon_scheme(n_columns: int) -> Scheme:
+    """The three codon positions, from the first column."""
     if n_columns < 3:
         raise InputError(f"partitions: `codon` needs 3 columns, and there are {n_columns}")
     parts = [
@@ -88,6 +93,7 @@ def codons_of_loci(spans: Mapping[str, range]) -> Partitioning:
 def _mapping_scheme(
     given: Mapping[str, str], n_columns: int, place: Callable[[str], str]
 ) -> Scheme:
+    """The partitions of a mapping from name to ranges."""
     parts = []
     for name, ranges in given.items():
         where = place(name)
@@ -130,6 +136,7 @@ def _raxml_scheme(source: str, text: str, n_columns: int) -> Scheme:
 
 
 def _file_scheme(file: File, n_columns: int, spans: Mapping[str, range] | None) -> Scheme:
+    """The partitions of a NEXUS or RAxML file."""
     text = text_of(file)
     if format_of(text) == "NEXUS" or has_definitions(text):
         scheme = nexus_scheme(file.name, text, n_columns, spans)
@@ -144,6 +151,7 @@ def _file_scheme(file: File, n_columns: int, spans: Mapping[str, range] | None) 
 def _scheme(
     given: Any, alignment_file: File | None, n_columns: int, place: Callable[[str], str]
 ) -> Scheme:
+    """The partitions that a value of `partitions` defines."""
     if isinstance(given, Mapping):
         return _mapping_scheme(given, n_columns, place)
     if given == "codon":

@@ -30,6 +30,8 @@ _NO_DIGITS = dict.fromkeys(range(ord("0"), ord("9") + 1))
 
 
 def _at_pattern(separator: str) -> Splitter:
+    """A function that parts a line into its name and the rest, at this separator."""
+
     def split(line: str) -> tuple[str, str]:
         name, *rest = re.split(separator, line.strip(), maxsplit=1)
         return name, "".join(rest)
@@ -56,12 +58,14 @@ class _Reading:
     fault: str = ""
 
     def start(self, line: Line, split: Splitter) -> None:
+        """Begin a sequence with this line."""
         name, rest = split(line[1])
         self.records.append(Record(name, line[0]))
         self.sizes.append(0)
         self.extend(-1, (line[0], rest))
 
     def extend(self, index: int, line: Line) -> None:
+        """Add a line's bases to a sequence."""
         bases = line[1].translate(_NO_DIGITS)
         self.digits += len(line[1]) - len(bases)
         self.records[index].pieces.append((line[0], bases))
@@ -69,10 +73,12 @@ class _Reading:
         self.used += 1
 
     def rows(self) -> list[bytes]:
+        """The sequences that have been read."""
         return [without_space("".join(t for _, t in each.pieces)).upper() for each in self.records]
 
 
 def _sequential(lines: list[Line], n_taxa: int, n_sites: int, split: Splitter) -> _Reading:
+    """Read the lines as one whole sequence after another."""
     reading = _Reading([], [])
     while len(reading.records) < n_taxa and reading.used < len(lines):
         reading.start(lines[reading.used], split)
@@ -84,6 +90,7 @@ def _sequential(lines: list[Line], n_taxa: int, n_sites: int, split: Splitter) -
 
 
 def _interleaved(lines: list[Line], n_taxa: int, n_sites: int, split: Splitter) -> _Reading:
+    """Read the lines as blocks, each with a line for every sequence."""
     reading = _Reading([], [])
     for line in lines[:n_taxa]:
         reading.start(line, split)
@@ -140,6 +147,7 @@ def _starts_alignment(rest: list[Line], index: int) -> bool:
 
 
 def _judge(reading: _Reading, lines: list[Line], n_taxa: int, n_sites: int) -> None:
+    """Note on a reading why it does not fit the header, if it does not."""
     for record, size in zip(reading.records, reading.sizes, strict=True):
         if size != n_sites:
             reading.fault = (
@@ -163,10 +171,12 @@ def _judge(reading: _Reading, lines: list[Line], n_taxa: int, n_sites: int) -> N
 
 
 def _strays(reading: _Reading) -> int:
+    """The number of characters in a reading that are no valid symbol."""
     return sum(len(row.translate(None, _VALID)) for row in reading.rows())
 
 
 def read_phylip(source: str, text: str) -> Parsed:
+    """The records of a PHYLIP text, in whichever of its layouts fits."""
     (first, header), *lines = [(n, t) for n, t in enumerate(text.split("\n"), 1) if t.strip()]
     found = _HEADER.fullmatch(header)
     if not found or max(len(found[1]), len(found[2])) > 18:

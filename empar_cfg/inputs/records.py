@@ -31,6 +31,8 @@ class Record:
 
 @dataclass(frozen=True)
 class Parsed:
+    """An alignment as a format's reader leaves it: still text."""
+
     records: list[Record]
     #: What the format says that a dot is: "match", "unknown", or "" if it does not say.
     dot: str = ""
@@ -42,6 +44,8 @@ class Parsed:
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
+    """A checked alignment, with each symbol as a code."""
+
     source: str
     names: list[str]
     codes: Codes  # (taxa, sites)
@@ -54,6 +58,7 @@ class Alignment:
 
 
 def check_dimensions(place: str, n_taxa: int, n_sites: int) -> None:
+    """Refuse an alignment that passes the limits of size."""
     if n_taxa > MAX_TAXA:
         raise InputError(f"{place}: {n_taxa:,} sequences is past the limit of {MAX_TAXA:,}")
     if n_taxa * n_sites > MAX_CELLS:
@@ -74,6 +79,7 @@ def without_space(text: str) -> bytes:
 
 
 def _place(source: str, line: int) -> str:
+    """A file and its line, for messages."""
     return f"{source}:{line}" if line else source
 
 
@@ -90,12 +96,14 @@ def _locate(source: str, record: Record, site: int) -> tuple[str, str]:
 
 
 def looks_like_protein(symbols: bytes) -> bool:
+    """Whether many symbols are letters that only amino acids have."""
     sample = symbols[:100_000].upper().translate(None, UNKNOWN_SYMBOLS.encode())
     found = [sample.count(letter.encode()) for letter in _PROTEIN_ONLY]
     return sum(found) > max(0.1 * len(sample), 1) and sum(map(bool, found)) > 1
 
 
 def _stray(source: str, record: Record, symbols: bytes, site: int) -> InputError:
+    """The error for a symbol that is not DNA."""
     place, character = _locate(source, record, site)
     what = f"sequence {quoted(record.name)} has {quoted(character)} at site {site + 1:,}"
     if looks_like_protein(symbols):
@@ -128,6 +136,7 @@ def _dot_meaning(source: str, parsed: Parsed, rows: list[bytes], choice: str) ->
 
 
 def _unclear_dot(source: str, records: list[Record], rows: list[bytes]) -> InputError:
+    """The error for a dot whose meaning the format leaves open."""
     record, row = next(pair for pair in zip(records, rows, strict=True) if b"." in pair[1])
     return InputError(
         f"{_locate(source, record, row.index(b'.'))[0]}: sequence "
@@ -137,6 +146,7 @@ def _unclear_dot(source: str, records: list[Record], rows: list[bytes]) -> Input
 
 
 def _check_names(source: str, records: list[Record]) -> None:
+    """Refuse sequences with no name, or with the same name."""
     seen: dict[str, int] = {}
     for record in records:
         place = _place(source, record.line)
@@ -149,6 +159,7 @@ def _check_names(source: str, records: list[Record]) -> None:
 
 
 def _check_lengths(source: str, records: list[Record], rows: list[bytes]) -> None:
+    """Refuse sequences that differ in length."""
     usual = Counter(map(len, rows)).most_common(1)[0][0]
     model = next(record for record, row in zip(records, rows, strict=True) if len(row) == usual)
     for record, row in zip(records, rows, strict=True):
@@ -162,6 +173,7 @@ def _check_lengths(source: str, records: list[Record], rows: list[bytes]) -> Non
 
 
 def encode(source: str, parsed: Parsed, dots: str) -> Alignment:
+    """Check the records, and turn their symbols into codes."""
     records = parsed.records
     if not records:
         raise InputError(f"{source}: holds no sequences")

@@ -15,6 +15,8 @@ UNASSIGNED = -1
 
 @dataclass(frozen=True, eq=False)
 class Part:
+    """One partition, as it was defined."""
+
     name: str
     place: str  # such as `genes.nex:4`
     columns: Integers  # from 0, ascending
@@ -27,6 +29,8 @@ class Part:
 
 @dataclass(frozen=True)
 class Scheme:
+    """Some partitions, with notes from reading them."""
+
     parts: list[Part]
     notes: list[str] = field(default_factory=list)
 
@@ -52,10 +56,12 @@ def ignored_models(source: str, models: list[str]) -> list[str]:
 
 
 def _also_at(part: Part, earlier: Part) -> str:
+    """The end of a message that points to an earlier definition elsewhere."""
     return "" if part.place == earlier.place else f" (see {earlier.place})"
 
 
 def repeated(part: Part, earlier: Part) -> InputError:
+    """The error for a partition's name that is used twice."""
     return InputError(
         f"{part.place}: the name {quoted(part.name)} is repeated{_also_at(part, earlier)}"
     )

@@ -71,6 +71,7 @@ def _of_the_columns(codes: Codes, seen: Codes, has_constant_sites: bool) -> Iter
 
 
 def _of_fragments(names: Sequence[str], known: np.ndarray, n_sites: int) -> Iterator[str]:
+    """Warn of sequences that have very few known bases."""
     rows = np.flatnonzero((known > 0) & (known < min(FEWEST_COLUMNS, n_sites / 2))).tolist()
     if len(rows) == 1:
         subject = f"{quoted(names[rows[0]])} has {counted(known[rows[0]], 'known base')}"

@@ -15,27 +15,33 @@ _MOST_WORDS = 20
 
 
 def first_word(name: str) -> str:
+    """A name up to its first space."""
     return (name.split() or [""])[0]
 
 
 def _composed(name: str) -> str:
+    """A name with its accents in Unicode's composed form."""
     return unicodedata.normalize("NFC", name)
 
 
 def _spaced(name: str) -> str:
+    """A composed name, with spaces for underscores."""
     return _composed(name).replace("_", " ")
 
 
 def _forward(name: str) -> str:
+    """A spaced name, without MAFFT's mark of a reversed sequence."""
     return _spaced(name.removeprefix(REVERSED))
 
 
 def _folded(name: str) -> str:
+    """A forward name, without letter case or accents."""
     letters = unicodedata.normalize("NFD", _forward(name).casefold())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def _whole(name: str) -> list[str]:
+    """A name as its own only part."""
     return [name]
 
 
@@ -47,12 +53,15 @@ def _starts(name: str) -> list[str]:
 
 @dataclass(frozen=True)
 class _Rule:
+    """One way in which a tip and a sequence may spell the same name."""
+
     how: str
     spelling: Callable[[str], str]
     parts: Callable[[str], list[str]] = _whole  # of a sequence's name, that a tip may stand for
     any_punctuation: bool = False  # a space or `_` may stand for it
 
     def key(self, name: str) -> str:
+        """What two names have in common, if this rule matches them."""
         return (
             re.sub(r"\W", " ", self.spelling(name)) if self.any_punctuation else self.spelling(name)
         )
@@ -86,6 +95,7 @@ def is_spelling_of(names: list[str]) -> Callable[[str], bool]:
 
 
 def _report(how: str, pairs: Iterable[tuple[str, str]]) -> list[str]:
+    """The warning that says how these names were matched, if any differ."""
     if not (pairs := [(tip, name) for tip, name in pairs if tip != name]):
         return []
     turned = [pair for pair in pairs if sum(name.startswith(REVERSED) for name in pair) == 1]

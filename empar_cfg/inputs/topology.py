@@ -21,6 +21,8 @@ _SUPPORT = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class Topology:
+    """The tree to fit, and how it relates to the tree as written."""
+
     tree: Tree
     written_nodes: list[int]  # each node's index in the written tree
     lengths: Floats  # (edges,): as written, added up where edges were merged
@@ -156,4 +158,5 @@ def written_form(children: list[list[int]], labels: list[str], source: str) -> W
 
 
 def star(taxa: list[str], source: str) -> WrittenTree:
+    """The tree in which every taxon is a child of the root."""
     return written_form([list(range(1, len(taxa) + 1)), *([] for _ in taxa)], ["", *taxa], source)

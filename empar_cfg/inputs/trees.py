@@ -19,6 +19,7 @@ _NEXT_TREE = re.compile(rf"(?m)^{_COMMENTS}((?:\w[^(),\[\n]*[\s:=])?){_COMMENTS}
 
 
 def _tips(tree: WrittenTree) -> set[str]:
+    """The names of a tree's tips, without any marks."""
     nodes = zip(tree.labels, tree.children, strict=True)
     return {split_mark(label)[0] for label, children in nodes if not children}
 
@@ -85,6 +86,7 @@ def _after_sequences(text: str) -> int | None:
 
 @lru_cache(maxsize=1)  # a batch asks for the same file of many trees again and again
 def read_trees(file: File) -> list[WrittenTree]:
+    """The trees of a Newick or NEXUS file."""
     text = text_of(file, MAX_TREE_BYTES)
     if format_of(text) == "NEXUS":
         return nexus_trees(file.name, text)
@@ -105,6 +107,7 @@ def check_same_file(tree: File, alignment: object) -> None:
 
 
 def choose_tree(trees: list[WrittenTree], which: int | str | None) -> WrittenTree:
+    """The tree that `which_tree` names or numbers, or else the only one."""
     source, names = trees[0].source, [tree.name for tree in trees if tree.name]
     options = f"1 to {len(trees):,}" + (f", or one of {listed(names)}" if names else "")
     if which is None:

@@ -46,6 +46,7 @@ def _of_the_model(values: dict[str, Any], changed: set[str]) -> Iterator[tuple[s
 
 
 def _partitions_in_words(values: dict[str, Any]) -> str:
+    """How to name `partitions` to a user who may not have set it."""
     if values["partitions"] == "auto":
         return "`partitions: auto` (which a folder has unless you set `partitions: none`)"
     return "`partitions`"
@@ -63,6 +64,7 @@ def _beyond_one_free_fit(values: dict[str, Any]) -> str:
 
 
 def _of_the_analysis(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """The conflicts of keys that need a given tree, a search, or free matrices."""
     if obstacle := _beyond_one_free_fit(values):
         reason = f"needs a free matrix on each edge of a given tree, so cannot go with {obstacle}"
         for key in filter(values.get, ("initial", "test_against")):
@@ -86,6 +88,7 @@ def _of_the_analysis(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _of_loci_and_partitions(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """The conflicts of keys that need partitions or loci."""
     if values["linked"]:
         if not values["partitions"]:
             yield "linked", "links partitions, and there are none; set `partitions`"
@@ -101,6 +104,7 @@ def _of_loci_and_partitions(values: dict[str, Any]) -> Iterator[tuple[str, str]]
 
 
 def _of_one_value(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """The faults of single values that the schema cannot express."""
     if 0 < values["bootstrap"] < 20:
         yield "bootstrap", "needs at least 20 replicates for a 95% interval; try 200"
     if 0 < values["support"] < 100:

@@ -42,6 +42,7 @@ class Draft:
     entry_lines: dict[tuple[str, str], int] = field(default_factory=dict)
 
     def line(self, key: str, entry: str | None = None) -> int | None:
+        """The line of a key, or of one entry of its mapping."""
         return self.entry_lines.get((key, entry or "")) or self.lines.get(key)
 
 
@@ -69,6 +70,7 @@ def split_numbers(key: str, text: str) -> Any:
 
 
 def _check_size(text: str, name: str) -> None:
+    """Refuse YAML that is too deep or too long, before it is built."""
     depth = 0
     for count, event in enumerate(yaml.parse(text, yaml.BaseLoader)):
         depth += isinstance(event, yaml.CollectionStartEvent)
@@ -81,6 +83,7 @@ def _check_size(text: str, name: str) -> None:
 
 
 def _compose(text: str, name: str) -> Any:
+    """The YAML nodes of a spec's text, or an error that names the line."""
     if text.lstrip().startswith("{"):
         text = text.replace("\t", " ")  # JSON may be indented with tabs, and YAML may not
     # Text pasted from a page or a word processor has no-break spaces where YAML needs plain ones.
@@ -108,11 +111,14 @@ def _compose(text: str, name: str) -> Any:
 
 
 def _text(node: yaml.ScalarNode) -> str:
+    """The text of a YAML scalar."""
     # JSON spells a character beyond the basic plane as two escapes.
     return str(node.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace").strip("\n"))
 
 
 class _TooDeep(Exception):
+    """A value is nested more deeply than any key allows."""
+
     pass
 
 
@@ -135,6 +141,7 @@ class _Reader:
         raise _TooDeep
 
     def _entries(self, key: str, node: yaml.MappingNode) -> dict[str, Any]:
+        """The entries of a key that takes a mapping, with their lines noted."""
         entries, lines = {}, self.draft.entry_lines
         for name_node, item in node.value:
             line = name_node.start_mark.line + 1
@@ -147,6 +154,7 @@ class _Reader:
         return entries
 
     def add(self, key: str, node: yaml.Node, line: int) -> None:
+        """Add one key and its value to the draft."""
         self.draft.lines[key] = line
         takes_names = "object" in types_of(key)
         try:

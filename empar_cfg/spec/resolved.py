@@ -62,6 +62,7 @@ class Spec:
 
     @property
     def outgroup(self) -> list[str]:
+        """The outgroup's taxa; empty with none."""
         given = self["outgroup"] or []
         return [given] if isinstance(given, str) else list(given)
 
@@ -72,6 +73,7 @@ class Spec:
 
     @property
     def input_paths(self) -> list[Path]:
+        """The files that the job reads, the spec's own included."""
         named = [self[key] for key in self.input_keys if key not in self.objects]
         return [Path(path) for path in named] + ([self.path] if self.path else [])
 
@@ -111,10 +113,14 @@ class Spec:
 
 
 class _Dumper(yaml.SafeDumper):
+    """Writes YAML that reads back as the same spec."""
+
     def ignore_aliases(self, data: Any) -> bool:
+        """Repeat a value in full, not as an alias."""
         return True
 
     def represent_text(self, text: str) -> yaml.ScalarNode:
+        """Write text, in quotes if it is all digits."""
         # `089` is no number to YAML, but it would be one to a key that takes numbers.
         return self.represent_scalar("tag:yaml.org,2002:str", text, "'" if text.isdigit() else None)
 
@@ -123,6 +129,7 @@ _Dumper.add_representer(str, _Dumper.represent_text)
 
 
 def dump(values: Mapping[str, Any]) -> str:
+    """A spec's values as YAML."""
     text = yaml.dump(dict(values), Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=2**30)
     return str(text)
 
@@ -141,6 +148,7 @@ def _plain(value: Any, depth: int = 3) -> Any:
 
 
 def draft_from(source: SpecSource) -> tuple[Draft, Path | None]:
+    """The unchecked values of a spec, and its file if it has one."""
     if isinstance(source, Mapping):
         return Draft({key: _plain(value) for key, value in source.items()}), None
     if not isinstance(source, str | os.PathLike):
@@ -149,10 +157,12 @@ def draft_from(source: SpecSource) -> tuple[Draft, Path | None]:
 
 
 def is_newick_text(text: str, folder: Path) -> bool:
+    """Whether a value of `tree` is a tree itself, and not a path."""
     return text.lstrip().startswith(("(", "[&")) and not os.path.exists(folder / text)
 
 
 def _is_object(key: str, value: Any) -> bool:
+    """Whether an input is given in memory, and not by a path."""
     if isinstance(value, File | Study):
         return True
     if key == "alignment" and isinstance(value, list):
@@ -162,6 +172,7 @@ def _is_object(key: str, value: Any) -> bool:
 
 
 def _normalised(key: str, value: Any) -> Any:
+    """A value as the schema expects it: choices in lower case, and lists of numbers split."""
     if key not in rules() or not isinstance(value, str):
         return value
     if value.lower() in choices_of(key):
@@ -170,6 +181,7 @@ def _normalised(key: str, value: Any) -> Any:
 
 
 def _is_study(alignment: Any, folder: Path) -> bool:
+    """Whether the alignment is a folder or a mapping of loci."""
     if isinstance(alignment, str):
         return bool(alignment) and os.path.isdir(folder / expanded(alignment))
     return isinstance(alignment, Study) or is_mapping_of_loci(alignment)
@@ -189,6 +201,7 @@ def _partitions_meant(draft: Draft, folder: Path, is_study: bool) -> Any:
 
 
 def resolve(draft: Draft, path: Path | None = None) -> Spec:
+    """Check a draft and fill in its defaults. Its paths are relative to the file `path`."""
     folder = path.parent if path else Path.cwd()
     objects = {k: v for k, v in draft.values.items() if k in INPUT_KEYS and _is_object(k, v)}
     is_study = _is_study(draft.values.get("alignment"), folder)
@@ -221,4 +234,5 @@ def resolve(draft: Draft, path: Path | None = None) -> Spec:
 
 
 def load_spec(source: SpecSource) -> Spec:
+    """The checked spec of a file or a mapping."""
     return resolve(*draft_from(source))

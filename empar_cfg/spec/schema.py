@@ -29,6 +29,7 @@ NUMBER_LIST_KEYS = ("pooling", "constant_sites")
 
 @cache
 def schema_text() -> str:
+    """The text of the run spec's JSON schema."""
     package = Path(__file__).parents[1]
     # A wheel carries the folder inside the package; a checkout has it alongside.
     folder = package / "schemas" if (package / "schemas").is_dir() else package.parent / "schemas"
@@ -37,6 +38,7 @@ def schema_text() -> str:
 
 @cache
 def schema() -> dict[str, Any]:
+    """The run spec's JSON schema."""
     return dict(json.loads(schema_text()))
 
 
@@ -56,16 +58,19 @@ def search_options() -> list[str]:
 
 
 def types_of(key: str) -> list[str]:
+    """The JSON types that a key takes."""
     kinds = rules().get(key, {}).get("type", "string")
     return [kinds] if isinstance(kinds, str) else list(kinds)
 
 
 def choices_of(key: str) -> list[Any]:
+    """The words that a key takes; empty if it has no list of them."""
     rule = rules()[key]
     return list(rule.get("anyOf", [rule])[0].get("enum", []))
 
 
 def model_name(text: str) -> str:
+    """A model's name as the schema spells it, such as JC69 for `jc*`."""
     name = text.upper().rstrip("*\n")
     return {"JC": "JC69", "AUTO": "auto"}.get(name, name)
 

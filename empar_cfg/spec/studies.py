@@ -66,6 +66,7 @@ def file_or_error(path: PathLike) -> File | InputError:
 
 
 def _ending(file_name: str) -> str:
+    """What follows the locus's name in a file's name, without any ending of compression."""
     return _COMPRESSED.sub("", file_name).removeprefix(locus_name(file_name)).lower()
 
 

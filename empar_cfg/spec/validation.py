@@ -36,10 +36,12 @@ _CONTAINED = {
 
 @cache
 def _validator() -> Draft202012Validator:
+    """The validator of the run spec's schema."""
     return Draft202012Validator(schema())
 
 
 def _model_hint(text: str) -> str:
+    """Advice for a model's name that is another program's."""
     name, plus, _ = text.upper().partition("+")
     rates = "; rate variation is set apart, with `rates`" if plus else ""
     for model, names in _CONTAINED.items():
@@ -79,6 +81,7 @@ def _explain(key: str, error: ValidationError) -> str:
 
 
 def _unknown(key: str) -> str:
+    """The message for a key that the schema lacks."""
     hint = did_you_mean(str(key), rules()) or f"; the keys are {', '.join(rules())}"
     if key == "threads":
         hint = "; threads are set with --threads, since they do not change the result"
@@ -88,6 +91,7 @@ def _unknown(key: str) -> str:
 
 
 def problems(draft: Draft) -> list[str]:
+    """A message for each fault of a draft, with its place."""
     values, known = draft.values, rules()
     faults: dict[str, str] = {}
     entries: dict[str, str] = {}  # the name at fault, within a mapping

@@ -195,7 +195,8 @@ class Contest:
         their distance from that of the base, or of the winner.
         """
         moved = Contest(ladder, self.given, self.sites, self.tick)
-        starts = [*self._nearby.values(), *self.ladder.fits.values(), fit]
+        entered = [each for each in self.ladder.fits.values() if each.model in self.scores]
+        starts = [*self._nearby.values(), *entered, fit]
         moved._nearby = {
             each.model: each
             for each in starts

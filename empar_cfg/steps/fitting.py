@@ -39,8 +39,11 @@ def data_of(job: Job, tree: Tree) -> Data:
     )
 
 
-def ladder_for(job: Job, topology: Topology, data: Data | None = None) -> Ladder:
-    """The ladder of fits on this tree. `data` may have the job's patterns for another one."""
+def ladder_for(job: Job, topology: Topology, data: Data | None = None, stage: str = "") -> Ladder:
+    """The ladder of fits on this tree. `data` may have the job's patterns for another one.
+
+    A search can come back to a tree, and `stage` then keeps its ladders apart in the journal.
+    """
     spec, tree = job.spec, topology.tree
     plan = Plan(
         trees=[tree, *filter(None, [topology.other_rooting])],
@@ -52,7 +55,7 @@ def ladder_for(job: Job, topology: Topology, data: Data | None = None) -> Ladder
     )
     data = data.on(tree, job.workers) if data else data_of(job, tree)
     name = f"{tree.key} and {topology.rooted and topology.rooted.key} in {job.partition_names}"
-    return Ladder(data, plan, job.workers, journal=job.journal, name=name)
+    return Ladder(data, plan, job.workers, journal=job.journal, name=f"{stage} {name}")
 
 
 def given_of(job: Job) -> Given:

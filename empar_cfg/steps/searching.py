@@ -78,7 +78,7 @@ def _topology(job: Job, fit: Fit) -> Topology:
     return prepare(written, {leaf: tree.names[leaf] for leaf in tree.leaves}, outgroup or None)
 
 
-def _ladder_on(job: Job, tree: Tree, data: Data | None) -> Ladder:
+def _ladder_on(job: Job, tree: Tree, data: Data, stage: str) -> Ladder:
     """A ladder that fits every model on this very tree, whose root has two children.
 
     During a search the root is on the edge of the outgroup's first taxon. A root on its stem would
@@ -87,11 +87,11 @@ def _ladder_on(job: Job, tree: Tree, data: Data | None) -> Ladder:
     if job.inputs.outgroup:
         tree = rooted_on(tree, tree.names.index(job.inputs.outgroup[0]))
     topology = replace(job.inputs.topology, tree=tree, other_rooting=None, rooted=tree)
-    return ladder_for(job, topology, data)
+    return ladder_for(job, topology, data, stage)
 
 
-def _search_from(job: Job, first: Fit, name: str = "search") -> TreeSearch:
-    """A search that has taken no step yet."""
+def _search_from(job: Job, first: Fit, stage: str) -> TreeSearch:
+    """A search that has taken no step yet. `stage` names its steps in the journal."""
     local = LocalSearch(
         first=first,
         workspace=Workspace(Packing(first)),
@@ -99,15 +99,19 @@ def _search_from(job: Job, first: Fit, name: str = "search") -> TreeSearch:
         root_taxon=job.inputs.outgroup[0] if job.inputs.outgroup else None,
         constraint=_constraint(job),
     )
-    return TreeSearch(local, effort_of(job.spec), job.journal, name)
+    return TreeSearch(local, effort_of(job.spec), job.journal, stage)
 
 
-def _first_fit(job: Job, model: Model, tree: Tree, data: Data, near: Fit | None = None) -> Fit:
-    """The fit that a search under `model` begins with: from a fit `near` it, or up the ladder."""
-    ladder = _ladder_on(job, tree, data)
-    if near is None:
-        return ladder.kept("first fit", model, lambda: ladder.by_generators(model))
-    return ladder.kept("first fit", model, lambda: ladder.carried(near, model))
+def _new_search(
+    job: Job, model: Model, tree: Tree, data: Data, *, stage: str, near: Fit | None = None
+) -> TreeSearch:
+    """A search under `model`, whose first fit is from a fit `near` it, or else up the ladder."""
+    ladder = _ladder_on(job, tree, data, stage)
+
+    def first_fit() -> Fit:
+        return ladder.carried(near, model) if near else ladder.by_generators(model)
+
+    return _search_from(job, ladder.kept("first fit", model, first_fit), stage)
 
 
 def _run(job: Job, search: TreeSearch, starts: list[Tree]) -> None:
@@ -126,11 +130,10 @@ def _under_named_model(job: Job, gtr: Fit, starts: list[Tree]) -> tuple[TreeSear
     job, ladder = choose_scheme(job, _topology(job, gtr))
     assert job.inputs.model
     model = _searchable(job.inputs.model)
-    search = _search_from(job, _first_fit(job, model, _rooted(job, gtr), ladder.data))
+    search = _new_search(job, model, _rooted(job, gtr), ladder.data, stage="main search")
     _run(job, search, starts)
-    return search, Chosen(
-        job, ladder_for(job, _topology(job, search.best), ladder.data), job.inputs.model
-    )
+    ladder = ladder_for(job, _topology(job, search.best), ladder.data, stage="last tree")
+    return search, Chosen(job, ladder, job.inputs.model)
 
 
 def _model_to_search(contest: Contest) -> Model:
@@ -161,27 +164,24 @@ def _under_auto(job: Job, gtr: Fit, starts: list[Tree]) -> tuple[TreeSearch, Cho
     contest = contest_for(job, ladder)
     contest.choose_sites()
     model, data = _model_to_search(contest), ladder.data
-    search = _search_from(
-        job, _first_fit(job, model, _rooted(job, gtr), data, _start_near(contest, model))
-    )
+    near = _start_near(contest, model)
+    search = _new_search(job, model, _rooted(job, gtr), data, stage="main search", near=near)
     _run(job, search, starts)
 
     best = search.best
-    contest = contest.on_tree(ladder_for(job, _topology(job, best), data), best)
+    contest = contest.on_tree(ladder_for(job, _topology(job, best), data, "tree found"), best)
     model = contest.choose_lineages()
     if _searchable(model) != best.model:
         del search  # and its partials
         near = _start_near(contest, _searchable(model)) or (best if model.edges.stand_in else None)
-        search = _search_from(
-            job, _first_fit(job, _searchable(model), _rooted(job, best), data, near)
-        )
+        tree = _rooted(job, best)
+        search = _new_search(job, _searchable(model), tree, data, stage="last search", near=near)
         search.descend(starts=[])
         search.place_root()
     topology, ladder = _topology(job, search.best), contest.ladder
-    if topology.tree.key != ladder.data.tree.key or _root_of(topology.rooted) != _root_of(
-        ladder.plan.rooted
-    ):
-        ladder = ladder_for(job, topology, data)
+    has_new_root = _root_of(topology.rooted) != _root_of(ladder.plan.rooted)
+    if has_new_root or topology.tree.key != ladder.data.tree.key:
+        ladder = ladder_for(job, topology, data, stage="last tree")
         contest = contest.on_tree(ladder, search.best, winner=model)
     return search, Chosen(job, ladder, model, contest)
 
@@ -226,7 +226,7 @@ def find_tree(job: Job) -> Found:
     data = data_of(job, job.inputs.topology.tree)
     first, *starts = _starting_trees(job, data)
     named, baseline = job.inputs.model, _baseline(job, data.n_partitions)
-    search = _search_from(job, _first_fit(job, baseline, first, data))
+    search = _new_search(job, baseline, first, data, stage="first search")
     if named:
         _run(job, search, starts)
     else:
@@ -247,11 +247,8 @@ def find_tree(job: Job) -> Found:
     supports, undecided = _splits_of(job, search)
     root_placed = None if outgroup else search.root_placed
     del search
-    if (
-        not named
-        and chosen.model.drifts
-        and set(best.data.tree.splits) != set(gtr.data.tree.splits)
-    ):
+    trees_differ = set(best.data.tree.splits) != set(gtr.data.tree.splits)
+    if trees_differ and chosen.model.drifts and not named:
         under_gtr = _search_from(job, gtr, "second look")  # in place of a ratchet of its own
         under_gtr.take_in(best.data.tree)
         gtr = under_gtr.best

@@ -21,6 +21,7 @@ def _prediction(table: pd.DataFrame) -> str:
 
 
 def comparison_summary(table: pd.DataFrame) -> str:
+    """The table of `compare`, as text for a terminal."""
     predicted = bool(table["held_out"].notna().all())
     penalised = (table["effective_parameters"] != table["n_parameters"]).any()
     styles = _BY_PREDICTION.copy() if predicted else {}

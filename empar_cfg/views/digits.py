@@ -20,6 +20,7 @@ def significant(value: float, digits: int = 3) -> str:
 
 
 def interval_text(lower: float, upper: float) -> str:
+    """An interval, with significant digits; a dash where there is none."""
     return "-" if math.isnan(lower) else f"{significant(lower)} to {significant(upper)}"
 
 

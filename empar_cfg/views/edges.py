@@ -36,6 +36,8 @@ _FLAGS_ON_THE_DATA = {"terrace", "no-data", "few-columns"}
 
 @dataclass(frozen=True)
 class Length:
+    """A kind of branch length, and how the views name it."""
+
     variable: str
     heading: str
     unit: str
@@ -108,6 +110,7 @@ def support_text(value: float) -> str:
 
 
 def _support_columns(table: pd.DataFrame) -> dict[str, list[str]]:
+    """The summary's columns of support and concordance, where a result has them."""
     columns, words = {}, {"forced": "forced", "open": "open", "polytomy": "-"}
     if table["support"].notna().any() or (table["split"] == "forced").any():
         columns["support"] = [
@@ -119,6 +122,8 @@ def _support_columns(table: pd.DataFrame) -> dict[str, list[str]]:
 
 
 def _gc_columns(table: pd.DataFrame, is_robust: bool) -> dict[str, list[str]]:
+    """The summary's columns of GC content and its change."""
+
     def points(name: str, style: str = ".1f") -> list[str]:
         return [number(100 * value, style) for value in table[name]]
 

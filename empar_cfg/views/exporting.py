@@ -21,20 +21,24 @@ from .splits import with_collapsed_gene_trees
 
 
 def _report(dataset: xr.Dataset) -> str:
+    """The HTML report."""
     from .report import report_html  # brings in matplotlib
 
     return report_html(dataset)
 
 
 def _gene_trees(dataset: xr.Dataset, collapse: float | None = None) -> str:
+    """The gene trees for ASTRAL, collapsed if that is asked for."""
     return gene_trees_text(with_collapsed_gene_trees(dataset, collapse))
 
 
 def _plain(dataset: xr.Dataset) -> dict[str, str]:
+    """Each node's name, as programs that know no quotes can read it."""
     return plain_names(dataset["node"].values.tolist())
 
 
 def _table(make: Callable[[xr.Dataset], pd.DataFrame]) -> Callable[[xr.Dataset], str]:
+    """An exporter that writes what `make` gives as tab-separated text."""
     return lambda dataset: tables.tsv_text(make(dataset))
 
 

@@ -14,16 +14,20 @@ BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 
 
 class _Figure(Figure):
+    """A figure that needs no pyplot."""
+
     def _repr_png_(self) -> bytes:
         """Lets a notebook show the figure even if pyplot was never imported."""
         return picture(self, "png", dpi=100)
 
 
 def new_figure(width: float, height: float, layout: Any = "constrained") -> Figure:
+    """An empty white figure of this size in inches."""
     return _Figure(figsize=(width, height), layout=layout, facecolor="white")
 
 
 def shortened(name: str, most: int = 48) -> str:
+    """A name, cut with an ellipsis if it is too long."""
     return name if len(name) <= most else name[: most - 1] + "…"
 
 

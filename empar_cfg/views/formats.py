@@ -12,6 +12,7 @@ LENGTHS = ("substitutions", "logdet", "paralinear")
 
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    """Refuse a value that is not one of the choices."""
     if value not in choices:
         guess = did_you_mean(str(value), choices)
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {quoted(value)}{guess}")

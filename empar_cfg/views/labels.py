@@ -43,14 +43,18 @@ class Frame:
     stroke: float  # a branch's width
 
     def x(self, length: Any) -> Any:
+        """The position across the page of this distance from the root."""
         return self.left + self.scale * length
 
     def y(self, row: Any) -> Any:
+        """The position down the page of this row."""
         return self.top + self.spacing * row
 
 
 @dataclass(frozen=True)
 class Label:
+    """A text that belongs to a point of the tree."""
+
     text: str
     kind: str  # which tells the drawing its style
     length: float  # from the root to the point that it labels
@@ -61,6 +65,8 @@ class Label:
 
 @dataclass(frozen=True)
 class Placed:
+    """A label, and the room that was found for it."""
+
     label: Label
     box: Box
     leader: Box | None  # a line from the labelled point to the box, if it is not beside it
@@ -128,6 +134,7 @@ class Sheet:
 
 
 def _cells(box: Box) -> tuple[slice, slice]:
+    """The rows and columns of the grid that a box covers."""
     left, top, right, bottom = (max(side, 0) for side in box)
     return slice(int(top), math.ceil(bottom)), slice(int(left), math.ceil(right))
 

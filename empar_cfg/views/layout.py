@@ -43,6 +43,7 @@ def regime_colours(table: pd.DataFrame) -> dict[int, str]:
 
 
 def _tint(colour: str) -> str:
+    """A colour, made pale."""
     red, green, blue = (1 - _TINT * (1 - part) for part in to_rgb(colour))
     return to_hex((red, green, blue))
 

@@ -17,6 +17,7 @@ _FROM_PARTITIONS = ["rate", "root_gc", "root_gc_se", "drift_p_value", "departure
 
 
 def locus_names(dataset: xr.Dataset) -> list[str]:
+    """The names of a result's loci, or an error that says how to get some."""
     if "locus_bases" not in dataset:
         raise InputError("this result has no loci; fit a folder of alignments, or give charsets")
     return list(dataset["locus"].values)

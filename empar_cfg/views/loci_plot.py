@@ -48,6 +48,7 @@ def _fitted_changes(dataset: xr.Dataset) -> DriftMap:
 
 
 def _observed_gaps(dataset: xr.Dataset) -> DriftMap:
+    """The heat map of observed GC content, for loci that were not fitted apart."""
     points = 100 * (dataset["locus_gc_content"].values.T - mean_gc_by_locus(dataset))
     meaning = "Observed GC content of each taxon, less the mean of its locus"
     taxa, loci = list(dataset["taxon"].values), list(dataset["locus"].values)

@@ -35,6 +35,8 @@ def _word(name: str) -> str:
 
 
 def _comment(values: dict[str, Any]) -> str:
+    """Values as a comment that FigTree reads."""
+
     def pairs() -> Iterator[str]:
         for key, value in values.items():
             if np.isfinite(value).all():
@@ -46,6 +48,7 @@ def _comment(values: dict[str, Any]) -> str:
 
 
 def _node_values(row: Any, is_robust: bool) -> dict[str, Any]:
+    """The values to write on a node."""
     robust = {}
     if is_robust:
         robust = {
@@ -64,6 +67,7 @@ def _node_values(row: Any, is_robust: bool) -> dict[str, Any]:
 
 
 def _edge_values(table: pd.DataFrame, is_robust: bool) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each edge's name, with the values to write on it."""
     for row in table.to_dict("records"):
         values = {name: row[name] for name in _AS_IN_THE_TABLE if name in row}
         for kind in ("wald", "bootstrap"):

@@ -13,6 +13,7 @@ _OWN = ("substitutions", "gc_content", "gc_change", "equilibrium_gc")
 
 
 def partition_names(dataset: xr.Dataset) -> list[str]:
+    """The names of a result's partitions, or an error that says how to get some."""
     if "partition" not in dataset.dims:
         raise InputError("this result has no partitions; fit it with `partitions`")
     return list(dataset["partition"].values)

@@ -24,6 +24,7 @@ def plain_names(names: Iterable[str]) -> dict[str, str]:
 
 
 def unquoted(newick: str, plain: dict[str, str]) -> str:
+    """A Newick text, with each quoted name replaced by its plain one."""
     by_quoted = {newick_name(name): new for name, new in plain.items()}
     return re.sub(r"(?:'[^']*')+", lambda found: by_quoted[found[0]], newick)
 

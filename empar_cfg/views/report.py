@@ -46,6 +46,7 @@ def assets_text(*names: str) -> str:
 
 
 def _embedded(figure: Figure, format: str = "svg", dpi: int = 100) -> str:
+    """A figure as a data address, so that the page needs no other file."""
     kind = "svg+xml" if format == "svg" else format
     return f"data:image/{kind};base64,{base64.b64encode(picture(figure, format, dpi)).decode()}"
 
@@ -137,6 +138,7 @@ def _study(dataset: xr.Dataset) -> dict[str, Any]:
 
 
 def report_html(dataset: xr.Dataset) -> str:
+    """The report: one HTML page that stands alone."""
     figures = {}
     if "log_likelihood" in dataset:
         figures["Observed against fitted composition"] = _embedded(plots.plot_composition(dataset))

@@ -45,6 +45,7 @@ def split_columns(dataset: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def _check_collapse(least_support: Any, has_support: bool) -> None:
+    """Refuse a `collapse` that is no support, or that this result cannot apply."""
     is_number = isinstance(least_support, Real) and not isinstance(least_support, bool)
     if not (is_number and 0 <= least_support <= 100):
         raise InputError(f"collapse must be a support from 0 to 100, not {quoted(least_support)}")
@@ -94,6 +95,7 @@ def collapsed(
 
 
 def _collapsed_gene_tree(text: str, n_sites: int, least_support: float) -> str:
+    """A gene tree without its edges of no length, or of too little support."""
     tree = read_stored_newick(text)
     nodes, inner = range(1, len(tree.parents)), set(tree.parents)
     at_root = [node for node in nodes if tree.parents[node] == 0]
@@ -114,6 +116,7 @@ def _collapsed_gene_tree(text: str, n_sites: int, least_support: float) -> str:
 
 
 def _is_support(label: str) -> bool:
+    """Whether a node's label is a number."""
     return label.replace(".", "", 1).isdecimal()
 
 

@@ -57,6 +57,7 @@ def title(dataset: xr.Dataset) -> str:
 
 
 def _rate_facts(dataset: xr.Dataset) -> dict[str, str]:
+    """The facts about rates across sites, by their headings."""
     found = {}
     for name in filter(dataset.__contains__, ("gamma_shape", "invariant_proportion")):
         text = f"{float(dataset[name]):.3g}"
@@ -75,6 +76,7 @@ def _rate_facts(dataset: xr.Dataset) -> dict[str, str]:
 
 
 def facts(dataset: xr.Dataset) -> dict[str, str]:
+    """The figures of the whole fit, by their headings."""
     length = length_of(dataset)
     lengths = dataset[length.variable].values
     found = {"Tree length": f"{significant(np.nansum(lengths), digits=4)} ({length.unit})"}
@@ -131,6 +133,7 @@ def verdict(dataset: xr.Dataset) -> tuple[str, str]:
 
 
 def _answer_lines(found: list[Answer]) -> list[str]:
+    """The answers, wrapped beside their topics."""
     indent, lines = " " * (max(len(answer.topic) for answer in found) + 2), []
     for answer in found:
         items = [(answer.sentence, answer.topic.ljust(len(indent)), indent)]

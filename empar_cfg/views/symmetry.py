@@ -10,6 +10,7 @@ _FIRM = 0.01
 
 
 def _table(table: pd.DataFrame) -> str:
+    """The tests of the whole alignment and of each partition, as text."""
     columns = {"name": list(table["name"]), "sites": [f"{n:,}" for n in table["sites"]]}
     for test in _TESTS:
         columns[f"p {test}"] = [number(p, ".3g") for p in table[f"p_{test}"]]
@@ -23,6 +24,7 @@ def _table(table: pd.DataFrame) -> str:
 
 
 def _failures(table: pd.DataFrame, test: str) -> list[str]:
+    """A sentence on where this test fails, if it does anywhere."""
     failed = table[table[f"p_{test}"] < LEVEL]
     if failed.empty:
         return []
@@ -37,6 +39,8 @@ def _failures(table: pd.DataFrame, test: str) -> list[str]:
 
 
 def _verdict(table: pd.DataFrame, pairs: pd.DataFrame | None) -> str:
+    """What the tests say of drift, taken together."""
+
     # Bonferroni's correction, over whatever the verdict looks at.
     def least(test: str) -> float:
         values = [table[f"p_{test}_adjusted"].min()]
@@ -57,6 +61,7 @@ def _verdict(table: pd.DataFrame, pairs: pd.DataFrame | None) -> str:
 
 
 def symmetry_summary(table: pd.DataFrame, pairs: pd.DataFrame | None, advice: str) -> str:
+    """What `empar symmetry` prints."""
     notes = [
         f"{listed(rows['name'], 5)}: {note}."
         for note, rows in table.groupby("note", sort=False)

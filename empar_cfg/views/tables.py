@@ -102,6 +102,7 @@ def change_p_values(dataset: xr.Dataset) -> np.ndarray:
 
 
 def edge_table(dataset: xr.Dataset) -> pd.DataFrame:
+    """A row for each edge."""
     gc, edges, parents = gc_content(dataset), dataset["edge"].values, dataset["edge_parent"].values
     columns: dict[str, Any] = {"edge": edges, "parent": parents}
     columns |= {
@@ -166,6 +167,7 @@ def candidate_columns(dataset: xr.Dataset) -> dict[str, list[str]]:
 
 
 def parameter_table(dataset: xr.Dataset) -> pd.DataFrame:
+    """A row for each free parameter."""
     columns = {name: dataset[f"parameter_{name}"].values for name in ("edge", "entry")}
     return pd.DataFrame(
         columns | {n: dataset[n].values for n in _PARAMETER_COLUMNS if n in dataset}
@@ -194,10 +196,12 @@ def matrix_errors(dataset: xr.Dataset) -> np.ndarray:
 
 
 def rows_of(table: pd.DataFrame) -> list[Any]:
+    """A table's rows, with their columns as attributes."""
     return list(table.itertuples())
 
 
 def _cell(value: Any) -> str:
+    """A value as the text of a cell."""
     if isinstance(value, str):
         # A spreadsheet would run such text as a formula; the apostrophe keeps it text.
         return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value
@@ -205,16 +209,19 @@ def _cell(value: Any) -> str:
 
 
 def tsv_rows(rows: Iterable[Iterable[Any]]) -> str:
+    """Rows as tab-separated text."""
     text = io.StringIO()
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(_cell, row) for row in rows)
     return text.getvalue()
 
 
 def tsv_text(table: pd.DataFrame) -> str:
+    """A table as tab-separated text, with its header."""
     return tsv_rows([table.columns, *table.itertuples(index=False)])
 
 
 def number(value: float, style: str = ".4f") -> str:
+    """A number in this style; a dash for NaN."""
     return "-" if math.isnan(value) else format(value, style)
 
 
@@ -233,6 +240,7 @@ def figure_columns(
 
 
 def _width(text: str) -> int:
+    """The columns that a text takes in a terminal."""
     return sum(
         (unicodedata.east_asian_width(c) in "WF") + (not unicodedata.combining(c)) for c in text
     )

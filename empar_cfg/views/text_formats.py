@@ -15,6 +15,7 @@ from .splits import collapsed
 
 
 def fasta_text(sequences: Iterable[tuple[str, str]]) -> str:
+    """Named sequences as FASTA."""
     return "".join(f">{name}\n{bases}\n" for name, bases in sequences)
 
 
@@ -41,10 +42,12 @@ def tree_text(dataset: xr.Dataset, length: str | None = None, collapse: float | 
 
 
 def _rows(matrix: np.ndarray) -> str:
+    """A matrix as lines of numbers, with all their digits."""
     return "".join(" ".join(map(repr, row)) + "\n" for row in matrix.tolist())
 
 
 def _refuse_rates(dataset: xr.Dataset, kind: str) -> None:
+    """Refuse to write a result whose rates or partitions the format would lose."""
     rates = dataset.attrs["rates"]
     extra = "partitions" if rates == "uniform" else f"{rates} rates"
     if rates != "uniform" or "partition" in dataset.dims:
@@ -55,12 +58,14 @@ def _refuse_rates(dataset: xr.Dataset, kind: str) -> None:
 
 
 def dat_text(dataset: xr.Dataset) -> str:
+    """The root distribution and the matrices, as a `.dat` file."""
     _refuse_rates(dataset, "dat")
     blocks = [dataset["root_distribution"].values[None], *dataset["transition_matrix"].values]
     return f"4 {dataset.sizes['edge']}\n\n" + "".join(_rows(block) + "\n" for block in blocks)
 
 
 def cov_text(dataset: xr.Dataset) -> str:
+    """The covariance of the edges' parameters, as a `.cov` file."""
     _refuse_rates(dataset, "cov")
     if not has_free_edges(dataset):
         raise InputError("a .cov file holds each edge's own entries, so needs `lineages: free`")

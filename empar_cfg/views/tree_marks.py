@@ -49,6 +49,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 
 
 def percent(value: float, error: float) -> str:
+    """A share as a percentage, with ± any standard error."""
     if not error > 1e-9:
         return f"{100 * value:.0f}%"
     decimals = 1 if error >= 5e-4 else 2
@@ -56,6 +57,7 @@ def percent(value: float, error: float) -> str:
 
 
 def percent_range(lower: float, upper: float) -> str:
+    """An interval of shares, as percentages."""
     return f"{100 * lower:.1f}–{100 * upper:.1f}%"
 
 
@@ -99,6 +101,7 @@ class Marks:
         return min(max(0.55 * self.spacing, 6.5), 11)
 
     def _text(self, text: str, x: float, y: float, offset: float, **more: Any) -> None:
+        """Write a text `offset` points to the right of a point."""
         style = {"textcoords": "offset points", "va": "center", "annotation_clip": False, **PLAIN}
         self.axes.annotate(text, (x, y), (offset, 0), fontsize=self.size, **style, **more)
 
@@ -144,6 +147,7 @@ class Marks:
         return max((_text_width(bar["label"], self.size, "bold") + 12 for bar in bars), default=0.0)
 
     def intervals(self) -> None:
+        """Draw the intervals of the edges' lengths."""
         wald, resampled = (
             self.table.dropna(subset=[f"{kind}_x0"]) for kind in ("wald", "bootstrap")
         )
@@ -162,6 +166,7 @@ class Marks:
             self.key["unknown length: not to scale"] = Line2D([], [], color="black", linestyle=":")
 
     def flags(self) -> None:
+        """Mark the edges that have a flag worth seeing."""
         flagged = self.table[self.table["notable_flags"] != ""]
         if len(flagged):
             size = min(3.6 * self.width, 9)

@@ -35,6 +35,7 @@ _SPARE_ROWS = 0.6
 
 
 def _draw_branches(axes: Any, table: pd.DataFrame, norm: Normalize, width: float) -> LineCollection:
+    """Draw the edges, each shaded from its parent's GC content to its own."""
     x0, x1, y, y0 = (table[name].to_numpy() for name in ("x0", "x1", "y", "y0"))
     below = 100 * table["gc_content"].to_numpy()
     above, steps = 100 * table["parent_gc"].to_numpy(), np.linspace(0, 1, _SHADES + 1)
@@ -59,6 +60,7 @@ def _draw_branches(axes: Any, table: pd.DataFrame, norm: Normalize, width: float
 
 
 def _root_text(dataset: xr.Dataset) -> str:
+    """The root's GC content, for the heading."""
     if not has_gc(dataset):
         return "GC content is not estimated"
     if has_robust_gc(dataset):
@@ -75,6 +77,7 @@ def _root_text(dataset: xr.Dataset) -> str:
 
 
 def _heading(dataset: xr.Dataset, collapse: float | None, letters: int) -> list[str]:
+    """The lines above the tree, wrapped to so many `letters`."""
     lines = [title(dataset), _root_text(dataset)]
     if "partition" in dataset.attrs:
         lines[1] = f"Partition {shortened(dataset.attrs['partition'])}. {lines[1]}"

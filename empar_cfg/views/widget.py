@@ -105,6 +105,7 @@ def _contents(dataset: xr.Dataset) -> dict[str, Any]:
 
 
 def _partitions(dataset: xr.Dataset) -> dict[str, list[str]]:
+    """The widget's table of partitions; empty with none."""
     if "partition" not in dataset.dims:
         return {}
     columns = partition_columns(by_drift(partition_table(dataset)))
@@ -114,6 +115,7 @@ def _partitions(dataset: xr.Dataset) -> dict[str, list[str]]:
 
 
 def _study(dataset: xr.Dataset) -> dict[str, Any]:
+    """What the widget shows of the loci; empty with none."""
     if "locus_bases" not in dataset:
         return {}
     return study_overview(dataset) | {"has_gene_trees": "gene_tree" in dataset}
@@ -128,6 +130,7 @@ def _locus_view(dataset: xr.Dataset, name: str | None) -> dict[str, Any]:
 
 @cache
 def _explorer_class() -> Any:
+    """The widget's class, made on first use since anywidget is optional."""
     try:
         import anywidget
         import traitlets

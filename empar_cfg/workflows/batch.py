@@ -79,9 +79,11 @@ class _Store:
                     self.done[name] = record
 
     def path(self, job: Job) -> Path:
+        """Where a job's result goes."""
         return self.folder / f"{job.name}.nc"
 
     def finished(self, job: Job, fingerprint: str) -> dict[str, Any] | None:
+        """A job's row from an earlier run, if its inputs and its result are unchanged."""
         earlier, checksum, row = self.done.pop(job.name, ("", "", {}))
         with suppress(InputError):
             if earlier == fingerprint and read_file(self.path(job), NO_LIMIT).checksum == checksum:
@@ -89,6 +91,7 @@ class _Store:
         return None
 
     def keep(self, job: Job, fingerprint: str, row: dict[str, Any], content: bytes) -> None:
+        """Write a job's result, and note in the journal that it is done."""
         write_file(self.path(job), content)
         record = [job.name, fingerprint, hashlib.sha256(content).hexdigest(), row]
         with open(self.folder / _JOURNAL, "a") as journal:

@@ -28,6 +28,8 @@ MAX_JOBS = 1_000_000
 
 @dataclass(frozen=True)
 class TreeChoice:
+    """One of a batch's trees."""
+
     label: str
     pairs_with: str
     given: str | None  # a path or Newick text; None for a search that starts from no tree
@@ -37,6 +39,8 @@ class TreeChoice:
 
 @dataclass(frozen=True)
 class Job:
+    """One fit of a batch."""
+
     name: str
     alignment: str
     tree: TreeChoice | None  # None: no tree pairs with the alignment
@@ -45,6 +49,7 @@ class Job:
 
 
 def _paths(base: Spec, key: str, entries: list[str], folder: Path) -> list[str]:
+    """The paths that a key's entries name, with patterns expanded."""
     paths = []
     for entry in entries:
         path = folder / expanded(entry)
@@ -60,6 +65,7 @@ def _paths(base: Spec, key: str, entries: list[str], folder: Path) -> list[str]:
 
 
 def _stem(name: str) -> str:
+    """The part of a file's name by which a tree pairs with an alignment."""
     if raxml := re.fullmatch(r"RAxML_\w+\.(.+)|(.+)\.raxml\.\w+", name):
         return raxml[1] or raxml[2]
     return Path(re.sub(r"\.(gz|bz2|xz)$", "", name)).stem
@@ -76,6 +82,7 @@ def _labels(paths: list[str]) -> list[str]:
 
 
 def _trees(base: Spec, entries: list[str], folder: Path) -> list[TreeChoice]:
+    """The trees that a batch's `tree` names."""
     texts = [entry for entry in entries if is_newick_text(entry, folder)]
     paths = _paths(base, "tree", [entry for entry in entries if entry not in texts], folder)
     labels = [f"tree{i + 1}" for i in range(len(texts))] + _labels(paths)

@@ -66,6 +66,7 @@ def _die_with(parent: int) -> None:
 
 
 def _in_processes(function: Any, tasks: Iterator[Pair], jobs: int, retry: bool) -> Iterator[Pair]:
+    """Each task's key and outcome, from worker processes on this machine."""
     from loky import ProcessPoolExecutor  # unlike the standard pool, it needs no __main__ guard
 
     while True:
@@ -125,6 +126,7 @@ def _version_guard() -> Callable[[bytes], tuple[str, Any]]:
 def _on_cluster(
     function: Any, tasks: Iterator[Pair], scheduler: Any, say: Callable[[str], None]
 ) -> Iterator[Pair]:
+    """Each task's key and outcome, from a Dask cluster."""
     try:
         import cloudpickle
         from distributed import Client

@@ -41,6 +41,7 @@ def run_spec(
 
 
 def _run(source: SpecSource, threads: int | None, scheduler: Any = None) -> xr.Dataset:
+    """Run a spec for a Python caller, who gets its warnings as `EmparWarning`."""
     try:
         dataset, notes = run_spec(load_spec(source), threads, scheduler), []
     except pipeline.UnsavedResult as error:

@@ -26,6 +26,8 @@ MAX_PAIRS = 3_000_000
 
 @dataclass(frozen=True, eq=False)
 class Symmetry:
+    """The outcome of the tests of symmetry."""
+
     table: pd.DataFrame  # the whole alignment, then each partition
     pairs: pd.DataFrame | None
     warnings: list[str]
@@ -40,6 +42,7 @@ def _adjusted(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _row(name: str, codes: Codes, taxa: list[str]) -> dict[str, Any]:
+    """The table's row for one set of columns."""
     found = symmetry_tests(codes)
     first, second = (taxa[row] if found.compared else "" for row in found.pair)
     return {
@@ -55,6 +58,7 @@ def _row(name: str, codes: Codes, taxa: list[str]) -> dict[str, Any]:
 
 
 def _pair_table(name: str, codes: Codes, taxa: list[str]) -> pd.DataFrame:
+    """The tests of every pair of taxa, on one set of columns."""
     found = all_pair_tests(codes)
     first, second = np.array(taxa, object)[found.pair].T
     columns = {"name": name, "first": first, "second": second}

@@ -5,90 +5,18 @@ onto LLVM's `<4 x double>`, which becomes AVX2, SSE or NEON code to suit the mac
 is a tuple of four row vectors. Arrays are C-contiguous doubles, addressed in rows of four.
 """
 
-import operator
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .llvm_vectors import FUSE, operation, vector_type
 
 _IR = ir.VectorType(ir.DoubleType(), 4)
 _LANE = ir.IntType(32)
-FUSE = ("contract",)
-
-
-class _VectorType(types.Type):
-    """An LLVM vector, as Numba's type inference sees it."""
-
-    def __init__(self, machine_type: Any) -> None:
-        self.machine_type = machine_type
-        super().__init__(name=f"empar_{machine_type.count}_{machine_type.element}")
-
-
-@register_model(_VectorType)
-class _VectorModel(models.PrimitiveModel):
-    """Tells Numba that a vector is held in a register, as a number is."""
-
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, numba_type.machine_type)
-
-
-def _arithmetic(vector: Any, symbol: Any, instruction: str) -> None:
-    """Make an operator on two vectors compile to one LLVM instruction."""
-
-    @type_callable(symbol)
-    def typer(context: Any) -> Any:
-        return lambda a, b: vector if a == b == vector else None
-
-    @lower_builtin(symbol, vector, vector)
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return getattr(builder, instruction)(*values, flags=FUSE)
-
-
-def vector_type(machine_type: Any) -> Any:
-    """A numba type for an LLVM vector, with +, +=, -, * and /."""
-    vector = _VectorType(machine_type)
-    instructions = dict(add="fadd", iadd="fadd", sub="fsub", mul="fmul", truediv="fdiv")
-    for name, instruction in instructions.items():
-        _arithmetic(vector, getattr(operator, name), instruction)
-    return vector
-
-
 _VECTOR = vector_type(_IR)
 _MATRIX = types.UniTuple(_VECTOR, 4)
-
-
-def operation(result: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Turn `emit(builder, *values)` into a function that kernels can call."""
-
-    def decorate(emit: Callable[..., Any]) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            values = [
-                context.make_array(kind)(context, builder, value).data
-                if isinstance(kind, types.Array)
-                else value
-                for kind, value in zip(signature.args, values, strict=True)
-            ]
-            value = emit(builder, *values)
-            return context.get_dummy_value() if value is None else value
-
-        def one(context: Any, a: Any) -> Any:
-            return result(a), generate
-
-        def two(context: Any, a: Any, b: Any) -> Any:
-            return result(a, b), generate
-
-        def three(context: Any, a: Any, b: Any, c: Any) -> Any:
-            return result(a, b, c), generate
-
-        def four(context: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-            return result(a, b, c, d), generate
-
-        return intrinsic((one, two, three, four)[emit.__code__.co_argcount - 2])
-
-    return decorate
 
 
 def _address(builder: Any, data: Any, row: Any, offset: int = 0) -> Any:

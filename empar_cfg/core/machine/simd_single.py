@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .simd_double import FUSE, operation, vector_type
+from .llvm_vectors import FUSE, operation, vector_type
 
 WIDTH = 8
 _IR = ir.VectorType(ir.FloatType(), WIDTH)

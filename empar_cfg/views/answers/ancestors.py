@@ -17,6 +17,7 @@ _MATERIAL_GAP = 0.02
 
 
 def _range_of_tips(dataset: xr.Dataset, gc: dict[str, float]) -> str:
+    """The least and the greatest GC content among the tips, in words."""
     taxa = dataset["taxon"].values
     if "observed_composition" in dataset:
         taxa = taxa[dataset["observed_composition"].notnull().values[:, 0]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from .partitions import unlike_partitions
 from .wording import Answer, error_text, p_text, percent, some_names
 
 _CLOSE = 0.05  # an error of GC content that is small enough to show the lack of a change
+_FAR_APART = 2.0  # points of GC, if that is also half of the change
 _MISSED = "Slight drift could be missed."
 _ALLOWING = f"(at {LEVEL:.0%}, allowing for the number of edges)"
 _FAILED_TEST = "a test below finds that the taxa's compositions differ more than it expects"
@@ -66,6 +68,7 @@ def _unexplained(dataset: xr.Dataset) -> bool:
 
 
 def _partitions_drift(dataset: xr.Dataset) -> bool:
+    """Whether any partition drifts beyond its error."""
     return bool(np.any(dataset.get("partition_drift_p_value", 1) < LEVEL))
 
 
@@ -118,6 +121,16 @@ def _model_verdict(dataset: xr.Dataset, table: pd.DataFrame) -> str:
     return f"{verdict} {grounds} {_MISSED} So could drift that leaves GC content as it is."
 
 
+def _robust_change_text(dataset: xr.Dataset, row: Any) -> str:
+    """The change on one edge of `shown_edges`; both fits' changes, where they are far apart."""
+    ends = dataset[["gc_content_without_trend", "gc_content_with_trend"]]
+    changes = ends.sel(node=row.edge, drop=True) - ends.sel(node=row.parent, drop=True)
+    without_trend, with_trend = (100 * float(change) for change in changes.values())
+    if abs(with_trend - without_trend) < max(_FAR_APART, abs(without_trend) / 2):
+        return f"{100 * row.gc_change:+.1f} points"
+    return f"{without_trend:+.1f} points with no common trend, or {with_trend:+.1f} with one"
+
+
 def drift_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
     """Give the verdict on drift, and list the clear changes in GC content, the largest first."""
     is_robust = has_robust_gc(dataset)
@@ -128,6 +141,7 @@ def drift_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
     for row in rows_of(clear.sort_values("gc_change", key=abs, ascending=False)):
         line = f"{names[row.edge]}: {100 * row.gc_change:+.1f} points"
         if is_robust:
+            line = f"{names[row.edge]}: {_robust_change_text(dataset, row)}"
             line += f", to {row.gc_content:.1%} ({row.gc_content_robust_lower:.1%} to "
             line += f"{row.gc_content_robust_upper:.1%})"
         else:
@@ -142,6 +156,7 @@ def drift_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
 
 
 def shifts_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
+    """Where new processes start, if the result has shifts."""
     if "shift" not in dataset:
         return
     names, lines = described_nodes(dataset), []
@@ -162,6 +177,7 @@ def shifts_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
 
 
 def groups_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
+    """Whether the user's groups differ, if the result has groups."""
     if "edge_group" not in dataset or "shift" in dataset:
         return
     text = f"The edges form {counted(table['edge_group'].nunique(), 'group')}."
@@ -182,6 +198,7 @@ def groups_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
 
 
 def adequacy_answer(dataset: xr.Dataset) -> Iterator[Answer]:
+    """Whether the fit explains the taxa's compositions, if that was tested."""
     if "adequacy_p_value" not in dataset:
         return
     p_value, replicates = float(dataset["adequacy_p_value"]), int(setting(dataset, "adequacy") or 0)

@@ -83,7 +83,9 @@ def tree_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
         advice = option_text("support", "1000")
         sentences.append(f"It is the best one found. For its splits' support, add {advice}.")
     if len(forced):
-        count = counted(len(forced), "other split" if len(tested) else "split")
+        count = counted(
+            len(forced), "other split" if "support" in dataset and len(tested) else "split"
+        )
         sentences.append(f"The constraint forces {count}, which the data did not test.")
     if len(left_open):
         sentences.append(
@@ -118,12 +120,15 @@ def gtr_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
     splits = splits[splits["split"] != "open"]
     if "in_gtr_tree" in dataset and len(splits):
         new = splits[splits["in_gtr_tree"] == 0].sort_values("support", ascending=False)
-        text = "The best tree under GTR, which allows no drift, "
+        text = "The best tree under plain GTR, which allows no drift, "
+        if "split_forced" in dataset:
+            text += "and with the same constraint, "
         text += f"lacks {len(new):,} of these splits:" if len(new) else "has the same splits."
         yield Answer("Against GTR", text, split_lines(dataset, new), brief=5)
 
 
 def root_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
+    """Where the root is, and whether that can be trusted."""
     sides = table[table["parent"] == dataset["node"].values[0]]
     names, spans, placed = described_nodes(dataset), clade_rows(dataset), dataset.get("root_placed")
     *smaller, _ = sorted(sides["edge"], key=lambda edge: spans[edge][1] - spans[edge][0])
@@ -137,6 +142,8 @@ def root_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
         text = f"It is arbitrary: {cause} place it.{depends} Give an outgroup."
     elif has_setting(dataset, "search") and not has_outgroup:
         text = f"The data place it {where}."
+        if root_gc_excess(dataset):
+            text += " But that rests on a trend in GC content which is in doubt. Give an outgroup."
     elif len(sides) == 2 and placed is not None:
         text = f"It is {where}, as given. The data {'say roughly' if placed else 'do not say'} "
         ends = " to ".join(f"{gc:.1%}" for gc in _root_range(dataset))

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import click
 
-from ..errors import Voice
+from ..errors import SettingNamer
 
 #: The labels of the fields in Galaxy's tools.
 LABELS = {
@@ -68,6 +68,7 @@ OPTION_LABELS = {
 
 
 def in_labels(key: str, value: str | None) -> str | None:
+    """A setting as Galaxy's form shows it; None if the form has no such field."""
     if key not in LABELS:
         return None
     if value is None:
@@ -76,11 +77,11 @@ def in_labels(key: str, value: str | None) -> str | None:
     return f'"{LABELS[key]}: {OPTION_LABELS.get((key, value), plain)}"'
 
 
-def in_flags(commands: Iterable[click.Command]) -> Voice:
-    """Speaks in the options and arguments of the last of `commands` that has the key."""
+def in_flags(commands: Iterable[click.Command]) -> SettingNamer:
+    """Names settings by the options and arguments of the last of `commands` that has the key."""
     parameters = {each.name: each for command in commands for each in command.params}
 
-    def voice(key: str, value: str | None) -> str | None:
+    def namer(key: str, value: str | None) -> str | None:
         parameter = parameters.get(key)
         if not isinstance(parameter, click.Option):
             return None if parameter is None else f"the {key} {value}" if value else key.upper()
@@ -91,4 +92,4 @@ def in_flags(commands: Iterable[click.Command]) -> Voice:
             )
         return f"`{flag}`" if value in (None, "true") else f"`{flag} {value}`"
 
-    return voice
+    return namer
