@@ -1,10 +1,9 @@
 """The trees that whole studies get, their time beside IQ-TREE's, and codon positions."""
 
-import shutil
+import resource
 import subprocess
 import tempfile
 import time
-from pathlib import Path
 
 from real_genes import clades_of, genes, scored
 from reporting import show
@@ -39,23 +38,32 @@ def mammals(options):
     show("mammals45, with loci resampled", header, rows)
 
 
+def _iqtree_seconds(flags, limit):
+    """IQ-TREE's CPU seconds, in words. It is stopped at the `limit`."""
+    with tempfile.TemporaryDirectory() as scratch:
+        before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
+        ended = subprocess.run(
+            ["iqtree2", *flags, "-nt", "1", "-seed", "1", "-pre", f"{scratch}/a"],
+            capture_output=True,
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_CPU, (limit, limit)),
+        )
+        seconds = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before
+    if ended.returncode > 0:
+        raise RuntimeError(ended.stderr.decode())
+    return f"{'stopped at ' if ended.returncode else ''}{seconds:.0f}"
+
+
 def whole_study(options):
-    """IQ-TREE can take hours, so each of its two runs is stopped at Empar's whole time."""
+    """IQ-TREE can take hours, so it is stopped once one of its two runs has taken Empar's time."""
     folder, rows = public_data() / "mammals45/loci", []
     seconds = _timed_search(folder, gene_trees=True)[2]
     rows.append(["Empar, with gene trees", f"{seconds:.0f}"])
     print(*rows[-1], sep="; ", flush=True)
-    with tempfile.TemporaryDirectory() as scratch:
-        loci = shutil.copytree(folder, Path(scratch, "loci"))
-        for flags in (["-p", loci, "-B", "1000"], ["-S", loci]):
-            command = ["iqtree2", *flags, "-nt", "1", "-seed", "1", "-pre", f"{scratch}/{flags[0]}"]
-            started, prefix = time.perf_counter(), ""
-            try:
-                subprocess.run(command, check=True, capture_output=True, timeout=seconds)
-            except subprocess.TimeoutExpired:
-                prefix = "stopped at "
-            rows.append([f"IQ-TREE {flags[0]}", f"{prefix}{time.perf_counter() - started:.0f}"])
-    show("All 60 genes of mammals45, on one thread", ["job", "s"], rows)
+    for flags in (["-p", folder, "-B", "1000"], ["-S", folder]):
+        rows.append([f"IQ-TREE {flags[0]}", _iqtree_seconds(flags, limit=round(seconds))])
+        if rows[-1][1].startswith("stopped"):
+            break
+    show("All 60 genes of mammals45, on one thread", ["job", "CPU s"], rows)
 
 
 def turtles(options):

@@ -54,8 +54,8 @@ def first_fit(data, model, **keys):
     ],
 )
 def test_a_local_score_is_the_whole_trees_likelihood(model, keys, monkeypatch):
-    if model.linked:  # a window for each partition
-        monkeypatch.setattr(neighbourhood, "WINDOW_BYTES", 0)
+    if model.edges.has_deviations:  # two windows for each partition, and not one for all
+        monkeypatch.setattr(neighbourhood, "window_bytes", lambda all_bytes: all_bytes / 5)
     data = clear_data(12, 600, process=sim.Process(0.4, {"t3": 0.8}, sim.gamma(1.0)))
     fit = first_fit(data, model, outgroup="t1", **keys)
     local = LocalSearch(fit, neighbourhood.Workspace(neighbourhood.Packing(fit)), Workers())
@@ -198,3 +198,14 @@ def test_missing_data():
 def test_the_accepted_trees_of_thermus(real_data, name, keys):
     found = empar.search(real_data / name / "alignment.fasta", **keys)
     assert sim.splits(found.newick) == sim.splits((real_data / name / "tree.nwk").read_text())
+
+
+@pytest.mark.parametrize("keys", [{"model": "GTR"}, {"model": "GMM", "lineages": "pooled"}])
+def test_a_search_in_little_memory_finds_the_same_tree_and_support(keys, monkeypatch):
+    alignment = sim.search_design(1, 1500, n_taxa=7).alignment
+    keys = keys | QUICK | {"support": 300, "outgroup": "t1", "threads": 1}
+    whole = empar.search(alignment, **keys)
+    monkeypatch.setattr(neighbourhood, "window_bytes", lambda all_bytes: all_bytes / 3)
+    pieces = empar.search(alignment, **keys)
+    assert sim.splits(pieces.newick) == sim.splits(whole.newick)
+    assert_allclose(pieces["support"], whole["support"], atol=4)

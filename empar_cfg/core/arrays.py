@@ -19,8 +19,6 @@ UNKNOWN = 15
 MEMBERS = ((np.arange(16)[:, None] >> np.arange(4)) & 1).astype(float)
 #: The least probability that the likelihood sees, so that no message is ever exactly zero.
 FLOOR = 1e-20
-#: The most memory for a search's partial likelihoods, unless one partition needs more.
-WINDOW_BYTES = 2**30
 
 
 def complete_columns(codes: Codes) -> Flags:

@@ -3,7 +3,8 @@
 import os
 from contextlib import suppress
 
-from ..core.arrays import WINDOW_BYTES, Codes
+from ..core.arrays import Codes
+from ..core.machine.budget import window_bytes
 from ..core.machine.cgroups import memory_quota
 from ..core.models.model import DENSE_LIMIT
 from ..core.tree import Tree
@@ -78,9 +79,8 @@ def check_memory(spec: Spec, tree: Tree, codes: Codes, n_partitions: int) -> Non
     if _has_dense_covariance(spec, n_parameters, n_partitions):
         advice = "set `covariance: auto` or `covariance: none`"
         needs[advice] = _PER_COVARIANCE * n_parameters**2
-    if spec["search"]:  # a window of partials holds whole partitions
-        partials = _PER_PARTIAL * cells * n_classes
-        window = min(partials, max(WINDOW_BYTES, partials / n_partitions))
+    if spec["search"]:
+        window = window_bytes(_PER_PARTIAL * cells * n_classes)
         needs["search fewer sites or taxa"] = window + _PER_SEARCHED_CELL * cells
     if spec["ancestral"]:
         needs["set `ancestral: false`"] = _PER_POSTERIOR * (n_edges + 1 - n_taxa) * n_sites

@@ -28,6 +28,7 @@ _FEWEST_SUBSTITUTIONS = 1.0  # on an edge at the start of a refit, since zero is
 # much as the second.
 _TASK_CHUNKS, _CHUNKS_PER_PARTITION = 8000, 20
 _MOST_PARAMETERS = 2**21  # of the moves that are refitted side by side
+_LEAST_SHARE = 1e-6  # a resampling may draw no site of a window
 _NO_GRADIENT = np.empty((0, 0, 0, 4, 4))
 
 
@@ -129,23 +130,26 @@ class LocalRefits:
             (out.values[run], by_theta),
         )
         gradient = tree_model.gradient(rows, steps, theta, by_theta)[:, : tree_model.local.size]
-        out.gradient[run, own] = gradient.reshape(len(rows), n_moves, -1).swapaxes(0, 1)
+        out.gradient[run, own] += gradient.reshape(len(rows), n_moves, -1).swapaxes(0, 1)
         if out.lengths is not None and out.deviations is not None:
-            precision = np.tile(self.penalty.precision[own], n_moves)
+            # A piece of a partition gets its share of the penalty. Its inverse information, times
+            # that share, estimates the whole's, and those estimates are averaged.
+            share = max(around.share(window), _LEAST_SHARE)
+            precision = share * np.tile(self.penalty.precision[own], n_moves)
             lengths, deviations, _ = edge_information(tree_model, rows, steps, precision)
             out.lengths[run] += lengths.sum(axis=0).reshape(n_moves, self.n_edges, -1)
             by_move = len(rows), n_moves, self.n_edges, *deviations.shape[2:]
-            out.deviations[run, own] = deviations.reshape(by_move).swapaxes(0, 1)
+            out.deviations[run, own] += share**2 * deviations.reshape(by_move).swapaxes(0, 1)
 
     def _evaluate(self, moves: Integers, x: Floats, with_information: bool = False) -> _Evaluation:
         """The penalised values and their gradients at `x`, which has a row for each of `moves`."""
         ratios = np.empty((len(moves), self.references.shape[1]), np.float32)
-        out = _Evaluation(np.zeros(len(moves)), ratios, np.empty_like(x))
+        out = _Evaluation(np.zeros(len(moves)), ratios, np.zeros_like(x))
         if with_information:
             n_deviations = len(self.tree_model.deviations)
             out.lengths = np.zeros((len(moves), self.n_edges, self.tree_model.n_lengths))
             shape = *x.shape[:2], self.n_edges, n_deviations, n_deviations
-            out.deviations = np.empty(shape, np.float32)
+            out.deviations = np.zeros(shape, np.float32)
         self.around.workers.check()
         for window, store in self.around.windows(self.extra):
             n_partitions = window.partitions.stop - window.partitions.start

@@ -1,16 +1,17 @@
 """A fit with its partial likelihoods, from which the moves of its tree are scored.
 
-Where all partitions' partials would take too much memory, they are held for a window of partitions
-at a time. Every score is a sum over the windows.
+Where all partitions' partials would take too much memory, they are held for one window of the
+patterns at a time. Every score is a sum over the windows.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import UNKNOWN, WINDOW_BYTES, Floats, Integers, Singles
+from ..arrays import UNKNOWN, Floats, Integers, Singles
 from ..fitting.fit import Fit
 from ..likelihood.partials import (
     Partials,
@@ -22,7 +23,8 @@ from ..likelihood.partials import (
     single_matrices,
 )
 from ..machine import simd_single as simd
-from ..machine.threads import Workers
+from ..machine.budget import window_bytes
+from ..machine.threads import Workers, runs
 
 #: The slots that moves may use for partials of their own.
 SPARE_SLOTS = 48
@@ -36,7 +38,7 @@ def bytes_per_chunk(n_taxa: int, n_classes: int) -> int:
 
 @dataclass(frozen=True)
 class Window:
-    """A run of partitions, and their chunks of the packed patterns."""
+    """A run of partitions and their chunks of the packed patterns, or a piece of one partition."""
 
     partitions: slice
     chunks: slice
@@ -45,6 +47,22 @@ class Window:
     def patterns(self) -> slice:
         """Its places among the packed patterns."""
         return slice(simd.WIDTH * self.chunks.start, simd.WIDTH * self.chunks.stop)
+
+
+def _windows(first_chunk: list[int], most_chunks: int) -> list[Window]:
+    """Windows of as many whole partitions as fit. One that is too long by itself is cut in pieces.
+
+    `first_chunk` has each partition's, and then the end of the last.
+    """
+    windows, start, n_partitions = [], 0, len(first_chunk) - 1
+    for end in range(1, n_partitions + 1):
+        if end == n_partitions or first_chunk[end + 1] - first_chunk[start] > most_chunks:
+            first, n_chunks = first_chunk[start], first_chunk[end] - first_chunk[start]
+            for piece in runs(n_chunks, math.ceil(n_chunks / most_chunks)):
+                chunks = slice(first + piece.start, first + piece.stop)
+                windows.append(Window(slice(start, end), chunks))
+            start = end
+    return windows
 
 
 class Packing:
@@ -64,13 +82,8 @@ class Packing:
         self.codes[:, self._places] = patterns.codes
 
         self.chunk_bytes = bytes_per_chunk(len(self.taxa), self.n_classes)
-        self.windows, start = [], 0
-        for end in range(1, len(sizes) + 1):
-            with_next = first_chunk[min(end + 1, len(sizes))] - first_chunk[start]
-            if end == len(sizes) or with_next * self.chunk_bytes > WINDOW_BYTES:
-                chunks = slice(first_chunk[start], first_chunk[end])
-                self.windows.append(Window(slice(start, end), chunks))
-                start = end
+        most_bytes = window_bytes(first_chunk[-1] * self.chunk_bytes)
+        self.windows = _windows(first_chunk, max(int(most_bytes // self.chunk_bytes), 1))
         self.widest = max(window.chunks.stop - window.chunks.start for window in self.windows)
 
     def packed(self, by_pattern: Floats) -> Singles:
@@ -136,6 +149,11 @@ class Neighbourhood:
                 matrices, self._last_steps = extra
                 run_steps(partials.store, matrices[window.partitions], self._last_steps)
             yield window, partials.store
+
+    def share(self, window: Window) -> float:
+        """The share of its partitions' sites that a window has: 1, unless it is a piece of one."""
+        sites = self.fit.data.sizes[window.partitions].sum()
+        return float(self.weights[window.patterns].sum(dtype=float) / sites)
 
     def edge_parameters(self, nodes: Integers) -> Floats:
         """(moves, partitions, edges, width): a copy of those above `nodes` (moves, edges)."""

@@ -50,7 +50,25 @@ class _Outcome:
     scored: dict[int, float]  # the local search's, afterwards
 
 
-def _lead(fit: Fit, other: Fit) -> float:
+@dataclass(frozen=True, eq=False)
+class _Rooting:
+    """The fit of one rooting, without its data: their index for each tree would fill the memory."""
+
+    value: float
+    pattern_logs: Floats
+    record: dict[str, Any]
+
+    @classmethod
+    def of(cls, fit: Fit) -> "_Rooting":
+        """What is kept of a fit."""
+        return cls(fit.value, fit.pattern_logs, record_of(fit))
+
+    def as_fit(self, other: Fit, local: LocalSearch) -> Fit:
+        """The whole fit again, with the data of an `other` fit of the same model."""
+        return fit_from(self.record, other.model, partial(other.data.on, workers=local.workers))
+
+
+def _lead(fit: Fit, other: Fit | _Rooting) -> float:
     """By how much the first fit is better than chance would make it."""
     weights, gaps = fit.data.patterns.weights, fit.pattern_logs - other.pattern_logs
     error = np.sqrt(weights @ (gaps - weights @ gaps / weights.sum()) ** 2)
@@ -77,27 +95,30 @@ def _rootings(far: bool, local: LocalSearch, best: Fit, _: np.random.Generator) 
     It tries the midpoint and then the edges next to the root; if `far`, also the longest edges.
     Before the best comes the rooting that the data tell from it least.
     """
-    tree = best.data.tree
-    fits, longest = {tree.splits[0]: best}, 1 + np.argsort(-best.lengths.round(6), kind="stable")
-    nodes = [midpoint(tree, best.lengths)]
+
+    def fit_rooted(start: Fit, node: int) -> _Rooting:
+        tree = rooted_on(start.data.tree, node)
+        return _Rooting.of(local.carried(start, tree, rival=start.value - 2 * _ROOT_MARGIN))
+
+    longest = 1 + np.argsort(-best.lengths.round(6), kind="stable")
+    nodes = [midpoint(best.data.tree, best.lengths)]
     if far:
         nodes += list(longest if len(longest) <= _EVERY_ROOT else longest[:_FAR_ROOTS])
+    leader = _Rooting.of(best)
+    tried = {best.data.tree.splits[0]: leader}  # by the split of the root's edge
     while True:
-        start, tree = best, best.data.tree
+        tree, last_leader = best.data.tree, leader
         nodes += tree.children[1] + tree.children[2]
-        untried = {
-            tree.splits[node - 1]: node for node in nodes if tree.splits[node - 1] not in fits
-        }
-        trees = [rooted_on(tree, node) for node in untried.values()]
-        carry = partial(local.carried, start, rival=start.value - 2 * _ROOT_MARGIN)
-        for split, fit in zip(untried, local.workers.map(carry, trees), strict=True):
-            fits[split] = fit
-            if fit.value > best.value + local.least_gain:
-                best = fit
-        if best is start:
-            rivals = [fit for fit in fits.values() if fit is not best]
-            return [min(rivals, key=partial(_lead, best)), best]
-        nodes = []
+        untried = {tree.splits[n - 1]: n for n in nodes if tree.splits[n - 1] not in tried}
+        found = local.workers.map(partial(fit_rooted, best), untried.values())
+        for split, rooting in zip(untried, found, strict=True):
+            tried[split] = rooting
+            if rooting.value > leader.value + local.least_gain:
+                leader = rooting
+        if leader is last_leader:
+            rivals = [each for each in tried.values() if each is not leader]
+            return [min(rivals, key=partial(_lead, best)).as_fit(best, local), best]
+        best, nodes = leader.as_fit(best, local), []
 
 
 class TreeSearch:
