@@ -31,7 +31,7 @@ def by_charsets(options):
     alignment, tree, charsets = (
         folder / n for n in ("alignment.fasta", "tree.nwk", "charsets.nex")
     )
-    empar.search(alignment, partitions="codon", sites="1-300", support=100)  # loads the kernels
+    ours(public_data() / "thermus5/alignment.fasta", partitions="codon")  # loads the kernels
     keys = {"partitions": charsets, "threads": 1}
     jobs = {
         "fit": (partial(empar.fit, tree, alignment, **keys), ["-te", tree, "-m", "MFP"]),

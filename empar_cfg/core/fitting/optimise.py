@@ -80,6 +80,8 @@ def maximise(
     while len(trace) <= effort.max_iterations:
         measure = len(x) > 1 and len(trace) >= next_measure
         has_moved = value > scaled_at + _GAIN_PER_EDGE * len(tree_model.regime)
+        if len(x) > 1 and not penalty.is_linked:  # one may move far while the sum gains little
+            has_moved = True
         if len(trace) >= next_scaling and (measure or has_moved or len(trace) > _LONG_RUN):
             inverse = preconditioner(
                 objective, x, penalty, lengths_known=lengths_known, measure=measure
