@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 from reporting import show
-from studies import by_split, designs, percent, replicated, run, search, sim
+from studies import by_split, chosen_model, designs, percent, replicated, run, search, sim
 
 SUPERMATRICES = {
     "2 genes share 1 taxon": lambda seed: designs.two_genes(seed, 1),
@@ -70,9 +70,8 @@ def _is_plain(task):
     n_taxa, n_changes, seed = task
     alignment = designs.few_changes(seed, n_taxa, n_changes).alignment
     result = search(alignment)
-    chosen = result["candidate"].values[result["candidate_chosen"].values == 1][0]
     n_variable = sum(len(set(column)) > 1 for column in zip(*alignment.values(), strict=True))
-    return chosen == "GTR uniform", n_variable
+    return chosen_model(result) == "GTR uniform", n_variable
 
 
 def tiny_data(options):

@@ -2,7 +2,18 @@
 
 import numpy as np
 from reporting import show
-from studies import AUTO, CLASSES, FREE, GTR, POOLED, fit_public, known_values, public_data, run
+from studies import (
+    AUTO,
+    CLASSES,
+    FREE,
+    GTR,
+    POOLED,
+    chosen_model,
+    fit_public,
+    known_values,
+    public_data,
+    run,
+)
 
 FOLDS = 4
 INVARIANT = {"rates": "invariant+gamma"}
@@ -45,8 +56,7 @@ def held_out(options):
     for name in options.sets or _every_set():
         gtr, *others = (_held_out(name, GTR | keys)[0] for keys in RICHER_SITES)
         stationary, (auto, result) = max([gtr, *others], key=np.sum), _held_out(name, AUTO)
-        chosen = result["candidate"].values[result["candidate_chosen"].values == 1][0]
-        rows.append([name, _gain(auto, stationary), _gain(auto, gtr), chosen])
+        rows.append([name, _gain(auto, stationary), _gain(auto, gtr), chosen_model(result)])
         print(*rows[-1], sep="; ", flush=True)
     header = ["data", "over the best GTR model", "over GTR with gamma rates", "auto's choice"]
     show(f"Held-out log-likelihood of auto, with {FOLDS} folds", header, rows)

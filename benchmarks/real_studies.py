@@ -7,7 +7,7 @@ import time
 
 from real_genes import clades_of, genes, scored
 from reporting import show
-from studies import public_data, run
+from studies import chosen_model, public_data, run
 
 import empar_cfg as empar
 
@@ -21,7 +21,7 @@ def _timed_search(alignment, **keys):
     started = time.process_time()
     result = empar.search(alignment, support=1000, threads=1, **keys)
     seconds = time.process_time() - started
-    model = result["candidate"].values[result["candidate_chosen"].values == 1][0]
+    model = chosen_model(result)
     result = result.drop_vars("gene_concordance", errors="ignore")  # so labels hold support alone
     newick = empar.export(result, "newick", length="substitutions")
     return newick, f"{result.sizes.get('partition', 1)} partitions, {model}", seconds

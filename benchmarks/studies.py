@@ -17,8 +17,9 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import known_values  # noqa: E402
 import simulator as sim  # noqa: E402
 import study_designs as designs  # noqa: E402
+from readings import by_split, chosen_model  # noqa: E402
 
-__all__ = ["designs", "known_values", "sim"]
+__all__ = ["by_split", "chosen_model", "designs", "known_values", "sim"]
 
 warnings.simplefilter("ignore", empar.EmparWarning)
 
@@ -37,20 +38,6 @@ def fit(tree, alignment, **keys):
 
 def search(alignment, **keys):
     return empar.search(alignment, threads=1, covariance="none", **keys)
-
-
-def by_split(result, variable):
-    """A variable of the edges, by their splits, where it has a value."""
-    below, taxa = {name: {name} for name in result["taxon"].values}, set(result["taxon"].values)
-    for edge, parent in zip(
-        result["edge"].values[::-1], result["edge_parent"].values[::-1], strict=True
-    ):
-        below.setdefault(parent, set()).update(below[edge])
-    return {
-        frozenset(taxa - below[edge] if min(taxa) in below[edge] else below[edge]): value
-        for edge, value in zip(result["edge"].values, result[variable].values, strict=True)
-        if not np.isnan(value)
-    }
 
 
 def fit_simulated(data, **keys):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import simulator as sim
 import study_designs as designs
+from readings import chosen_model
 
 import empar_cfg as empar
 from empar_cfg.views.summary import summary
@@ -11,10 +12,6 @@ from empar_cfg.views.summary import summary
 
 def fit(tree, alignment, **keys):
     return empar.fit(tree.newick(lengths=False), alignment, threads=1, **keys)
-
-
-def chosen(result):
-    return result["candidate"].values[result["candidate_chosen"].values == 1][0]
 
 
 def marked(result):
@@ -26,7 +23,7 @@ def test_tiny_plain_data_get_the_plain_model_and_its_lengths():
     for seed, (n_taxa, n_changes) in enumerate([(3, 3), (6, 5), (3, 300), (6, 30), (8, 100)] * 3):
         data = designs.few_changes(seed, n_taxa, n_changes)
         result = fit(data.tree, data.alignment, covariance="none")
-        n_plain += chosen(result) == "GTR uniform"
+        n_plain += chosen_model(result) == "GTR uniform"
         assert 1000 * result["substitutions"].sum() < n_changes + 6 * np.sqrt(n_changes)
     assert n_plain >= 12  # of 15, where the study expects 14.5
 

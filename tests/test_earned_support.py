@@ -4,22 +4,11 @@ import numpy as np
 import pytest
 import simulator as sim
 import study_designs as designs
+from readings import by_split
 
 import empar_cfg as empar
 
 QUICK = {"threads": 1, "covariance": "none", "starts": 3}
-
-
-def by_split(result, variable):
-    """An edge variable, by the inner splits as `sim.splits` gives them."""
-    taxa = set(result["taxon"].values)
-    below = {taxon: {taxon} for taxon in taxa}
-    edges = list(zip(result["edge"].values, result["edge_parent"].values, strict=True))
-    for edge, parent in reversed(edges):
-        below.setdefault(parent, set()).update(below[edge])
-    sides = (taxa - below[edge] if min(taxa) in below[edge] else below[edge] for edge, _ in edges)
-    values = zip(sides, result[variable].values, strict=True)
-    return {frozenset(side): value for side, value in values if 1 < len(side) < len(taxa) - 1}
 
 
 def restricted(splits, taxa):

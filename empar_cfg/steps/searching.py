@@ -10,7 +10,7 @@ from ..core.likelihood.data import Data
 from ..core.models.model import Model
 from ..core.search import distances
 from ..core.search.constraint import Constraint
-from ..core.search.local_search import LocalSearch
+from ..core.search.local_search import LocalSearch, same_tree
 from ..core.search.neighbourhood import Packing, Workspace
 from ..core.search.rooting import in_order, midpoint, outgroup_stem, resolved, rooted_by, rooted_on
 from ..core.search.support import open_splits, support
@@ -247,8 +247,7 @@ def find_tree(job: Job) -> Found:
     supports, undecided = _splits_of(job, search)
     root_placed = None if outgroup else search.root_placed
     del search
-    trees_differ = set(best.data.tree.splits) != set(gtr.data.tree.splits)
-    if trees_differ and chosen.model.drifts and not named:
+    if not same_tree(best, gtr) and chosen.model.drifts and not named:
         under_gtr = _search_from(job, gtr, "second look")  # in place of a ratchet of its own
         under_gtr.take_in(best.data.tree)
         gtr = under_gtr.best

@@ -180,8 +180,8 @@ def column_notes(columns: dict[str, list[str]]) -> list[str]:
         "shift": "The column 'shift' has the number of the last shift on the way from the root.",
         _LENGTHS["logdet"].heading: "The log-det length is substitutions per site only at equal "
         "base frequencies, and is often far larger otherwise.",
-        "bootstrap 95%": "A bootstrap interval comes from refitting resampled columns, and a Wald "
-        "interval from the standard error.",
+        "Wald 95%": "The Wald interval is that of the edge's length, from its standard error (SE).",
+        "bootstrap 95%": "The bootstrap interval comes from refitting resampled columns.",
     }
     notes = [note for heading, note in by_heading.items() if heading in columns]
     if "forced" in columns.get("support", []):

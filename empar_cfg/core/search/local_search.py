@@ -36,6 +36,11 @@ def swapped(tree: Tree, first: int, second: int) -> Tree:
     return build_tree(Tree(parent, tree.names).children, tree.names)[0]
 
 
+def same_tree(fit: Fit, other: Fit) -> bool:
+    """Whether two fits have the same splits, wherever their roots are."""
+    return set(fit.data.tree.splits) == set(other.data.tree.splits)
+
+
 def nni_keys(tree: Tree) -> dict[int, int]:
     """For each node whose edge has NNIs: a fingerprint of the five edges that they change."""
     splits, keys = [0, *tree.splits], {}
@@ -196,7 +201,8 @@ class LocalSearch:
 
     def ratcheted(self, fit: Fit, random: np.random.Generator) -> Fit:
         """A round of Nixon's (1999) ratchet: a short search on resampled columns, which have other
-        local optima, and from there a whole one on the real columns.
+        local optima, and from there a whole one on the real columns. If the first finds no other
+        tree, the result is `fit` itself.
         """
         resampled = replace(
             self,
@@ -205,4 +211,6 @@ class LocalSearch:
             scored={key: gain for key, gain in self.scored.items() if gain <= -_NEAR},
         )
         found = resampled.by_spr(resampled.by_nni(resampled.fit(fit.data.tree, fit.x)), random)
-        return self.to_local_optimum(self.fit(found.data.tree, found.x), random)
+        if same_tree(found, fit):
+            return fit
+        return self.to_local_optimum(self.carried(fit, found.data.tree), random)

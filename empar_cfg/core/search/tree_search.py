@@ -13,7 +13,7 @@ from ..fitting.records import fit_from, record_of
 from ..journal import Journal
 from ..optimiser.lbfgs import Effort
 from ..tree import Tree
-from .local_search import LocalSearch
+from .local_search import LocalSearch, same_tree
 from .neighbourhood import Workspace
 from .rooting import midpoint, rooted_like, rooted_on
 
@@ -219,7 +219,8 @@ class TreeSearch:
             workspaces += [
                 Workspace(packing) for _ in range(min(workers.count, self.effort.starts) - 1)
             ]
-        losses, idle, mark, ahead = list[float](), 0, self.best.value, list[_Outcome]()
+        losses, ahead = list[float](), list[_Outcome]()
+        marked, idle = self.best, 0  # the last worthwhile gain, and the rounds since then
         while len(losses) < ROUNDS_PER_START * self.effort.starts and idle < self._patience(losses):
             if not ahead:
                 wanted = workspaces[: max(int(self._patience(losses)) - idle, 1)]
@@ -229,10 +230,13 @@ class TreeSearch:
             self._accept(outcome)
             if self.best is not before:
                 self.local.scored, ahead = outcome.scored, []
-            losses.append(abs(before.value - outcome.fits[0].value))
+            # With many partitions a refit of the same tree can gain a little every time. That says
+            # nothing of other trees, so it earns no further rounds.
+            found = outcome.fits[0]
+            losses.append(0.0 if same_tree(found, before) else abs(before.value - found.value))
             idle += 1
-            if self.best.value > mark + _WORTHWHILE:
-                idle, mark = 0, self.best.value
+            if self.best.value > marked.value + _WORTHWHILE and not same_tree(self.best, marked):
+                idle, marked = 0, self.best
             tick()
 
     def place_root(self, far: bool = True) -> None:
@@ -245,10 +249,10 @@ class TreeSearch:
         """Score every move afresh, since far changes have shifted the lengths."""
         for number in range(_FINAL_PASSES):
             self.local.scored = {}
-            before = set(self.best.data.tree.splits)
+            before = self.best
             self.place_root(far=number == 0)
             self._descend_by_spr()
-            if set(self.best.data.tree.splits) == before:
+            if same_tree(self.best, before):
                 break
 
     def run(self, starts: list[Tree], tick: Callable[[], None]) -> None:
