@@ -1,7 +1,8 @@
-"""The compiled steps from a `TreeModel`'s parameters to generators, and from a gradient back.
+"""The compiled steps from a `TreeModel`'s parameters to matrices, and from a gradient back.
 
-Each kernel takes all partitions and classes at once. tree_model.py has the formula, and
-`plain_classes` in tests/reference.py is a plain version that they are tested against.
+`expand` and `carry_back`, at the end, each take all partitions and classes in one call. The formula
+and the layout of `x` (partitions, size) are in tree_model.py, and `plain_classes` in
+tests/reference.py is a plain version that they are tested against.
 """
 
 import math
@@ -9,7 +10,8 @@ from typing import NamedTuple
 
 from ..arrays import FLOOR, Floats, Integers
 from ..machine import simd_double as simd
-from ..machine.jit import kernel
+from ..machine.jit import inner_kernel, kernel
+from .exponential import differentiate, exponentiate
 from .gamma import MAX_SHAPE, MIN_SHAPE, TABLE_STEP
 from .terms import RATE
 
@@ -27,10 +29,10 @@ class Tables(NamedTuple):
     """A model on a tree, as the kernels read it."""
 
     regime: Integers  # (edges,)
+    n_lengths: int  # of each edge
     deviations: Floats  # (deviations, free)
-    entry_of_cell: (
-        Integers  # (16,): the free entry of each cell of a matrix; ABSENT on the diagonal
-    )
+    design: Floats  # (logs, terms): turns a partition's terms into its `Expansion.logs`
+    entry_of_cell: Integers  # (16,): each cell's free entry; ABSENT on the diagonal
     mean_exits: Floats  # (free,): how much each entry adds to a length
     gamma_table: Floats  # from `log_rate_table`
     shape_term: int
@@ -50,14 +52,21 @@ class Expansion(NamedTuple):
     by_generator: Floats  # the same: the log-likelihood's gradient, once it has been carried back
 
 
-@kernel
-def site_classes(tables: Tables, terms: Floats, out: Expansion, theta: Floats) -> None:
-    """Fill in each class's speed, and its weight and composition in the root's place in `theta`."""
-    n_classes, logs, table = theta.shape[1], out.logs, tables.gamma_table
-    for p in range(len(terms)):
-        invariant = 0.0
+@inner_kernel
+def _site_classes(tables: Tables, x: Floats, out: Expansion, theta: Floats) -> None:
+    """Fill in `logs` and each class's speed; and in the root's place in `theta`, each class's
+    weight and composition.
+    """
+    n_classes, logs, table, design = theta.shape[1], out.logs, tables.gamma_table, tables.design
+    for p in range(len(x)):
+        terms, invariant = x[p, x.shape[1] - design.shape[1] :], 0.0
+        for i in range(len(design)):
+            log = 0.0
+            for j in range(len(terms)):
+                log += design[i, j] * terms[j]
+            logs[p, i] = log
         if tables.invariant_term != ABSENT:
-            invariant = (1 + math.tanh(terms[p, tables.invariant_term] / 2)) / 2
+            invariant = (1 + math.tanh(terms[tables.invariant_term] / 2)) / 2
         for k in range(n_classes + 1):  # the invariant sites come last
             first = PER_CLASS * k + (ROOT if k < n_classes else 0)
             largest, total = -math.inf, 0.0
@@ -75,7 +84,7 @@ def site_classes(tables: Tables, terms: Floats, out: Expansion, theta: Floats) -
 
         row, t, rows_per_term = 0, 0.0, 0.0
         if tables.shape_term != ABSENT:
-            term = terms[p, tables.shape_term]
+            term = terms[tables.shape_term]
             excess = math.exp(term if term < _LARGEST_SHAPE_TERM else _LARGEST_SHAPE_TERM)
             place = math.log1p(excess / MIN_SHAPE) / TABLE_STEP
             row = int(place)
@@ -84,23 +93,21 @@ def site_classes(tables: Tables, terms: Floats, out: Expansion, theta: Floats) -
             rise, slope = table[row + 1, k, 0] - table[row, k, 0], table[row, k, 1]
             cubic = slope + table[row + 1, k, 1] - 2 * rise
             square = rise - slope - cubic
-            log_speed = table[row, k, 0] + t * (slope + t * (square + t * cubic)) + terms[p, RATE]
+            log_speed = table[row, k, 0] + t * (slope + t * (square + t * cubic)) + terms[RATE]
             out.shape_slopes[p, k] = (slope + t * (2 * square + 3 * t * cubic)) * rows_per_term
             for base in range(4):
                 out.speeds[p, k, base] = math.exp(log_speed + logs[p, PER_CLASS * k + BIAS + base])
 
 
-@kernel
-def edge_generators(tables: Tables, edges: Floats, out: Expansion, cells: Floats) -> None:
-    """Fill in `unit` and `generators`, from `edges` (partitions, edges, lengths + deviations).
-
-    `cells` (16,) is scratch for one matrix.
-    """
+@inner_kernel
+def _edge_generators(tables: Tables, x: Floats, out: Expansion, cells: Floats) -> None:
+    """Fill in `unit` and `generators`. `cells` (16,) is scratch for one matrix."""
     deviations, regime, unit = tables.deviations, tables.regime, out.unit
     n_classes, n_edges, n_free = out.speeds.shape[1], unit.shape[1], unit.shape[2]
-    n_lengths, first_rate = edges.shape[2] - len(deviations), PER_CLASS * n_classes + 4
-    for p in range(len(edges)):
+    n_lengths, first_rate = tables.n_lengths, PER_CLASS * n_classes + 4
+    for p in range(len(x)):
         for e in range(n_edges):
+            first = e * (n_lengths + len(deviations))  # the edge's first column in `x`
             if e > 0 and len(deviations) == 0 and regime[e] == regime[e - 1]:
                 for f in range(n_free):
                     unit[p, e, f] = unit[p, e - 1, f]
@@ -109,7 +116,7 @@ def edge_generators(tables: Tables, edges: Floats, out: Expansion, cells: Floats
                 for f in range(n_free):
                     log = out.logs[p, first_rate + regime[e] * n_free + f]
                     for d in range(len(deviations)):
-                        log += edges[p, e, n_lengths + d] * deviations[d, f]
+                        log += x[p, first + n_lengths + d] * deviations[d, f]
                     log = log if abs(log) < LARGEST_LOG else math.copysign(LARGEST_LOG, log)
                     unit[p, e, f] = math.exp(log)
                     length += unit[p, e, f] * tables.mean_exits[f]
@@ -118,7 +125,7 @@ def edge_generators(tables: Tables, edges: Floats, out: Expansion, cells: Floats
             for cell in range(16):
                 f, cells[cell] = tables.entry_of_cell[cell], 0.0
                 if f != ABSENT:
-                    root = edges[p, e, f if n_lengths > 1 else 0]
+                    root = x[p, first + (f if n_lengths > 1 else 0)]
                     cells[cell] = root * root * unit[p, e, f]
             rates = simd.load_matrix(cells, 0)
             for k in range(n_classes):
@@ -127,20 +134,21 @@ def edge_generators(tables: Tables, edges: Floats, out: Expansion, cells: Floats
                 simd.store_matrix(out.generators, row, simd.with_rows_summing_to_zero(own))
 
 
-@kernel
-def edge_gradient(
-    tables: Tables, edges: Floats, at: Expansion, by_edge: Floats, by_log: Floats, scratch: Floats
+@inner_kernel
+def _edge_gradient(
+    tables: Tables, x: Floats, at: Expansion, by_x: Floats, by_log: Floats, scratch: Floats
 ) -> None:
-    """From `at.by_generator`, add to the gradients in `edges` and in the logs of rates and biases.
+    """From `at.by_generator`, add to the gradients in the edges and the logs of rates and biases.
 
     `scratch` (32,) takes the gradient in one matrix's cells, and then in its free entries.
     """
     deviations, unit = tables.deviations, at.unit
     n_classes, n_edges, n_free = at.speeds.shape[1], unit.shape[1], unit.shape[2]
-    n_lengths, first_rate = edges.shape[2] - len(deviations), PER_CLASS * n_classes + 4
+    n_lengths, first_rate = tables.n_lengths, PER_CLASS * n_classes + 4
     by_cell, by_entry = scratch[:16], scratch[16:]
-    for p in range(len(edges)):
+    for p in range(len(x)):
         for e in range(n_edges):
+            first = e * (n_lengths + len(deviations))  # the edge's first column in `x`
             total = simd.identity(0.0)
             for k in range(n_classes):
                 row = 4 * ((p * n_classes + k) * n_edges + e)
@@ -157,27 +165,29 @@ def edge_gradient(
                     by_entry[tables.entry_of_cell[cell]] += by_cell[cell]
             by_log_length = 0.0
             for f in range(n_free):
-                column = f if n_lengths > 1 else 0
-                root, by_square = edges[p, e, column], by_entry[f] * unit[p, e, f]
-                by_edge[p, e, column] += 2 * root * by_square
+                column = first + (f if n_lengths > 1 else 0)
+                root, by_square = x[p, column], by_entry[f] * unit[p, e, f]
+                by_x[p, column] += 2 * root * by_square
                 by_entry[f] = by_square * root * root
                 by_log_length += by_entry[f]
             for f in range(n_free):  # scaling to length 1 undoes a rise of all rates together
                 slope = by_entry[f] - by_log_length * unit[p, e, f] * tables.mean_exits[f]
                 by_log[p, first_rate + tables.regime[e] * n_free + f] += slope
                 for d in range(len(deviations)):
-                    by_edge[p, e, n_lengths + d] += slope * deviations[d, f]
+                    by_x[p, first + n_lengths + d] += slope * deviations[d, f]
 
 
-@kernel
-def class_gradient(
-    tables: Tables, at: Expansion, theta: Floats, by_theta: Floats, by_log: Floats, by_term: Floats
+@inner_kernel
+def _term_gradient(
+    tables: Tables, at: Expansion, theta: Floats, by_theta: Floats, by_log: Floats, by_x: Floats
 ) -> None:
-    """Add to the gradients in the log frequencies, and in the terms that no design matrix holds:
-    the partition's rate, the gamma shape and the invariant proportion.
+    """Complete `by_log` with the log frequencies, and add to the gradient in the terms.
+
+    The design holds all terms but a partition's rate, the gamma shape and the invariant proportion.
     """
-    n_classes = theta.shape[1]
+    n_classes, design = theta.shape[1], tables.design
     for p in range(len(theta)):
+        by_term = by_x[p, by_x.shape[1] - design.shape[1] :]
         variable_sites, invariant_sites, invariant = 0.0, 0.0, 0.0
         for k in range(n_classes):
             first, sites, by_speed = PER_CLASS * k + ROOT, 0.0, 0.0
@@ -188,9 +198,9 @@ def class_gradient(
             for base in range(4):
                 by_log[p, first + base] -= sites * at.logs[p, first + base]
             variable_sites += sites
-            by_term[p, RATE] += by_speed
+            by_term[RATE] += by_speed
             if tables.shape_term != ABSENT:
-                by_term[p, tables.shape_term] += by_speed * at.shape_slopes[p, k]
+                by_term[tables.shape_term] += by_speed * at.shape_slopes[p, k]
         if tables.invariant_term != ABSENT:
             first = PER_CLASS * n_classes
             for base in range(4):
@@ -199,6 +209,38 @@ def class_gradient(
                 invariant += theta[p, 0, 0, 1, base]
             for base in range(4):
                 by_log[p, first + base] -= invariant_sites * at.logs[p, first + base]
-            by_term[p, tables.invariant_term] += invariant_sites - invariant * (
-                invariant_sites + variable_sites
-            )
+            expected = invariant * (invariant_sites + variable_sites)
+            by_term[tables.invariant_term] += invariant_sites - expected
+        for i in range(len(design)):
+            for j in range(len(by_term)):
+                by_term[j] += by_log[p, i] * design[i, j]
+
+
+@kernel
+def expand(tables: Tables, x: Floats, out: Expansion, theta: Floats, cells: Floats) -> None:
+    """Fill `out` and `theta` (partitions, classes, nodes, 4, 4). `cells` (16,) is scratch."""
+    _site_classes(tables, x, out, theta)
+    _edge_generators(tables, x, out, cells)
+    for p in range(len(x)):
+        exponentiate(out.generators[p], FLOOR, theta[p])
+
+
+@kernel
+def carry_back(
+    tables: Tables,
+    x: Floats,
+    at: Expansion,
+    theta: Floats,
+    by_theta: Floats,
+    scratch: tuple[Floats, Floats],
+    by_x: Floats,
+) -> None:
+    """Add to `by_x` the gradient in `x`, from that in the `theta` which `expand` made.
+
+    The scratch is zeros in the shape of `at.logs`, and an array (32,).
+    """
+    by_log, of_matrix = scratch
+    for p in range(len(x)):
+        differentiate(at.generators[p], by_theta[p], at.by_generator[p])
+    _edge_gradient(tables, x, at, by_x, by_log, of_matrix)
+    _term_gradient(tables, at, theta, by_theta, by_log, by_x)

@@ -17,11 +17,11 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ..arrays import FLOOR, Flags, Floats, Integers
+from ..arrays import Flags, Floats, Integers
 from ..likelihood.classes import Classes
 from . import expansion
 from .expansion import ABSENT, LARGEST_LOG, PER_CLASS, ROOT, Expansion, Tables
-from .exponential import differentiate, exponential, exponentiate
+from .exponential import exponential
 from .gamma import MAX_SHAPE, MIN_SHAPE, log_rate_table
 from .model import Model
 from .partitions import FIRM, FIRM_IN_PARTITIONS, LINKED_GROUPS, WEAK, Penalty, Spreads
@@ -36,21 +36,23 @@ def _frequencies(logs: Floats) -> Floats:
 
 
 @cache
-def _tables(model: Model, n_regimes: int) -> tuple[Tables, Floats]:
-    """The kernels' tables for a tree of no edges, and the design (logs, terms) of their `logs`."""
+def _tables(model: Model, n_regimes: int) -> Tables:
+    """The kernels' tables for a tree of no edges."""
     form, sites, terms = model.form, model.sites, terms_of(model, n_regimes)
     cells = form.basis.reshape(-1, 16)
-    tables = Tables(
+    of_classes = np.concatenate([terms.bias, terms.root + terms.bias], axis=1)
+    design = np.vstack([*of_classes, terms.invariant_bases, *terms.rates])
+    return Tables(
         regime=np.empty(0, np.int64),
+        n_lengths=len(form.free) if model.edges.has_own_matrices else 1,
         deviations=np.array(model.edges.deviations(form), float, order="C"),
+        design=np.ascontiguousarray(design, float),
         entry_of_cell=np.where(cells.max(axis=0) > 0, cells.argmax(axis=0), ABSENT),
         mean_exits=form.exits.mean(axis=0),
         gamma_table=log_rate_table(sites.n_classes) if sites.gamma_classes else np.zeros((2, 1, 2)),
         shape_term=terms.groups["shape"].start if sites.gamma_classes else ABSENT,
         invariant_term=terms.groups["invariant"].start if sites.invariant else ABSENT,
     )
-    of_classes = np.concatenate([terms.bias, terms.root + terms.bias], axis=1)
-    return tables, np.vstack([*of_classes, terms.invariant_bases, *terms.rates])
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +82,7 @@ class TreeModel:
     @cached_property
     def n_lengths(self) -> int:
         """The number of lengths that an edge has."""
-        return len(self.model.form.free) if self.model.edges.has_own_matrices else 1
+        return self._tables.n_lengths
 
     @property
     def deviations(self) -> Floats:
@@ -150,47 +152,30 @@ class TreeModel:
     @cached_property
     def _tables(self) -> Tables:
         """The model's layout, as the kernels of expansion.py read it."""
-        tables = _tables(self.model, self.n_regimes)[0]
+        tables = _tables(self.model, self.n_regimes)
         return tables._replace(regime=np.ascontiguousarray(self.regime))
-
-    @cached_property
-    def _design(self) -> Floats:
-        """The matrix that turns a row's terms into the logarithms that those kernels take."""
-        return _tables(self.model, self.n_regimes)[1]
 
     def expand(self, x: Floats, theta: Floats) -> Expansion:
         """Fill `theta` (partitions, classes, nodes, 4, 4), as `Likelihood` takes it."""
-        edges, terms = map(np.ascontiguousarray, self.split(x))
-        n_rows, n_classes, n_edges = len(x), theta.shape[1], len(self.regime)
+        tables, n_rows, n_classes, n_edges = self._tables, len(x), theta.shape[1], len(self.regime)
         generators = np.empty((n_rows, n_classes, n_edges, 4, 4))
         steps = Expansion(
-            logs=np.matmul(self._design, terms[:, :, None])[:, :, 0],
+            logs=np.empty((n_rows, len(tables.design))),
             speeds=np.empty((n_rows, n_classes, 4)),
             shape_slopes=np.empty((n_rows, n_classes)),
-            unit=np.empty((n_rows, n_edges, len(self._tables.mean_exits))),
+            unit=np.empty((n_rows, n_edges, len(tables.mean_exits))),
             generators=generators,
             by_generator=np.empty_like(generators),
         )
-        expansion.site_classes(self._tables, terms, steps, theta)
-        expansion.edge_generators(self._tables, edges, steps, np.empty(16))
-        exponentiate(
-            generators.reshape(-1, n_edges, 4, 4), FLOOR, theta.reshape(-1, *theta.shape[2:])
-        )
+        expansion.expand(tables, np.ascontiguousarray(x), steps, theta, np.empty(16))
         return steps
 
     def gradient(self, x: Floats, steps: Expansion, theta: Floats, by_theta: Floats) -> Floats:
         """(partitions, size): the gradient in `x`, from that in the `theta` which `expand` made."""
-        edges, terms = self.split(x)
-        sets = len(x) * theta.shape[1], -1, 4, 4
-        differentiate(
-            steps.generators.reshape(sets), by_theta.reshape(sets), steps.by_generator.reshape(sets)
-        )
-        by_edge, by_term = np.zeros(edges.shape), np.zeros(terms.shape)
-        by_log, edges = np.zeros(steps.logs.shape), np.ascontiguousarray(edges)
-        expansion.edge_gradient(self._tables, edges, steps, by_edge, by_log, np.empty(32))
-        expansion.class_gradient(self._tables, steps, theta, by_theta, by_log, by_term)
-        by_term += np.matmul(by_log[:, None], self._design)[:, 0]
-        return self.joined(by_edge, by_term)
+        x, by_x = np.ascontiguousarray(x), np.zeros(x.shape)
+        scratch = np.zeros(steps.logs.shape), np.empty(32)
+        expansion.carry_back(self._tables, x, steps, theta, by_theta, scratch, by_x)
+        return by_x
 
     # What the parameters mean.
 
