@@ -61,7 +61,8 @@ clean:
 .venv-test/ready: PACKAGES = -e '.[test,lint]'
 .venv-browser/ready: PACKAGES = -e '.[notebook,browser]'
 .venv-cogent3/ready: PACKAGES = cogent3
-.venv-galaxy/ready: PACKAGES = galaxy==26.1.1
+# Galaxy imports few of its very many modules.
+.venv-galaxy/ready: PACKAGES = --no-compile galaxy==26.1.1
 .venv-planemo/ready: PACKAGES = planemo==0.75.47 h5py
 
 %/ready: pyproject.toml

@@ -56,7 +56,8 @@ def unpack_shed_archive(planemo):
     shutil.rmtree(UNPACKED, ignore_errors=True)
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder) / "empar"
-        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".git", ".venv*", "build"))
+        left_out = shutil.ignore_patterns(".git", ".venv*", ".*_cache", "__pycache__", "build")
+        shutil.copytree(ROOT, copy, ignore=left_out)
         subprocess.run([planemo, "shed_build", copy], check=True)
         shutil.unpack_archive(f"{copy}.tar.gz", UNPACKED)
 
@@ -70,7 +71,6 @@ def configure(state, url):
     package.mkdir(parents=True)
     (package / "env.sh").write_text(
         f'export PATH={shlex.quote(str(Path(sys.executable).parent))}:"$PATH"\n'
-        f"export NUMBA_CACHE_DIR={shlex.quote(str(state / 'numba'))}\n"
         f"export MPLCONFIGDIR={shlex.quote(str(state / 'matplotlib'))}\n"
     )
     settings = dict.fromkeys(SWITCHED_OFF, False) | {
