@@ -148,3 +148,17 @@ def test_a_shared_fit_that_stretches_the_tree_misleads_no_richer_one(lineages):
     files = examples / "true.nwk", examples / "drift.fasta"
     result = empar.fit(*files, "GMM", lineages=lineages, covariance="none", starts=2, **keys)
     assert abs(result["gc_content"][0] - 0.5) < 0.04 and 1.5 < result["substitutions"].sum() < 2
+    assert "times as long as under GTR" not in result.warnings
+
+
+def test_a_stretched_tree_gets_a_warning_whose_advice_works():
+    examples = Path(__file__).parents[1] / "examples"
+    files = examples / "true.nwk", examples / "drift.fasta"
+    keys = {"outgroup": ["Sea_1", "Sea_2"], "covariance": "none", "starts": 2}
+    shared = empar.fit(
+        *files, "GMM", lineages="shared", rates="gamma", class_composition=True, **keys
+    )
+    assert shared["substitutions"].sum() > 3
+    assert "times as long as under GTR" in shared.warnings and "`model: auto`" in shared.warnings
+    advised = empar.fit(*files, **keys)
+    assert advised["substitutions"].sum() < 2 and "times as long" not in advised.warnings

@@ -9,7 +9,7 @@ from ..dataset.provenance import provenance
 from . import fitting, measuring
 from .ancestral_gc import robust_values
 from .job import Job
-from .model_warnings import warn_of_the_model
+from .model_warnings import warn_of_stretching, warn_of_the_model
 from .schemes import choose_scheme, codon_advice
 
 
@@ -25,6 +25,7 @@ def analyse(job: Job, started: float) -> xr.Dataset:
         chosen = fitting.choose_model(job, ladder)
     job, fit = chosen.job, fitting.final_fit(chosen)
     warn_of_the_model(job, fit)
+    warn_of_stretching(chosen, fit)
 
     values, errors = measuring.estimates(job, fit)
     values |= fitting.choice_values(chosen)

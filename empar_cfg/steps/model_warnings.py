@@ -1,10 +1,14 @@
-"""Warn where the model that the user chose may mislead."""
+"""Warn where the model may mislead."""
 
 from ..core.fitting.fit import Fit
+from ..core.fitting.ladder import is_stretched, stationary, tree_length
+from .fitting import Chosen
 from .job import Job
 
 # Past this share of its matrices' entries at zero, a free fit predicts new columns badly.
 _MOST_ZEROS = 0.2
+# In substitutions per site. On a shorter tree hardly any site changes twice.
+_TOO_SHORT_TO_STRETCH = 0.1
 
 
 def warn_of_the_model(job: Job, fit: Fit) -> None:
@@ -28,3 +32,29 @@ def warn_of_the_model(job: Job, fit: Fit) -> None:
                 "Slow and fast sites differ in composition, which this model can mistake for "
                 f"drift. Set {gamma}`class_composition: true`."
             )
+
+
+def warn_of_stretching(chosen: Chosen, fit: Fit) -> None:
+    """Warn where a model that drifts has made the tree far longer than GTR does.
+
+    An edge on which some sites change very many times can mimic what the model lacks. That may
+    even predict well, but its length and the composition at its ends then mean little.
+    """
+    if not fit.model.drifts or fit.model.edges.has_own_matrices:
+        return
+    if chosen.contest:
+        under_gtr = chosen.contest.fit(chosen.contest.base)
+    else:
+        under_gtr = chosen.ladder.fit(stationary(fit.model.with_class_composition(False)))
+    if tree_length(fit) < _TOO_SHORT_TO_STRETCH or not is_stretched(fit, under_gtr):
+        return
+    advice = ""
+    if not chosen.contest:
+        advice = " Try `model: auto`."
+    elif chosen.job.spec["partitions"] not in ("auto", "codon"):
+        advice = " If the data are coding, try `partitions: auto`."
+    chosen.job.warnings.append(
+        f"The tree is {tree_length(fit) / tree_length(under_gtr):.1f} times as long as under GTR. "
+        "Its long edges probably stand in for something that the model lacks, so do not trust "
+        f"their lengths, or the changes of GC content on them.{advice}"
+    )

@@ -54,6 +54,11 @@ def tree_length(fit: Fit) -> float:
     return float(fit.data.shares @ fit.derived[:, SUBSTITUTIONS].sum(axis=1))
 
 
+def is_stretched(fit: Fit, under_gtr: Fit) -> bool:
+    """Whether a fit's tree is so much longer than GTR's that drift alone hardly explains it."""
+    return tree_length(fit) >= _STRETCHED * tree_length(under_gtr)
+
+
 def stationary(model: Model) -> Model:
     """GTR, with the same site model and partitions."""
     return replace(model, form=GENERAL_REVERSIBLE).with_edges("shared")
@@ -250,7 +255,7 @@ class Ladder:
         shared, plain = model.with_edges("shared"), model.with_class_composition(False)
         if not shared.drifts:
             return None
-        if tree_length(self.fit(shared)) < _STRETCHED * tree_length(self.fit(stationary(plain))):
+        if not is_stretched(self.fit(shared), under_gtr=self.fit(stationary(plain))):
             return None
         if model != plain:
             return plain
