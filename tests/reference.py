@@ -4,9 +4,12 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from scipy import integrate, stats
-from scipy.linalg import expm
+from scipy import integrate, linalg, stats
 from scipy.special import logsumexp, softmax
+from threadpoolctl import ThreadpoolController
+
+# On a busy machine, BLAS's threads wait for each other far longer than a 4 x 4 solve takes.
+expm = ThreadpoolController().wrap(limits=1, user_api="blas")(linalg.expm)
 
 
 def gamma_rates(shape, n):
