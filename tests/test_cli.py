@@ -137,16 +137,6 @@ def test_a_terminal_gets_a_progress_bar(spec, tmp_path):
     assert b"Fitting" in os.read(leader, 4096)
 
 
-def test_processes_can_compile_at_the_same_time(spec, tmp_path):
-    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    command = [sys.executable, "-m", "empar_cfg", "run", spec, "-q", "-o"]
-    processes = [subprocess.Popen([*command, name], cwd=tmp_path, env=variables) for name in "ab"]
-    assert [process.wait() for process in processes] == [0, 0]
-    subprocess.run([*command, "c"], cwd=tmp_path, env=variables, check=True)
-    first, *others = (empar.load(tmp_path / name) for name in "abc")
-    assert all(first.equals(other) for other in others)
-
-
 def test_an_output_replaces_one_of_its_own_kind(cli, locus, tmp_path):
     assert cli("fit", *locus, "GMM", "--ancestral", "-o", "a.nc")[0] == 0
     for kind in ("newick", "edges", "html", "spec", "dat", "cov", "ancestral"):

@@ -1,4 +1,4 @@
-"""Install outside the checkout, then run with the package's folder and HOME read-only."""
+"""First runs, with nothing compiled yet: outside the checkout, read-only, and side by side."""
 
 import os
 import re
@@ -57,3 +57,16 @@ def test_a_read_only_installation_fits_and_searches(source, environment, tmp_pat
     assert empar.load(tmp_path / "run.nc")["covariance"].shape == (n_parameters, n_parameters)
     assert re.search(r"\(Dog:[^,]+,Eel:[^)]+\)100:", empar.export(tmp_path / "found.nc", "newick"))
     assert empar.export(tmp_path / "study.nc", "gene-trees").count(";\n") == 2
+
+
+def test_processes_can_compile_at_the_same_time(locus, tmp_path):
+    """As the first jobs on a cluster do, with one empty cache."""
+    spec = tmp_path / "run.yaml"
+    spec.write_text(f"tree: {locus[0]}\nalignment: {locus[1]}\nmodel: GMM\n")
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    command = [sys.executable, "-m", "empar_cfg", "run", spec, "-q", "-o"]
+    processes = [subprocess.Popen([*command, name], cwd=tmp_path, env=variables) for name in "ab"]
+    assert [process.wait() for process in processes] == [0, 0]
+    subprocess.run([*command, "c"], cwd=tmp_path, env=variables, check=True)
+    first, *others = (empar.load(tmp_path / name) for name in "abc")
+    assert all(first.equals(other) for other in others)
