@@ -42,11 +42,13 @@ def warn_of_stretching(chosen: Chosen, fit: Fit) -> None:
     """
     if not fit.model.drifts or fit.model.edges.has_own_matrices:
         return
+    if (length := tree_length(fit)) < _TOO_SHORT_TO_STRETCH:
+        return
     if chosen.contest:
         under_gtr = chosen.contest.fit(chosen.contest.base)
     else:
         under_gtr = chosen.ladder.fit(stationary(fit.model.with_class_composition(False)))
-    if tree_length(fit) < _TOO_SHORT_TO_STRETCH or not is_stretched(fit, under_gtr):
+    if not is_stretched(fit, under_gtr):
         return
     advice = ""
     if not chosen.contest:
@@ -54,7 +56,7 @@ def warn_of_stretching(chosen: Chosen, fit: Fit) -> None:
     elif chosen.job.spec["partitions"] not in ("auto", "codon"):
         advice = " If the data are coding, try `partitions: auto`."
     chosen.job.warnings.append(
-        f"The tree is {tree_length(fit) / tree_length(under_gtr):.1f} times as long as under GTR. "
+        f"The tree is {length / tree_length(under_gtr):.1f} times as long as under GTR. "
         "Its long edges probably stand in for something that the model lacks, so do not trust "
         f"their lengths, or the changes of GC content on them.{advice}"
     )
