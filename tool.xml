@@ -45,7 +45,8 @@
             <section name="study" title="Many loci" help="For a collection of loci, or an alignment with charsets or a partition file.">
                 <param name="gene_trees" type="boolean" checked="false" label="Also search each locus" help="Gives the gene trees, as ASTRAL reads them, and each branch's gene concordance."/>
                 <param name="resample" type="select" label="Support draws" help="With many loci, drawing sites gives nearly every branch 100, even where genes disagree.">
-                    <option value="sites" selected="true">Sites</option>
+                    <option value="auto" selected="true">Auto: loci if the model is Auto and there are ten or more, and otherwise sites</option>
+                    <option value="sites">Sites</option>
                     <option value="loci">Loci, and then sites within them</option>
                 </param>
                 <param name="linked" type="select" label="Linked partitions" help="Partitions borrow from one another, so that drift that a lineage shows in every locus is found. For shared or pooled lineages.">

@@ -69,6 +69,8 @@ def execute(
             dataset = with_loci(analyse(job, started), inputs, gene_trees)
         warnings = inputs.warnings + job.warnings
     dataset.attrs["warnings"] = json.dumps([*warnings, *fit_warnings(dataset)])
+    if spec["support"]:
+        dataset.attrs["resampled"] = inputs.resample
     if given := inputs.test_against:
         dataset = tested(dataset, given.tree, given.process, given.estimated)
     if spec["output"]:

@@ -54,6 +54,7 @@ ${json.dumps([[str($key), str($loci[$key])] for $key in getattr($loci, "keys")()
                 <option value="auto">Auto: chosen from the data</option>
                 <option value="loci">Loci: those of the collection, or of the NEXUS file's charsets</option>
                 <option value="codon">Codon positions</option>
+                <option value="loci+codon">Loci and their codon positions</option>
                 <option value="charsets">The charsets in the alignment's NEXUS file</option>
                 <option value="file">From a partition file</option>
             </param>
@@ -62,6 +63,7 @@ ${json.dumps([[str($key), str($loci[$key])] for $key in getattr($loci, "keys")()
             <when value="auto"/>
             <when value="loci"/>
             <when value="codon"/>
+            <when value="loci+codon"/>
             <when value="charsets"/>
             <when value="file">
                 <expand macro="partition_file"/>

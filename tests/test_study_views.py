@@ -36,7 +36,9 @@ def test_resampling_loci_is_advised_only_where_there_are_many(study):
     assert said(study)["Support"] == "It comes from resampling sites."
     many = study.isel(locus=[0] * 12).assign_coords(locus=list("ABCDEFGHIJKL"))
     assert "prefer `resample: loci`" in said(many)["Support"]
-    spec = many.attrs["spec"].replace("resample: sites", "resample: loci")
+    assert "resampling the loci" in said(many.assign_attrs(resampled="loci"))["Support"]
+    many.attrs = {key: value for key, value in many.attrs.items() if key != "resampled"}
+    spec = many.attrs["spec"].replace("resample: auto", "resample: loci")  # as in release 1.2.0
     assert "resampling the loci" in said(many.assign_attrs(spec=spec))["Support"]
 
 

@@ -56,7 +56,7 @@ def _default_output(spec: "Spec") -> Path:
     for key in ("groups", "partitions", "constraint"):
         if key in files:
             parts.append(f"{key}_{Path(spec[key]).name}")
-        elif spec[key] in ("codon", "charsets"):
+        elif spec[key] in ("codon", "loci+codon", "charsets"):
             parts.append(spec[key])
         elif key == "partitions" and not isinstance(spec[key], dict):
             if spec[key] != ("auto" if spec.is_study else None):

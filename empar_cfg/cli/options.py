@@ -88,7 +88,7 @@ _COMPOUND = {
         "as in a spec: '{hot: [Ant, [Bee, Cod]]}'.",
     ),
     "partitions": (
-        "auto|none|loci|codon|charsets|FILE",
+        "auto|none|loci|codon|loci+codon|charsets|FILE",
         _partitions,
         "Ranges go as '{a: 1-500, b: 501-900}'.",
     ),

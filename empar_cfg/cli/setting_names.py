@@ -55,6 +55,7 @@ LABELS = {
 OPTION_LABELS = {
     ("rates", "uniform"): "One rate for all sites",
     ("rates", "invariant+gamma"): "Invariant sites and gamma",
+    ("partitions", "loci+codon"): "Loci and their codon positions",
     ("partitions", "charsets"): "The charsets in the alignment's NEXUS file",
     ("gaps", "missing"): "Treat as unknown bases",
     ("dots", "auto"): "What the file's format says",

@@ -5,6 +5,8 @@ vary most, and second positions least. That period of three is tested first. Whi
 classes of columns is the first position is then read from the stop codons, and from that order.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..core.arrays import Codes, Floats, Integers
@@ -102,6 +104,16 @@ def _positions(codes: Codes, columns: Integers) -> Integers | None:
     return np.asarray((columns - first) * step % 3)
 
 
+def _positions_by_locus(
+    codes: Codes, sites: Integers, loci: Partitioning | None
+) -> Iterator[tuple[str, Integers, Integers | None]]:
+    """Each locus's name, its positions in `sites`, and their codon positions if it is coding."""
+    sample = codes[:: -(-len(codes) // _MOST_TAXA)]
+    loci = loci or Partitioning(["all"], np.zeros(len(sites), np.int64))
+    for name, own in zip(loci.names, loci.columns(), strict=True):
+        yield name, own, _positions(sample.take(own, axis=1), sites[own])
+
+
 def codon_partitions(
     codes: Codes, sites: Integers, loci: Partitioning | None
 ) -> Partitioning | None:
@@ -110,16 +122,33 @@ def codon_partitions(
     `codes` is (taxa, sites), `sites` has their columns in the alignment, and `loci` is over
     `sites`; None stands for one locus. Returns None if no locus is coding.
     """
-    sample = codes[:: -(-len(codes) // _MOST_TAXA)]
-    loci = loci or Partitioning(["all"], np.zeros(len(sites), np.int64))
     names, of_column = list(CODON_POSITIONS), np.empty(len(sites), np.int64)
-    for name, own in zip(loci.names, loci.columns(), strict=True):
-        positions = _positions(sample.take(own, axis=1), sites[own])
+    for name, own, positions in _positions_by_locus(codes, sites, loci):
         if positions is None:
             of_column[own] = len(names)
             names.append(unused_name(name, names))
         else:
             of_column[own] = positions
-    if len(names) == len(CODON_POSITIONS) + len(loci.names):
+    if of_column.min() >= len(CODON_POSITIONS):
         return None
     return Partitioning(names, of_column)
+
+
+def locus_codon_partitions(
+    codes: Codes, sites: Integers, loci: Partitioning | None
+) -> Partitioning | None:
+    """Each coding locus's own three codon positions, such as `cox1_codon3`, and each other locus
+    whole.
+
+    The arguments are those of `codon_partitions`. Returns None if no locus is coding.
+    """
+    names: list[str] = []
+    of_column, any_is_coding = np.empty(len(sites), np.int64), False
+    for name, own, positions in _positions_by_locus(codes, sites, loci):
+        if positions is None:
+            of_column[own] = len(names)
+            names.append(unused_name(name, names))
+        else:
+            of_column[own], any_is_coding = len(names) + positions, True
+            names += [unused_name(f"{name}_{position}", names) for position in CODON_POSITIONS]
+    return Partitioning(names, of_column) if any_is_coding else None

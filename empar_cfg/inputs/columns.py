@@ -13,10 +13,12 @@ from ..files import File, format_of, text_of
 from ..spec.resolved import Spec
 from ..spec.studies import Study
 from .charsets import has_definitions
+from .codons import locus_codon_partitions
 from .names import check_printable
 from .omissions import left_out
 from .partitions import Partitioning, codons_of_loci, read_partitions, unused_name
 from .records import Alignment
+from .resampling import may_resample_loci
 from .sites import parse_sites
 
 _HOW_TO_GIVE_LOCI = (
@@ -103,7 +105,7 @@ def _own_loci(
     if isinstance(source, Study) and not source.charsets:
         lengths = [len(span) for span in alignment.spans.values()]
         return Partitioning(list(alignment.spans), np.repeat(np.arange(len(lengths)), lengths))
-    wanted = spec["partitions"] in ("auto", "loci") or needs_loci(spec)
+    wanted = spec["partitions"] == "auto" or needs_loci(spec) or may_resample_loci(spec)
     if not isinstance(source, Study) and not (wanted and _has_charsets(source)):
         return None
     try:
@@ -122,15 +124,15 @@ def needs_loci(spec: Spec) -> str:
         return "gene_trees"
     if spec["resample"] == "loci":
         return "resample"
-    return "partitions" if spec["partitions"] == "loci" else ""
+    return "partitions" if spec["partitions"] in ("loci", "loci+codon") else ""
 
 
 def _loci_and_partitions(
     spec: Spec, source: Any, alignment: Alignment, warnings: list[str]
 ) -> tuple[Partitioning | None, Partitioning | None]:
-    """Both over all the alignment's columns."""
+    """Both over all the alignment's columns. Partitions that rest on the data are left None."""
     given = spec.source("partitions")
-    if given in (None, "auto", "loci"):
+    if given in (None, "auto", "loci", "loci+codon"):
         loci = _own_loci(spec, source, alignment, warnings)
         return loci, loci if given == "loci" else None
     if isinstance(source, Study) and not source.charsets:
@@ -205,4 +207,9 @@ def choose_columns(
             raise spec.error("resample", "drawing loci needs at least two, and there is one")
     if len(sites) < codes.shape[1]:
         codes = codes.take(sites, axis=1)
+    if spec["partitions"] == "loci+codon":
+        partitions = locus_codon_partitions(codes, sites, loci)
+        if partitions is None:
+            partitions = loci
+            warnings.append("No locus shows a reading frame, so each is one partition.")
     return Columns(codes, sites, loci, partitions, warnings)

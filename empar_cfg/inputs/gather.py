@@ -28,6 +28,7 @@ from .omissions import outgroup_among, without_empty_rows
 from .parameters import Parameters, check_testable, read_parameters
 from .partitions import Partitioning
 from .records import Alignment
+from .resampling import resampling_unit
 from .screening import screen
 from .topology import Topology, prepare, star
 from .trees import check_same_file, choose_tree, read_trees
@@ -45,6 +46,7 @@ class Inputs:
     sites: Integers  # columns of the alignment, from 0
     partitions: Partitioning | None  # of `sites`; None under `partitions: auto`
     loci: Partitioning | None  # of `sites`
+    resample: str  # what support draws: `sites` or `loci`, never `auto`
     constraint: Constraint | None
     outgroup: list[str]  # the spec's; for one locus of many, the part of it that is there
     groups: Groups | None  # of the edges of `topology.rooted`, or else of `topology.tree`
@@ -246,6 +248,7 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
         sites=columns.sites,
         partitions=columns.partitions,
         loci=columns.loci,
+        resample=resampling_unit(spec, columns.loci),
         constraint=constraint,
         outgroup=outgroup,
         groups=groups,

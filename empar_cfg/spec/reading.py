@@ -19,8 +19,8 @@ MAX_VALUES = 50_000
 
 ENTRY_FORMS = {
     "groups": "names with lists of taxa or clades, as in {hot: [Ant, [Bee, Cod]]}",
-    "partitions": "auto, none, loci, codon, charsets, a file, or names with ranges, as in "
-    "{a: 1-500, b: 501-900}",
+    "partitions": "auto, none, loci, codon, loci+codon, charsets, a file, or names with ranges, "
+    "as in {a: 1-500, b: 501-900}",
 }
 
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,30}")

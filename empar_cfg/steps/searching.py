@@ -203,7 +203,7 @@ def _baseline(job: Job, n_partitions: int) -> Model:
 def _splits_of(job: Job, search: TreeSearch) -> tuple[dict[int, float], set[int]]:
     """The support for the best tree's splits, and those that missing data leave open."""
     splits, replicates = search.best.data.tree.splits, job.spec["support"]
-    loci = job.inputs.loci.of_column if job.inputs.loci and job.spec["resample"] == "loci" else None
+    loci = job.inputs.loci.of_column if job.inputs.loci and job.inputs.resample == "loci" else None
 
     def measure() -> dict[str, np.ndarray]:
         undecided = open_splits(search)

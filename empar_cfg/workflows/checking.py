@@ -23,7 +23,7 @@ def check_fit(spec: Spec) -> tuple[str, list[str]]:
         model = f"{spec['model']} with {spec['rates']} rates"
         if spec["lineages"] != filled({"model": spec["model"]})["lineages"]:
             model = f"{spec['lineages']} {model}"
-    if inputs.loci and spec["partitions"] in (None, "auto", "codon"):
+    if inputs.loci and spec["partitions"] in (None, "auto", "codon", "loci+codon"):
         sizes.append(counted(len(inputs.loci.names), "locus", "loci"))
     if spec["partitions"] == "auto":
         sizes.append("partitions to be chosen")

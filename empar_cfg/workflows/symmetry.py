@@ -119,9 +119,9 @@ def symmetry(
     """The three matched-pairs tests: a row for the whole alignment, then one for each partition.
 
     Each row tests its most divergent pair of sequences; `note` says why a p-value is missing.
-    `partitions` is `codon`, `loci`, `charsets`, a NEXUS or RAxML file, or a mapping from name to
-    ranges. `auto`, the default for a folder, tests the loci, or else any codon positions.
-    `output` takes the table, and `pairs` the tests of every pair.
+    `partitions` is `codon`, `loci`, `loci+codon`, `charsets`, a NEXUS or RAxML file, or a mapping
+    from name to ranges. `auto`, the default for a folder, tests the loci, or else any codon
+    positions. `output` takes the table, and `pairs` the tests of every pair.
     """
     keys = {"alignment": alignment, "partitions": partitions, "sites": sites, "dots": dots}
     found = run_symmetry(keys, output, pairs)

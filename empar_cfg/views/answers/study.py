@@ -46,7 +46,8 @@ def resampling_answer(dataset: xr.Dataset) -> Iterator[Answer]:
     if "support" not in dataset or "locus" not in dataset.dims:
         return
     n_loci = dataset.sizes["locus"]
-    if setting(dataset, "resample") == "loci":
+    # A result without the attribute is from a release whose spec always named the unit.
+    if dataset.attrs.get("resampled", setting(dataset, "resample")) == "loci":
         text = "It comes from resampling the loci, and then the sites within them."
         if n_loci < _MANY_LOCI:
             text += f" With only {counted(n_loci, 'locus', 'loci')}, that is coarse."
