@@ -123,6 +123,12 @@ def expanded(path: PathLike) -> Path:
     return Path(os.path.expanduser(path))
 
 
+def from_home(path: str) -> str:
+    """A path with the home folder as `~`, which keeps the user's name out of a result."""
+    home = os.path.expanduser("~").rstrip(os.sep) + os.sep
+    return "~/" + path.removeprefix(home) if len(home) > 1 and path.startswith(home) else path
+
+
 def _too_large(name: str, limit: int) -> InputError:
     """The error for a file that passes its limit."""
     return InputError(f"{name}: holds more than the limit of {limit // MEGABYTE:,} MB")

@@ -21,12 +21,24 @@ _SEEMS = {
 }
 
 
-def _same_file(a: Path, b: Path) -> bool:
-    """Whether two paths lead to one file, which need not exist yet."""
+def _identity(path: Path) -> tuple[int, int] | str:
+    """What all paths to one file have in common. The file need not exist yet."""
     try:
-        return a.samefile(b)
+        status = path.stat()
     except (OSError, ValueError):
-        return os.path.abspath(a) == os.path.abspath(b)
+        return os.path.abspath(path)
+    return status.st_dev, status.st_ino
+
+
+def refuse_inputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
+    """Refuse an output that is one of the inputs, under any name or through any link."""
+    taken = {_identity(expanded(path)) for path in inputs}
+    for path in map(expanded, outputs):
+        if _identity(path) in taken:
+            raise InputError(
+                f"{display_name(path)}: cannot be written: it is one of the inputs; "
+                "choose another output"
+            )
 
 
 def _beside(path: Path) -> Path:
@@ -46,15 +58,17 @@ def check_outputs(outputs: dict[str, PathLike | None], inputs: Iterable[PathLike
         path = expanded(given)
         check_writable(path, inputs)
         name, suffix, head = display_name(path), path.suffix[1:].lower(), b""
-        if any(_same_file(path, other) for other in earlier):
+        if _identity(path) in map(_identity, earlier):
             raise InputError(f"{name}: is named for two outputs")
         if suffix != kind and suffix in _TELLING_SUFFIXES:
             raise InputError(f"{name}: this output is {kind}, not {suffix}; choose another name")
-        if path.is_file() and suffix != kind:
+        if path.is_file():
             with suppress(OSError), open(path, "rb") as stream:
                 head = stream.read(HEAD_BYTES)
         held = File(name, head).seems
-        if head and held != _SEEMS.get(kind, "") and (held or kind == "nc"):
+        is_other_kind = head and held != _SEEMS.get(kind, "") and (held or kind == "nc")
+        # A file that is named as this kind of output may be replaced, unless it may be a locus.
+        if is_other_kind and (suffix != kind or held in ("an alignment", "NEXUS data")):
             raise InputError(
                 f"{name}: holds another kind of file{held and f' ({held})'}; remove it first"
             )
@@ -65,9 +79,8 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse an output that is an input or cannot be written."""
     path = expanded(path)
     name = display_name(path)
+    refuse_inputs([path], inputs)
     try:
-        if any(_same_file(path, expanded(other)) for other in inputs):
-            raise OSError("it is one of the inputs; choose another output")
         if path.is_dir():
             raise OSError("it is a folder")
         if path.exists() and not os.access(path, os.W_OK):

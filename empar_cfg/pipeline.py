@@ -13,7 +13,7 @@ from .dataset.significance import tested
 from .dataset.storage import save
 from .errors import InputError, warn
 from .inputs.gather import gather
-from .outputs import check_outputs
+from .outputs import check_outputs, refuse_inputs
 from .progress import Progress, silent
 from .spec.resolved import Spec
 from .steps.analysis import analyse
@@ -51,6 +51,8 @@ def execute(
         if inputs.outgroup != spec.outgroup:  # one locus of many may lack some of it
             spec = spec.with_values(outgroup=inputs.outgroup or None)
         path = checkpoint_path(spec)
+        if path:
+            refuse_inputs([spec["output"], path], inputs.paths)
         checkpoint = Checkpoint(path, fingerprint(spec, inputs) if path else "", say)
         job = Job(
             spec=spec,

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-import yaml
 
 from ..errors import InputError, listed, quoted
 from ..files import NO_LIMIT, File, PathLike, read_file
 from ..outputs import write_file
+from .provenance import input_files
 from .variables import BY_PARTITION, FORMAT_VERSION, GROUPS, VARIABLES
 
 _ATTRIBUTES = ("model", "rates", "newick", "spec", "warnings", "provenance")
@@ -129,8 +129,7 @@ def as_dataset(given: Any, fitted: bool = False) -> xr.Dataset:
 
 def paths_behind(given: Any, dataset: xr.Dataset) -> list[PathLike]:
     """What no output may replace: the result, if `given` as a path, and its fit's inputs."""
-    settings = yaml.load(dataset.attrs["spec"], yaml.BaseLoader)
-    paths = [settings[key] for key in ("tree", "alignment") if settings.get(key, "null") != "null"]
+    paths: list[PathLike] = [*input_files(dataset)]
     return [*paths, given] if isinstance(given, str | os.PathLike) else paths
 
 

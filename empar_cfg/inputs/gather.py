@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..core.tree import build_tree
 from ..errors import InputError, counted, listed
 from ..files import File
 from ..spec.resolved import Spec
-from ..spec.studies import Study
+from ..spec.studies import Study, paths_of
 from .alignment import read_alignment, with_named_files
 from .columns import choose_columns, chosen_sites
 from .constraint import Constraint, read_constraint
@@ -54,6 +55,7 @@ class Inputs:
     test_against: Parameters | None
     unknown_counts: dict[str, int]
     checksums: Callable[[], dict[str, str]]  # waits for the threads that compute them
+    paths: list[Path]  # of the files that were read, the spec's own included
     notes: list[str]
     screened: Callable[[], list[str]]  # waits likewise
 
@@ -241,6 +243,7 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
         check_testable(largest_model(spec), test_against)
         if test_against.positional:
             warnings.append("A .dat file names no taxa: the test takes it in this tree's order.")
+    paths = [path for source in sources.values() for path in paths_of(source)]
     return Inputs(
         model=named_model(spec),
         topology=topology,
@@ -256,6 +259,7 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
         test_against=test_against,
         unknown_counts=alignment.unknown_counts,
         checksums=lambda: of_files() | {"data": of_data()},
+        paths=paths + ([spec.path] if spec.path else []),
         notes=warnings,
         screened=screened,
     )

@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from ..errors import InputError, quoted
-from ..files import File, PathLike, expanded, read_file
+from ..files import File, PathLike, expanded, from_home, read_file
 from .reading import ENTRY_FORMS, MAX_SPEC_BYTES, Draft, read_draft, split_numbers
 from .schema import CHOSEN_KEYS, NUMBER_LIST_KEYS, choices_of, filled, rules, types_of
 from .studies import Study, is_mapping_of_loci, read_folder, study_of
@@ -105,10 +105,9 @@ class Spec:
         values = {k: v for k, v in self.values.items() if v is not None or k not in CHOSEN_KEYS}
         if self.is_study and values["partitions"] is None:
             values["partitions"] = "none"
-        home = os.path.expanduser("~").rstrip(os.sep) + os.sep
         for key in (*self.input_keys, "output"):
-            if len(home) > 1 and values[key] and values[key].startswith(home):
-                values[key] = "~/" + values[key][len(home) :]
+            if values[key]:
+                values[key] = from_home(values[key])
         return dump(values)
 
 

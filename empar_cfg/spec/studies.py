@@ -52,6 +52,17 @@ class Study:
         return hashlib.sha256(ascii(checksums).encode()).hexdigest()
 
 
+def files_of(source: Any) -> list[File]:
+    """The files behind an input: itself, or those of a study; none for data in memory."""
+    held = [*source.members.values(), source.charsets] if isinstance(source, Study) else [source]
+    return [each for each in held if isinstance(each, File)]
+
+
+def paths_of(source: Any) -> list[Path]:
+    """Where the files behind an input were read from."""
+    return [file.path for file in files_of(source) if file.path]
+
+
 def locus_name(file_name: str) -> str:
     """The file's name without its format's ending: `cox1` for `cox1.fasta.gz`."""
     return re.sub(r"(?<=.)\.[A-Za-z][A-Za-z0-9_-]*$", "", _COMPRESSED.sub("", file_name))

@@ -5,7 +5,7 @@ import time
 import xarray as xr
 
 from ..dataset.assembly import assemble
-from ..dataset.provenance import provenance
+from ..dataset.provenance import provenance, recorded_paths
 from . import fitting, measuring
 from .ancestral_gc import robust_values
 from .job import Job
@@ -41,7 +41,11 @@ def analyse(job: Job, started: float) -> xr.Dataset:
     values |= measuring.ancestors(job, fit)
 
     seconds = round(time.perf_counter() - started, 3)
-    record = provenance(checksums=job.inputs.checksums(), seconds=seconds)
+    record = provenance(
+        checksums=job.inputs.checksums(),
+        input_files=recorded_paths(job.inputs.paths),
+        seconds=seconds,
+    )
     dataset = assemble(fit.model, values, job.spec.to_yaml(), record)
     dataset.attrs["covariance_method"] = errors.method
     if job.scheme:

@@ -17,7 +17,7 @@ from ..dataset.storage import to_bytes
 from ..errors import InputError, warn
 from ..files import NO_LIMIT, PathLike, display_name, expanded, read_file
 from ..inputs.omissions import is_omission
-from ..outputs import check_writable, write_file
+from ..outputs import check_writable, refuse_inputs, write_file
 from ..pipeline import execute
 from ..progress import Progress, silent
 from ..spec.resolved import Spec, SpecSource
@@ -103,6 +103,12 @@ class _Store:
             self.path(job).replace(self.path(job).with_suffix(".outdated"))
 
 
+def _input_paths(base: Spec, planned: list[Job]) -> set[PathLike]:
+    """What the spec names, with all that its lists and globs stand for."""
+    trees = {job.tree.given for job in planned if job.tree and job.tree.given}
+    return {*base.input_paths, *trees, *(job.alignment for job in planned)}
+
+
 def _tree_files(planned: list[Job]) -> dict[str, list[Job]]:
     """One file for each model, so that no locus counts twice in a species tree."""
     files: dict[str, list[Job]] = {}
@@ -141,9 +147,11 @@ def run_batch(
         lists = [SUMMARY]
         if base["search"]:
             lists += [*_tree_files(planned), GENE_TREE_NAMES]
-        for path in (*(store.folder / name for name in lists), *map(store.path, planned)):
+        outputs = [*(store.folder / name for name in lists), *map(store.path, planned)]
+        refuse_inputs(outputs, _input_paths(base, planned))
+        for path in outputs:
             if path.name == SUMMARY or os.path.exists(path):
-                check_writable(path, base.input_paths)
+                check_writable(path)
     tick, rows, skipped = progress("Fits", len(planned)), {}, []
 
     def record(job: Job, outcome: dict[str, Any] | BaseException) -> None:
