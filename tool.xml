@@ -59,7 +59,8 @@
                 <param name="outgroup" type="text" area="true" optional="true" label="Outgroup" help="One taxon on each line. The fit is rooted where they join the rest.">
                     <expand macro="exact_text"/>
                 </param>
-                <param name="prune" type="boolean" checked="false" label="Keep only the taxa that the tree and the alignment share"/>
+                <param name="prune" type="boolean" checked="false" label="Keep only the taxa that the tree and the alignment share" help="Also drops from a constraint the taxa that the data lack."/>
+                <expand macro="taxon_names"/>
                 <expand macro="which_tree"/>
                 <param name="sites" type="text" value="all" label="Sites" help="Ranges counted from 1, such as 1-500 800-900, or 3-.\3 for every third site.">
                     <expand macro="exact_text"/>
@@ -131,6 +132,7 @@ empar galaxy-job fit '$form' --loci '$named_loci' --threads "\${GALAXY_SLOTS:-1}
                 <param name="spec" type="data" format="yaml,json,txt" label="Spec" help="Its paths are never opened: every file comes from this form."/>
                 <expand macro="partition_file" optional="true"/>
                 <expand macro="constraint_file"/>
+                <expand macro="name_table"/>
             </when>
         </conditional>
         <section name="earlier" title="Earlier results" help="For a model set by hand, with free lineages, on a given tree.">

@@ -21,6 +21,10 @@ class InputError(ValueError):
     """Bad input. The message names the place and the cause."""
 
 
+class EmptyInputError(InputError):
+    """An input that holds no data. A study can do without such a locus."""
+
+
 class EmparWarning(UserWarning):
     """Something about a fit that its reader should know. It is stored in the result too."""
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from .errors import InputError
+from .errors import EmptyInputError, InputError
 
 PathLike = str | os.PathLike[str]
 
@@ -210,7 +210,7 @@ def text_of(file: File, limit: int = MAX_FILE_BYTES) -> str:
         kind = "a zip archive or an Office document" if content.startswith(b"PK\3\4") else kind
         raise InputError(f"{file.name}: is {kind}, not text")
     if not text or text.isspace():
-        raise InputError(f"{file.name}: is empty")
+        raise EmptyInputError(f"{file.name}: is empty")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", "")  # files joined end to end have marks in the middle

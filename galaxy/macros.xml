@@ -43,6 +43,20 @@ ${json.dumps([[str($key), str($loci[$key])] for $key in getattr($loci, "keys")()
             <option value="unknown">An unknown base</option>
         </param>
     </xml>
+    <xml name="name_table">
+        <param name="name_table" type="data" format="tabular,tsv,csv,txt" optional="true" label="Table of taxon names" help="Two columns: a sequence's name, and its taxon."/>
+    </xml>
+    <xml name="taxon_names">
+        <param name="taxon_names" type="text" value="auto" label="Taxon names" help="How a sequence's name gives its taxon. auto: among loci, cut off what a pipeline added, such as the locus or a description. whole: keep all of it. Or a regular expression whose first group is the taxon, such as ^([^|]+).">
+            <expand macro="exact_text"/>
+        </param>
+        <expand macro="name_table"/>
+        <param name="copies" type="select" label="Several copies in a locus" help="For a taxon that has more than one sequence there, such as paralogs.">
+            <option value="stop" selected="true">Stop</option>
+            <option value="longest">Longest: keep the one with most bases</option>
+            <option value="drop">Drop the taxon from that locus</option>
+        </param>
+    </xml>
     <xml name="partition_file" token_optional="false">
         <param name="partitions" type="data" format="nex,nexus,txt" optional="@OPTIONAL@" label="Partition file" help="NEXUS charsets, or RAxML's lines such as: DNA, third = 3-999\3"/>
     </xml>

@@ -17,6 +17,7 @@ empar galaxy-job symmetry '$form' --loci '$named_loci'
                 <expand macro="exact_text"/>
             </param>
             <expand macro="dots"/>
+            <expand macro="taxon_names"/>
         </section>
     </inputs>
     <outputs>

@@ -95,7 +95,7 @@ def options(field):
 
 
 def test_the_form_has_every_key_of_the_schema():
-    others = {"source", "spec", "extras", "group", "taxa", "loci"}
+    others = {"source", "spec", "extras", "group", "taxa", "loci", "name_table"}
     assert set(fields()) - others == set(rules()) - {"version", "output"}
     assert MACROS.find("token[@name='@TOOL_VERSION@']").text == empar.__version__
 
@@ -259,7 +259,7 @@ def test_an_uploaded_spec_chooses_no_path(key, cli, locus, result, tmp_path):
     (tmp_path / "form").write_text(json.dumps(form))
     status, _, err = cli("galaxy-job", "fit", "form")
     assert (tmp_path / "private.nc").read_bytes() == before
-    if key in ("initial", "test_against", "partitions", "constraint"):
+    if key in ("initial", "test_against", "partitions", "constraint", "taxon_names"):
         assert status == 2 and "every file comes from the form" in err
     else:
         assert status == 0 and "private" not in empar.load("result.nc").spec

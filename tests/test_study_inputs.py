@@ -117,11 +117,15 @@ def test_other_files_are_passed_over_with_one_note(folder, result):
 
 def test_all_unreadable_loci_are_listed_at_once(folder):
     (folder / "d.fasta").write_text(">t1\nACGT\n>t2\nAC\n")
-    (folder / "e.fasta").write_text("")
+    (folder / "e\t.fasta").write_text(fasta(LOCI["a"]))
     (folder / "f.fa").symlink_to("absent")
     with pytest.raises(empar.InputError, match="3 of 6 loci cannot be read") as refusal:
         inputs(folder)
-    for fault in ("d.fasta:3: sequence 't2' has 2", "e.fasta: is empty", "f.fa: cannot be read"):
+    for fault in (
+        "d.fasta:3: sequence 't2' has 2",
+        "e\\t.fasta: its name is",
+        "f.fa: cannot be read",
+    ):
         assert fault in str(refusal.value)
 
 

@@ -69,7 +69,11 @@ def _files(form: dict[str, Any]) -> dict[str, File | Study]:
     if ("alignment" in form) == bool(form.get("loci")):
         both = ", not both" if "alignment" in form else ""
         raise InputError(f"choose a DNA alignment or a collection of loci{both}")
-    files: dict[str, File | Study] = {k: _named(form[k], k) for k in INPUT_KEYS if k in form}
+    # The field `taxon_names` is text, which must never be opened as a path.
+    keys = [key for key in INPUT_KEYS if key in form and key != "taxon_names"]
+    files: dict[str, File | Study] = {key: _named(form[key], key) for key in keys}
+    if "name_table" in form:
+        files["taxon_names"] = _named(form["name_table"], "names")
     if form.get("loci"):
         loci = {name: _named(path, printable(name)) for name, path in form["loci"]}
         files["alignment"] = Study("the collection", loci)
@@ -92,12 +96,23 @@ def _groups(entries: list[dict[str, Any]]) -> dict[str, list[str | list[str]]]:
     return groups
 
 
+def _taxon_rule(form: dict[str, Any]) -> Any:
+    """The text of the field `taxon_names`, as one of its words or as a pattern."""
+    from ..spec.resolved import taxon_pattern
+
+    text = form.get("taxon_names", "auto").strip() or "auto"
+    if "name_table" in form and text.lower() != "auto":
+        raise InputError("taxon_names: there is a table of names too; keep one of the two")
+    return text if text.lower() in choices_of("taxon_names") else taxon_pattern(text)
+
+
 def _form_values(form: dict[str, Any]) -> dict[str, Any]:
     """The spec keys that the form's own fields and files give."""
     values = {key: form[key] for key in form if key in rules()}
     values |= {key: None for key in CHOSEN_KEYS if values.get(key) == "unset"}
     if form.get("scheme") in choices_of("partitions"):
         values["partitions"] = form["scheme"]
+    values["taxon_names"] = _taxon_rule(form)
     values["groups"] = _groups(form.get("groups", [])) or None
     values["outgroup"] = _lines(form.get("outgroup", "")) or None
     return options.spec_values(values | _files(form))
@@ -113,7 +128,7 @@ def _from_fields(form: dict[str, Any]) -> Draft:
 
 def _from_upload(form: dict[str, Any]) -> tuple[Draft, list[str]]:
     """With the keys that named a path: each is replaced by the form's file, or refused."""
-    from ..spec.resolved import INPUT_KEYS, names_a_file
+    from ..spec.resolved import INPUT_KEYS, names_a_file, taxon_pattern
 
     name_settings_by(None)
     draft, files = read_draft(_named(form["spec"], "spec")), _files(form)
@@ -121,6 +136,9 @@ def _from_upload(form: dict[str, Any]) -> tuple[Draft, list[str]]:
     if isinstance(constraint, str) and constraint.startswith("(") and "constraint" not in files:
         text = File("the constraint text", constraint.encode(errors="replace"))
         draft = replace(draft, values=draft.values | {"constraint": text})
+    rule = draft.values.get("taxon_names")
+    if isinstance(rule, str) and "(" in rule and "taxon_names" not in files:
+        draft = replace(draft, values=draft.values | {"taxon_names": taxon_pattern(rule)})
     paths = [key for key in (*INPUT_KEYS, "output") if names_a_file(key, draft.values.get(key))]
     for key in paths:
         if key not in (*files, "output"):

@@ -79,6 +79,7 @@ def _partitions(context: click.Context, option: click.Parameter, texts: tuple[st
 _COMPOUND = {
     "outgroup": ("NAME", None, "Repeat the option for a list."),
     "constraint": ("TREE", _only_once, ""),
+    "taxon_names": ("auto|whole|REGEX|FILE", _only_once, ""),
     "pooling": ("auto|X,X", _only_once, ""),
     "constant_sites": ("A,C,G,T", _only_once, ""),
     "groups": (

@@ -32,6 +32,8 @@ LABELS = {
     "which_tree": "Which tree",
     "outgroup": "Outgroup",
     "prune": "Keep only the taxa that the tree and the alignment share",
+    "taxon_names": "Taxon names",
+    "copies": "Several copies in a locus",
     "gaps": "Gaps",
     "dots": "A dot in the alignment means",
     "sites": "Sites",

@@ -16,7 +16,7 @@ def _advice(alignment: str, flags: dict[str, Any]) -> str:
     words = [alignment]
     for key, value in flags.items():
         if value:
-            words += [f"--{key}", json.dumps(value) if isinstance(value, dict) else value]
+            words += [options.flag(key), json.dumps(value) if isinstance(value, dict) else value]
     data = printable(shlex.join(words))
     return (
         "Next, to measure drift with all the sequences at once, under a model chosen for you:\n"
@@ -34,7 +34,7 @@ def _advice(alignment: str, flags: dict[str, Any]) -> str:
 @click.option(
     "--pairs", metavar="PAIRS.tsv", help="Test every pair, correct for their number, write here."
 )
-@options.spec_options(["partitions", "sites", "dots"])
+@options.spec_options(["partitions", "sites", "dots", "taxon_names", "copies"])
 def symmetry(alignment: str, output: str | None, pairs: str | None, **keys: Any) -> None:
     """Test whether base composition drifts. Needs no tree."""
     from ..views.symmetry import symmetry_summary

@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, quoted
+from ..errors import EmptyInputError, InputError, counted, listed, quoted
 from ..files import File, format_of, line_at, text_of
 from ..spec.studies import Study, file_or_error
 from .charsets import files_named, nexus_scheme
 from .joining import join
 from .mega import read_mega
 from .nexus_matrix import nexus_alignment
+from .omissions import left_out
 from .phylip import read_phylip
 from .records import Alignment, Parsed, Record, check_dimensions, encode
+from .spellings import is_printable
+from .taxa import Naming, named_by_taxon
 
 _FASTA_START = re.compile(r"\s*+(?:[;#].*+\s++)*+>")
 _TREE_LINE = re.compile(r"\n[ \t]*+(?:\[[^\]\n]*+\]\s*+)*+\((?=[^,]*+,)")
@@ -171,28 +174,47 @@ def with_named_files(given: Any) -> Any:
     return Study(given.name, members, charsets=given)
 
 
-def _read_one(given: Any, name_in_memory: str, dots: str) -> Alignment:
-    """One alignment, from a file or from an object in memory."""
+def _read_one(given: Any, name_in_memory: str, dots: str, naming: Naming) -> Alignment:
+    """One alignment under its sequences' own names, from a file or from an object in memory."""
     if isinstance(given, File):
-        return encode(given.name, _parse(given.name, text_of(given)), dots)
-    return encode(name_in_memory, _from_object(given), dots)
+        source, parsed = given.name, _parse(given.name, text_of(given))
+    else:
+        source, parsed = name_in_memory, _from_object(given)
+    return encode(source, parsed, dots, names_may_repeat=naming.copies != "stop")
 
 
-def _read_study(study: Study, dots: str) -> Alignment:
-    """A study's loci, joined. All that cannot be read are reported at once."""
-    loci, faults = {}, []
+def _read_loci(study: Study, dots: str, naming: Naming) -> tuple[dict[str, Alignment], list[str]]:
+    """A study's loci, and a note of any that are empty. All faults are reported at once."""
+    loci, faults, empty = {}, list[InputError](), dict[str, InputError]()
     for name, member in study.members.items():
+        in_memory = f"the locus {quoted(name)}"
         if isinstance(member, InputError):
             faults.append(member)
-            continue
-        try:
-            loci[name] = _read_one(member, f"the locus {quoted(name)}", dots)
-        except InputError as error:
-            faults.append(error)
+        elif not (name.strip() and is_printable(name)):
+            place = member.name if isinstance(member, File) else in_memory
+            fault = "is blank, or has a tab, a control character or a byte that is not UTF-8"
+            faults.append(InputError(f"{place}: its name {fault}; rename it"))
+        else:
+            try:
+                loci[name] = _read_one(member, in_memory, dots, naming)
+            except EmptyInputError as error:
+                empty[name] = error
+            except InputError as error:
+                faults.append(error)
+    if study.charsets or not loci:  # a charset cannot do without the file that it names
+        faults += empty.values()
     if faults:
         heading = f"{study.name}: {len(faults):,} of {len(study.members):,} loci cannot be read"
         raise InputError("\n  ".join([heading, *map(str, faults)]))
-    joined = join(study.name, loci, study.notes)
+    which = f"{counted(len(empty), 'locus', 'loci')} with no columns: {listed(empty)}"
+    return loci, [left_out(which)] if empty else []
+
+
+def _read_study(study: Study, dots: str, naming: Naming) -> Alignment:
+    """A study's loci, joined."""
+    loci, reading_notes = _read_loci(study, dots, naming)
+    loci, naming_notes = named_by_taxon(study.name, loci, naming)
+    joined = join(study.name, loci, study.notes + reading_notes + naming_notes)
     if not study.charsets:
         return joined
     # As in IQ-TREE, the columns that no charset names are not used.
@@ -203,10 +225,16 @@ def _read_study(study: Study, dots: str) -> Alignment:
     return replace(joined, other_data=np.flatnonzero(~used).tolist())
 
 
-def read_alignment(given: Any, dots: str = "auto") -> Alignment:
-    """The alignment of a `File` or an object in memory, or the joined loci of a `Study`."""
+def read_alignment(given: Any, dots: str = "auto", naming: Naming | None = None) -> Alignment:
+    """The alignment of a `File` or an object in memory, or the joined loci of a `Study`.
+
+    Its rows are taxa, by `naming` or else by the defaults of `taxon_names` and `copies`.
+    """
     if isinstance(given, Alignment):
         return given
+    naming = naming or Naming()
     if isinstance(given := with_named_files(given), Study):
-        return _read_study(given, dots)
-    return _read_one(given, "the alignment", dots)
+        return _read_study(given, dots, naming)
+    whole = _read_one(given, "the alignment", dots, naming)
+    named, notes = named_by_taxon(whole.source, {"": whole}, naming)
+    return replace(named[""], warnings=whole.warnings + notes)

@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..errors import did_you_mean, listed, quoted
+from ..errors import did_you_mean, listed
 from ..spec.resolved import Spec
 from .names import tip_labels
 from .newick import WrittenTree
 from .omissions import left_out
-from .spellings import is_spelling_of, pair_names
+from .spellings import is_spelling_of
+from .taxa import Taxa
 from .trees import read_trees
 
 
@@ -60,32 +61,30 @@ def constraint_tips(spec: Spec, names: list[str]) -> tuple[WrittenTree, dict[int
 
 
 def read_constraint(
-    spec: Spec, taxa: list[str], headers: list[str], outgroup: list[str], warnings: list[str]
+    spec: Spec, taxa: Taxa, outgroup: list[str], warnings: list[str]
 ) -> Constraint | None:
-    """The spec's constraint on `taxa`, which the alignment calls `headers`.
+    """The spec's constraint on `taxa`.
 
-    For one locus of many, the constraint holds for the taxa that are there, and is None if it
-    says nothing about them.
+    With `prune`, and for one locus of many, the constraint holds for the taxa that are there, and
+    is None if it says nothing about them.
     """
-    written, tips = constraint_tips(spec, taxa + headers)
-    rows, notes = pair_names(tips, taxa, written.source, prune=True)
-    if len(rows) < len(tips) and headers != taxa:  # the starting tree spells them another way
-        by_header = pair_names(tips, headers, written.source, prune=True)
-        if len(by_header[0]) > len(rows):
-            rows, notes = by_header
+    written, tips = constraint_tips(spec, [*taxa.names, *taxa.aliases])
+    rows, notes = taxa.find(tips, written.source)
     warnings += [f"In the constraint: {note}" for note in notes]
     if unknown := [label for tip, label in tips.items() if tip not in rows]:
-        if not spec.one_of_many:
-            hint = did_you_mean(unknown[0], taxa)
-            if len(unknown) == 1:
-                raise spec.error("constraint", f"{quoted(unknown[0])} is not a taxon{hint}")
-            raise spec.error("constraint", f"{listed(unknown)} are not taxa{hint}")
-        warnings.append(left_out(f"of the constraint, as this locus lacks them: {listed(unknown)}"))
+        if not (spec.one_of_many or spec["prune"]):
+            fault = "is not a taxon" if len(unknown) == 1 else "are not taxa"
+            hint = did_you_mean(unknown[0], taxa.names) or "; `prune: true` drops such names"
+            raise spec.error("constraint", f"{listed(unknown)} {fault}{hint}")
+        lacking = "this locus lacks" if spec.one_of_many else "the data lack"
+        warnings.append(left_out(f"of the constraint, as {lacking} them: {listed(unknown)}"))
 
-    taxon_of_tip = {tip: taxa[row] for tip, row in rows.items()}
+    taxon_of_tip = {tip: taxa.names[row] for tip, row in rows.items()}
     constraint = Constraint(frozenset(taxon_of_tip.values()), _clades(written, taxon_of_tip))
     if not constraint.clades:
         if unknown:
+            if not spec.one_of_many:
+                warnings.append("That leaves the constraint no split, so the search is free.")
             return None
         raise spec.error(
             "constraint",

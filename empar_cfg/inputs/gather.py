@@ -31,6 +31,7 @@ from .partitions import Partitioning
 from .records import Alignment
 from .resampling import resampling_unit
 from .screening import screen
+from .taxa import Naming, Taxa
 from .topology import Topology, prepare, star
 from .trees import check_same_file, choose_tree, read_trees
 
@@ -113,14 +114,14 @@ def read_sources(spec: Spec) -> dict[str, Any]:
 
 
 def _tree_and_alignment(
-    spec: Spec, sources: dict[str, Any]
+    spec: Spec, sources: dict[str, Any], naming: Naming
 ) -> tuple[WrittenTree, Alignment, Matching]:
     """The tree and the alignment, with their names matched."""
     written = None
     if "tree" in sources:
         check_same_file(sources["tree"], sources["alignment"])
         written = choose_tree(read_trees(sources["tree"]), spec["which_tree"])
-    alignment = read_alignment(sources["alignment"], spec["dots"])
+    alignment = read_alignment(sources["alignment"], spec["dots"], naming)
     # Rows of gaps are usual among many loci, and a search has no place for them.
     drops_empty_rows = spec["search"] and (spec.one_of_many or bool(alignment.spans))
     kept = alignment
@@ -131,7 +132,7 @@ def _tree_and_alignment(
         written = star(list(names.values()), kept.source)
         rows = {node: node - 1 for node in names}
         return written, kept, Matching(rows, names, written.marks, [])
-    matching = match_names(written, alignment, spec["prune"])
+    matching = match_names(written, alignment, spec["prune"], naming)
     row_of = {name: row for row, name in enumerate(kept.names)}
     headers = {node: alignment.names[row] for node, row in matching.rows.items()}
     rows = {node: row_of[header] for node, header in headers.items() if header in row_of}
@@ -139,10 +140,17 @@ def _tree_and_alignment(
     return written, kept, replace(matching, rows=rows, names=names)
 
 
-def taxa_of(spec: Spec) -> list[str]:
-    """The taxa that the spec's alignment has, under the names that a result would give them."""
-    with_empty_rows = spec.with_values(search=False)
-    return list(_tree_and_alignment(with_empty_rows, read_sources(spec))[2].names.values())
+def _matched_taxa(alignment: Alignment, matching: Matching, naming: Naming) -> Taxa:
+    """The taxa that are to be fitted, under the names that a result gives them."""
+    new_names = {alignment.names[row]: matching.names[node] for node, row in matching.rows.items()}
+    return Taxa(alignment.names, alignment.headers, naming).called(new_names)
+
+
+def taxa_of(spec: Spec) -> Taxa:
+    """The taxa that the spec's alignment has, those with no bases included."""
+    with_empty_rows, naming = spec.with_values(search=False), Naming.of(spec)
+    _, alignment, matching = _tree_and_alignment(with_empty_rows, read_sources(spec), naming)
+    return _matched_taxa(alignment, matching, naming)
 
 
 def _given_parameters(
@@ -208,10 +216,14 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
     sources = read_sources(spec)
     spec = replace(spec, objects=sources)
     of_files = workers.beside(partial(_file_checksums, sources))
-    written, alignment, matching = _tree_and_alignment(spec, sources)
-    warnings, outgroup = alignment.warnings + matching.warnings, spec.outgroup
+    naming = Naming.of(spec)
+    written, alignment, matching = _tree_and_alignment(spec, sources, naming)
+    taxa = _matched_taxa(alignment, matching, naming)
+    outgroup, outgroup_notes = taxa.spelled(spec.outgroup, "outgroup")
+    warnings = alignment.warnings + matching.warnings
+    warnings += [f"In the outgroup: {note}" for note in outgroup_notes]
     if spec.one_of_many:
-        outgroup = outgroup_among(outgroup, list(matching.names.values()), warnings)
+        outgroup = outgroup_among(outgroup, taxa.names, warnings)
     # A search may start from a tree in which the outgroup is scattered.
     topology = prepare(written, matching.names, None if spec["search"] else outgroup or None)
     tree = topology.tree
@@ -231,7 +243,7 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
 
     groups = constraint = None
     if spec["constraint"]:
-        constraint = read_constraint(spec, tree.taxa, names, outgroup, warnings)
+        constraint = read_constraint(spec, taxa, outgroup, warnings)
     if spec["lineages"] and edge_model(spec["lineages"]).takes_groups:
         groups = read_groups(spec, written, matching, topology.rooted or tree)
     _check_covariance(spec, free_parameter_count(spec, tree.n_edges), codes, warnings)

@@ -8,9 +8,9 @@ from itertools import combinations
 import numpy as np
 
 from ..core.arrays import UNKNOWN
-from ..errors import InputError, counted, listed, quoted
+from ..errors import InputError, listed, quoted
 from .records import Alignment, check_dimensions
-from .spellings import REVERSED, first_word
+from .taxon_guesses import before_bar, without_description
 
 #: Shorter names differ by one letter too often, as Cat and Rat do, for that to suggest a slip.
 _SHORTEST_WITH_A_SLIP = 6
@@ -19,42 +19,13 @@ _PHYLIP_WIDTH = 10
 _MOST_PAIRS_SHOWN = 8
 
 
-def _without_description(name: str) -> str:
-    """A header's first word; or all of it, if the next word looks like a species' epithet."""
-    return name if re.match(r"\S+\s+[a-z]+\.?(?!\S)", name) else first_word(name)
-
-
-def _taxa_of_headers(loci: list[Alignment]) -> tuple[dict[str, str], list[str]]:
-    """The taxon that each header stands for, and a note if headers were joined.
-
-    Headers are one taxon if they differ only in a description or in MAFFT's mark of a reversed
-    sequence, provided that this tells every locus's own sequences apart.
-    """
-    headers = {name: name for locus in loci for name in locus.names}
-    for shorten in (_without_description, str):
-        stems = {name: shorten(name.removeprefix(REVERSED)) for name in headers}
-        if all(len({stems[name] for name in locus.names}) == len(locus.names) for locus in loci):
-            break
-    else:
-        return headers, []
-    spellings = defaultdict(list)
-    for name, stem in stems.items():
-        spellings[stem].append(name)
-    joined = {stem: names for stem, names in spellings.items() if len(names) > 1}
-    if not joined:
-        return headers, []
-    taxon, examples = next(iter(joined.items()))
-    note = (
-        f"Joined the headers of {counted(len(joined), 'taxon', 'taxa')} that differ only in a "
-        f"description or MAFFT's {REVERSED}, such as {listed(examples[:2])} as {quoted(taxon)}."
-    )
-    return headers | {name: stem for stem, names in joined.items() for name in names}, [note]
-
-
 def _spelling_keys(name: str) -> Iterator[str]:
-    """Two names share a key if they differ in letter case, punctuation or one mistyped letter."""
+    """Two names share a key if they differ in letter case, punctuation or one mistyped letter; or
+    in a description, or what follows a bar.
+    """
     letters = re.sub(r"[\W_]+", "", name.casefold())
     yield letters
+    yield ">" + without_description(before_bar(name))
     if len(letters) >= _SHORTEST_WITH_A_SLIP:
         for position, letter in enumerate(letters[:100]):
             if not letter.isdigit():  # samples are often numbered
@@ -89,7 +60,7 @@ def _spelling_warning(loci_of_taxon: dict[str, set[int]], locus_names: list[str]
         shown += f"; and {len(pairs) - _MOST_PAIRS_SHOWN:,} more"
     return [
         f"These look like one taxon spelled in two ways, and were kept apart: {shown}. If they "
-        "are one, give it one name in every locus."
+        "are one, give it one name in every locus, or a table of them as `taxon_names`."
     ]
 
 
@@ -106,23 +77,39 @@ def _readers_warnings(loci: dict[str, Alignment]) -> list[str]:
     return warnings
 
 
-def join(source: str, loci: dict[str, Alignment], notes: list[str]) -> Alignment:
-    """The loci side by side. Taxa come in the order in which they first appear, and a taxon
-    that a locus lacks has unknown bases there.
-    """
-    taxon_of, naming_notes = _taxa_of_headers(list(loci.values()))
-    loci_of_taxon: dict[str, set[int]] = defaultdict(set)
-    for index, locus in enumerate(loci.values()):
-        for name in locus.names:
-            loci_of_taxon[taxon_of[name]].add(index)
-    if len(loci) > 1 and all(len(own) == 1 for own in loci_of_taxon.values()):
+def _unshared_names(
+    source: str, loci: dict[str, Alignment], loci_of_taxon: dict[str, set[int]]
+) -> list[str]:
+    """A warning if most names occur in one locus only, and an error if all do."""
+    lone = [taxon for taxon, own in loci_of_taxon.items() if len(own) == 1]
+    if len(loci) < 2 or 2 * len(lone) <= len(loci_of_taxon):
+        return []
+    advice = (
+        "Loci are joined by the names of their sequences. If a name holds more than its taxon, set "
+        "`taxon_names` to a table, or to a pattern such as '^([^_]+_[^_]+)' for its first two parts"
+    )
+    if len(lone) == len(loci_of_taxon):
         examples = "; ".join(
             f"{quoted(name)} has {listed(loci[name].names, 2)}" for name in list(loci)[:2]
         )
-        raise InputError(
-            f"{source}: the loci have no taxon in common: {examples}. Loci are joined by the "
-            "names of their sequences, so give a taxon one name in all of them"
-        )
+        raise InputError(f"{source}: the loci have no taxon in common: {examples}. {advice}")
+    return [
+        f"{len(lone):,} of {len(loci_of_taxon):,} names occur in one locus only, and each is taken "
+        f"as a taxon: {listed(lone, 4)}. {advice}."
+    ]
+
+
+def join(source: str, loci: dict[str, Alignment], notes: list[str]) -> Alignment:
+    """The loci side by side, each of which has its sequences under their taxa's names.
+
+    Taxa come in the order in which they first appear, and a taxon that a locus lacks has unknown
+    bases there.
+    """
+    loci_of_taxon: dict[str, set[int]] = defaultdict(set)
+    for index, locus in enumerate(loci.values()):
+        for taxon in locus.names:
+            loci_of_taxon[taxon].add(index)
+    warnings = notes + _readers_warnings(loci) + _unshared_names(source, loci, loci_of_taxon)
 
     row_of = {taxon: row for row, taxon in enumerate(loci_of_taxon)}
     n_sites = sum(locus.codes.shape[1] for locus in loci.values())
@@ -131,11 +118,11 @@ def join(source: str, loci: dict[str, Alignment], notes: list[str]) -> Alignment
     spans, other_data, unknown_counts, start = {}, [], Counter[str](), 0
     for name, locus in loci.items():
         stop = start + locus.codes.shape[1]
-        codes[[row_of[taxon_of[header]] for header in locus.names], start:stop] = locus.codes
+        codes[[row_of[taxon] for taxon in locus.names], start:stop] = locus.codes
         other_data += [start + column for column in locus.other_data]
         unknown_counts.update(locus.unknown_counts)
         spans[name], start = range(start, stop), stop
-    warnings = notes + _readers_warnings(loci) + naming_notes
     warnings += _spelling_warning(loci_of_taxon, list(loci))
     counts = dict(sorted(unknown_counts.items()))
-    return Alignment(source, list(row_of), codes, counts, warnings, other_data, spans)
+    headers = {name: taxon for locus in loci.values() for name, taxon in locus.headers.items()}
+    return Alignment(source, list(row_of), codes, counts, warnings, other_data, spans, headers)

@@ -1,6 +1,5 @@
 """Match the tree's tips to the alignment's sequences."""
 
-import unicodedata
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +7,8 @@ from dataclasses import dataclass
 from ..errors import InputError, listed, nearest, quoted
 from .newick import WrittenTree, split_mark
 from .records import Alignment
-from .spellings import first_word, is_spelling_of, pair_names
+from .spellings import first_word, is_printable, is_spelling_of
+from .taxa import Naming, Taxa
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def tip_labels(tree: WrittenTree, is_name: Callable[[str], bool] | None = None) 
 def check_printable(source: str, names: list[str]) -> None:
     """Refuse names that have a tab or a control character."""
     for name in names:
-        if any(unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp") for character in name):
+        if not is_printable(name):
             raise InputError(f"{source}: the name {quoted(name)} has a tab or a control character")
 
 
@@ -51,14 +51,19 @@ def _with_nearest(names: list[str], others: list[str]) -> str:
     return ", ".join(shown) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
 
 
-def match_names(tree: WrittenTree, alignment: Alignment, prune: bool) -> Matching:
+def match_names(
+    tree: WrittenTree, alignment: Alignment, prune: bool, naming: Naming | None = None
+) -> Matching:
     """Match the tree's tips to the alignment's sequences, one to one."""
-    tips = tip_labels(tree, is_spelling_of(alignment.names))
+    taxa = Taxa(alignment.names, alignment.headers, naming or Naming())
+    tips = tip_labels(tree, is_spelling_of([*taxa.names, *taxa.aliases]))
     marks = list(tree.marks)
     for node, label in tips.items():
         if label == tree.labels[node] and marks[node] == split_mark(label)[1]:
             marks[node] = ""
-    rows, warnings = pair_names(tips, alignment.names, alignment.source, prune)
+    rows, warnings = taxa.find(tips, alignment.source, prune)
+    renamed = taxa.renamed(tips)
+    tips |= {node: renamed[node] for node in rows}
     numbers = {str(row + 1): row for row in range(len(alignment.names))}
     named_by_numbers = any(first_word(name).isdecimal() for name in alignment.names)
     if not rows and not named_by_numbers and sorted(tips.values()) == sorted(numbers):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..core.arrays import UNKNOWN, Codes
-from ..errors import InputError, counted, quoted
+from ..errors import EmptyInputError, InputError, counted, quoted
 
 MAX_TAXA = 100_000
 MAX_CELLS = 1_000_000_000
@@ -55,6 +55,8 @@ class Alignment:
     other_data: list[int] = field(default_factory=list)
     #: For a study, the columns of each alignment that was joined into this one.
     spans: dict[str, range] = field(default_factory=dict)
+    #: The taxon of each sequence that its file names in another way.
+    headers: dict[str, str] = field(default_factory=dict)
 
 
 def check_dimensions(place: str, n_taxa: int, n_sites: int) -> None:
@@ -145,14 +147,14 @@ def _unclear_dot(source: str, records: list[Record], rows: list[bytes]) -> Input
     )
 
 
-def _check_names(source: str, records: list[Record]) -> None:
-    """Refuse sequences with no name, or with the same name."""
+def _check_names(source: str, records: list[Record], may_repeat: bool) -> None:
+    """Refuse sequences with no name, and those with the same name unless names `may_repeat`."""
     seen: dict[str, int] = {}
     for record in records:
         place = _place(source, record.line)
         if not record.name:
             raise InputError(f"{place}: a sequence has no name")
-        if record.name in seen:
+        if record.name in seen and not may_repeat:
             first = f" (first on line {seen[record.name]})" if record.line else ""
             raise InputError(f"{place}: the name {quoted(record.name)} is repeated{first}")
         seen[record.name] = record.line
@@ -169,15 +171,15 @@ def _check_lengths(source: str, records: list[Record], rows: list[bytes]) -> Non
                 f"sites and {quoted(model.name)} has {usual:,}; it looks unaligned or cut short"
             )
     if not usual:
-        raise InputError(f"{source}: the sequences are empty")
+        raise EmptyInputError(f"{source}: the sequences are empty")
 
 
-def encode(source: str, parsed: Parsed, dots: str) -> Alignment:
+def encode(source: str, parsed: Parsed, dots: str, names_may_repeat: bool = False) -> Alignment:
     """Check the records, and turn their symbols into codes."""
     records = parsed.records
     if not records:
-        raise InputError(f"{source}: holds no sequences")
-    _check_names(source, records)
+        raise EmptyInputError(f"{source}: holds no sequences")
+    _check_names(source, records, names_may_repeat)
     rows = [without_space("".join(text for _, text in each.pieces)) for each in records]
     check_dimensions(source, len(rows), min(map(len, rows)))
     other_data = np.array(parsed.other_data, np.intp)

@@ -19,14 +19,19 @@ def first_word(name: str) -> str:
     return (name.split() or [""])[0]
 
 
-def _composed(name: str) -> str:
+def is_printable(name: str) -> bool:
+    """Whether a name is free of tabs, line breaks, control characters and undecoded bytes."""
+    return not any(unicodedata.category(each) in ("Cc", "Cs", "Zl", "Zp") for each in name)
+
+
+def composed(name: str) -> str:
     """A name with its accents in Unicode's composed form."""
     return unicodedata.normalize("NFC", name)
 
 
 def _spaced(name: str) -> str:
     """A composed name, with spaces for underscores."""
-    return _composed(name).replace("_", " ")
+    return composed(name).replace("_", " ")
 
 
 def _forward(name: str) -> str:
@@ -76,7 +81,7 @@ class _Rule:
 _CLOSE = [
     _Rule("", str),
     _Rule("by the header's first word", str, lambda name: [first_word(name)]),
-    _Rule("with accents that are encoded differently", _composed),
+    _Rule("with accents that are encoded differently", composed),
     _Rule("with spaces and underscores taken as equal", _spaced),
 ]
 _LOOSE = [

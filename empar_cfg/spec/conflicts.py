@@ -83,8 +83,10 @@ def _of_the_analysis(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if values["search"] and _edges(values).takes_groups:
         yield "lineages", "cannot be grouped with `search`, since groups are edges of a given tree"
     if values["search"] and not values["tree"]:
-        for key in filter(values.get, ("which_tree", "prune")):
-            yield key, "applies only with a `tree`"
+        if values["which_tree"]:
+            yield "which_tree", "applies only with a `tree`"
+        if values["prune"] and not values["constraint"]:
+            yield "prune", "applies only with a `tree` or a `constraint`"
 
 
 def _of_loci_and_partitions(values: dict[str, Any]) -> Iterator[tuple[str, str]]:

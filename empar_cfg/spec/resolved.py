@@ -17,7 +17,15 @@ from .schema import CHOSEN_KEYS, NUMBER_LIST_KEYS, choices_of, filled, rules, ty
 from .studies import Study, is_mapping_of_loci, read_folder, study_of
 from .validation import problems
 
-INPUT_KEYS = ("tree", "alignment", "initial", "test_against", "partitions", "constraint")
+INPUT_KEYS = (
+    "tree",
+    "alignment",
+    "initial",
+    "test_against",
+    "partitions",
+    "constraint",
+    "taxon_names",
+)
 #: The input keys that take Newick text in place of a path.
 _TREE_KEYS = ("tree", "constraint")
 IN_MEMORY = "(given in memory)"
@@ -26,7 +34,7 @@ SpecSource = PathLike | Mapping[str, Any]
 
 
 def names_a_file(key: str, value: Any) -> bool:
-    """For an input key or `output`. `partitions` may hold a word or a mapping instead."""
+    """For an input key or `output`. Some may hold a word or a mapping instead."""
     return isinstance(value, str) and value.lower() not in choices_of(key)
 
 
@@ -96,6 +104,8 @@ class Spec:
                 hint += ", and a folder's loci are joined if you give the folder"
             if key == "partitions":
                 hint = f"; it takes {ENTRY_FORMS[key]}"
+            if key == "taxon_names":
+                hint = "; it takes auto, whole, a table's file, or a pattern with the taxon in ()"
             if "\n" in self[key]:
                 hint = "; this must be a path, not the file's text"
             raise self.error(key, f"{error}{hint}") from None
@@ -160,14 +170,41 @@ def is_newick_text(text: str, folder: Path) -> bool:
     return text.lstrip().startswith(("(", "[&")) and not os.path.exists(folder / text)
 
 
+def is_taxon_pattern(given: Any, folder: Path) -> bool:
+    """Whether a value of `taxon_names` is a regular expression, and not a word or a path."""
+    return isinstance(given, str) and "(" in given and not os.path.exists(folder / expanded(given))
+
+
+def taxon_pattern(given: str | re.Pattern[str]) -> re.Pattern[str]:
+    """A value of `taxon_names` as a regular expression, whose first group is to be the taxon."""
+    try:
+        pattern = re.compile(given)
+    except (re.error, OverflowError, RecursionError) as error:
+        fault = f"is no regular expression: {error}"
+    else:
+        if pattern.groups:
+            return pattern
+        fault = "has no group; put the taxon's part in brackets, as in '^([^|]+)'"
+    raise InputError(f"taxon_names: {quoted(getattr(given, 'pattern', given))} {fault}")
+
+
 def _is_object(key: str, value: Any) -> bool:
     """Whether an input is given in memory, and not by a path."""
     if isinstance(value, File | Study):
         return True
+    if key == "taxon_names":
+        return isinstance(value, re.Pattern) and isinstance(value.pattern, str)
     if key == "alignment" and isinstance(value, list):
         return bool(value) and all(hasattr(item, "seq") for item in value)
     plain = isinstance(value, str | list | numbers.Number | None)
     return key not in (*_TREE_KEYS, "partitions") and not plain
+
+
+def _described(given: Any) -> str:
+    """What a spec's values say of an input that is given in memory."""
+    if isinstance(given, re.Pattern):
+        return str(given.pattern)
+    return given.name if isinstance(given, File | Study) else IN_MEMORY
 
 
 def _normalised(key: str, value: Any) -> Any:
@@ -206,7 +243,7 @@ def resolve(draft: Draft, path: Path | None = None) -> Spec:
     is_study = _is_study(draft.values.get("alignment"), folder)
     given = draft.values | {"partitions": _partitions_meant(draft, folder, is_study)}
     for key, value in objects.items():
-        given[key] = value.name if isinstance(value, File | Study) else IN_MEMORY
+        given[key] = _described(value)
     # From Python, None leaves a key to `auto`. In a file, an empty value is more likely a slip.
     unset = [key for key in CHOSEN_KEYS if given.get(key) is None and key not in draft.lines]
     given = {key: _normalised(key, value) for key, value in given.items() if key not in unset}
@@ -226,6 +263,9 @@ def resolve(draft: Draft, path: Path | None = None) -> Spec:
     for key in _TREE_KEYS:
         if key not in objects and values[key] and is_newick_text(values[key], folder):
             objects[key] = File(f"the {key} text", values[key].encode(errors="replace"))
+    rule = objects.get("taxon_names", values["taxon_names"])
+    if isinstance(rule, re.Pattern) or is_taxon_pattern(rule, folder):
+        objects["taxon_names"] = taxon_pattern(rule)
     for key in (*INPUT_KEYS, "output"):
         if names_a_file(key, values[key]) and key not in objects:
             values[key] = str(folder / expanded(values[key]))

@@ -17,6 +17,8 @@ QUARTET_KEYS = (
     "seed",
     "gaps",
     "dots",
+    "taxon_names",
+    "copies",
     "sites",
 )
 _ARGUMENT_KEYS = ("tree", "alignment", "model", "version", "output")

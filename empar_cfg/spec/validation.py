@@ -113,6 +113,8 @@ def problems(draft: Draft) -> list[str]:
     # A faulty value would make the keys that depend on it look wrong too.
     sound = {key: values[key] for key in known if key in values and key not in faults}
     leading = {"rates", "lineages", "search", "tree"}
+    if values.get("prune"):
+        leading.add("constraint")
     if values.get("linked"):
         leading.add("partitions")
     if values.get("resample") == "loci":

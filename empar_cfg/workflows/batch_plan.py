@@ -17,7 +17,6 @@ from ..errors import InputError, did_you_mean, listed, quoted
 from ..files import File, expanded, read_file
 from ..inputs.constraint import constraint_tips
 from ..inputs.gather import read_sources, taxa_of
-from ..inputs.spellings import pair_names
 from ..inputs.trees import choose_tree, read_trees
 from ..spec.reading import Draft
 from ..spec.resolved import INPUT_KEYS, Spec, SpecSource, draft_from, is_newick_text, resolve
@@ -184,7 +183,9 @@ def job_spec(base: Spec, job: Job) -> tuple[Spec, str]:
     spec = replace(resolve(Draft(values)), one_of_many=True)
     sources = read_sources(spec)
     marks = {
-        key: getattr(source, "checksum", os.urandom(16).hex()) for key, source in sources.items()
+        key: getattr(source, "checksum", os.urandom(16).hex())
+        for key, source in sources.items()
+        if not isinstance(source, re.Pattern)  # whose text is among the values
     }
     marks |= {"tree": job.tree.fingerprint, "which_tree": None, "empar": __version__}
     fingerprint = hashlib.sha256(json.dumps(spec.values | marks).encode()).hexdigest()
@@ -196,18 +197,20 @@ def check_shared_names(base: Spec, jobs: list[Job]) -> None:
 
     Loci are read only until every name has been seen, which the first few usually settle.
     """
-    outgroup, seen = set(base.outgroup), set[str]()
-    tips = constraint_tips(base, [])[1] if base["constraint"] else {}
+    unseen = {"outgroup": dict(enumerate(base.outgroup))}
+    if base["constraint"] and not base["prune"]:
+        unseen["constraint"] = constraint_tips(base, [])[1]
+    seen = set[str]()
     for job in {(job.alignment, job.tree): job for job in jobs}.values():
-        if not outgroup and not tips:
+        if not any(unseen.values()):
             return
         with suppress(InputError):  # its own fit will report that
             taxa = taxa_of(job_spec(base, job)[0])
-            seen.update(taxa)
-            outgroup.difference_update(taxa)
-            matched = pair_names(tips, taxa, job.alignment, prune=True)[0] if tips else {}
-            tips = {tip: label for tip, label in tips.items() if tip not in matched}
-    for key, unseen in [("outgroup", sorted(outgroup)), ("constraint", list(tips.values()))]:
-        if unseen and seen:
-            hint = did_you_mean(unseen[0], seen)
-            raise base.error(key, f"{listed(unseen)} is not a taxon of any locus{hint}")
+            seen.update(taxa.names)
+            for key, labels in unseen.items():
+                found = taxa.find(labels, key)[0]
+                unseen[key] = {each: label for each, label in labels.items() if each not in found}
+    for key, labels in unseen.items():
+        if (names := list(labels.values())) and seen:
+            hint = did_you_mean(names[0], seen)
+            raise base.error(key, f"{listed(names)} is not a taxon of any locus{hint}")

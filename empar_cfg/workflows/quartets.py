@@ -22,6 +22,7 @@ from ..files import PathLike, display_name, expanded
 from ..inputs.alignment import read_alignment
 from ..inputs.columns import chosen_sites
 from ..inputs.names import check_printable
+from ..inputs.taxa import Naming
 from ..outputs import check_outputs, write_file
 from ..progress import Progress, silent
 from ..spec.resolved import load_spec
@@ -119,7 +120,7 @@ def run_quartets(
         raise InputError("a weights format needs a weights file to write")
     spec = load_spec({"tree": "(a,b,(c,d));"} | keys)
     check_outputs({"tsv": output, "weights": weights}, spec.input_paths)
-    alignment = read_alignment(spec.source("alignment"), spec["dots"])
+    alignment = read_alignment(spec.source("alignment"), spec["dots"], Naming.of(spec))
     names = [name.replace("\t", " ") for name in alignment.names]
     check_printable(alignment.source, names)
     if len(names) < 4:

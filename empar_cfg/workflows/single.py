@@ -79,7 +79,8 @@ def fit(
         A file of aligned DNA, or a mapping from taxon to sequence. For many loci, a folder of such
         files, or a mapping from locus to alignment.
     model : {'auto', 'JC69', 'K80', 'K81', 'SSM', 'GMM', 'GTR'}, default 'auto'
-        The form of each edge's matrix. auto chooses it by how well it predicts held-out columns.
+        The form of each edge's matrix. auto takes the simplest that should predict new columns
+        about as well as any. It estimates that from the fits, as AIC does.
     {keys}
     threads : int, optional
         All available cores by default. It never changes the numbers.
@@ -118,7 +119,8 @@ def search(
         A file of aligned DNA, or a mapping from taxon to sequence. For many loci, a folder of such
         files, or a mapping from locus to alignment.
     model : {'auto', 'JC69', 'K80', 'K81', 'SSM', 'GMM', 'GTR'}, default 'auto'
-        The form of each edge's matrix. auto chooses it by how well it predicts held-out columns.
+        The form of each edge's matrix. auto takes the simplest that should predict new columns
+        about as well as any. It estimates that from the fits, as AIC does.
     {keys}
     threads : int, optional
         All available cores by default. It never changes the numbers.

@@ -16,6 +16,7 @@ from ..inputs.codons import codon_partitions
 from ..inputs.columns import choose_columns
 from ..inputs.names import check_printable
 from ..inputs.partitions import unused_name
+from ..inputs.taxa import Naming
 from ..outputs import check_outputs, write_file
 from ..spec.resolved import load_spec
 from ..stats.symmetry import TESTS, all_pair_tests, holm, symmetry_tests
@@ -69,11 +70,11 @@ def _pair_table(name: str, codes: Codes, taxa: list[str]) -> pd.DataFrame:
 
 
 def run_symmetry(keys: dict[str, Any], output: PathLike | None, pairs: PathLike | None) -> Symmetry:
-    """`keys` are the spec keys alignment, partitions, sites and dots."""
+    """`keys` are the spec keys alignment, partitions, sites, dots, taxon_names and copies."""
     spec = load_spec({"tree": "(a,b,c);", "model": "auto"} | keys)
     check_outputs({"tsv": output, "pairs": pairs}, spec.input_paths)
     source = with_named_files(spec.source("alignment"))
-    alignment = read_alignment(source, spec["dots"])
+    alignment = read_alignment(source, spec["dots"], Naming.of(spec))
     taxa = [name.replace("\t", " ") for name in alignment.names]
     check_printable(alignment.source, taxa)
     if len(taxa) < 2:
@@ -115,15 +116,19 @@ def symmetry(
     pairs: PathLike | None = None,
     sites: str = "all",
     dots: str = "auto",
+    taxon_names: PathLike = "auto",
+    copies: str = "stop",
 ) -> pd.DataFrame:
     """The three matched-pairs tests: a row for the whole alignment, then one for each partition.
 
     Each row tests its most divergent pair of sequences; `note` says why a p-value is missing.
     `partitions` is `codon`, `loci`, `loci+codon`, `charsets`, a NEXUS or RAxML file, or a mapping
     from name to ranges. `auto`, the default for a folder, tests the loci, or else any codon
-    positions. `output` takes the table, and `pairs` the tests of every pair.
+    positions. `output` takes the table, and `pairs` the tests of every pair. The other keywords
+    are the spec's keys.
     """
     keys = {"alignment": alignment, "partitions": partitions, "sites": sites, "dots": dots}
+    keys |= {"taxon_names": taxon_names, "copies": copies}
     found = run_symmetry(keys, output, pairs)
     for text in found.warnings:
         warnings.warn(text, EmparWarning, stacklevel=2)
