@@ -69,7 +69,7 @@ def check(cli, locus, tmp_path):
     ("arguments", "ending"),
     [
         (("a.nwk", "a.fasta", "[K80, GMM]"), "`: 2 fits of 1 alignment"),
-        (("a.nwk", "a*.fasta", "K80"), "`: 1 fit of 1 alignment"),
+        (("a.nwk", "a*.fasta", "[K80]"), "`: 1 fit of 1 alignment"),
         (("two.trees", "a.fasta", "K80"), "`: 2 fits of 1 alignment"),
         (("'*.nwk'", "'*.fasta'", "K80"), "`: 4 fits of 2 alignments"),
         (("'*.nwk'", "'*.fasta'", "K80", "--pair"), " --pair`: 2 fits of 2 alignments"),

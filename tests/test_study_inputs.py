@@ -159,7 +159,8 @@ def test_folders_that_make_no_study(folder):
 def test_one_taxon_under_two_names(one, other, n_taxa, note):
     rows = dict(LOCI["b"])
     row = rows.pop("t1")
-    found = inputs({"x": rows | {one: row}, "y": rows | {other: row}})
+    backwards = {name: bases[::-1] for name, bases in (rows | {other: row}).items()}
+    found = inputs({"x": rows | {one: row}, "y": backwards})
     assert len(found.codes) == n_taxa
     assert len(found.notes) == bool(note) and note in "".join(found.notes)
 

@@ -8,9 +8,8 @@ from zlib import crc32
 
 import click
 
-from ..errors import InputError
 from ..files import display_name, expanded
-from ..spec.schema import filled, fit_options, schema_text, search_options
+from ..spec.schema import choices_of, filled, fit_options, model_name, schema_text, search_options
 from . import options
 from .terminal import progress_bars, say, warn
 
@@ -39,12 +38,25 @@ def _short(text: str) -> str:
     return name if len(name) < 40 else f"{crc32(name.encode()):x}"
 
 
+def _alignment_name(spec: "Spec") -> str:
+    """The file's or the folder's name. Files picked from a folder add a code for that choice."""
+    given = spec["alignment"]
+    if not spec.is_study:
+        return Path(given).stem
+    if not spec.lists_loci:  # a folder has no suffix, and may be given as `.`
+        return Path(os.path.abspath(given)).name or "loci"
+    entries = [given] if isinstance(given, str) else given
+    before_wildcards = [re.split(r"[*?\[]", entry)[0] for entry in entries]
+    folder = os.path.commonpath([os.path.dirname(each) for each in before_wildcards])
+    return f"{Path(os.path.abspath(folder)).name or 'loci'}_{crc32(ascii(entries).encode()):x}"
+
+
 def _default_output(spec: "Spec") -> Path:
     """Named after what sets the fit apart, or a fit of another kind would replace it."""
     files = [key for key in spec.input_keys if key not in spec.objects]
-    parts = [Path(spec[key]).stem for key in ("alignment", "tree") if key in files]
-    if spec.is_study:  # a folder has no suffix, and may be given as `.`
-        parts[0] = Path(os.path.abspath(spec["alignment"])).name or "loci"
+    parts = [_alignment_name(spec)]
+    if "tree" in files:
+        parts.append(Path(spec["tree"]).stem)
     parts.append(spec["model"])
     defaults = filled({"model": spec["model"]})
     parts += [spec[key] for key in ("rates", "lineages") if spec[key] != defaults[key]]
@@ -96,11 +108,22 @@ def _execute(spec: "Spec", threads: int | None, scheduler: str | None, quiet: bo
         click.echo(f"Result: {display_name(Path(spec['output']))}")
 
 
+def _with_all_files(keys: dict[str, Any]) -> dict[str, Any]:
+    """The keys with the files that a shell made of a pattern as one list. A model comes last."""
+    keys = dict(keys)
+    words: list[str] = [keys["alignment"], keys["model"], *keys.pop("more")]
+    files, last = words[:-1], words[-1]
+    is_path = os.sep in last or os.path.exists(last)
+    if is_path and model_name(last) not in choices_of("model"):
+        files, last = words, "auto"
+    return keys | {"alignment": files if len(files) > 1 else files[0], "model": last}
+
+
 def _spec_from_flags(keys: dict[str, Any], output: str | None) -> "Spec":
     """The spec that a command's arguments and flags mean."""
     from ..spec.resolved import load_spec
 
-    spec = load_spec(options.spec_values(keys))
+    spec = load_spec(options.spec_values(_with_all_files(keys)))
     return _with_output(spec, output, _default_output(spec))
 
 
@@ -118,8 +141,9 @@ def run(
 
 
 @click.command(cls=options.Tiered)
-@click.argument("alignment")
+@click.argument("alignment", metavar="ALIGNMENT...")
 @click.argument("model", default="auto")
+@click.argument("more", nargs=-1, metavar="")
 @click.option(
     "-o", "--output", metavar="OUT.nc", help="[default: ALIGNMENT.MODEL.search.nc, in this folder]"
 )
@@ -132,7 +156,8 @@ def search(
 ) -> None:
     """Find the tree, allowing for drift, and fit it.
 
-    ALIGNMENT is a file, or a folder with a file for each locus. MODEL is as for `empar fit`. A
+    ALIGNMENT is a file; or a folder, a pattern or several files, with a file for each locus.
+    MODEL is as for `empar fit`. A
     search that was killed goes on where it stopped, if you give the same command again.
     """
     _execute(_spec_from_flags(keys | {"search": True}, output), threads, scheduler, quiet)
@@ -140,8 +165,9 @@ def search(
 
 @click.command(cls=options.Tiered)
 @click.argument("tree")
-@click.argument("alignment")
+@click.argument("alignment", metavar="ALIGNMENT...")
 @click.argument("model", default="auto")
+@click.argument("more", nargs=-1, metavar="")
 @click.option(
     "-o", "--output", metavar="OUT.nc", help="[default: ALIGNMENT.TREE.MODEL.nc, in this folder]"
 )
@@ -151,7 +177,8 @@ def search(
 def fit(output: str | None, threads: int | None, quiet: bool, **keys: Any) -> None:
     """Measure drift on a tree, with ancestral GC content.
 
-    TREE is a file or Newick text. ALIGNMENT is a file, or a folder with a file for each locus.
+    TREE is a file or Newick text. ALIGNMENT is a file; or a folder, a pattern or several files,
+    with a file for each locus.
     MODEL is JC69, K80, K81, SSM, GMM, GTR, or auto (the default), which chooses one.
     """
     _execute(_spec_from_flags(keys, output), threads, scheduler=None, quiet=quiet)
@@ -162,20 +189,16 @@ def fit(output: str | None, threads: int | None, quiet: bool, **keys: Any) -> No
 @click.option("--pair", is_flag=True, help="Check as for `empar batch --pair`.")
 def check(spec: str, pair: bool) -> None:
     """Check a spec or a batch spec, and read its inputs; fit nothing."""
-    from ..workflows.checking import check_batch, check_fit, is_batch
+    from ..workflows.checking import check_batch, check_spec
 
-    def as_batch() -> tuple[str, list[str]]:
-        with progress_bars(quiet=False) as progress:
-            return check_batch(spec, pair, progress)
-
-    try:
-        sentence, warnings = as_batch() if pair else check_fit(_spec_from_file(spec, None))
-    except InputError:
-        if pair or not is_batch(spec):
-            raise
-        sentence, warnings = as_batch()
+    with progress_bars(quiet=False) as progress:
+        if pair:
+            sentence, warnings = check_batch(spec, pair, progress)
+            sentences = [sentence]
+        else:
+            sentences, warnings = check_spec(spec, lambda: _spec_from_file(spec, None), progress)
     warn(warnings)
-    click.echo(sentence)
+    click.echo("\n".join(sentences))
 
 
 @click.command()

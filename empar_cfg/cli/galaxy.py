@@ -16,7 +16,7 @@ from ..files import NO_LIMIT, File, printable, read_file
 from ..outputs import write_file
 from ..spec.reading import MAX_SPEC_BYTES, Draft, read_draft, typed
 from ..spec.schema import CHOSEN_KEYS, choices_of, rules
-from ..spec.studies import Study
+from ..spec.studies import Study, without_protein_twins
 from ..views.formats import TABLE_FORMATS
 from . import options
 from .setting_names import in_labels
@@ -76,7 +76,9 @@ def _files(form: dict[str, Any]) -> dict[str, File | Study]:
         files["taxon_names"] = _named(form["name_table"], "names")
     if form.get("loci"):
         loci = {name: _named(path, printable(name)) for name, path in form["loci"]}
-        files["alignment"] = Study("the collection", loci)
+        kept, notes = without_protein_twins(loci, "the collection")
+        members = {name: loci[name] for name in kept}
+        files["alignment"] = Study("the collection", members, notes, from_files=True)
     return files
 
 

@@ -18,6 +18,7 @@ from .nexus_matrix import nexus_alignment
 from .omissions import left_out
 from .phylip import read_phylip
 from .records import Alignment, Parsed, Record, check_dimensions, encode
+from .repeated_loci import check_repeated_loci
 from .spellings import is_printable
 from .taxa import Naming, named_by_taxon
 
@@ -216,7 +217,12 @@ def _read_study(study: Study, dots: str, naming: Naming) -> Alignment:
     loci, naming_notes = named_by_taxon(study.name, loci, naming)
     joined = join(study.name, loci, study.notes + reading_notes + naming_notes)
     if not study.charsets:
-        return joined
+        files = {
+            name: each.name if isinstance(each, File) else name
+            for name, each in study.members.items()
+        }
+        repeats = check_repeated_loci(joined, files, refuse=study.from_files)
+        return replace(joined, warnings=joined.warnings + repeats)
     # As in IQ-TREE, the columns that no charset names are not used.
     used = np.zeros(joined.codes.shape[1], bool)
     for part in nexus_scheme(study.name, text_of(study.charsets), len(used), joined.spans).parts:

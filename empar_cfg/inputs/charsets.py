@@ -5,7 +5,7 @@ PartitionFinder writes them among prose.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from ..core.arrays import Integers
 from ..errors import InputError, counted, did_you_mean, listed, quoted
 from ..files import File, format_of, line_at, text_of
+from ..spec.studies import has_alignment_ending
 from .newick import unquoted
 from .nexus import commands
 from .schemes import Part, Scheme, assign, ignored_models, ranges_of, repeated
@@ -34,7 +35,8 @@ _MODEL = re.compile(
 )
 _MOST_SCHEMES = 5
 #: IQ-TREE's `charset a = genes/a.phy: 1-500;`, in which a type of data may stand on either side.
-_OWN_FILE = re.compile(rf"(?i)(?:{_TYPE_AND_COMMA})?\s*+({_IN_QUOTES}|[^:\n]++)\s*+:")
+_OWN_FILES = re.compile(rf"(?i)(?:{_TYPE_AND_COMMA})?((?:\s*+(?:{_IN_QUOTES}|[^:\s]))++)\s*+(:|$)")
+_FILE_NAME = re.compile(rf"\s*+({_IN_QUOTES}|[^,]++)")
 
 
 @dataclass(frozen=True)
@@ -132,6 +134,27 @@ def _definitions(source: str, text: str) -> list[_Definition]:
     return found
 
 
+def _looks_like_a_path(text: str) -> bool:
+    """Whether it is one word with an alignment's ending, or with a slash that is no range's."""
+    has_folder = "/" in text and not _RANGE_PIECE.fullmatch(text)
+    return len(text.split()) == 1 and (has_folder or has_alignment_ending(text))
+
+
+def _own_files(charset: _Definition, set_keys: Container[str]) -> tuple[list[str], str]:
+    """The files that a charset names, which commas join, and the rest of its text.
+
+    With no colon, a word is a file only if it looks like one, and is not among the `set_keys` of
+    earlier charsets.
+    """
+    if not (found := _OWN_FILES.match(charset.body)):
+        return [], charset.body
+    files = [unquoted(name.rstrip()) for name in _FILE_NAME.findall(found[1])]
+    are_paths = all(_looks_like_a_path(name) and _key(name) not in set_keys for name in files)
+    if not (files and (found[2] or are_paths)):
+        return [], charset.body
+    return files, charset.body[found.end() :]
+
+
 def files_named(file: File) -> list[str]:
     """The alignments that a NEXUS file's charsets name, if it has no matrix of its own."""
     if format_of(file.head) != "NEXUS" or re.search(r"(?im)^\s*matrix\b", file.head):
@@ -140,8 +163,11 @@ def files_named(file: File) -> list[str]:
     if any(command.name == "matrix" for command in commands(file.name, text)):
         return []
     charsets = [each for each in _definitions(file.name, text) if each.kind == "charset"]
-    named = filter(None, (_OWN_FILE.match(each.body) for each in charsets))
-    return list(dict.fromkeys(unquoted(found[1].rstrip()) for found in named))
+    named, set_keys = [], set[str]()
+    for charset in charsets:
+        named += _own_files(charset, set_keys)[0]
+        set_keys.add(_key(charset.name))
+    return list(dict.fromkeys(named))
 
 
 def _numbers_name_charsets(words: list[str], charsets: dict[str, Part]) -> bool:
@@ -179,21 +205,25 @@ def _columns(
 def _charset_columns(
     charset: _Definition, earlier: dict[str, Part], n_columns: int, spans: Mapping[str, range]
 ) -> Integers:
-    """A charset's columns. It may name `earlier` charsets, or a file among `spans`."""
-    what, body, first_column = f"{charset.place}: partition {quoted(charset.name)}", charset.body, 0
-    if own_file := _OWN_FILE.match(body):
-        if not spans:
-            raise InputError(
-                f"{what} names a file of its own; to join such files, give this one as the "
-                "alignment, with `partitions: charsets`"
-            )
-        span = spans[unquoted(own_file[1].rstrip())]
-        body, earlier, first_column, n_columns = body[own_file.end() :], {}, span.start, len(span)
-    prefix = _DATA_TYPE.match(body)
+    """A charset's columns. It may name `earlier` charsets, or files among `spans`.
+
+    As in IQ-TREE, its ranges count along those files, and no range means all their columns.
+    """
+    what = f"{charset.place}: partition {quoted(charset.name)}"
+    files, body = _own_files(charset, earlier)
+    prefix = _DATA_TYPE.match(body + "," if files else body)
     words = _SET_WORD.findall(body[prefix.end() if prefix else 0 :])
-    if spans and not own_file and not all(_key(unquoted(word)) in earlier for word in words):
-        raise InputError(f"{what} names no file, as the others do; write `FILE: RANGES`")
-    return first_column + _columns(charset.name, charset.place, words, earlier, n_columns)
+    if not files:
+        if spans and not all(_key(unquoted(word)) in earlier for word in words):
+            raise InputError(f"{what} names no file, as the others do; write `FILE: RANGES`")
+        return _columns(charset.name, charset.place, words, earlier, n_columns)
+    if not spans:
+        raise InputError(
+            f"{what} names a file of its own; to join such files, give this one as the "
+            "alignment, with `partitions: charsets`"
+        )
+    own = np.concatenate([np.arange(spans[name].start, spans[name].stop) for name in files])
+    return np.unique(own[_columns(charset.name, charset.place, words or ["*"], {}, len(own))])
 
 
 def _charsets(

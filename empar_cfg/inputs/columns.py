@@ -189,7 +189,7 @@ def choose_columns(
 
     # The notes are those of the chosen columns, so that an empty partition is not noted twice.
     if described := partitions or loci:
-        warnings += described.restricted(sites).warnings
+        warnings += described.restricted(sites).warnings_at(sites)
     if described and not keep_empty_parts:
         n_known = np.count_nonzero(codes != UNKNOWN, axis=0)
         for parts, nouns in [(partitions, ("partition", "partitions")), (loci, ("locus", "loci"))]:

@@ -13,8 +13,10 @@ from ..files import File, format_of, text_of
 from .charsets import has_definitions, nexus_scheme
 from .nexus import commands, unapplied
 from .schemes import UNASSIGNED, Part, Scheme, assign, ignored_models, ranges_of
+from .sites import ranges_text
 
 CODON_POSITIONS = ["codon1", "codon2", "codon3"]
+_LONGEST_RANGES_SHOWN = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +31,22 @@ class Partitioning:
     @property
     def warnings(self) -> list[str]:
         """The notes from reading, and one on any columns that no definition names."""
+        return self.warnings_at(np.arange(len(self.of_column)))
+
+    def warnings_at(self, sites: Integers) -> list[str]:
+        """`warnings`, where `sites` has each column's place in the alignment."""
         if self.leftover not in self.names:
             return list(self.notes)
-        columns = np.flatnonzero(self.of_column == self.names.index(self.leftover))
-        return [
-            *self.notes,
+        is_named = self.of_column != self.names.index(self.leftover)
+        note = (
             f"One more partition, {quoted(self.leftover)}, takes what no other names: "
-            f"{counted(len(columns), 'column')}.",
-        ]
+            f"{counted(int((~is_named).sum()), 'column')}."
+        )
+        if is_named.any():
+            ranges = ranges_text(sites[is_named])
+            value = f"'{ranges}'" if len(ranges) <= _LONGEST_RANGES_SHOWN else "the named ranges"
+            note += f" IQ-TREE differs, and leaves those out; to match it, set `sites` to {value}."
+        return [*self.notes, note]
 
     def columns(self) -> list[Integers]:
         """Each partition's positions in `of_column`, ascending."""

@@ -40,3 +40,17 @@ def parse_sites(text: str, n_sites: int) -> Integers:
     for start, stop, step in ranges:
         chosen[start - low : stop - low : step] = True
     return low + np.flatnonzero(chosen)
+
+
+def _runs(columns: Integers, step: int) -> list[str]:
+    """Ascending columns, from 0, as ranges with this step."""
+    runs = np.split(columns + 1, np.flatnonzero(np.diff(columns) != step) + 1)
+    stride = f"\\{step}" if step > 1 else ""
+    return [f"{r[0]}-{r[-1]}{stride}" if len(r) > 1 else str(r[0]) for r in runs if len(r)]
+
+
+def ranges_text(columns: Integers) -> str:
+    """Ascending columns, from 0, as `parse_sites` reads them: in stretches or by codon position."""
+    by_position = [run for own in range(3) for run in _runs(columns[columns % 3 == own], step=3)]
+    stretches = _runs(columns, step=1)
+    return " ".join(by_position if len(by_position) < len(stretches) else stretches)

@@ -161,7 +161,8 @@ class _Reader:
             if takes_names and isinstance(node, yaml.MappingNode):
                 self.draft.values[key] = self._entries(key, node)
             else:
-                self.draft.values[key] = self._nested(node, 1, line, key)
+                depth = 2 if key == "alignment" else 1  # a batch may list several lists of loci
+                self.draft.values[key] = self._nested(node, depth, line, key)
         except _TooDeep:
             rule = f"it takes {ENTRY_FORMS[key]}" if takes_names else "it takes none"
             self.draft.problems.append((line, f"{quoted(key)} has nested values; {rule}"))

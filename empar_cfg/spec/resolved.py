@@ -12,6 +12,7 @@ import yaml
 
 from ..errors import InputError, quoted
 from ..files import File, PathLike, expanded, from_home, read_file
+from .patterns import absolute, is_pattern, read_listed
 from .reading import ENTRY_FORMS, MAX_SPEC_BYTES, Draft, read_draft, split_numbers
 from .schema import CHOSEN_KEYS, NUMBER_LIST_KEYS, choices_of, filled, rules, types_of
 from .studies import Study, is_mapping_of_loci, read_folder, study_of
@@ -35,7 +36,14 @@ SpecSource = PathLike | Mapping[str, Any]
 
 def names_a_file(key: str, value: Any) -> bool:
     """For an input key or `output`. Some may hold a word or a mapping instead."""
+    if key == "alignment" and isinstance(value, list):
+        return True
     return isinstance(value, str) and value.lower() not in choices_of(key)
+
+
+def as_list(value: str | list[str]) -> list[str]:
+    """A key's one text or list of them, as a list."""
+    return [value] if isinstance(value, str) else list(value)
 
 
 @dataclass(frozen=True)
@@ -50,7 +58,7 @@ class Spec:
     objects: dict[str, Any]
     draft: Draft
     path: Path | None
-    #: Whether the alignment is a folder or a mapping of loci.
+    #: Whether the alignment is a folder, a pattern, a list of files or a mapping of loci.
     is_study: bool = False
     #: Whether this is one locus of many that share their settings, so that it may lack taxa.
     one_of_many: bool = False
@@ -71,8 +79,14 @@ class Spec:
     @property
     def outgroup(self) -> list[str]:
         """The outgroup's taxa; empty with none."""
-        given = self["outgroup"] or []
-        return [given] if isinstance(given, str) else list(given)
+        return as_list(self["outgroup"] or [])
+
+    @property
+    def lists_loci(self) -> bool:
+        """Whether `alignment` is a pattern or a list, and not one file or folder."""
+        given = self["alignment"]
+        is_paths = self.is_study and "alignment" not in self.objects
+        return is_paths and (isinstance(given, list) or not os.path.isdir(given))
 
     @property
     def input_keys(self) -> list[str]:
@@ -83,14 +97,26 @@ class Spec:
     def input_paths(self) -> list[Path]:
         """The files that the job reads, the spec's own included."""
         named = [self[key] for key in self.input_keys if key not in self.objects]
-        return [Path(path) for path in named] + ([self.path] if self.path else [])
+        return [Path(path) for each in named for path in as_list(each)] + (
+            [self.path] if self.path else []
+        )
+
+    def _study_from_paths(self) -> Study:
+        """The study of the folder, the pattern or the list that `alignment` gives."""
+        given = self["alignment"]
+        if not self.lists_loci:
+            return read_folder(given)
+        try:
+            return read_listed(as_list(given))
+        except InputError as error:
+            raise self.error("alignment", str(error)) from None
 
     def source(self, key: str) -> Any:
         """What an input key names: a `File`, a `Study`, or the Python object that was given."""
         if key == "alignment" and self.is_study:
             given = self.objects.get(key)
             if given is None:
-                return read_folder(self[key])
+                return self._study_from_paths()
             return given if isinstance(given, Study) else study_of(given)
         if key in self.objects:
             return self.objects[key]
@@ -100,8 +126,6 @@ class Spec:
             return read_file(self[key])
         except InputError as error:
             hint = "; `empar batch` takes globs" if re.search(r"[*?]", self[key]) else ""
-            if hint and key == "alignment":
-                hint += ", and a folder's loci are joined if you give the folder"
             if key == "partitions":
                 hint = f"; it takes {ENTRY_FORMS[key]}"
             if key == "taxon_names":
@@ -116,7 +140,9 @@ class Spec:
         if self.is_study and values["partitions"] is None:
             values["partitions"] = "none"
         for key in (*self.input_keys, "output"):
-            if values[key]:
+            if isinstance(values[key], list):
+                values[key] = [from_home(entry) for entry in values[key]]
+            elif values[key]:
                 values[key] = from_home(values[key])
         return dump(values)
 
@@ -216,10 +242,13 @@ def _normalised(key: str, value: Any) -> Any:
     return split_numbers(key, value) if key in NUMBER_LIST_KEYS else value
 
 
-def _is_study(alignment: Any, folder: Path) -> bool:
-    """Whether the alignment is a folder or a mapping of loci."""
+def _is_study(alignment: Any, folder: Path, joins_matches: bool) -> bool:
+    """Whether the alignment is a folder, a pattern, a list of files or a mapping of loci."""
     if isinstance(alignment, str):
-        return bool(alignment) and os.path.isdir(folder / expanded(alignment))
+        is_folder = bool(alignment) and os.path.isdir(folder / expanded(alignment))
+        return is_folder or (joins_matches and is_pattern(alignment, folder))
+    if isinstance(alignment, list):
+        return not _is_object("alignment", alignment)
     return isinstance(alignment, Study) or is_mapping_of_loci(alignment)
 
 
@@ -236,11 +265,15 @@ def _partitions_meant(draft: Draft, folder: Path, is_study: bool) -> Any:
     return None if given.lower() == "none" else given
 
 
-def resolve(draft: Draft, path: Path | None = None) -> Spec:
-    """Check a draft and fill in its defaults. Its paths are relative to the file `path`."""
+def resolve(draft: Draft, path: Path | None = None, joins_matches: bool = True) -> Spec:
+    """Check a draft and fill in its defaults. Its paths are relative to the file `path`.
+
+    `joins_matches` says whether the files that match a pattern are one study, as they are in all
+    but a batch.
+    """
     folder = path.parent if path else Path.cwd()
     objects = {k: v for k, v in draft.values.items() if k in INPUT_KEYS and _is_object(k, v)}
-    is_study = _is_study(draft.values.get("alignment"), folder)
+    is_study = _is_study(draft.values.get("alignment"), folder, joins_matches)
     given = draft.values | {"partitions": _partitions_meant(draft, folder, is_study)}
     for key, value in objects.items():
         given[key] = _described(value)
@@ -267,7 +300,13 @@ def resolve(draft: Draft, path: Path | None = None) -> Spec:
     if isinstance(rule, re.Pattern) or is_taxon_pattern(rule, folder):
         objects["taxon_names"] = taxon_pattern(rule)
     for key in (*INPUT_KEYS, "output"):
-        if names_a_file(key, values[key]) and key not in objects:
+        if key in objects or not names_a_file(key, values[key]):
+            continue
+        if isinstance(values[key], list):
+            values[key] = [absolute(entry, folder) for entry in values[key]]
+        elif key == "alignment" and is_study:
+            values[key] = absolute(values[key], folder)
+        else:
             values[key] = str(folder / expanded(values[key]))
     return Spec(values, objects, draft, path, is_study)
 

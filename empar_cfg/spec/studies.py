@@ -1,9 +1,9 @@
-"""A study: the alignments of many loci, from a folder or from a mapping in Python."""
+"""A study: the alignments of many loci, from files or from a mapping in Python."""
 
 import hashlib
 import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -26,6 +26,10 @@ _OTHER_FILE = re.compile(
     r"|\.(uniqueseq|varsites|reduced)\.phy|~|^readme(\..*)?|^licen[cs]e(\..*)?|^RAxML_info\..*)"
     r"(\.gz|\.bz2|\.xz)?$"
 )
+#: How a file's name says which of a locus's two alignments it holds, as in MACSE's g1_NT.fasta.
+_KIND_OF_DATA = re.compile(
+    r"(?i)[-_.](aa|pep|prot|proteins?|translated|nt|nucl?|dna|cds|codons?)(?=[-_.]|$)"
+)
 _NEXUS_WITH_DATA = re.compile(r"(?i)\bbegin\s+(data|characters)\b|\bmatrix\b")
 _NEXUS_BLOCK = re.compile(r"(?i)\bbegin\s+(trees|sets|splits|assumptions|mrbayes|paup)\b")
 
@@ -40,6 +44,8 @@ class Study:
     notes: list[str] = field(default_factory=list)
     #: The NEXUS file whose charsets name the members' files, if that is how they were given.
     charsets: File | None = None
+    #: Whether the loci were picked from among files, where a copy of one is easily overlooked.
+    from_files: bool = False
 
     @property
     def checksum(self) -> str | None:
@@ -66,6 +72,11 @@ def paths_of(source: Any) -> list[Path]:
 def locus_name(file_name: str) -> str:
     """The file's name without its format's ending: `cox1` for `cox1.fasta.gz`."""
     return re.sub(r"(?<=.)\.[A-Za-z][A-Za-z0-9_-]*$", "", _COMPRESSED.sub("", file_name))
+
+
+def has_alignment_ending(file_name: str) -> bool:
+    """Whether the file is named as an alignment is, such as `cox1.fasta.gz`."""
+    return bool(_ALIGNMENT_ENDING.search(file_name))
 
 
 def file_or_error(path: PathLike) -> File | InputError:
@@ -116,36 +127,86 @@ def _loci_among(paths: list[Path]) -> dict[Path, File | InputError]:
     return loci
 
 
+def _holds_protein(file: File | InputError) -> bool:
+    """Whether over a tenth of the first sequences' letters are ones that only amino acids have."""
+    if not isinstance(file, File):
+        return False
+    without_headers = re.sub(r"(?m)^>.*", "", file.head[:20_000].upper())
+    letters = re.sub(r"[^A-Z]", "", "".join(re.findall(r"[A-Z*!?-]{10,}", without_headers)))
+    return 10 * sum(map(letters.count, "EFILPQ")) > len(letters)
+
+
+def without_protein_twins(
+    files: Mapping[str, File | InputError], study_name: str
+) -> tuple[list[str], list[str]]:
+    """The names of `files` less those of proteins that have a DNA twin, and a note of those."""
+    twins = defaultdict(list)
+    for name in files:
+        folder, file_name = os.path.split(name)
+        twins[folder, _KIND_OF_DATA.sub("", locus_name(file_name))].append(name)
+    passed_over: dict[str, None] = {}
+    for names in twins.values():
+        proteins = [name for name in names if len(names) > 1 and _holds_protein(files[name])]
+        if len(proteins) < len(names):
+            passed_over |= dict.fromkeys(proteins)
+    if not passed_over:
+        return list(files), []
+    which = f"{counted(len(passed_over), 'file')}, {listed(map(os.path.basename, passed_over))}"
+    note = f"Passed over in {study_name}, as proteins that have a DNA twin: {which}."
+    return [name for name in files if name not in passed_over], [note]
+
+
+def _locus_names(study_name: str, paths: list[Path]) -> list[str]:
+    """Each file's locus. Files that have one name in different folders take the folder's."""
+    names = [locus_name(path.name) for path in paths]
+    uses = Counter(names)
+    if len({path.parent for path in paths}) > 1:
+        for index, (name, path) in enumerate(zip(names, paths, strict=True)):
+            if uses[name] > 1:
+                names[index] = path.parent.name + ("" if len(uses) == 1 else f"-{name}")
+    files_by_locus = defaultdict(list)
+    for name, path in zip(names, paths, strict=True):
+        files_by_locus[name].append(path.name)
+    clashes = [
+        f"{study_name}: {listed(files)} would each be the locus {quoted(locus)}; keep one, or "
+        "rename them"
+        for locus, files in files_by_locus.items()
+        if len(files) > 1
+    ]
+    if clashes:
+        raise InputError("\n".join(clashes))
+    return names
+
+
+def study_among(name: str, paths: list[Path], holder: str = "that") -> Study:
+    """The study of the alignments among `paths`, with notes of the files that are passed over."""
+    try:
+        loci = _loci_among(paths)
+        others = [path.name + ("/" if path.is_dir() else "") for path in paths if path not in loci]
+    except OSError as error:
+        raise InputError(f"{name}: cannot be read: {reason(error)}") from None
+    if not loci:
+        held = f"no alignment, only {listed(others)}" if others else "no files"
+        raise InputError(f"{name}: {holder} holds {held}; it needs one file for each locus")
+    files = {str(path): file for path, file in loci.items()}
+    kept, notes = without_protein_twins(files, name)
+    if others:
+        which = f"{counted(len(others), 'file')}, {listed(others)}"
+        notes.insert(0, f"Passed over in {name}, as not loci: {which}.")
+    names = _locus_names(name, [Path(path) for path in kept])
+    members = {locus: files[path] for locus, path in zip(names, kept, strict=True)}
+    return Study(name, members, notes, from_files=True)
+
+
 def read_folder(folder: PathLike) -> Study:
     """The folder's alignments, in the order of their files' names. Subfolders are not entered."""
     folder = expanded(folder)
     name = display_name(folder)
     try:
         paths = sorted(folder.iterdir(), key=lambda path: path.name)
-        loci = _loci_among(paths)
     except OSError as error:
         raise InputError(f"{name}: cannot be read: {reason(error)}") from None
-    others = [path.name + ("/" if path.is_dir() else "") for path in paths if path not in loci]
-    if not loci:
-        held = f"no alignment, only {listed(others)}" if others else "no files"
-        raise InputError(f"{name}: the folder holds {held}; it needs one file for each locus")
-
-    files_by_locus = defaultdict(list)
-    for path in loci:
-        files_by_locus[locus_name(path.name)].append(path.name)
-    clashes = [
-        f"{name}: {listed(files)} would each be the locus {quoted(locus)}; keep one, or rename them"
-        for locus, files in files_by_locus.items()
-        if len(files) > 1
-    ]
-    if clashes:
-        raise InputError("\n".join(clashes))
-    notes = []
-    if others:
-        notes.append(
-            f"Passed over in {name}, as not loci: {counted(len(others), 'file')}, {listed(others)}."
-        )
-    return Study(name, {locus_name(path.name): file for path, file in loci.items()}, notes)
+    return study_among(name, paths, holder="the folder")
 
 
 def _is_whole_alignment(value: Any) -> bool:

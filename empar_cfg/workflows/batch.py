@@ -106,7 +106,8 @@ class _Store:
 def _input_paths(base: Spec, planned: list[Job]) -> set[PathLike]:
     """What the spec names, with all that its lists and globs stand for."""
     trees = {job.tree.given for job in planned if job.tree and job.tree.given}
-    return {*base.input_paths, *trees, *(job.alignment for job in planned)}
+    alignments = {path for job in planned for path in job.loci or [job.alignment]}
+    return {*base.input_paths, *trees, *alignments}
 
 
 def _tree_files(planned: list[Job]) -> dict[str, list[Job]]:

@@ -18,6 +18,7 @@ from ..files import File, expanded, read_file
 from ..inputs.constraint import constraint_tips
 from ..inputs.gather import read_sources, taxa_of
 from ..inputs.trees import choose_tree, read_trees
+from ..spec.patterns import absolute, is_pattern
 from ..spec.reading import Draft
 from ..spec.resolved import INPUT_KEYS, Spec, SpecSource, draft_from, is_newick_text, resolve
 from ..spec.schema import BATCH_KEYS, CHOSEN_KEYS
@@ -45,6 +46,8 @@ class Job:
     tree: TreeChoice | None  # None: no tree pairs with the alignment
     model: str
     rates: str  # empty where `model: auto` chooses them
+    #: The paths and patterns of a study that was given as a list. `alignment` is the first.
+    loci: tuple[str, ...] = ()
 
 
 def _paths(base: Spec, key: str, entries: list[str], folder: Path) -> list[str]:
@@ -52,7 +55,7 @@ def _paths(base: Spec, key: str, entries: list[str], folder: Path) -> list[str]:
     paths = []
     for entry in entries:
         path = folder / expanded(entry)
-        if os.path.exists(path) or not re.search(r"[*?\[]", entry):
+        if not is_pattern(entry, folder):
             paths.append(str(path))
         elif found := glob.glob(str(expanded(entry)), root_dir=folder, recursive=True):
             # A glob names files, each a fit of its own. With a last slash it names studies.
@@ -108,6 +111,23 @@ def _trees(base: Spec, entries: list[str], folder: Path) -> list[TreeChoice]:
     return choices
 
 
+def _is_list(entry: Any) -> bool:
+    """Whether an entry of a batch's `alignment` is itself a list, and so one study."""
+    return isinstance(entry, list) and bool(entry)
+
+
+def _alignments(
+    base: Spec, entries: list[Any], folder: Path
+) -> list[tuple[str, str, tuple[str, ...]]]:
+    """The label of each alignment that a batch names, and its `Job.alignment` and `Job.loci`."""
+    paths = _paths(base, "alignment", [each for each in entries if not _is_list(each)], folder)
+    studies = [tuple(absolute(each, folder) for each in own) for own in filter(_is_list, entries)]
+    return [
+        *((label, path, ()) for label, path in zip(_labels(paths), paths, strict=True)),
+        *((f"study{number}", loci[0], loci) for number, loci in enumerate(studies, 1)),
+    ]
+
+
 def plan(source: SpecSource, pair: bool) -> tuple[Spec, list[Job]]:
     """The spec with the first of each list, and the jobs."""
     draft, path = draft_from(source)
@@ -119,7 +139,7 @@ def plan(source: SpecSource, pair: bool) -> tuple[Spec, list[Job]]:
     first = draft.values | {key: values[0] for key, values in lists.items()}
 
     def resolved(**changes: Any) -> Spec:
-        return resolve(replace(draft, values=first | changes), path)
+        return resolve(replace(draft, values=first | changes), path, joins_matches=False)
 
     gamma = [each for each in lists.get("rates", []) if "gamma" in str(each).lower()]
     if gamma:
@@ -128,7 +148,12 @@ def plan(source: SpecSource, pair: bool) -> tuple[Spec, list[Job]]:
     if base["output"]:
         raise base.error("output", "a batch names its own results; give their folder with -o")
     for key in ("alignment", "tree"):
-        if not all(isinstance(entry, str) and entry for entry in lists.get(key, [])):
+        entries = lists.get(key, [])
+        if key == "alignment":
+            entries = [
+                each for entry in entries for each in (entry if _is_list(entry) else [entry])
+            ]
+        if not all(isinstance(entry, str) and entry for entry in entries):
             raise base.error(key, "a batch takes paths and globs")
     if pair and not base["tree"]:
         raise InputError("there are no trees to pair with the alignments")
@@ -139,7 +164,7 @@ def plan(source: SpecSource, pair: bool) -> tuple[Spec, list[Job]]:
         (model, resolved(model=model, **each)["rates"] or "") for model in models for each in rates
     )
 
-    alignments = _paths(base, "alignment", lists["alignment"], folder)
+    alignments = _alignments(base, lists["alignment"], folder)
     trees = _trees(base, lists["tree"], folder) if base["tree"] else [TreeChoice("", "", None)]
     size = len(alignments) * (1 if pair else len(trees)) * len(kinds)
     if not 0 < size <= MAX_JOBS:
@@ -148,7 +173,7 @@ def plan(source: SpecSource, pair: bool) -> tuple[Spec, list[Job]]:
     for tree in trees:
         partners[tree.pairs_with].append(tree)
     jobs = []
-    for label, alignment in zip(_labels(alignments), alignments, strict=True):
+    for label, alignment, loci in alignments:
         # IQ-TREE names a tree after the alignment's whole file name: locus.fasta.treefile.
         own = (partners[label] or partners[Path(alignment).name]) if pair else trees
         choices: list[TreeChoice | None] = [*own] or [None]
@@ -156,7 +181,7 @@ def plan(source: SpecSource, pair: bool) -> tuple[Spec, list[Job]]:
             parts = [label] + ([choice.label] if choice and (len(own) > 1 or not pair) else [])
             parts += [model] if kind == "uniform" else [model, kind]
             name = re.sub(r"[^\w.+-]|^[.-]", "_", ".".join(filter(None, parts)))
-            jobs.append(Job(name, alignment, choice, model, kind))
+            jobs.append(Job(name, alignment, choice, model, kind, loci))
     if clashes := [
         n for n, count in Counter(job.name.casefold() for job in jobs).items() if count > 1
     ]:
@@ -176,7 +201,8 @@ def job_spec(base: Spec, job: Job) -> tuple[Spec, str]:
     if job.tree is None:
         raise InputError("no tree has this alignment's name, as cox1.nwk has for cox1.fasta")
     values = base.values | {key: base.objects[key] for key in INPUT_KEYS[2:] if key in base.objects}
-    values |= {"alignment": job.alignment, "tree": job.tree.given, "which_tree": job.tree.which}
+    values |= {"alignment": list(job.loci) or job.alignment}
+    values |= {"tree": job.tree.given, "which_tree": job.tree.which}
     values |= {"model": job.model, "rates": job.rates or None}
     if job.rates and "gamma" not in job.rates:
         del values["rate_classes"]
@@ -201,7 +227,7 @@ def check_shared_names(base: Spec, jobs: list[Job]) -> None:
     if base["constraint"] and not base["prune"]:
         unseen["constraint"] = constraint_tips(base, [])[1]
     seen = set[str]()
-    for job in {(job.alignment, job.tree): job for job in jobs}.values():
+    for job in {(job.alignment, job.loci, job.tree): job for job in jobs}.values():
         if not any(unseen.values()):
             return
         with suppress(InputError):  # its own fit will report that

@@ -1,11 +1,15 @@
 """Read all that a spec names, and say what would be fitted."""
 
+from collections.abc import Callable
+from pathlib import Path
+
 from ..core.machine.threads import Workers
 from ..errors import InputError, counted
 from ..inputs.gather import gather
 from ..inputs.model import free_parameter_count
 from ..outputs import check_outputs
 from ..progress import Progress
+from ..spec.patterns import is_pattern
 from ..spec.resolved import Spec, SpecSource, draft_from
 from ..spec.schema import BATCH_KEYS, filled
 from .batch_plan import check_shared_names, job_spec, plan
@@ -36,17 +40,18 @@ def check_fit(spec: Spec) -> tuple[str, list[str]]:
     return f"Ready to {task} {model}: {', '.join(sizes)}.", inputs.warnings
 
 
-def is_batch(source: SpecSource) -> bool:
-    """Whether the spec has a list, a glob that matches, or a file of several trees."""
+def _is_only_a_batch(source: SpecSource) -> bool:
+    """Whether the spec has several models, rates or trees, or several lists of loci."""
     try:
         values = draft_from(source)[0].values
-        if any(isinstance(values.get(key), list) for key in BATCH_KEYS):
+        if any(isinstance(values.get(key), list) for key in BATCH_KEYS if key != "alignment"):
             return True
-        base, (job, *others) = plan(source, pair=False)
+        base, jobs = plan(source, pair=False)
     except InputError:
         return False
-    tree = job.tree.given if job.tree else None
-    return bool(others) or job.alignment != base["alignment"] or tree != base["tree"]
+    trees = {job.tree for job in jobs if job.tree}
+    has_other_trees = len(trees) > 1 or any(tree.given != base["tree"] for tree in trees)
+    return has_other_trees or any(job.loci for job in jobs)
 
 
 def _by_fit(messages: dict[str, list[str]]) -> list[str]:
@@ -77,6 +82,56 @@ def check_batch(source: SpecSource, pair: bool, progress: Progress) -> tuple[str
     if faults:
         count = f"{sum(map(len, faults.values())):,} of {fits} would fail"
         raise InputError("\n".join([*_by_fit(faults), count]))
-    alignments = counted(len({job.alignment for job in jobs}), "alignment")
+    alignments = counted(len({(job.alignment, job.loci) for job in jobs}), "alignment")
     command = "empar batch --pair" if pair else "empar batch"
     return f"Ready for `{command}`: {fits} of {alignments}.", _by_fit(warnings)
+
+
+def _lists_alignments(source: SpecSource) -> bool:
+    """Whether the spec's `alignment` is a list or a pattern."""
+    draft, path = draft_from(source)
+    given = draft.values.get("alignment")
+    if isinstance(given, str):
+        return is_pattern(given, path.parent if path else Path.cwd())
+    return isinstance(given, list)
+
+
+def _check_both_ways(
+    source: SpecSource, load: Callable[[], Spec], progress: Progress
+) -> tuple[list[str], list[str]]:
+    """Check several alignments as many fits for `empar batch`, and as one study for `empar run`.
+
+    The spec is at fault only if neither can take it.
+    """
+    sentences, warnings, faults = [], list[str](), dict[str, str]()
+    if not draft_from(source)[0].values.get("output"):  # which a batch never has
+        try:
+            sentence, warnings = check_batch(source, pair=False, progress=progress)
+            sentences.append(sentence)
+        except InputError as error:
+            faults[str(error)] = "As many fits, for `empar batch`"
+    try:
+        sentence, of_study = check_fit(load())
+        sentences.append(f"As one study, for `empar run`: {sentence}")
+        warnings += of_study
+    except InputError as error:
+        faults[str(error)] = "As one study, for `empar run`"
+    headed = [f"{heading}:\n{fault}" for fault, heading in faults.items()]
+    if not sentences:
+        raise InputError("\n".join(headed if len(faults) > 1 else faults))
+    return sentences, warnings + headed
+
+
+def check_spec(
+    source: SpecSource, load: Callable[[], Spec], progress: Progress
+) -> tuple[list[str], list[str]]:
+    """Sentences that say what a spec is ready for, and the warnings. `load` gives it as one fit."""
+    if _lists_alignments(source) and not _is_only_a_batch(source):
+        return _check_both_ways(source, load, progress)
+    try:
+        sentence, warnings = check_fit(load())
+    except InputError:
+        if not _is_only_a_batch(source):
+            raise
+        sentence, warnings = check_batch(source, pair=False, progress=progress)
+    return [sentence], warnings

@@ -75,9 +75,9 @@ def fit(
     ----------
     tree : path or str
         A Newick or NEXUS file, or Newick text. Its branch lengths are not used.
-    alignment : path, mapping or Biopython alignment
-        A file of aligned DNA, or a mapping from taxon to sequence. For many loci, a folder of such
-        files, or a mapping from locus to alignment.
+    alignment : path, list, mapping or Biopython alignment
+        A file of aligned DNA, or a mapping from taxon to sequence. For many loci, a folder, a
+        pattern or a list of such files, or a mapping from locus to alignment.
     model : {'auto', 'JC69', 'K80', 'K81', 'SSM', 'GMM', 'GTR'}, default 'auto'
         The form of each edge's matrix. auto takes the simplest that should predict new columns
         about as well as any. It estimates that from the fits, as AIC does.
@@ -115,9 +115,9 @@ def search(
 
     Parameters
     ----------
-    alignment : path, mapping or Biopython alignment
-        A file of aligned DNA, or a mapping from taxon to sequence. For many loci, a folder of such
-        files, or a mapping from locus to alignment.
+    alignment : path, list, mapping or Biopython alignment
+        A file of aligned DNA, or a mapping from taxon to sequence. For many loci, a folder, a
+        pattern or a list of such files, or a mapping from locus to alignment.
     model : {'auto', 'JC69', 'K80', 'K81', 'SSM', 'GMM', 'GTR'}, default 'auto'
         The form of each edge's matrix. auto takes the simplest that should predict new columns
         about as well as any. It estimates that from the fits, as AIC does.
