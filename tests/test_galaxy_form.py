@@ -219,6 +219,16 @@ def test_one_alignment_or_one_collection_is_needed(job, locus):
     assert "1 of 2 loci cannot be read\n  ragged:5: sequence 'Cod'" in job({}, loci=loci)[2]
 
 
+def test_taxon_names_are_a_pattern_or_a_dataset_and_never_a_path(job, locus):
+    call = {"alignment": locus[1], "settings|model": "JC69", "settings|topology|support": 0}
+    Path("table").write_text("Ant\tFormica\n")
+    for field, value, taxon in [("taxon_names", "(..)", "An"), ("name_table", "table", "Formica")]:
+        assert job(call | {f"settings|data|{field}": value})[0] == 0
+        assert taxon in empar.load("result.nc")["taxon"]
+    status, _, err = job(call | {"settings|data|taxon_names": "table"})
+    assert status == 2 and "has no group" in err
+
+
 def test_an_uploaded_nexus_file_opens_no_other(job, locus):
     Path("upload").write_text(f"#nexus\nbegin sets; charset a = {locus[1]}: *; end;")
     status, _, err = job({"alignment": "upload"})

@@ -124,3 +124,38 @@ def test_drift_in_every_locus():
     folder = case("drift-in-every-locus")
     found = empar.search(folder / "aln.fasta", partitions=folder / "loci.part")
     assert found["edge"].values[found["gc_change_robust"].values == 1].tolist() == ["c"]
+
+
+#: A case, the command after `empar`, its exit status, and what it must say.
+FOLDERS = [
+    *(
+        ("locus-in-names", f"search {form} GTR", 0, "8 taxa", "300 sites", "Joined the headers")
+        for form in ("prefix", "suffix", "bar", "at", "semicolon")
+    ),
+    ("one-plain-name", "search loci GTR --partitions none", 0, "8 taxa", "-5788.52"),
+    ("outgroup-with-description", "search loci GTR --outgroup Salix_s8", 0, "8 taxa"),
+    ("outgroup-with-description", "search loci/g2.fasta GTR --outgroup Salix_s8", 0, "8 taxa"),
+    ("paralog-suffixes", "search loci GTR", 2, "'Quercus_q6' in 'g4'; 'Acer_a1' in 'g5'", "Carya"),
+    ("strains-merged", "search loci GTR", 0, "now one taxon", "--taxon-names whole"),
+    ("strains-merged", "search loci GTR --taxon-names whole", 0, "6 taxa"),
+    ("loci-counted-twice", "search trimmed GTR", 2, "g3.fa.clipkit' in"),
+    ("loci-counted-twice", "search joined GTR", 2, "concatenated.out"),
+    ("loci-counted-twice", "search trimmed/*.clipkit GTR --partitions none", 0, "-4080.15"),
+    ("empty-locus", "search loci GTR --partitions none", 0, "-5788.52", "'g5', 'g6'"),
+    ("proteins-beside-dna", "search loci GTR", 0, "1,224 sites", "DNA twin"),
+    ("iqtree-schemes", "fit t.nwk folder.best_model.nex GTR --partitions charsets", 0, "2,300"),
+    ("iqtree-schemes", "fit t.nwk merged.best_scheme.nex GTR --partitions charsets", 0, "2,300"),
+    ("iqtree-schemes", "fit t.nwk nocolon.nex GTR --partitions charsets", 0, "1,200 sites"),
+    ("iqtree-schemes", "fit t.nwk all.fasta GTR --partitions no-third.nex", 0, "IQ-TREE differs"),
+    ("constraint-extra-taxon", "search loci GTR --constraint backbone.nwk --prune", 0, "Alnus_x9"),
+    ("reversed-in-one-locus", "search loci GTR --partitions none", 0, "'Carya_c3' (in 'g4')"),
+    ("frame-shifts-in-locus", "search loci GTR", 0, "-8504.7"),
+]
+
+
+@pytest.mark.parametrize("row", FOLDERS, ids=lambda row: f"{row[0]}: {row[1]}")
+def test_folders_as_pipelines_leave_them(row, cli, tmp_path, monkeypatch):
+    name, command, expected, *phrases = row
+    monkeypatch.chdir(case(name))
+    status, out, err = cli(*command.split(), "-o", tmp_path / "result.nc")
+    assert status == expected and [each for each in phrases if each not in out + err] == []

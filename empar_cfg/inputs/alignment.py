@@ -215,7 +215,8 @@ def _read_study(study: Study, dots: str, naming: Naming) -> Alignment:
     """A study's loci, joined."""
     loci, reading_notes = _read_loci(study, dots, naming)
     loci, naming_notes = named_by_taxon(study.name, loci, naming)
-    joined = join(study.name, loci, study.notes + reading_notes + naming_notes)
+    notes = study.notes + reading_notes + naming_notes
+    joined = join(study.name, loci, notes, are_guessed=naming.guesses and not naming.table)
     if not study.charsets:
         files = {
             name: each.name if isinstance(each, File) else name

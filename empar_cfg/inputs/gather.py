@@ -18,7 +18,8 @@ from ..files import File
 from ..spec.resolved import Spec
 from ..spec.studies import Study, paths_of
 from .alignment import read_alignment, with_named_files
-from .columns import choose_columns, chosen_sites
+from .codons import frame_warnings
+from .columns import Columns, choose_columns, chosen_sites
 from .constraint import Constraint, read_constraint
 from .groups import Groups, read_groups
 from .memory import check_memory
@@ -211,6 +212,15 @@ def _unlinked_taxa(spec: Spec, source: str, taxa: list[str], codes: Codes) -> li
     return [f"{fault}. A difference between the two sets of columns will pass for drift."]
 
 
+def _screen(spec: Spec, taxa: list[str], columns: Columns) -> list[str]:
+    """The warnings about data that would mislead this job."""
+    codes, loci, scheme = columns.codes, columns.loci, spec["partitions"]
+    warnings = screen(taxa, codes, spec["constant_sites"], loci, has_tree=bool(spec["tree"]))
+    if scheme in ("auto", "codon", "loci+codon"):
+        warnings += frame_warnings(codes, columns.sites, loci, skips_insertions=scheme != "codon")
+    return warnings
+
+
 def gather(spec: Spec, workers: Workers) -> Inputs:
     """Read and check the inputs of one fit or search."""
     sources = read_sources(spec)
@@ -236,7 +246,7 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
     names = [alignment.names[row] for row in rows]
     of_data = workers.beside(partial(_data_checksum, names, codes, spec["constant_sites"]))
     warnings += _empty_sequences(spec, alignment.source, tree.taxa, codes)
-    screened = workers.beside(partial(screen, tree.taxa, codes, spec["constant_sites"]))
+    screened = workers.beside(partial(_screen, spec, tree.taxa, columns))
     warnings += _unlinked_taxa(spec, alignment.source, tree.taxa, codes)
     # A file that is both the alignment and the partition file has had its warnings.
     warnings += [text for text in columns.warnings if text not in warnings]

@@ -105,10 +105,13 @@ def strays(codes: Codes) -> dict[int, str]:
     if codes.shape[1] > 2 * _END_COLUMNS:
         codes = np.hstack([codes[:, :_END_COLUMNS], codes[:, -_END_COLUMNS:]])
     agreements, compared = _agreements(codes)
+    doubtful = np.flatnonzero(agreements < _BEYOND_DOUBT).tolist()
+    if not doubtful:
+        return {}
     size = int(np.log2(codes.shape[1]) / 2) + 4  # so that few words occur by chance
     locator = _locator(codes[(agreements * compared).argmax()], size)
     faults = {
         row: _fault(_words(codes[row], size, _MOST_WORDS), locator, agreements[row], compared[row])
-        for row in np.flatnonzero(agreements < _BEYOND_DOUBT).tolist()
+        for row in doubtful
     }
     return {row: fault for row, fault in faults.items() if fault}

@@ -19,24 +19,25 @@ _PHYLIP_WIDTH = 10
 _MOST_PAIRS_SHOWN = 8
 
 
-def _spelling_keys(name: str) -> Iterator[str]:
-    """Two names share a key if they differ in letter case, punctuation or one mistyped letter; or
-    in a description, or what follows a bar.
+def _spelling_keys(name: str, may_have_additions: bool) -> Iterator[str]:
+    """Two names share a key if they differ in letter case, punctuation or one mistyped letter; or,
+    if they `may_have_additions`, in a description or in what follows a bar.
     """
     letters = re.sub(r"[\W_]+", "", name.casefold())
     yield letters
-    yield ">" + without_description(before_bar(name))
+    if may_have_additions:
+        yield ">" + without_description(before_bar(name))
     if len(letters) >= _SHORTEST_WITH_A_SLIP:
         for position, letter in enumerate(letters[:100]):
             if not letter.isdigit():  # samples are often numbered
                 yield letters[:position] + letters[position + 1 :]
 
 
-def _lookalikes(loci_of_taxon: dict[str, set[int]]) -> list[tuple[str, str]]:
+def _lookalikes(loci_of_taxon: dict[str, set[int]], are_guessed: bool) -> list[tuple[str, str]]:
     """Pairs of similar names that no locus has both of."""
     alike = defaultdict(list)
     for name in loci_of_taxon:
-        for key in dict.fromkeys(_spelling_keys(name)):
+        for key in dict.fromkeys(_spelling_keys(name, may_have_additions=are_guessed)):
             alike[key].append(name)
     pairs = [pair for names in alike.values() for pair in combinations(names[:30], 2)]
     for name in loci_of_taxon:
@@ -45,7 +46,9 @@ def _lookalikes(loci_of_taxon: dict[str, set[int]]) -> list[tuple[str, str]]:
     return [(a, b) for a, b in dict.fromkeys(pairs) if not loci_of_taxon[a] & loci_of_taxon[b]]
 
 
-def _spelling_warning(loci_of_taxon: dict[str, set[int]], locus_names: list[str]) -> list[str]:
+def _spelling_warning(
+    loci_of_taxon: dict[str, set[int]], locus_names: list[str], are_guessed: bool
+) -> list[str]:
     """A warning of names that look like one taxon spelled in two ways, if there are any."""
 
     def placed(taxon: str) -> str:
@@ -53,7 +56,7 @@ def _spelling_warning(loci_of_taxon: dict[str, set[int]], locus_names: list[str]
         where = quoted(locus_names[min(own)]) if len(own) == 1 else f"{len(own):,} loci"
         return f"{quoted(taxon)} (in {where})"
 
-    if not (pairs := _lookalikes(loci_of_taxon)):
+    if not (pairs := _lookalikes(loci_of_taxon, are_guessed)):
         return []
     shown = "; ".join(f"{placed(a)} and {placed(b)}" for a, b in pairs[:_MOST_PAIRS_SHOWN])
     if len(pairs) > _MOST_PAIRS_SHOWN:
@@ -99,11 +102,11 @@ def _unshared_names(
     ]
 
 
-def join(source: str, loci: dict[str, Alignment], notes: list[str]) -> Alignment:
+def join(source: str, loci: dict[str, Alignment], notes: list[str], are_guessed: bool) -> Alignment:
     """The loci side by side, each of which has its sequences under their taxa's names.
 
     Taxa come in the order in which they first appear, and a taxon that a locus lacks has unknown
-    bases there.
+    bases there. `are_guessed` says whether the names come from `taxon_names: auto`.
     """
     loci_of_taxon: dict[str, set[int]] = defaultdict(set)
     for index, locus in enumerate(loci.values()):
@@ -122,7 +125,7 @@ def join(source: str, loci: dict[str, Alignment], notes: list[str]) -> Alignment
         other_data += [start + column for column in locus.other_data]
         unknown_counts.update(locus.unknown_counts)
         spans[name], start = range(start, stop), stop
-    warnings += _spelling_warning(loci_of_taxon, list(loci))
+    warnings += _spelling_warning(loci_of_taxon, list(loci), are_guessed)
     counts = dict(sorted(unknown_counts.items()))
     headers = {name: taxon for locus in loci.values() for name, taxon in locus.headers.items()}
     return Alignment(source, list(row_of), codes, counts, warnings, other_data, spans, headers)

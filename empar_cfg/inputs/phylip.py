@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import takewhile
 
-from ..errors import InputError, quoted
+from ..errors import EmptyInputError, InputError, quoted
 from .records import (
     LETTERS,
     UNKNOWN_SYMBOLS,
@@ -184,7 +184,9 @@ def read_phylip(source: str, text: str) -> Parsed:
     n_taxa, n_sites, options = int(found[1]), int(found[2]), "".join(found[3].upper().split())
     check_dimensions(f"{source}:{first}", n_taxa, n_sites)
     if not n_taxa or not n_sites:
-        raise InputError(f"{source}:{first}: the header declares an empty alignment")
+        has_only_names = len(text.split()) <= 2 + n_taxa
+        refusal = EmptyInputError if has_only_names else InputError
+        raise refusal(f"{source}:{first}: the header declares an empty alignment")
     if options.replace("GC", "") not in ("", "I", "S"):
         raise InputError(
             f"{source}:{first}: the header option {quoted(found[3].strip())} is not read"

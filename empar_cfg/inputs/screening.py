@@ -1,5 +1,6 @@
 """Signs that an alignment is not what the models take it for."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -8,9 +9,11 @@ from ..core.arrays import MEMBERS, STATES, UNKNOWN, Codes
 from ..core.models.coverage import FEWEST_COLUMNS
 from ..errors import counted, listed, quoted
 from .homology import strays
+from .partitions import Partitioning
 
 _PLAIN = [1, 2, 4, 8]
 _R_AND_Y = [1 | 4, 2 | 8]
+_MOST_SHOWN = 8
 _STRAYS = {
     "reversed": "no better than chance, but the reverse complement does: it is reversed",
     "forced": "poorly, and the reverse complement matches better: it looks reversed",
@@ -70,7 +73,9 @@ def _of_the_columns(codes: Codes, seen: Codes, has_constant_sites: bool) -> Iter
         )
 
 
-def _of_fragments(names: Sequence[str], known: np.ndarray, n_sites: int) -> Iterator[str]:
+def _of_fragments(
+    names: Sequence[str], known: np.ndarray, n_sites: int, has_tree: bool
+) -> Iterator[str]:
     """Warn of sequences that have very few known bases."""
     rows = np.flatnonzero((known > 0) & (known < min(FEWEST_COLUMNS, n_sites / 2))).tolist()
     if len(rows) == 1:
@@ -83,12 +88,56 @@ def _of_fragments(names: Sequence[str], known: np.ndarray, n_sites: int) -> Iter
         return
     yield (
         f"{subject} of {n_sites:,}, too few to estimate the edges nearby. Remove such sequences "
-        "from the alignment, and set `prune: true`."
+        f"from the alignment{', and set `prune: true`' if has_tree else ''}."
     )
 
 
-def screen(names: Sequence[str], codes: Codes, constant_sites: Sequence[int] | None) -> list[str]:
-    """Warnings about the (taxa, sites) that are to be fitted."""
+def _strays_by_locus(codes: Codes, loci: Partitioning | None) -> dict[str, dict[int, list[str]]]:
+    """For each kind of fault, the rows that have it, and the loci in which they do.
+
+    A row that is wrong in one locus of many looks sound in the whole, so each is read by itself.
+    A row has no loci if only the whole shows its fault.
+    """
+    found: dict[str, dict[int, list[str]]] = {kind: defaultdict(list) for kind in _STRAYS}
+    if loci and len(loci.names) > 1:
+        for name, columns in zip(loci.names, loci.columns(), strict=True):
+            own = codes.take(columns, axis=1)
+            rows = np.flatnonzero(own.min(axis=1) != UNKNOWN)
+            for row, kind in strays(own[rows]).items() if len(rows) > 2 else ():
+                found[kind][int(rows[row])].append(name)
+    placed = {row for rows in found.values() for row in rows}
+    for row, kind in strays(codes).items():
+        if row not in placed:
+            found[kind][row] = []
+    return found
+
+
+def _of_strays(names: Sequence[str], codes: Codes, loci: Partitioning | None) -> Iterator[str]:
+    """Warn of sequences that do not line up with the others, in some locus or in the whole."""
+    for kind, loci_of_row in _strays_by_locus(codes, loci).items():
+        placed = [
+            quoted(names[row]) + (f" (in {listed(own, 3)})" if own else "")
+            for row, own in sorted(loci_of_row.items())
+        ]
+        if not placed:
+            continue
+        subject = ", ".join(placed[:_MOST_SHOWN])
+        if len(placed) > _MOST_SHOWN:
+            subject += f" and {len(placed) - _MOST_SHOWN:,} more"
+        yield (
+            f"{'Each of ' if len(placed) > 1 else ''}{subject} matches the others {_STRAYS[kind]}. "
+            "That distorts the edges nearby; check the alignment, or remove the sequence."
+        )
+
+
+def screen(
+    names: Sequence[str],
+    codes: Codes,
+    constant_sites: Sequence[int] | None,
+    loci: Partitioning | None = None,
+    has_tree: bool = True,
+) -> list[str]:
+    """Warnings about the (taxa, sites) that are to be fitted, on a given tree if `has_tree`."""
     tallies = np.zeros((len(codes), 16), np.int64)
     seen = np.zeros(codes.shape[1], np.uint8)
     for row, tally in zip(codes, tallies, strict=True):
@@ -102,13 +151,5 @@ def screen(names: Sequence[str], codes: Codes, constant_sites: Sequence[int] | N
         *_of_the_columns(codes, seen, constant_sites is not None),
     ]
     if constant_sites is None:
-        warnings += _of_fragments(names, tallies[:, :UNKNOWN].sum(axis=1), codes.shape[1])
-    found = strays(codes)
-    for kind, words in _STRAYS.items():
-        if own := [names[row] for row in found if found[row] == kind]:
-            subject = f"Each of {listed(own)}" if len(own) > 1 else listed(own)
-            warnings.append(
-                f"{subject} matches the others {words}. That "
-                "distorts the edges nearby; check the alignment, or remove the sequence."
-            )
-    return warnings
+        warnings += _of_fragments(names, tallies[:, :UNKNOWN].sum(axis=1), codes.shape[1], has_tree)
+    return [*warnings, *_of_strays(names, codes, loci)]

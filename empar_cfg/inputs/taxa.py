@@ -137,7 +137,7 @@ def _check_copies(source: str, headers: Names, taxa: Names, copies: str, notes: 
             "Set `copies: longest` to keep the one with most bases, or `copies: drop` to leave the "
             "taxon out of that locus. If they are different taxa, set `taxon_names: whole`"
         )
-    done = "Kept the longest sequence of" if copies == "longest" else "Dropped from such loci"
+    done = "Kept the longest sequence of" if copies == "longest" else "Dropped the copies of"
     notes.append(f"{done} {whose}: {which}.")
 
 

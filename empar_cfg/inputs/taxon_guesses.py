@@ -132,10 +132,11 @@ def _replaced(names: Names, stems: Names, kept_whole: set[str]) -> Names:
 def _joining_note(what: str, joined: Mapping[str, list[str]]) -> str:
     """The note that says which names became one taxon, and how to keep them apart."""
     taxon, examples = next(iter(joined.items()))
+    others = f", and likewise {listed(list(joined)[1:], 4)}" if len(joined) > 1 else ""
     return (
         f"Joined the headers of {counted(len(joined), 'taxon', 'taxa')} by cutting {what}: "
-        f"{listed(examples, 2)} are now one taxon, {quoted(taxon)}. If such names are different "
-        "taxa, set `taxon_names: whole`."
+        f"{listed(examples, 2)} are now one taxon, {quoted(taxon)}{others}. If such names are "
+        "different taxa, set `taxon_names: whole`."
     )
 
 
