@@ -3,10 +3,12 @@ from itertools import combinations
 import numpy as np
 import pytest
 import simulator as sim
+from cases import tree_from
 from numpy.testing import assert_allclose
 
 import empar_cfg as empar
 from empar_cfg.core.journal import NoJournal
+from empar_cfg.core.likelihood.patterns import compress
 from empar_cfg.core.machine.threads import Workers
 from empar_cfg.core.models.model import Model
 from empar_cfg.core.search import distances, neighbourhood
@@ -122,7 +124,8 @@ def test_drift_misleads_gtr_and_not_the_search():
 def test_paralinear_distances_add_up_under_drift():
     data = clear_data(8, 20000, process=sim.Process(0.3, {"t1": 0.9, "t5": 0.9, "t7": 0.9}))
     codes = np.array([[1 << "ACGT".index(b) for b in row] for row in data.alignment.values()])
-    tables = distances.pair_tables(codes.astype(np.uint8), np.ones(20000))
+    star = tree_from([range(1, 9)] + [[]] * 8)
+    tables = distances.pair_tables(compress(star, codes.astype(np.uint8), Workers()))
     tree = distances.neighbour_joining(
         distances.paralinear(tables), list(data.alignment), Constraint()
     )

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import STATES, Flags, Floats
+from ..core.alphabet import DNA
+from ..core.arrays import Flags, Floats
 from ..core.likelihood.classes import Classes
 from ..core.models import lengths
 from ..core.models.derived import (
@@ -86,7 +87,7 @@ def model_values(
         "node": tree.names,
         "taxon": tree.taxa,
         "inner_node": [tree.names[node] for node in tree.inner_nodes],
-        **dict.fromkeys(("state", "parent_state", "child_state"), list(STATES)),
+        **dict.fromkeys(("state", "parent_state", "child_state"), list(DNA.states)),
         "rate_class": 1 + np.arange(model.sites.n_classes),
         "edge_parent": [tree.names[parent] for parent in tree.parent[1:]],
         "transition_matrix": process.matrices,

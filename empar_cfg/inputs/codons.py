@@ -13,7 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import UNKNOWN, Codes, Floats, Integers
+from ..core.alphabet import DNA
+from ..core.arrays import Codes, Floats, Integers
 from ..errors import quoted
 from .partitions import CODON_POSITIONS, Partitioning, unused_name
 
@@ -150,7 +151,7 @@ def _count_in_frame(codes: Codes, columns: Integers, skips_insertions: bool = Tr
     plain = _Count.of(variability, columns, inserted=np.zeros(len(columns), bool))
     if plain.change is None or not skips_insertions:
         return plain
-    known = codes != UNKNOWN
+    known = codes != DNA.unknown
     share_known = known.sum(axis=0) / known.any(axis=1).sum()
     for share in _INSERTION_SHARES:
         inserted = _out_of_frame((share_known < share) | (known.sum(axis=0) < 2))

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import UNKNOWN, Codes, Integers, complete_columns
+from ..core.alphabet import DNA
+from ..core.arrays import Codes, Integers
 from ..errors import InputError, counted, listed
 from ..files import File, format_of, text_of
 from ..spec.resolved import Spec
@@ -176,7 +177,7 @@ def choose_columns(
     """
     sites, codes = chosen_sites(spec, alignment), alignment.codes[rows]
     if spec["gaps"] == "drop":
-        sites = sites[complete_columns(codes)[sites]]
+        sites = sites[DNA.complete_columns(codes)[sites]]
         if not len(sites):
             raise spec.error("gaps", "`drop` leaves no column, as each has a gap or an ambiguity")
     warnings: list[str] = []
@@ -191,7 +192,7 @@ def choose_columns(
     if described := partitions or loci:
         warnings += described.restricted(sites).warnings_at(sites)
     if described and not keep_empty_parts:
-        n_known = np.count_nonzero(codes != UNKNOWN, axis=0)
+        n_known = np.count_nonzero(codes != DNA.unknown, axis=0)
         for parts, nouns in [(partitions, ("partition", "partitions")), (loci, ("locus", "loci"))]:
             if parts:
                 sites, notes = _without_empty_parts(parts, nouns, sites, n_known)

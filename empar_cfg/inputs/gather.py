@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import UNKNOWN, Codes, Integers, complete_columns
+from ..core.alphabet import DNA
+from ..core.arrays import Codes, Integers
 from ..core.machine.threads import Workers
 from ..core.models.edges import edge_model
 from ..core.tree import build_tree
@@ -73,7 +74,7 @@ def _check_covariance(spec: Spec, n_parameters: int, codes: Codes, warnings: lis
         if len(codes) > EXPECTED_COVARIANCE_TAXA:
             limit = f"takes at most {EXPECTED_COVARIANCE_TAXA} taxa, not {len(codes):,}"
             raise spec.error("covariance", f"`expected` {limit}; use `observed`")
-        if not complete_columns(codes).all():
+        if not DNA.complete_columns(codes).all():
             warnings.append(
                 "The expected information assumes no gaps or ambiguities, and this alignment has "
                 "some, so its standard errors are too small. Use `covariance: observed`."
@@ -175,7 +176,7 @@ def _given_parameters(
 
 def _empty_sequences(spec: Spec, source: str, taxa: list[str], codes: Codes) -> list[str]:
     """Warnings of sequences with no data; an error where the job cannot go on with them."""
-    empty = [name for name, row in zip(taxa, codes, strict=True) if row.min() == UNKNOWN]
+    empty = [name for name, row in zip(taxa, codes, strict=True) if row.min() == DNA.unknown]
     if len(codes) - len(empty) < 3:
         raise InputError(f"{source}: {listed(empty)}: no data, which leaves under 3 taxa")
     if empty and spec["search"]:
@@ -193,7 +194,7 @@ def _empty_sequences(spec: Spec, source: str, taxa: list[str], codes: Codes) -> 
 
 def _unlinked_taxa(spec: Spec, source: str, taxa: list[str], codes: Codes) -> list[str]:
     """Taxa that share no column can be related only through others that share one with each."""
-    known = np.packbits(codes != UNKNOWN, axis=1)
+    known = np.packbits(codes != DNA.unknown, axis=1)
     has_data = known.any(axis=1)
     reached = np.arange(len(codes)) == has_data.argmax()
     while (

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from ..core.arrays import UNKNOWN, Integers
+from ..core.alphabet import DNA
+from ..core.arrays import Integers
 from ..errors import InputError, counted, listed
 from .records import Alignment
 
@@ -21,7 +22,7 @@ def is_omission(warning: str) -> bool:
 
 def without_empty_rows(alignment: Alignment, sites: Integers) -> Alignment:
     """The alignment less the sequences that have no base at `sites`, with a note."""
-    has_base = [row[sites].min() != UNKNOWN for row in alignment.codes]
+    has_base = [row[sites].min() != DNA.unknown for row in alignment.codes]
     empty = [name for name, kept in zip(alignment.names, has_base, strict=True) if not kept]
     if not empty:
         return alignment

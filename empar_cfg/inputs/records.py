@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.arrays import UNKNOWN, Codes
+from ..core.alphabet import DNA
+from ..core.arrays import Codes
 from ..errors import EmptyInputError, InputError, counted, quoted
 
 MAX_TAXA = 100_000
 MAX_CELLS = 1_000_000_000
 
-#: The letter for each code: a code is a set of bases, with bits A=1, C=2, G=4, T=8.
-LETTERS = " ACMGRSVTWYHKDBN"
+LETTERS = DNA.letters
 UNKNOWN_SYMBOLS = "-?NX*!~."
 SPACE = " \t\n\x0b\x0c\xa0\x1a"
 _MATCH = 16
@@ -194,9 +194,9 @@ def encode(source: str, parsed: Parsed, dots: str, names_may_repeat: bool = Fals
     for code, letter in [*enumerate(LETTERS), (8, "U")]:
         table[ord(letter)] = code
     for symbol, meaning in meanings.items():
-        table[ord(symbol)] = _MATCH if meaning == "match" else UNKNOWN
+        table[ord(symbol)] = _MATCH if meaning == "match" else DNA.unknown
     table[ord("a") : ord("z") + 1] = table[ord("A") : ord("Z") + 1]
-    known = bytes(byte for byte in range(256) if table[byte] != UNKNOWN)
+    known = bytes(byte for byte in range(256) if table[byte] != DNA.unknown)
 
     def coded(record: Record, row: bytes) -> bytes:
         if 0 in (translated := row.translate(table)):
@@ -214,7 +214,7 @@ def encode(source: str, parsed: Parsed, dots: str, names_may_repeat: bool = Fals
     for index, (record, row) in enumerate(zip(records, rows, strict=True)):
         translated = coded(record, row)
         codes[index] = np.frombuffer(translated, np.uint8)
-        if UNKNOWN in translated:
+        if DNA.unknown in translated:
             symbols = row.translate(None, known).upper()
             counts += np.bincount(np.frombuffer(symbols, np.uint8), minlength=256)
         if _MATCH in translated:
@@ -225,7 +225,7 @@ def encode(source: str, parsed: Parsed, dots: str, names_may_repeat: bool = Fals
                     f"{quoted(records[0].name)} is the first; if it is a gap, set `dots: unknown`"
                 )
             np.copyto(codes[index], codes[0], where=codes[index] == _MATCH)
-    codes[:, other_data] = UNKNOWN
+    codes[:, other_data] = DNA.unknown
     found = {chr(byte): int(counts[byte]) for byte in np.flatnonzero(counts)}
     warnings = parsed.warnings
     inferred = dots == "auto" and parsed.dot == "match"

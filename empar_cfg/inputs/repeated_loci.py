@@ -10,7 +10,8 @@ from itertools import islice
 
 import numpy as np
 
-from ..core.arrays import UNKNOWN, Codes, Integers
+from ..core.alphabet import DNA
+from ..core.arrays import Codes, Integers
 from ..errors import InputError, quoted
 from .records import Alignment
 
@@ -27,7 +28,7 @@ _MOST_SHOWN = 6
 
 def _words(row: Codes) -> np.ndarray:
     """The distinct words of a sequence without its gaps, each packed into one number."""
-    words, width = row[row != UNKNOWN].astype(np.uint64), 1
+    words, width = row[row != DNA.unknown].astype(np.uint64), 1
     while width < _WORD:
         words, width = words[:-width] << np.uint64(4 * width) | words[width:], 2 * width
     words.sort()
@@ -41,7 +42,7 @@ def _shares_of_words(blocks: list[Codes], rows: Integers) -> dict[tuple[int, int
     """
     words = []
     for block in blocks:
-        with_bases = (block[row] for row in rows if block[row].min() != UNKNOWN)
+        with_bases = (block[row] for row in rows if block[row].min() != DNA.unknown)
         words.append(_words(next(with_bases, block[0])))
     sizes, pooled = np.array([len(own) for own in words]), np.concatenate(words)
     order = np.argsort(pooled, kind="stable")
@@ -64,14 +65,14 @@ def _named_alike(names: list[str]) -> Iterator[tuple[int, int]]:
 
 def _lies_within(short: Codes, long: Codes) -> bool:
     """Whether the columns of `short` occur in `long` in order, for the taxa that both have."""
-    rows = (short.min(axis=1) != UNKNOWN) & (long.min(axis=1) != UNKNOWN)
+    rows = (short.min(axis=1) != DNA.unknown) & (long.min(axis=1) != DNA.unknown)
     if np.count_nonzero(rows) < 2:
         return False
     wanted, remaining = (
         (column.tobytes() for column in np.ascontiguousarray(block[rows].T))
         for block in (short, long)
     )
-    blank = bytes([UNKNOWN]) * np.count_nonzero(rows)
+    blank = bytes([DNA.unknown]) * np.count_nonzero(rows)
     return all(column in remaining for column in wanted if column != blank)
 
 
@@ -84,7 +85,7 @@ def check_repeated_loci(joined: Alignment, files: dict[str, str], refuse: bool) 
     if len(names) < 2:
         return []
     blocks = [joined.codes[:, span.start : span.stop] for span in joined.spans.values()]
-    n_bases = np.array([np.count_nonzero(row != UNKNOWN) for row in joined.codes])
+    n_bases = np.array([np.count_nonzero(row != DNA.unknown) for row in joined.codes])
     shares = _shares_of_words(blocks, rows=np.argsort(-n_bases, kind="stable"))
 
     def by_length(pair: tuple[int, int]) -> list[int]:

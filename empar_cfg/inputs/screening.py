@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..core.arrays import MEMBERS, STATES, UNKNOWN, Codes
+from ..core.alphabet import DNA
+from ..core.arrays import Codes
 from ..core.models.coverage import FEWEST_COLUMNS
 from ..errors import counted, listed, quoted
 from .homology import strays
@@ -38,7 +39,7 @@ def _of_the_alphabet(totals: np.ndarray) -> Iterator[str]:
             "content and transitions are estimated from the rest alone."
         )
     elif np.count_nonzero(plain) == 2 and plain[plain > 0].min() >= FEWEST_COLUMNS:
-        present = " and ".join(base for base, count in zip(STATES, plain, strict=True) if count)
+        present = " and ".join(base for base, count in zip(DNA.states, plain, strict=True) if count)
         yield (
             f"The only bases are {present}, so the alignment looks recoded in two states, and its "
             "GC content means nothing. Give the bases as they were before recoding."
@@ -49,7 +50,7 @@ def _of_the_columns(codes: Codes, seen: Codes, has_constant_sites: bool) -> Iter
     """`seen` is the set of plain bases in each column."""
     common = np.bitwise_and.reduce(codes, axis=0)
     n_varying = np.count_nonzero(common == 0)
-    n_constant = np.count_nonzero((common != 0) & (common != UNKNOWN))
+    n_constant = np.count_nonzero((common != 0) & (common != DNA.unknown))
     if not n_varying:
         yield (
             "No column varies: the sequences are the same wherever they are known, so every length "
@@ -57,7 +58,7 @@ def _of_the_columns(codes: Codes, seen: Codes, has_constant_sites: bool) -> Iter
         )
         return
     # Fast sites lack constant columns too, but then most columns hold three or four bases.
-    n_two_bases = np.bincount(seen, minlength=16)[MEMBERS.sum(axis=1) == 2].sum()
+    n_two_bases = np.bincount(seen, minlength=16)[DNA.members.sum(axis=1) == 2].sum()
     if (
         not has_constant_sites
         and n_varying >= 200 * n_constant
@@ -102,7 +103,7 @@ def _strays_by_locus(codes: Codes, loci: Partitioning | None) -> dict[str, dict[
     if loci and len(loci.names) > 1:
         for name, columns in zip(loci.names, loci.columns(), strict=True):
             own = codes.take(columns, axis=1)
-            rows = np.flatnonzero(own.min(axis=1) != UNKNOWN)
+            rows = np.flatnonzero(own.min(axis=1) != DNA.unknown)
             for row, kind in strays(own[rows]).items() if len(rows) > 2 else ():
                 found[kind][int(rows[row])].append(name)
     placed = {row for rows in found.values() for row in rows}
@@ -151,5 +152,7 @@ def screen(
         *_of_the_columns(codes, seen, constant_sites is not None),
     ]
     if constant_sites is None:
-        warnings += _of_fragments(names, tallies[:, :UNKNOWN].sum(axis=1), codes.shape[1], has_tree)
+        warnings += _of_fragments(
+            names, tallies[:, : DNA.unknown].sum(axis=1), codes.shape[1], has_tree
+        )
     return [*warnings, *_of_strays(names, codes, loci)]

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..core.arrays import UNKNOWN
+from ..core.alphabet import DNA
 from ..errors import InputError, counted, listed, quoted
 from ..files import File
 from ..spec.resolved import Spec
@@ -148,7 +148,7 @@ def _one_row_each(locus: Alignment, taxa: list[str], copies: str) -> Alignment:
         if len(rows) == 1:
             kept[taxon] = rows[0]
         elif copies == "longest":  # the first, of several that are as long
-            kept[taxon] = rows[np.count_nonzero(locus.codes[rows] != UNKNOWN, axis=1).argmax()]
+            kept[taxon] = rows[np.count_nonzero(locus.codes[rows] != DNA.unknown, axis=1).argmax()]
     codes = locus.codes if len(kept) == len(taxa) else locus.codes[list(kept.values())]
     headers = {
         name: taxon

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import UNKNOWN, Codes, Integers
+from ..core.alphabet import DNA
+from ..core.arrays import Codes, Integers
 from ..core.journal import NoJournal
 from ..core.machine.threads import working
 from ..errors import InputError, counted, listed
@@ -79,7 +80,7 @@ def _partitions_within(inputs: Inputs, columns: Integers) -> dict[str, str] | No
 def _locus_spec(spec: Spec, inputs: Inputs, columns: Integers) -> Spec:
     """The search of one locus, with the taxa that it has. Refused if it is too small."""
     codes = inputs.codes.take(columns, axis=1)
-    has_data = codes.min(axis=1) != UNKNOWN
+    has_data = codes.min(axis=1) != DNA.unknown
     if fault := _too_small(codes[has_data]):
         raise InputError(fault)
     taxa = [name for name, kept in zip(inputs.topology.tree.taxa, has_data, strict=True) if kept]

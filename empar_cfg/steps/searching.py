@@ -46,7 +46,7 @@ def _starting_trees(job: Job, data: Data) -> list[Tree]:
     """Neighbour-joining trees, first the one that drift can mislead; then the user's."""
     constraint, tables = (
         _constraint(job),
-        distances.pair_tables(data.patterns.codes, data.patterns.weights),
+        distances.pair_tables(data.patterns),
     )
     trees = [
         distances.neighbour_joining(distance(tables), data.tree.taxa, constraint)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Codes, complete_columns
+from ..core.alphabet import DNA
+from ..core.arrays import Codes
 from ..core.em.starts import fit_by_em
 from ..core.likelihood.patterns import compress
 from ..core.machine.threads import working
@@ -46,7 +47,7 @@ def _fit(task: tuple[Codes, list[list[int]], Model, Effort, bool]) -> list[list[
     with working(1) as workers:
         for quartet in quartets:
             codes = alignment[quartet]
-            complete = complete_columns(codes)
+            complete = DNA.complete_columns(codes)
             if not complete.any():
                 rows.append([0, 1, math.nan, math.nan, math.nan])
                 continue

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import MEMBERS, Codes, Flags, Floats, Integers
+from ..alphabet import DNA
+from ..arrays import Codes, Flags, Floats, Integers
 from ..likelihood.posteriors import (
     Posteriors,
     chunks,
@@ -223,7 +224,7 @@ def information(
                 scores[k, :, at_shape] = rate_slopes[k] * (own @ values)
         counts = shares[:, run] * weights[run]
         if process.invariant_proportion > 0:
-            bases = MEMBERS[constant]
+            bases = DNA.members[constant]
             mass = np.maximum(bases @ process.invariant_distribution, 1e-100)
             fixed = scores[-1, :, at_share + 1 :]
             fixed[:] = bases @ model.form.root_basis.T / mass[:, None]

@@ -16,7 +16,7 @@ from ..journal import Journal, NoJournal
 from ..likelihood.data import Data
 from ..machine.threads import Workers
 from ..models.derived import SUBSTITUTIONS
-from ..models.forms import GENERAL_MARKOV, GENERAL_REVERSIBLE
+from ..models.forms import general_markov, general_reversible
 from ..models.model import Model
 from ..models.process import Process
 from ..models.starting_values import converted, matching_edges, neutral, on_tree
@@ -61,7 +61,7 @@ def is_stretched(fit: Fit, under_gtr: Fit) -> bool:
 
 def stationary(model: Model) -> Model:
     """GTR, with the same site model and partitions."""
-    return replace(model, form=GENERAL_REVERSIBLE).with_edges("shared")
+    return replace(model, form=general_reversible(model.form.alphabet)).with_edges("shared")
 
 
 class Ladder:
@@ -237,7 +237,7 @@ class Ladder:
         if self.guide and model in self.guide.fits:
             return self.from_fit(self.guide.fits[model], model, self.rough)
         objective, simpler = self.objective(model), model.with_class_composition(False)
-        if model.form is GENERAL_MARKOV:
+        if model.form is general_markov(model.form.alphabet):
             simpler = stationary(simpler)
         if simpler == model:
             x = neutral(TreeModel.of_one_regime(model, objective.data.tree.n_edges), objective.data)
@@ -259,6 +259,6 @@ class Ladder:
             return None
         if model != plain:
             return plain
-        if model.form is GENERAL_MARKOV and not model.edges.seeks_regimes:
+        if model.form is general_markov(model.form.alphabet) and not model.edges.seeks_regimes:
             return stationary(model)
         return None

@@ -52,8 +52,8 @@ def _bias_scores(fit: Fit, workers: Workers) -> tuple[Floats, Floats]:
     for batch in objective.batches:
         steps = batch.steps
         by_rate = (
-            steps.by_generator.reshape(*steps.generators.shape[:3], 16)
-            @ form.basis.reshape(-1, 16).T
+            steps.by_generator.reshape(*steps.generators.shape[:3], -1)
+            @ form.basis.reshape(len(form.free), -1).T
         )
         excess = (by_rate * form.parameters(steps.generators)).sum(axis=1)  # seen less predicted
         counts = counts_per_length(tree_model, steps).sum(axis=1) * fit.lengths[:, None] + 1e-300

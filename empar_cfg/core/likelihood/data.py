@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..alphabet import DNA, Alphabet
 from ..arrays import Codes, Floats, Integers
 from ..machine.threads import Workers
 from ..tree import Tree
@@ -76,15 +77,17 @@ def partitioned(
     workers: Workers,
     partition_of_column: Integers | None = None,
     constant_sites: Floats | None = None,
+    alphabet: Alphabet = DNA,
 ) -> Data:
     """The data of `codes` (taxa, sites), whose rows are in the order of `tree.leaves`.
 
-    `constant_sites` counts further columns of all A, C, G and T. Those in use come last.
+    `constant_sites` counts further columns that have one state throughout, for each state. Those
+    in use come last.
     """
     counts = np.ones(codes.shape[1])
     if constant_sites is None:
-        return Data(compress(tree, codes, workers, partition_of_column), counts)
-    bases = np.flatnonzero(constant_sites)
-    codes = np.hstack([codes, np.tile((1 << bases).astype(np.uint8), (len(codes), 1))])
-    counts = np.append(counts, constant_sites[bases])
-    return Data(compress(tree, codes, workers), counts).weighted(counts)
+        return Data(compress(tree, codes, workers, partition_of_column, alphabet), counts)
+    states = np.flatnonzero(constant_sites)
+    codes = np.hstack([codes, np.tile(alphabet.plain[states], (len(codes), 1))])
+    counts = np.append(counts, constant_sites[states])
+    return Data(compress(tree, codes, workers, alphabet=alphabet), counts).weighted(counts)

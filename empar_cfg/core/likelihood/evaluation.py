@@ -4,7 +4,8 @@ from operator import lt
 
 import numpy as np
 
-from ..arrays import MEMBERS, Floats, Integers
+from ..alphabet import DNA
+from ..arrays import Floats, Integers
 from ..machine.threads import Workers, runs
 from .classes import Classes
 from .patterns import Patterns
@@ -31,7 +32,7 @@ def _new_scratch(n_classes: int, n_nodes: int, n_messages: int, n_slots: int) ->
         states=np.empty((n_classes, n_nodes), np.int64),
         by_message=_aligned(n_slots),
         shifts=np.empty(n_slots, np.int64),
-        invariant=np.empty((2, len(MEMBERS))),
+        invariant=np.empty((2, len(DNA.members))),
     )
 
 

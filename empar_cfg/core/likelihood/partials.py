@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import IDENTITY, UNKNOWN, Codes, Floats, Integers, Singles
+from ..alphabet import DNA
+from ..arrays import Codes, Floats, Integers, Singles
 from ..machine import simd_single as simd
 from ..machine.jit import inner_kernel, kernel
 from ..tree import Tree
@@ -134,7 +135,7 @@ def single_matrices(matrices: Floats, has_invariant: bool) -> Singles:
     """(partitions, n, classes, 4, 4) for the kernels, from (partitions, classes, n, 4, 4)."""
     n_partitions, n_classes, n_matrices = matrices.shape[:3]
     singles = np.empty((n_partitions, n_matrices, n_classes + has_invariant, 4, 4), np.float32)
-    singles[:, :, :n_classes], singles[:, :, n_classes:] = matrices.swapaxes(1, 2), IDENTITY
+    singles[:, :, :n_classes], singles[:, :, n_classes:] = matrices.swapaxes(1, 2), np.eye(4)
     return np.maximum(singles, _LEAST_ENTRY, out=singles)
 
 
@@ -142,7 +143,7 @@ def node_matrices(tree: BinaryTree, classes: Classes) -> Floats:
     """(partitions, classes, nodes, 4, 4): the matrix of the edge above each node."""
     n_partitions, n_classes, n_edges = classes.matrices.shape[:3]
     matrices = np.empty((n_partitions, n_classes, len(tree.parent), 4, 4))
-    matrices[:, :, 0] = matrices[:, :, 1 + n_edges :] = IDENTITY
+    matrices[:, :, 0] = matrices[:, :, 1 + n_edges :] = np.eye(4)
     matrices[:, :, 1 : 1 + n_edges] = classes.matrices
     return matrices
 
@@ -167,7 +168,9 @@ class Partials:
     def observe(self, codes: Codes, partition: Integers) -> None:
         """Take the taxa's bases (taxa, patterns), and the `partition` of each chunk of them."""
         self.store = self.store._replace(partition=partition)
-        padded = np.full((self.store.n_classless, len(partition) * simd.WIDTH), UNKNOWN, np.uint8)
+        padded = np.full(
+            (self.store.n_classless, len(partition) * simd.WIDTH), DNA.unknown, np.uint8
+        )
         padded[FIRST_TAXON:, : codes.shape[1]] = codes
         by_chunk = padded.reshape(-1, simd.WIDTH)
         for base in range(4):

@@ -5,12 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..alphabet import DNA, Alphabet
 from ..arrays import Codes, Flags, Floats, Indices, Integers
 from ..machine.threads import Workers, runs
 from ..tree import Tree
 from .repeats import Repeats, find_repeats, rank, rank_scratch
-
-_TAXA_PER_KEY = 8  # four bits each, which leaves half of a 64-bit key for the group so far
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,10 +17,11 @@ class Patterns:
     """An alignment, compressed and indexed for one tree. Each partition's patterns are one run."""
 
     tree: Tree
+    alphabet: Alphabet
     codes: Codes  # (taxa, patterns), in the order of the tree's leaves
     weights: Floats  # (patterns,): the sites that each stands for
     of_site: Indices  # (sites,): each column's pattern
-    constant: Codes  # (patterns,): the bases that every taxon could have
+    constant: Codes  # (patterns,): the states that every taxon could have
     starts: Integers  # (partitions + 1,): where each partition's patterns begin, and the last end
     repeats: Repeats
 
@@ -42,35 +42,41 @@ class Patterns:
         return replace(self, tree=tree, codes=codes, repeats=repeats)
 
 
-def _distinct_columns(codes: Codes, groups: Indices) -> tuple[Integers, Flags]:
+def _distinct_columns(codes: Codes, code_bits: int, groups: Indices) -> tuple[Integers, Flags]:
     """For each column: the first that is equal to it in the same group, and whether that is itself.
 
-    Groups are split eight taxa at a time. A column that is alone drops out.
+    Groups are split a few taxa at a time, whose codes fill one half of a key, and the group so far
+    the other. A column that is alone drops out.
     """
-    n = codes.shape[1]
+    n, taxa_per_key = codes.shape[1], 32 // code_bits
     leaders, active = np.arange(n), np.arange(n)
     table, first = rank_scratch(n)
-    for start in range(0, len(codes), _TAXA_PER_KEY):
+    for start in range(0, len(codes), taxa_per_key):
         packed = np.zeros(len(active), np.uint32)
-        for row in codes[start : start + _TAXA_PER_KEY]:
-            packed <<= 4
+        for row in codes[start : start + taxa_per_key]:
+            packed <<= code_bits
             packed |= row if len(active) == n else row.take(active)
         keys = np.asarray((groups.astype(np.uint64) << 32) | packed, np.uint64)
         rank(keys, len(active), table, groups, first)
         shared = np.bincount(groups)[groups] > 1
-        if start + _TAXA_PER_KEY >= len(codes):
+        if start + taxa_per_key >= len(codes):
             leaders[active] = active[first[groups]]
         active, groups = active[shared], groups[shared]
     return leaders, leaders == np.arange(n)
 
 
 def compress(
-    tree: Tree, alignment: Codes, workers: Workers, partition_of_column: Integers | None = None
+    tree: Tree,
+    alignment: Codes,
+    workers: Workers,
+    partition_of_column: Integers | None = None,
+    alphabet: Alphabet = DNA,
 ) -> Patterns:
     """The patterns of `alignment` (taxa, sites), whose rows are in the order of `tree.leaves`."""
     if partition_of_column is None:
         partition_of_column = np.zeros(alignment.shape[1], np.int64)
-    leaders, is_first = _distinct_columns(alignment, partition_of_column.astype(np.uint32))
+    groups = partition_of_column.astype(np.uint32)
+    leaders, is_first = _distinct_columns(alignment, alphabet.unknown.bit_length(), groups)
     firsts = np.flatnonzero(is_first)
     firsts = firsts[np.argsort(partition_of_column[firsts], kind="stable")]
     pattern_of_first = np.empty(len(leaders), np.uint32)
@@ -85,10 +91,11 @@ def compress(
     workers.map(keep_firsts, runs(len(codes), workers.count))
     return Patterns(
         tree=tree,
+        alphabet=alphabet,
         codes=codes,
         weights=np.bincount(of_site).astype(float),
         of_site=of_site,
-        constant=np.bitwise_and.reduce(codes, axis=0),
+        constant=alphabet.common(codes),
         starts=starts,
         repeats=find_repeats(tree, codes, starts, workers),
     )

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import FLOOR, MEMBERS, Codes, Floats
+from ..alphabet import DNA
+from ..arrays import FLOOR, Codes, Floats
 from ..tree import Tree
 from .classes import Classes
 from .patterns import Patterns
@@ -34,7 +35,7 @@ def node_matrices(classes: Classes) -> Floats:
 def class_posteriors(tree: Tree, codes: Codes, matrices: Floats) -> Posteriors:
     """`codes` is (taxa, patterns) and `matrices` is one class of `node_matrices`."""
     partials, messages, ratios, bases = np.empty((4, tree.n_nodes, codes.shape[1], 4))
-    partials[tree.leaves] = MEMBERS.take(codes, axis=0)
+    partials[tree.leaves] = DNA.members.take(codes, axis=0)
     logs = np.zeros(codes.shape[1])
     for node in range(tree.n_edges, -1, -1):
         if children := tree.children[node]:
@@ -50,7 +51,7 @@ def class_posteriors(tree: Tree, codes: Codes, matrices: Floats) -> Posteriors:
             np.divide(product, size[:, None], out=partials[node])
         np.matmul(partials[node], matrices[node].T, out=messages[node])
     for node, parent in enumerate(tree.parent.tolist()):
-        np.divide(bases[parent] if node else MEMBERS[1], messages[node], out=ratios[node])
+        np.divide(bases[parent] if node else DNA.members[1], messages[node], out=ratios[node])
         np.multiply(partials[node], ratios[node] @ matrices[node], out=bases[node])
     return Posteriors(partials, messages, ratios, bases, logs + np.log(messages[0, :, 0]))
 
@@ -59,7 +60,7 @@ def class_shares(classes: Classes, posteriors: list[Posteriors], constant: Codes
     """(classes + 1, patterns): P(class | pattern), with the invariant class last."""
     priors = np.log(np.maximum(classes.weights, FLOOR))
     with np.errstate(divide="ignore"):
-        fixed = np.log(MEMBERS[constant] @ classes.invariant)
+        fixed = np.log(DNA.members[constant] @ classes.invariant)
     logs = np.vstack([[each.logs for each in posteriors] + priors[:, None], fixed])
     shares = np.exp(logs - logs.max(axis=0))
     return np.asarray(shares / shares.sum(axis=0))
@@ -80,7 +81,7 @@ def ancestral_posteriors(patterns: Patterns, classes: Classes) -> NDArray[np.flo
         for chunk in chunks(len(constant), 4 * tree.n_nodes):
             found = [class_posteriors(tree, codes[:, chunk], each) for each in node_matrices(own)]
             shares = class_shares(own, found, constant[chunk])[:, :, None]
-            invariant = MEMBERS[constant[chunk]] * own.invariant
+            invariant = DNA.members[constant[chunk]] * own.invariant
             invariant /= np.maximum(invariant.sum(axis=1, keepdims=True), 1e-300)
             total = shares[-1] * invariant
             for share, each in zip(shares, found, strict=False):

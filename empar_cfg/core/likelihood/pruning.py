@@ -19,7 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import MEMBERS, Codes, Floats, Integers, Links
+from ..alphabet import DNA
+from ..arrays import Codes, Floats, Integers, Links
 from ..machine import simd_double as simd
 from ..machine.jit import inner_kernel, kernel
 from .repeats import (
@@ -43,6 +44,7 @@ _SMALL = 1e-85
 #: `Scratch.states`: a node's messages are true, or have shifts, or have their own scales too.
 _TRUE, _SHIFTED, _SCALED = range(3)
 _LOG_2 = math.log(2)
+_MEMBERS = DNA.members
 
 #: One block of a `Repeats`: its `nodes`; `spans`, which say where each node's rows are; `links`,
 #: which give each row's row in each child; and `width`, the most patterns in any block.
@@ -305,15 +307,15 @@ def prune(
         theta, number, gradient = thetas[tasks[task, 0]], tasks[task, 1], gradients[task]
         block = nodes, spans[number], links, width
         start, end = blocks[number, FIRST_PATTERN], blocks[number, END_PATTERN]
-        n_codes = len(MEMBERS) if has_invariant else 0
+        n_codes = len(_MEMBERS) if has_invariant else 0
         for code in range(n_codes):
             invariant[0, code] = invariant[1, code] = 0.0
             for base in range(4):
-                invariant[0, code] += MEMBERS[code, base] * theta[0, 0, 1, base]
+                invariant[0, code] += _MEMBERS[code, base] * theta[0, 0, 1, base]
         _upward(block, theta, scratch)
         own = weights[start:end], constant[start:end], has_invariant
         values[task] = _mix_classes(block, theta, scratch, own, logs[tasks[task, 2] :])
         _downward(block, theta, scratch, gradient)
         for code in range(n_codes):
             for base in range(4):
-                gradient[0, 0, 1, base] += MEMBERS[code, base] * invariant[1, code]
+                gradient[0, 0, 1, base] += _MEMBERS[code, base] * invariant[1, code]

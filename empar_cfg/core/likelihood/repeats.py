@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import MEMBERS, Codes, Indices, Integers, Keys, Links
+from ..alphabet import DNA
+from ..arrays import Codes, Indices, Integers, Keys, Links
 from ..machine.jit import kernel
 from ..machine.threads import Workers, runs
 from ..tree import Tree
@@ -16,7 +17,7 @@ from ..tree import Tree
 # A leaf has a row for each set of bases up to the last that it uses, so the usual ones come first.
 _LEAF_CODES = np.array([1, 2, 4, 8, 15, 5, 10, 3, 6, 9, 12, 7, 11, 13, 14])
 _LEAF_ROW = np.argsort(np.append(_LEAF_CODES, 0)).astype(np.uint32)
-LEAF_PARTIALS = MEMBERS[_LEAF_CODES]
+LEAF_PARTIALS = DNA.members[_LEAF_CODES]
 #: A node with more children than this keeps its partials, in as many rows after its messages.
 FEW = 3
 #: Columns of `Repeats.nodes`. Row i of the first has the node that is visited i-th.

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..alphabet import DNA, Alphabet
 from ..arrays import Codes, Flags, Integers
 from ..tree import Tree
 
@@ -11,15 +12,15 @@ from ..tree import Tree
 FEWEST_COLUMNS = 50
 
 
-def informative_columns(tree: Tree, codes: Codes) -> Integers:
+def informative_columns(tree: Tree, codes: Codes, alphabet: Alphabet = DNA) -> Integers:
     """For each edge, the columns that tell it from its neighbours, at its poorer end.
 
-    A column does so at an inner node if it has a plain base in the edge's direction and in two
+    A column does so at an inner node if it has a plain state in the edge's direction and in two
     others, or in the only other. With fewer it shows only the sum of neighbouring edges.
     """
     inside, outside = [0] * tree.n_nodes, [0] * tree.n_nodes  # a bit for each column
     for leaf, row in zip(tree.leaves, codes, strict=True):
-        inside[leaf] = int.from_bytes(np.packbits((row & (row - 1)) == 0).tobytes())
+        inside[leaf] = int.from_bytes(np.packbits(alphabet.is_plain(row)).tobytes())
     for node in reversed(tree.preorder):
         for child in tree.children[node]:
             inside[node] |= inside[child]
@@ -39,10 +40,12 @@ def informative_columns(tree: Tree, codes: Codes) -> Integers:
     return np.array(counts[1:])
 
 
-def enough_data(tree: Tree, codes: Codes, constant_sites: Sequence[int] | None) -> Flags:
+def enough_data(
+    tree: Tree, codes: Codes, constant_sites: Sequence[int] | None, alphabet: Alphabet = DNA
+) -> Flags:
     """Whether each edge rests on enough columns, whatever the model.
 
     The `constant_sites` left out of `codes` are taken to have as many gaps as the rest.
     """
     whole = 1 + sum(constant_sites or ()) / codes.shape[1]
-    return np.asarray(whole * informative_columns(tree, codes) >= FEWEST_COLUMNS)
+    return np.asarray(whole * informative_columns(tree, codes, alphabet) >= FEWEST_COLUMNS)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import IDENTITY, Flags, Floats, Integers
+from ..arrays import Flags, Floats, Integers
 from ..likelihood.classes import Classes
 from ..tree import Tree
 from .exponential import exponential_slope, logarithm
@@ -41,7 +41,7 @@ def _edges(parametrisation: Parametrisation, x: Floats) -> _Edges:
         lengths = np.einsum("pk,pkeii->pe", classes.weights, generators) / -4
     has_none = np.isnan(generators[..., 0])
     known = np.nan_to_num(generators) if has_none.any() else generators
-    jumps = exponential_slope(known, -known * IDENTITY) @ np.ones(4)
+    jumps = exponential_slope(known, -known * np.eye(4)) @ np.ones(4)
     jumps[has_none] = np.nan
     return _Edges(classes, jumps, lengths)
 

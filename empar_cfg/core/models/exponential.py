@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..arrays import IDENTITY, Floats
+from ..arrays import Floats
 from ..machine import simd_double as simd
 from ..machine.jit import kernel
 
@@ -123,7 +123,7 @@ def logarithm(matrices: Floats) -> Floats:
     values = np.linalg.eigvals(flat)
     slow = (np.abs(values - 1) > 0.9 * np.abs(values + 1)).any(axis=1)
     result = np.full(flat.shape, np.nan)
-    term = np.linalg.solve(flat[~slow] + IDENTITY, flat[~slow] - IDENTITY)
+    term = np.linalg.solve(flat[~slow] + np.eye(4), flat[~slow] - np.eye(4))
     square, total, power = term @ term, term, 1
     while np.abs(term).max(initial=0.0) > 1e-17:
         term, power = term @ square, power + 2

@@ -1,26 +1,33 @@
 """The forms of a substitution matrix, each a table of which entries are equal."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import permutations
+from functools import cache, cached_property
+from itertools import combinations, permutations
 
 import numpy as np
 
-from ..arrays import IDENTITY, STATES, Floats, Integers
+from ..alphabet import DNA, Alphabet
+from ..arrays import Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """Entries that share a label are equal: `labels` is 4 x 4, and `root_labels` has 4.
+    """Entries that share a label are equal: `labels` of a matrix, and `root_labels` at the root.
 
     A reversible form also has `exchanges`, a label for each free entry. A rate is then its
-    exchangeability times the root's frequency of the base arrived at.
+    exchangeability times the root's frequency of the state arrived at.
     """
 
     name: str
-    labels: Integers
-    root_labels: Integers
+    alphabet: Alphabet
+    labels: Integers  # (states, states)
+    root_labels: Integers  # (states,)
     exchanges: Integers | None = None
+
+    @property
+    def n_states(self) -> int:
+        """The number of states of its alphabet."""
+        return self.alphabet.n_states
 
     @property
     def is_reversible(self) -> bool:
@@ -29,54 +36,54 @@ class Form:
 
     @property
     def has_composition(self) -> bool:
-        """Whether the base frequencies are parameters. Otherwise they are all a quarter."""
+        """Whether the states' frequencies are parameters. Otherwise they are all equal."""
         return len(self.root_basis) > 0
 
     @cached_property
     def free(self) -> list[tuple[int, int]]:
         """An edge's free entries: the first of each off-diagonal label, row by row."""
         first: dict[int, tuple[int, int]] = {}
-        for i, j in permutations(range(4), 2):
+        for i, j in permutations(range(self.n_states), 2):
             first.setdefault(self.labels[i, j], (i, j))
         return list(first.values())
 
     @cached_property
     def entry_names(self) -> list[str]:
         """The free entries' names, such as A>C."""
-        return [f"{STATES[i]}>{STATES[j]}" for i, j in self.free]
+        return [f"{self.alphabet.states[i]}>{self.alphabet.states[j]}" for i, j in self.free]
 
     @cached_property
     def arrivals(self) -> Integers:
-        """(free,): the base that each free entry leads to."""
+        """(free,): the state that each free entry leads to."""
         return np.array([j for _, j in self.free])
 
     @cached_property
     def basis(self) -> Floats:
-        """(free, 4, 4): a matrix is I + sum(parameter * basis), and a generator the sum alone."""
+        """(free, states, states): a generator is sum(parameter * basis), and a matrix I + that."""
         marks = np.array([self.labels == self.labels[entry] for entry in self.free], dtype=float)
-        return marks - marks.sum(axis=2)[:, :, None] * IDENTITY
+        return marks - marks.sum(axis=2)[:, :, None] * np.eye(self.n_states)
 
     @cached_property
     def exits(self) -> Floats:
-        """(4, free): in how many ways each free entry leaves each base."""
+        """(states, free): in how many ways each free entry leaves each state."""
         return -np.einsum("fii->if", self.basis)
 
     @cached_property
     def root_basis(self) -> Floats:
-        """(free, 4): how the root distribution moves with pi_A, pi_C, ...; the last label pays."""
+        """(free, states): how the root distribution moves with pi_A, pi_C...; the last one pays."""
         marks = np.array([self.root_labels == k for k in range(self.root_labels.max() + 1)], float)
         return marks[:-1] - marks[-1]
 
     @cached_property
     def base_design(self) -> Floats:
-        """(4, free frequencies): each base's log frequency, from the log odds against the last."""
+        """(states, free frequencies): the log frequencies, from the log odds against the last."""
         return (self.root_labels[:, None] == np.arange(len(self.root_basis))).astype(float)
 
     @cached_property
     def odds_names(self) -> list[str]:
         """The names of those log odds, such as log(A/T)."""
-        last = STATES[self.root_labels.argmax()]
-        return [f"log({base}/{last})" for base in STATES[: len(self.root_basis)]]
+        last = self.alphabet.states[self.root_labels.argmax()]
+        return [f"log({state}/{last})" for state in self.alphabet.states[: len(self.root_basis)]]
 
     @cached_property
     def _exchange_labels(self) -> Integers:
@@ -102,14 +109,16 @@ class Form:
     def deviations(self) -> Floats:
         """(free - 1, free): orthonormal ways for log rates to differ, other than in their speed.
 
-        The first `len(root_basis)` are composition biases, which favour arriving at some base, and
-        the very first is that towards G and C together. The rest favour no base.
+        The first `len(root_basis)` are composition biases, which favour arriving at some state.
+        The very first is along the alphabet's contrast, such as G and C against A and T. The rest
+        favour no state.
         """
-        arrivals = self.root_labels[self.arrivals]
-        speed, towards_gc = np.ones(len(arrivals)), np.isin(arrivals, self.root_labels[1:3])
-        towards_bases = arrivals == np.arange(len(self.root_basis))[:, None]
+        alphabet, arrivals = self.alphabet, self.root_labels[self.arrivals]
+        high, low = alphabet.marks(alphabet.contrast.high), alphabet.marks(alphabet.contrast.low)
+        speed, along_contrast = np.ones(len(arrivals)), self.tie_root(high - low)[self.arrivals]
+        towards_states = arrivals == np.arange(len(self.root_basis))[:, None]
         found = np.empty((0, len(arrivals)))
-        for vector in np.vstack([speed, towards_gc, towards_bases, np.eye(len(arrivals))]):
+        for vector in np.vstack([speed, along_contrast, towards_states, np.eye(len(arrivals))]):
             rest = vector - vector @ found.T @ found  # Gram and Schmidt's step
             if rest @ rest > 1e-9:
                 found = np.vstack([found, rest / np.linalg.norm(rest)])
@@ -117,34 +126,35 @@ class Form:
 
     @cached_property
     def symmetries(self) -> Integers:
-        """(n, 4): the relabellings of an inner node's bases that keep the form; identity first."""
-        orders = np.array(list(permutations(range(4))))
-        matrices = IDENTITY[orders]
+        """(n, states): the relabellings of an inner node that keep the form, for EM; none first."""
+        orders = np.array(list(permutations(range(self.n_states))))
+        matrices = np.eye(self.n_states)[orders]
         return orders[(self.tie(matrices) == matrices).all(axis=(1, 2))]
 
     @cached_property
     def _averaging(self) -> Floats:
-        """(16, 16): replaces each entry of a matrix by the mean of those that are tied to it."""
-        same = self.labels.reshape(16, 1) == self.labels.reshape(1, 16)
+        """(cells, cells): replaces each entry of a matrix by the mean of those tied to it."""
+        same = self.labels.reshape(-1, 1) == self.labels.reshape(1, -1)
         return np.asarray(same / same.sum(axis=0))
 
     def tie(self, matrices: Floats) -> Floats:
-        """Average the entries of (..., 4, 4) that must be equal."""
-        return (matrices.reshape(-1, 16) @ self._averaging).reshape(matrices.shape)
+        """Average the entries of (..., states, states) that must be equal."""
+        return (matrices.reshape(-1, self.labels.size) @ self._averaging).reshape(matrices.shape)
 
     def tie_root(self, distribution: Floats) -> Floats:
-        """Average the base frequencies (4,) that must be equal."""
+        """Average the frequencies (states,) that must be equal."""
         sums = np.bincount(self.root_labels, distribution) / np.bincount(self.root_labels)
         return np.asarray(sums[self.root_labels])
 
     def parameters(self, matrices: Floats) -> Floats:
-        """(..., free): the free entries of matrices or generators (..., 4, 4)."""
+        """(..., free): the free entries of matrices or generators (..., states, states)."""
         rows, columns = zip(*self.free, strict=True)
         return matrices[..., rows, columns]
 
     def generators(self, parameters: Floats) -> Floats:
-        """(edges, 4, 4): these off-diagonal entries (edges, free), in rows that sum to zero."""
-        return (parameters @ self.basis.reshape(-1, 16)).reshape(-1, 4, 4)
+        """(edges, states, states): these free entries (edges, free), in rows that sum to zero."""
+        cells = parameters @ self.basis.reshape(-1, self.labels.size)
+        return cells.reshape(-1, *self.labels.shape)
 
 
 def _labels(letters: str) -> Integers:
@@ -154,7 +164,7 @@ def _labels(letters: str) -> Integers:
 
 def _form(name: str, *, matrix: str, root: str) -> Form:
     """The form in which entries with the same letter are equal. Bases are in the order ACGT."""
-    return Form(name, _labels(matrix).reshape(4, 4), _labels(root))
+    return Form(name, DNA, _labels(matrix).reshape(4, 4), _labels(root))
 
 
 #: Jukes and Cantor (1969): all substitutions are equally likely.
@@ -165,10 +175,24 @@ KIMURA_2 = _form("K80", matrix="abcb babc cbab bcba", root="aaaa")
 KIMURA_3 = _form("K81", matrix="abcd badc cdab dcba", root="aaaa")
 #: The strand-symmetric model: a substitution is as likely as its complement. GC content can drift.
 STRAND_SYMMETRIC = _form("SSM", matrix="abcd efgh hgfe dcba", root="abba")
-#: The general Markov model (Barry and Hartigan 1987): any matrix, and any composition at the root.
-GENERAL_MARKOV = _form("GMM", matrix="abcd efgh ijkl mnop", root="abcd")
-#: The general time-reversible model (Tavaré 1986), with six exchangeabilities.
-GENERAL_REVERSIBLE = replace(GENERAL_MARKOV, name="GTR", exchanges=_labels("abc ade bdf cef"))
+
+
+@cache
+def general_markov(alphabet: Alphabet) -> Form:
+    """The general Markov model (Barry and Hartigan 1987): any matrix, and any root composition."""
+    n = alphabet.n_states
+    return Form("GMM", alphabet, np.arange(n * n).reshape(n, n), np.arange(n))
+
+
+@cache
+def general_reversible(alphabet: Alphabet) -> Form:
+    """The general time-reversible model (Tavaré 1986): an exchangeability for each two states."""
+    form, pairs = general_markov(alphabet), list(combinations(range(alphabet.n_states), 2))
+    exchanges = [pairs.index((min(entry), max(entry))) for entry in form.free]
+    return replace(form, name="GTR", exchanges=np.array(exchanges))
+
+
+GENERAL_MARKOV, GENERAL_REVERSIBLE = general_markov(DNA), general_reversible(DNA)
 
 FORMS = {
     form.name: form

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import IDENTITY, STATES, Floats, Integers
+from ..alphabet import DNA
+from ..arrays import Floats, Integers
 from ..likelihood.classes import Classes
 from .exponential import exponential, generator_gradient
 from .gamma import gamma_rate_slopes
@@ -48,13 +49,13 @@ class FreeMatrices:
         if sites.gamma_classes:
             matrices, generators, shape = exponential(changes), changes, rest[n_root]
         else:
-            matrices = np.maximum(IDENTITY + changes, 0.0)
+            matrices = np.maximum(np.eye(4) + changes, 0.0)
             generators, shape = np.zeros_like(changes), np.inf
         return Process(self.model, matrices, root, generators, shape, invariant, invariant_bases)
 
     def names(self) -> tuple[list[str], list[str]]:
         """The names of an edge's free entries, and of the root's and the rates' parameters."""
-        root = [f"pi_{state}" for state in STATES[: len(self.model.form.root_basis)]]
+        root = [f"pi_{state}" for state in DNA.states[: len(self.model.form.root_basis)]]
         others = list(root)
         if self.model.sites.gamma_classes:
             others.append("gamma_shape")

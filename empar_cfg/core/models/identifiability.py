@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import UNKNOWN, Codes, Flags, Floats
+from ..alphabet import DNA, Alphabet
+from ..arrays import Codes, Flags, Floats
 from ..tree import Tree
 from .process import Process
 
@@ -41,19 +42,19 @@ def diagonal_largest(matrices: Floats) -> Flags:
     return np.asarray((np.einsum("...ii->...i", matrices) > others).all(axis=-1))
 
 
-def edges_with_data(tree: Tree, codes: Codes) -> tuple[Flags, Flags]:
+def edges_with_data(tree: Tree, codes: Codes, alphabet: Alphabet = DNA) -> tuple[Flags, Flags]:
     """Which edges are informed, and which are separable, going by the gaps alone.
 
-    An edge is informed if some pattern has a base on both sides of it. It is separable from its
-    neighbours if, at each inner end, some pattern has a base in its direction and in two others.
+    An edge is informed if some pattern has a state on both sides of it. It is separable from its
+    neighbours if, at each inner end, some pattern has a state in its direction and in two others.
     Otherwise the data fix only products of matrices, as at a node of degree 2.
     """
     separable = np.ones(tree.n_edges, bool)
-    if codes.max(axis=0).min() < UNKNOWN:
+    if codes.max(axis=0).min() < alphabet.unknown:
         return separable.copy(), separable
     below = np.zeros((tree.n_nodes, -(-codes.shape[1] // 8)), np.uint8)
     for leaf, row in zip(tree.leaves, codes, strict=True):
-        below[leaf] = np.packbits(row != UNKNOWN)
+        below[leaf] = np.packbits(row != alphabet.unknown)
     for node in range(tree.n_edges, 0, -1):
         below[tree.parent[node]] |= below[node]
     above = np.zeros_like(below)

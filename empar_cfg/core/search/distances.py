@@ -4,26 +4,27 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Codes, Floats
+from ..arrays import Floats
+from ..likelihood.patterns import Patterns
 from ..tree import Tree, build_tree
 from .constraint import Constraint
 
 _CELLS = 2**22  # of the alignment at a time
 _FARTHEST = 5.0  # substitutions per site: past this, all distances are alike
-_BASE_CODES = np.array([1, 2, 4, 8], np.uint8)  # A, C, G and T, as an alignment holds them
-_PSEUDOCOUNT = 0.5  # added to each kind of match, so that a missing base leaves a determinant
+_PSEUDOCOUNT = 0.5  # added to each kind of match, so that a missing state leaves a determinant
 _LEAST_UNSATURATED = 0.1  # keeps finite the distance of taxa that differ as much as by chance
 
 
-def pair_tables(codes: Codes, weights: Floats) -> Floats:
-    """(taxa, taxa, 4, 4): the sites at which two taxa have each pair of plain bases."""
-    n, step = len(codes), _CELLS // len(codes) + 1
-    tables = np.zeros((4 * n, 4 * n))
+def pair_tables(patterns: Patterns) -> Floats:
+    """(taxa, taxa, states, states): the sites at which two taxa have each pair of plain states."""
+    codes, plain = patterns.codes, patterns.alphabet.plain
+    n_rows, step = len(codes) * len(plain), _CELLS // len(codes) + 1
+    tables = np.zeros((n_rows, n_rows))
     for start in range(0, codes.shape[1], step):
-        marks = codes[:, None, start : start + step] == _BASE_CODES[:, None]
-        marks = marks.reshape(4 * n, -1).astype(np.float32)
-        tables += (marks * weights[start : start + step].astype(np.float32)) @ marks.T
-    return tables.reshape(n, 4, n, 4).swapaxes(1, 2)
+        marks = codes[:, None, start : start + step] == plain[:, None]
+        marks = marks.reshape(n_rows, -1).astype(np.float32)
+        tables += (marks * patterns.weights[start : start + step].astype(np.float32)) @ marks.T
+    return tables.reshape(len(codes), len(plain), len(codes), len(plain)).swapaxes(1, 2)
 
 
 def _completed(distances: Floats, tables: Floats) -> Floats:
@@ -38,16 +39,18 @@ def _completed(distances: Floats, tables: Floats) -> Floats:
 
 def paralinear(tables: Floats) -> Floats:
     """(taxa, taxa): Lake's (1994) distance, which adds up along a tree despite drift."""
-    padded = tables + _PSEUDOCOUNT * np.eye(4)
+    n_states = tables.shape[-1]
+    padded = tables + _PSEUDOCOUNT * np.eye(n_states)
     margins = np.log(padded.sum(axis=2) * padded.sum(axis=3)).sum(axis=2) / 2
     logs = np.log(np.maximum(np.linalg.det(padded), 1e-300))
-    return _completed((margins - logs) / 4, tables)
+    return _completed((margins - logs) / n_states, tables)
 
 
 def mismatch(tables: Floats) -> Floats:
     """(taxa, taxa): Jukes and Cantor's distance with a gamma shape of 1, which is less noisy."""
     differ = 1 - np.einsum("abii->ab", tables) / np.maximum(tables.sum(axis=(2, 3)), 1e-300)
-    return _completed(differ / np.maximum(1 - differ / 0.75, _LEAST_UNSATURATED), tables)
+    by_chance = 1 - 1 / tables.shape[-1]
+    return _completed(differ / np.maximum(1 - differ / by_chance, _LEAST_UNSATURATED), tables)
 
 
 def _closest_pair(scores: Floats, admits: Callable[[int, int], bool]) -> tuple[int, int]:

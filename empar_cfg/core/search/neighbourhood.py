@@ -11,7 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import UNKNOWN, Floats, Integers, Singles
+from ..alphabet import DNA
+from ..arrays import Floats, Integers, Singles
 from ..fitting.fit import Fit
 from ..likelihood.partials import (
     Partials,
@@ -78,7 +79,7 @@ class Packing:
         self.partition = np.repeat(np.arange(len(sizes)), n_chunks)
         padding = simd.WIDTH * np.array(first_chunk[:-1]) - patterns.starts[:-1]
         self._places = np.arange(patterns.starts[-1]) + np.repeat(padding, sizes)
-        self.codes = np.full((len(self.taxa), simd.WIDTH * first_chunk[-1]), UNKNOWN, np.uint8)
+        self.codes = np.full((len(self.taxa), simd.WIDTH * first_chunk[-1]), DNA.unknown, np.uint8)
         self.codes[:, self._places] = patterns.codes
 
         self.chunk_bytes = bytes_per_chunk(len(self.taxa), self.n_classes)

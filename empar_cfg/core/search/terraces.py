@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import UNKNOWN
 from ..likelihood.data import Data
 from ..tree import Tree, fingerprint
 
@@ -64,7 +63,7 @@ class Terraces:
     """The pattern of missing data of one alignment."""
 
     def __init__(self, data: Data) -> None:
-        known = np.packbits(data.patterns.codes != UNKNOWN, axis=0).T.copy()
+        known = np.packbits(data.patterns.codes != data.patterns.alphabet.unknown, axis=0).T.copy()
         kinds, kind_of = np.unique(known.view(f"V{known.shape[1]}").ravel(), return_inverse=True)
         counts = np.bincount(kind_of, data.patterns.weights).astype(int)
         self._enough = min(_FEWEST_COLUMNS, max(counts.sum() // 2, 1))

@@ -1,0 +1,109 @@
+"""An alphabet: the states that a site can have, and the codes in which an alignment holds them.
+
+A code is a small number that stands for a set of states: one state, or several where the data are
+ambiguous or missing. Code 0 is the empty set, and the highest code is the set of all states.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Codes, Flags, Floats, Keys
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """The one number by which a composition is reported: `high`'s share of `high` and `low`."""
+
+    high: str
+    low: str
+
+
+@dataclass(frozen=True, eq=False)
+class Alphabet:
+    """Up to 64 `states`, a letter each. An ambiguity symbol stands for several of them."""
+
+    states: str
+    contrast: Contrast
+    ambiguities: Mapping[str, str] = field(default_factory=dict)  # the commonest first
+    #: Groups of states that usually replace one another fastest. It only guides a fit's start.
+    similar: tuple[str, ...] = ()
+
+    @property
+    def n_states(self) -> int:
+        """The number of states."""
+        return len(self.states)
+
+    def marks(self, states: str) -> Floats:
+        """(states,): 1 for each of these states, and 0 for the others."""
+        return np.array([state in states for state in self.states], float)
+
+    def _bits(self, states: str) -> int:
+        """A set of states as a number, with a bit for each."""
+        return sum(1 << self.states.index(state) for state in states)
+
+    @cached_property
+    def _sets(self) -> Keys:
+        """(codes,): each code's `_bits`, in rising order. What two codes share has a code too."""
+        found = {0, *map(self._bits, [*self.states, self.states])}
+        for bits in map(self._bits, self.ambiguities.values()):
+            found |= {bits & other for other in found}
+        return np.array(sorted(found), np.uint64)
+
+    def code(self, states: str) -> int:
+        """The code of this set of states."""
+        return self._sets.tolist().index(self._bits(states))
+
+    @cached_property
+    def plain(self) -> Codes:
+        """(states,): the code of each state by itself."""
+        return np.array([self.code(state) for state in self.states], np.uint8)
+
+    @cached_property
+    def unknown(self) -> int:
+        """The code of a gap or of missing data, which could be any state."""
+        return self.code(self.states)
+
+    @cached_property
+    def members(self) -> Floats:
+        """(codes, states): 1 where a code includes a state. A row is a leaf's partial."""
+        return (self._sets[:, None] >> np.arange(self.n_states, dtype=np.uint64) & 1).astype(float)
+
+    @cached_property
+    def letters(self) -> str:
+        """Each code's letter, or a space if it has none."""
+        meanings = {state: state for state in self.states} | dict(self.ambiguities)
+        letters = {self.code(states): letter for letter, states in meanings.items()}
+        return "".join(letters.get(code, " ") for code in range(self.unknown + 1))
+
+    @property
+    def _codes_are_bits(self) -> bool:
+        """Whether every set has a code. Each code is then its own `_bits`, and needs no look-up."""
+        return len(self._sets) == 2**self.n_states
+
+    def is_plain(self, codes: Codes) -> Flags:
+        """Which of these codes are one state, and neither a gap nor an ambiguity."""
+        bits = codes if self._codes_are_bits else self._sets[codes]
+        return np.asarray(bits & (bits - 1) == 0)
+
+    def common(self, codes: Codes) -> Codes:
+        """(sites,): the code of the states that every taxon of (taxa, sites) could have."""
+        bits = codes if self._codes_are_bits else self._sets[codes]
+        return np.asarray(self._sets.searchsorted(np.bitwise_and.reduce(bits, axis=0)), np.uint8)
+
+    def complete_columns(self, codes: Codes) -> Flags:
+        """The columns of (taxa, sites) that have no gap and no ambiguity."""
+        return np.asarray(self.is_plain(codes).all(axis=0))
+
+
+#: The bases, with IUPAC's ambiguity symbols and GC content. A code has the bits A=1, C=2, G=4, T=8.
+DNA = Alphabet(
+    states="ACGT",
+    contrast=Contrast(high="CG", low="AT"),
+    ambiguities=dict(
+        N="ACGT", R="AG", Y="CT", M="AC", S="CG", W="AT", K="GT", V="ACG", H="ACT", D="AGT", B="CGT"
+    ),
+    similar=("AG", "CT"),  # transitions
+)
