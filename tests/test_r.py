@@ -12,7 +12,11 @@ import empar_cfg as empar
 
 NAMES = ["d'Urville", "d Urville", 'Müller "(a;b)"', "=1+1", "NA"]
 REPORT = """
+nc <- nc_open("result.nc")
+every <- sapply(names(nc$var), variable, simplify = FALSE)
 stopifnot(max(abs(apply(matrices, 1:2, sum) - 1)) < 1e-9)
+for (name in names(nc$var)) stopifnot(length(every[[name]]) == prod(nc$var[[name]]$varsize))
+write(log_likelihood, "log_likelihood")
 tips <- tree$tip.label
 stems <- tree$edge.length[match(seq_along(tips), tree$edge[, 2])]
 writeLines(tips, "tips", useBytes = TRUE)
@@ -33,6 +37,7 @@ def test_r_gets_the_names_lengths_and_matrices(cli, tmp_path):
     (tmp_path / "recipe.R").write_text(blocks(ROOT / "docs/r.md", "r")[0] + REPORT)
     subprocess.run(["Rscript", "recipe.R"], check=True, env=os.environ | {"LC_ALL": "C.UTF-8"})
     assert (tmp_path / "tips").read_text().splitlines() == NAMES
+    np.testing.assert_allclose(np.loadtxt("log_likelihood"), result["log_likelihood"], rtol=1e-5)
     tips = result.sel(edge=NAMES, parent_state="A", child_state="G")
     expected = [tips["substitutions"], tips["substitutions"], tips["transition_matrix"]]
     np.testing.assert_allclose(np.loadtxt("numbers").T, expected, rtol=1e-5)

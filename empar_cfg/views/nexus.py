@@ -1,11 +1,11 @@
 """The tree in NEXUS, with its figures as node comments in the style of BEAST.
 
-Taxa are numbers in the tree, and every value is a number: treeio splits the text at commas and
-colons whatever the quotes, and reads all of a node's values as text if one of them is.
+Taxa are numbers in the tree where they can be, and every value is a number: treeio splits the text
+at commas and colons whatever the quotes, and reads all of a node's values as text if one is.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from ..dataset.diagnostics import has_gc, has_robust_gc
-from ..dataset.newick import newick_text
+from ..dataset.newick import newick_name, newick_text
 from .clades import regime_numbers
 from .edges import length_of, shown_edges
 from .partitions import Z95, of_partition
@@ -28,10 +28,31 @@ _AS_IN_THE_TABLE = (
 )
 
 
-def _word(name: str) -> str:
-    """NEXUS reads an underscore outside quotes as a space."""
-    is_bare = re.fullmatch("[A-Za-z][A-Za-z0-9.]*", name)
-    return name if is_bare else "'" + name.replace("'", "''") + "'"
+def _words(taxa: Collection[str]) -> list[str]:
+    """The taxa's names as NEXUS words.
+
+    Some readers, such as DendroPy, take an underscore outside quotes for a space. They must find
+    the same names here as in our Newick, so an underscore gets no quotes here either.
+    """
+    if any("_" in taxon for taxon in taxa) and all(newick_name(taxon) == taxon for taxon in taxa):
+        return list(taxa)
+    words = []
+    for taxon in taxa:
+        would_merge = "_" in taxon and taxon.replace("_", " ") in taxa
+        is_bare = re.fullmatch("[A-Za-z][A-Za-z0-9.]*|[A-Za-z0-9.|]*_[A-Za-z0-9._|]*", taxon)
+        words.append(taxon if is_bare and not would_merge else "'" + taxon.replace("'", "''") + "'")
+    return words
+
+
+def _translation(words: list[str]) -> list[str]:
+    """The lines that give the taxa their numbers, or none if the tree must have their names.
+
+    Biopython refuses such lines if they have `-` or `+` outside quotes, but reads that in a tree.
+    """
+    if any(re.fullmatch("[^']*[-+].*", word) for word in words):
+        return []
+    pairs = (f"\t\t{number} {word}" for number, word in enumerate(words, 1))
+    return ["\ttranslate", ",\n".join(pairs), "\t;"]
 
 
 def _comment(values: dict[str, Any]) -> str:
@@ -94,8 +115,11 @@ def nexus_text(
     dataset = of_partition(dataset, partition)
     measure, nodes = length_of(dataset, length), node_table(dataset)
     table, labels = shown_edges(dataset, measure), plain_names(nodes["node"])
-    taxa = [labels[taxon] if plain else _word(taxon) for taxon in dataset["taxon"].values]
-    labels |= {taxon: str(number) for number, taxon in enumerate(dataset["taxon"].values, 1)}
+    number_of = {taxon: number for number, taxon in enumerate(dataset["taxon"].values, 1)}
+    taxa = [labels[taxon] for taxon in number_of] if plain else _words(number_of)
+    translation = _translation(taxa)
+    for (taxon, number), word in zip(number_of.items(), taxa, strict=True):
+        labels[taxon] = str(number) if translation else word
     is_robust = has_robust_gc(dataset)
     if is_robust:  # the shown changes may be those of other fits than the chosen model's
         table = table.assign(**edge_table(dataset).filter(["gc_change", "gc_change_se"]))
@@ -118,9 +142,7 @@ def nexus_text(
         "\t;",
         "end;",
         "begin trees;",
-        "\ttranslate",
-        ",\n".join(f"\t\t{number} {taxon}" for number, taxon in enumerate(taxa, 1)),
-        "\t;",
+        *translation,
         f"\ttree empar = [&R] {tree}",
         "end;",
     ]
