@@ -149,7 +149,7 @@ empar galaxy-job fit '$form' --loci '$named_loci' --threads "\${GALAXY_SLOTS:-1}
     </inputs>
     <outputs>
         <data name="result" format="netcdf" from_work_dir="result.nc" label="${tool.name} on ${on_string}: result (netCDF)"/>
-        <data name="newick" format="newick" from_work_dir="tree.nwk" label="${tool.name} on ${on_string}: tree (Newick)"/>
+        <data name="newick" format="newick" from_work_dir="tree.nwk" label="${tool.name} on ${on_string}: tree (Newick, with log-det lengths)"/>
         <data name="edges" format="tabular" from_work_dir="edges.tsv" label="${tool.name} on ${on_string}: edge table"/>
         <data name="picture" format="png" from_work_dir="tree.png" label="${tool.name} on ${on_string}: tree picture"/>
         <data name="summary" format="txt" from_work_dir="summary.txt" label="${tool.name} on ${on_string}: summary and warnings"/>

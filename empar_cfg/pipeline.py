@@ -18,7 +18,7 @@ from .progress import Progress, silent
 from .spec.resolved import Spec
 from .steps.analysis import analyse
 from .steps.checkpoint import Checkpoint, checkpoint_path, fingerprint
-from .steps.gene_trees import find_gene_trees, gene_tree_warnings
+from .steps.gene_trees import failed_loci, find_gene_trees, gene_tree_warnings
 from .steps.job import Job
 from .steps.loci import with_loci
 from .steps.tasks import TaskRunner, in_this_process
@@ -80,5 +80,6 @@ def execute(
             save(dataset, spec["output"])
         except (OSError, InputError) as error:  # the disk filled, or the folder went
             raise UnsavedResult(str(error), dataset) from None
-        checkpoint.remove()
+        if not failed_loci(dataset):  # or else another run searches just those
+            checkpoint.remove()
     return dataset

@@ -82,7 +82,7 @@ empar galaxy-job export '$form'
             <when value="candidates"/>
             <when value="parameters"/>
             <when value="newick">
-                <expand macro="length" help="With none chosen: log-det."/>
+                <expand macro="length" help="With none chosen: log-det lengths, which are not the summary's substitutions."/>
                 <expand macro="collapse"/>
                 <expand macro="plain"/>
             </when>
@@ -198,8 +198,9 @@ Makes another view of an existing Empar result, without fitting again.
 For example, to see which substitutions changed a lineage's GC content, choose *Picture (PNG)*,
 then *One branch's matrix*, and type the taxon's name.
 
-For a study of many loci, *Gene trees* writes one tree on a line, as ASTRAL reads them. They have
-plain names, which the *Table of plain names* maps back.
+For a study of many loci, *Gene trees* writes one tree on a line, as ASTRAL and wASTRAL read them.
+They have plain names, which the *Table of plain names* maps back. The *Table of loci* says which
+line is which locus.
     ]]></help>
     <expand macro="citations"/>
 </tool>

@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import empar_cfg as empar
+from empar_cfg.steps.tasks import worker_died
 from empar_cfg.workflows.parallel import outcomes
 
 TREE = "((a:0.1,b:0.2):0.1,c:0.1,(d:0.1,e:0.2):0.1);"
@@ -100,7 +101,9 @@ def test_processes_and_a_cluster_give_the_same_numbers(loci):
             )
         elsewhere = "import empar_cfg; empar_cfg.__version__ = '0.9'"
         absent = "import sys; sys.modules['empar_cfg'] = None"
-        for change, found in [(elsewhere, "Empar 0.9"), (absent, "no Empar")]:
+        python = "import platform; platform.python_version_tuple = lambda: ('3', '2', '1')"
+        changes = [(elsewhere, "Empar 0.9"), (absent, "no Empar"), (python, "Python 3.2")]
+        for change, found in changes:
             client.run(exec, change, {})
             with pytest.raises(empar.InputError, match=f"a Dask worker has {found};"):
                 empar.batch(loci, loci.with_name("out"), scheduler=client)
@@ -150,6 +153,22 @@ def test_a_task_that_kills_its_worker_fails_alone():
 
     found = dict(outcomes(task, ((i, i) for i in range(10)), jobs=2))
     assert isinstance(found.pop(3), Exception) and found == {i: i for i in range(10) if i != 3}
+
+
+def test_and_so_it_does_on_a_cluster():
+    import dask
+    from distributed import LocalCluster
+
+    def task(number):
+        return os.kill(os.getpid(), signal.SIGKILL) if number == 0 else time.sleep(0.1) or number
+
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster,
+    ):
+        tasks = ((i, i) for i in (1, 0, 2, 3, 4))
+        found = dict(outcomes(task, tasks, None, cluster.scheduler_address, say=print))
+    assert worker_died(found.pop(0)) and found == {1: 1, 2: 2, 3: 3, 4: 4}
 
 
 def test_a_killed_batch_resumes(loci, tmp_path):

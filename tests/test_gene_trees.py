@@ -1,10 +1,12 @@
 """Gene trees: of a batch and of a study, for ASTRAL, on Dask, and their concordance."""
 
+import io
 import os
 import re
 import shutil
 import signal
 import subprocess
+from concurrent.futures import BrokenExecutor
 from functools import partial
 from pathlib import Path
 
@@ -17,10 +19,11 @@ from test_batch import LOOPBACK
 from test_study_inputs import fasta
 
 import empar_cfg as empar
+from empar_cfg.dataset.gene_trees import unrooted_newick
 from empar_cfg.inputs.newick import parse_newick
 from empar_cfg.stats.concordance import Clades, gene_concordance
 from empar_cfg.steps import checkpoint, gene_trees
-from empar_cfg.views.gene_trees import gene_trees_text, unrooted_newick
+from empar_cfg.views.gene_trees import gene_trees_text
 
 PARENTS = {"x": "root", "y": "root", "z": "root", "a": "x", "b": "x", "c": "y", "d": "y"}
 PARENTS |= {"e": "z", "f": "z"}
@@ -73,8 +76,67 @@ def test_a_locus_is_searched_with_the_studys_settings():
         threads=1,
     )
     in_order = {taxon: LOCI["whole"][taxon] for taxon in found["taxon"].values}
-    alone = empar.search(in_order, **keys | {"support": 0}, threads=1)
+    alone = empar.search(in_order, **keys | {"support": 1000}, threads=1)
     assert found["gene_tree"].item() == unrooted_newick(alone)
+
+
+def has_support_on_every_split(line):
+    """As wASTRAL's manual asks: a number before the length of each inner edge."""
+    labels = re.findall(r"\)([^:;]*):", line)
+    return len(labels) == line.count(",") - 2 and all(0 <= float(each) <= 100 for each in labels)
+
+
+def test_gene_trees_have_support_unasked_and_a_table_gives_their_lines():
+    loci = {name: LOCI[name] for name in ("whole", "three taxa", "discordant")}
+    found = empar.search(loci, **STUDY | {"support": 0})
+    with pytest.warns(empar.EmparWarning, match="no line for 'three taxa'") as warned:
+        lines = empar.export(found, "gene-trees").splitlines()
+    assert "support" not in found and len(warned) == 1
+    assert all(map(has_support_on_every_split, lines))
+    line_of = pd.read_table(io.StringIO(empar.export(found, "loci")), index_col="locus")
+    assert line_of["gene_tree_line"].dropna().to_dict() == {"whole": 1, "discordant": 2}
+    assert sim.splits(lines[1]) == sim.splits(DISCORDANT.newick())
+    assert empar.export(found, "gene-trees", collapse=10).splitlines() == lines
+
+    found["gene_tree"] = found["gene_tree"].str.replace(r"\)[0-9.]+", ")")  # as 1.2.0 left them
+    with pytest.warns(empar.EmparWarning, match="no support, so wASTRAL"):
+        empar.export(found, "gene-trees")
+
+
+def test_so_do_those_of_a_batch(cli):
+    Path("g1.fa").write_text(">a\nAC%T\n")
+    for name, own in [("g2.fa", "discordant"), ("g3.fa", "whole")]:
+        Path(name).write_text(fasta(LOCI[own]))
+    spec = {"alignment": "g*.fa", "search": True, "model": ["JC69", "K80"], "starts": 1}
+    table = empar.batch(spec | {"lineages": "shared"}, "out", jobs=1)
+    assert table["gene_tree_line"].fillna(0).tolist() == [0, 0, 1, 1, 2, 2]
+    lines = Path("out/gene-trees.K80.uniform.nwk").read_text().splitlines()
+    assert sim.splits(lines[0]) == sim.splits(DISCORDANT.newick())
+    assert all(map(has_support_on_every_split, lines))
+    assert table["newick"][5].endswith(")root;")  # this column keeps the nodes' names
+
+
+def test_a_run_that_lost_a_gene_tree_fails_and_the_next_searches_just_that(cli, monkeypatch):
+    Path("loci").mkdir()
+    for name in ("whole", "discordant", "three taxa"):
+        Path(f"loci/{name}.fa").write_text(fasta(LOCI[name]))
+    searched, search_locus = [], gene_trees.search_locus
+
+    def dying_first(spec):
+        searched.append(spec)
+        if len(searched) == 1:
+            raise BrokenExecutor
+        return search_locus(spec)
+
+    monkeypatch.setattr(checkpoint, "WORTH_KEEPING", 0)
+    monkeypatch.setattr(gene_trees, "search_locus", dying_first)
+    command = "search loci GTR --partitions none --starts 1 --gene-trees --threads 1 -o a.nc"
+    status, _, err = cli(*command.split())
+    assert status == 1 and "lacks the gene trees of 'whole'," in err and "worker died" in err
+    assert Path("a.nc").exists() and Path("a.nc.checkpoint").exists()
+    assert cli(*command.split())[0] == 0 and len(searched) == 3
+    assert not Path("a.nc.checkpoint").exists()
+    assert empar.export("a.nc", "gene-trees").count(";") == 2
 
 
 def test_a_killed_study_keeps_the_loci_that_it_had_finished(study, tmp_path, monkeypatch):

@@ -1,11 +1,13 @@
 """NEXUS, and Newick with support, as other programs read them."""
 
+import io
 import shutil
 import subprocess
 
 import dendropy
 import numpy as np
 import pytest
+from Bio import Phylo
 from results import data, fitted
 
 import empar_cfg as empar
@@ -62,6 +64,47 @@ def test_odd_names_are_read_back(odd_result, locus, tmp_path):
     again = empar.fit(tmp_path / "tree.nex", locus[1].with_name("odd-names.fasta"), "GMM")
     assert again.equals(odd_result)
     assert "'" not in empar.export(odd_result, "nexus", plain=True)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["Homo_sapiens", "b", "c", "d"],
+        ["E_coli_K-12", "CD4+", "2", "1"],
+        ["A-1", "B+", "c", "d"],
+        ["Homo_sapiens", "d'Urville", "a b", "A-1"],
+    ],
+)
+def test_readers_find_the_same_names_in_newick_and_nexus(names, tmp_path):
+    quoted = ["'" + name.replace("'", "''") + "'" for name in names]
+    tree = "(({}:0.1,{}:0.2):0.1,{}:0.1,{}:0.1);".format(*quoted)
+    alignment = empar.simulate(tree, "JC69", 100)[0]
+    result = empar.fit(tree, alignment, "JC69", starts=1)
+
+    def by_dendropy(kind, plain):
+        read = dendropy.Tree.get(data=empar.export(result, kind, plain=plain), schema=kind)
+        return [leaf.taxon.label for leaf in read.leaf_nodes()]
+
+    for plain in (False, True):
+        assert by_dendropy("nexus", plain) == by_dendropy("newick", plain)
+    plain_nexus = Phylo.read(io.StringIO(empar.export(result, "nexus", plain=True)), "nexus")
+    back = dict(line.split("\t") for line in empar.export(result, "names").splitlines())
+    assert [back[leaf.name] for leaf in plain_nexus.get_terminals()] == names
+    empar.export(result, "nexus", tmp_path / "tree.nex")
+    assert empar.fit(tmp_path / "tree.nex", alignment, "JC69", starts=1).equals(result)
+
+
+def test_an_export_says_that_newicks_default_lengths_are_not_the_summarys(cli):
+    result = fitted("pooled")
+    result = result.assign(substitutions=0.7 * result["branch_length"])
+    empar.save(result, "r.nc")
+    status, out, err = cli("export", "r.nc", "-f", "newick")
+    assert (status, out) == (0, result.attrs["newick"] + "\n")
+    assert f"log-det lengths, {result['branch_length'].sum():.3g} in all" in err
+    assert f"{result['substitutions'].sum():.3g} in all" in err and "--length substitutions" in err
+    assert cli("export", "r.nc", "-f", "newick", "--length", "logdet")[1:] == (out, "")
+    with pytest.warns(empar.EmparWarning, match="log-det lengths"):
+        empar.export(result, "newick")
 
 
 def test_support_labels_the_newick_tree():

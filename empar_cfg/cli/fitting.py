@@ -8,6 +8,7 @@ from zlib import crc32
 
 import click
 
+from ..errors import listed
 from ..files import display_name, expanded
 from ..spec.schema import choices_of, filled, fit_options, model_name, schema_text, search_options
 from . import options
@@ -84,6 +85,7 @@ def _execute(spec: "Spec", threads: int | None, scheduler: str | None, quiet: bo
     """Run a spec, and print its summary and warnings."""
     from ..dataset.diagnostics import stored_warnings
     from ..pipeline import UnsavedResult
+    from ..steps.gene_trees import failed_loci
     from ..views.summary import summary
     from ..workflows.single import run_spec
 
@@ -106,6 +108,11 @@ def _execute(spec: "Spec", threads: int | None, scheduler: str | None, quiet: bo
     warn(stored_warnings(dataset))
     if not quiet:
         click.echo(f"Result: {display_name(Path(spec['output']))}")
+    if failed := failed_loci(dataset):
+        raise OSError(
+            f"the result lacks the gene trees of {listed(failed)}, whose searches failed. The same "
+            "command tries them again, and goes on from any checkpoint"
+        )
 
 
 def _with_all_files(keys: dict[str, Any]) -> dict[str, Any]:

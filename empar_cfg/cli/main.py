@@ -13,7 +13,7 @@ from .. import __version__
 from ..errors import InputError
 from . import fitting, galaxy, results, studies, symmetry
 from .setting_names import in_flags
-from .terminal import in_users_terms, name_settings_by, reporting_errors
+from .terminal import in_users_terms, name_settings_by, printing_warnings, reporting_errors
 
 
 class _Commands(click.Group):
@@ -33,7 +33,8 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         """Run a command, and word any error in the terms that its user gave."""
         try:
-            return super().invoke(ctx)
+            with printing_warnings():
+                return super().invoke(ctx)
         except InputError as error:
             raise InputError(in_users_terms(str(error))) from None
 

@@ -45,7 +45,10 @@ def show(result: str) -> None:
     help="In trees and their picture, edges with support under N, or no length, become polytomies.",
 )
 def export(result: str, kind: str, output: str | None, **choice: Any) -> None:
-    """Write a result as a tree, table, report or picture."""
+    """Write a result as a tree, table, report or picture.
+
+    Gene trees come in the order of the table `loci`, whose gene_tree_line gives each one's line.
+    """
     from ..views.exporting import export
 
     if not output and kind in ("png", "pdf") and sys.stdout.isatty():

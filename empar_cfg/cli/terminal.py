@@ -2,13 +2,15 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import Any
 
 import click
 
-from ..errors import InputError, SettingNamer, reworded
+from ..errors import EmparWarning, InputError, SettingNamer, reworded
 
 _REWORDING = "empar.rewording"
 
@@ -24,10 +26,26 @@ def in_users_terms(message: str) -> str:
     return str(click.get_current_context().meta.get(_REWORDING, str)(message))
 
 
-def warn(warnings: Iterable[str]) -> None:
+def warn(texts: Iterable[str]) -> None:
     """Print warnings to standard error."""
-    for text in warnings:
+    for text in texts:
         click.echo(f"warning: {in_users_terms(text)}", err=True)
+
+
+@contextmanager
+def printing_warnings() -> Iterator[None]:
+    """Print what Python's users get as an `EmparWarning` as any other warning of a command."""
+    with warnings.catch_warnings(action="always", category=EmparWarning):
+        show_as_python_does = warnings.showwarning
+
+        def show(message: Any, category: type[Warning], *place: Any) -> None:
+            if category is EmparWarning:
+                warn([str(message)])
+            else:
+                show_as_python_does(message, category, *place)
+
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
 
 
 def say(text: str) -> None:

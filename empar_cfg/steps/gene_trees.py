@@ -5,18 +5,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
 from ..core.alphabet import DNA
 from ..core.arrays import Codes, Integers
 from ..core.journal import NoJournal
 from ..core.machine.threads import working
+from ..dataset.gene_trees import unrooted_newick
 from ..errors import InputError, counted, listed
 from ..inputs.gather import Inputs, gather
 from ..inputs.omissions import outgroup_among
 from ..inputs.records import Alignment
 from ..progress import Progress, silent
 from ..spec.resolved import Spec, load_spec
-from ..views.gene_trees import unrooted_newick
 from .analysis import analyse
 from .checkpoint import NOT_KEPT, Checkpoint
 from .job import Job
@@ -30,6 +31,9 @@ _INHERITED_KEYS = (
     *("model", "rates", "rate_classes", "lineages", "pooling", "class_composition", "shift_level"),
     *("support", "starts", "tolerance", "max_iterations", "seed"),
 )
+_SUPPORT_REPLICATES = 1000
+#: How the note of a locus starts if no fault of its data is known, so that it is worth another try.
+_FAILED = "its search failed: "
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,14 @@ class GeneTree:
 
     newick: str  # unrooted, with the taxa's own names; empty if the locus has no tree
     note: str = ""
+
+
+def with_support(spec: Spec) -> Spec:
+    """The search for a gene tree, with support whether or not that was asked for.
+
+    wASTRAL gives a split without support no weight, and so makes a meaningless tree of such trees.
+    """
+    return spec.with_values(support=spec["support"] or _SUPPORT_REPLICATES)
 
 
 def search_locus(spec: Spec) -> str:
@@ -89,7 +101,7 @@ def _locus_spec(spec: Spec, inputs: Inputs, columns: Integers) -> Spec:
     values["outgroup"] = outgroup_among(inputs.outgroup, taxa, warnings=[]) or None
     if partitions := _partitions_within(inputs, columns):
         values |= {"partitions": partitions, "linked": spec["linked"]}
-    return load_spec(values | {"search": True, "covariance": "none"})
+    return with_support(load_spec(values | {"search": True, "covariance": "none"}))
 
 
 def find_gene_trees(
@@ -114,8 +126,10 @@ def find_gene_trees(
                 record(locus, error)
 
     def record(locus: int, outcome: str | BaseException) -> None:
-        if isinstance(outcome, BaseException):
+        if isinstance(outcome, InputError):
             found[locus] = GeneTree("", failure_in_words(outcome))
+        elif isinstance(outcome, BaseException):
+            found[locus] = GeneTree("", _FAILED + failure_in_words(outcome))
         else:
             found[locus] = GeneTree(outcome)
         tick()
@@ -125,6 +139,14 @@ def find_gene_trees(
             checkpoint.keep(f"gene tree {locus}", outcome)
         record(locus, outcome)
     return [found[locus] for locus in range(len(columns))]
+
+
+def failed_loci(dataset: xr.Dataset) -> list[str]:
+    """The loci that lack a gene tree through no known fault of their data, as if a worker died."""
+    if "gene_tree_note" not in dataset:
+        return []
+    notes = dataset["gene_tree_note"].to_series()
+    return [str(locus) for locus, note in notes.items() if note.startswith(_FAILED)]
 
 
 def gene_tree_warnings(names: list[str], gene_trees: list[GeneTree]) -> list[str]:

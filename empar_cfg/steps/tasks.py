@@ -22,9 +22,16 @@ def in_this_process(function: Callable[[Any], Any], tasks: Iterable[Pair]) -> It
         yield key, outcome
 
 
+def worker_died(outcome: Any) -> bool:
+    """Whether a task ended with the death of its worker, in a local pool or on a Dask cluster."""
+    return isinstance(outcome, BrokenExecutor) or type(outcome).__name__ == "KilledWorker"
+
+
 def failure_in_words(error: BaseException) -> str:
     """Why a task failed, on one line."""
-    if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
-        return "its worker died each time, perhaps for lack of memory"
+    if worker_died(error):
+        return "its worker died, and again when it ran alone; the worker's log may say why"
+    if isinstance(error, MemoryError):
+        return "it ran out of memory"
     prefix = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
     return prefix + " ".join(str(error).split())

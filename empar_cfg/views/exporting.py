@@ -7,10 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from ..dataset.storage import as_dataset, paths_behind
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..files import PathLike
 from ..outputs import check_outputs, write_file
 from . import tables, text_formats
+from .export_warnings import export_warnings
 from .formats import PICTURE_FORMATS, PLOTS, TABLE_FORMATS, TEXT_FORMATS, TREE_FORMATS, check_choice
 from .gene_trees import gene_trees_text
 from .loci import locus_table
@@ -84,6 +85,7 @@ def export(
     With `plain`, a tree has names that need no quotes, as gene trees always do; the table `names`
     maps them back. NEXUS and the picture of the tree can show one `partition`. In trees and their
     picture, `collapse` turns edges with less support than this, or no length, into polytomies.
+    The table `loci` says which line of `gene-trees` is which locus.
     """
     check_choice("format", format, TEXT_FORMATS + PICTURE_FORMATS)
     check_choice("plot", "tree" if plot is None else plot, PLOTS)
@@ -123,4 +125,6 @@ def export(
         content = picture(draw(dataset, **choice), format)
     if output:
         write_file(output, content)
+    for warning in export_warnings(dataset, format, length):
+        warn(warning)
     return content

@@ -8,6 +8,7 @@ from ..dataset.diagnostics import NO_SUBSTITUTIONS, sites_by_locus
 from ..dataset.newick import read_stored_newick
 from ..errors import InputError
 from .clades import clade_rows
+from .gene_trees import line_numbers
 from .partitions import partition_table
 from .splits import split_columns
 from .tables import figure_columns
@@ -86,6 +87,7 @@ def locus_table(dataset: xr.Dataset) -> pd.DataFrame:
         n_conflicting = [sum(own.values()) for own in conflicts]
         table["conflicting_splits"] = np.where(has_tree, n_conflicting, np.nan)
         table["note"] = dataset["gene_tree_note"].values
+        table["gene_tree_line"] = line_numbers(dataset["gene_tree"].values)
     return table
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..dataset.diagnostics import NO_SUBSTITUTIONS, has_no_length, sites_by_locus
+from ..dataset.gene_trees import gene_trees_have_support
 from ..dataset.newick import newick_name, newick_text, read_stored_newick
 from ..errors import InputError, quoted
 from .clades import clade_rows
@@ -124,7 +125,7 @@ def with_collapsed_gene_trees(dataset: xr.Dataset, least_support: float | None) 
     """The result, with each of its gene trees collapsed as `collapsed` does the species tree."""
     if least_support is None or "gene_tree" not in dataset:
         return dataset
-    _check_collapse(least_support, has_support="support" in dataset)
+    _check_collapse(least_support, has_support=gene_trees_have_support(dataset))
     trees = [
         text and _collapsed_gene_tree(text, n_sites, least_support)
         for text, n_sites in zip(dataset["gene_tree"].values, sites_by_locus(dataset), strict=True)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..dataset.diagnostics import edge_flags, stored_warnings
+from ..dataset.gene_trees import unrooted_newick
 from ..dataset.process import model_of
 from ..dataset.storage import to_bytes
 from ..errors import InputError, warn
@@ -21,9 +22,10 @@ from ..outputs import check_writable, refuse_inputs, write_file
 from ..pipeline import execute
 from ..progress import Progress, silent
 from ..spec.resolved import Spec, SpecSource
+from ..steps.gene_trees import with_support
 from ..steps.tasks import Pair, failure_in_words
 from ..views.exporting import export
-from ..views.gene_trees import tree_lines, unrooted_newick
+from ..views.gene_trees import line_numbers, tree_lines
 from ..views.plain_names import names_text, plain_names
 from ..views.tables import gc_content, tsv_text
 from .batch_plan import Job, check_shared_names, job_spec, plan
@@ -47,7 +49,7 @@ _COLUMNS += [
 
 def _fit(spec: Spec) -> tuple[dict[str, Any], bytes]:
     """Runs on a worker. Inputs and result travel as bytes, so no files need be shared."""
-    dataset = execute(spec, threads=1)
+    dataset = execute(with_support(spec) if spec["search"] else spec, threads=1)
     row = {name: dataset[name].item() for name in _FIGURES}
     row |= {"n_taxa": dataset.sizes["taxon"], "n_sites": dataset.sizes["site"]}
     row["gc_range"] = float(np.ptp(list(gc_content(dataset).values())))
@@ -57,7 +59,8 @@ def _fit(spec: Spec) -> tuple[dict[str, Any], bytes]:
     row["n_warnings"] = len(stored_warnings(dataset))
     row["notes"] = " ".join(filter(is_omission, stored_warnings(dataset)))
     if spec["search"]:
-        row["newick"] = export(dataset, "newick", length="substitutions").strip()
+        as_asked = dataset if spec["support"] else dataset.drop_vars("support")
+        row["newick"] = export(as_asked, "newick", length="substitutions").strip()
         # These two are for the file of gene trees, and are no columns of the summary.
         row |= {"gene_tree": unrooted_newick(dataset), "taxa": dataset["taxon"].values.tolist()}
     return row, to_bytes(dataset)
@@ -117,6 +120,15 @@ def _tree_files(planned: list[Job]) -> dict[str, list[Job]]:
         parts = filter(None, ["gene-trees", job.model, job.rates, "nwk"])
         files.setdefault(".".join(parts), []).append(job)
     return files if len(files) > 1 else {GENE_TREES: planned}
+
+
+def _gene_tree_lines(planned: list[Job], rows: dict[str, dict[str, Any]]) -> pd.Series:
+    """By the name of each fit, the line of its tree in its model's file."""
+    in_files = []
+    for own in _tree_files(planned).values():
+        trees = {job.name: rows[job.name].get("gene_tree", "") for job in own}
+        in_files.append(pd.Series(line_numbers(trees.values()), index=list(trees)))
+    return pd.concat(in_files)
 
 
 def _write_gene_trees(folder: Path, planned: list[Job], rows: dict[str, dict[str, Any]]) -> None:
@@ -190,6 +202,8 @@ def run_batch(
 
     columns = [*_COLUMNS, "newick", "notes"] if base["search"] else [*_COLUMNS, "notes"]
     table = pd.DataFrame([rows[job.name] for job in planned], columns=columns)
+    if base["search"]:
+        table["gene_tree_line"] = table["name"].map(_gene_tree_lines(planned, rows))
     if store:
         write_file(store.folder / SUMMARY, tsv_text(table))
         if base["search"]:

@@ -2,13 +2,14 @@
 
 import json
 import os
-import pickle
+import platform
 import re
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import ExitStack
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -16,28 +17,47 @@ from .. import __version__
 from ..core.machine.threads import available_cores
 from ..errors import InputError, quoted, warn
 from ..files import MEGABYTE, read_file
-from ..steps.tasks import Pair, in_this_process
+from ..steps.tasks import Pair, in_this_process, worker_died
 
 _PATIENCE_SECONDS = 2
+_TASKS_PER_WORKER = 3  # out at a time: enough to keep a worker busy, and few to bound the memory
+
+#: What a Dask worker runs for each task, as workers may join at any time. It travels as text:
+#: a function of ours would be missing where Empar is, and its bytecode crashes another Python.
+_ON_WORKER = """
+import pickle, platform
+try:
+    from empar_cfg import __version__
+    empar = "Empar " + __version__
+except ImportError:
+    empar = "no Empar"
+software, result = ["Python %s.%s" % platform.python_version_tuple()[:2], empar], None
+if software == wanted:
+    function, argument = pickle.loads(task)
+    result = function(argument)
+"""
+
+#: Runs tasks until a worker dies, and yields each whole task with its outcome.
+_Attempt = Callable[[Iterator[Pair]], Iterator[tuple[Pair, Any]]]
 
 
 def _through(
-    executor: Any,
-    function: Any,
+    submit: Callable[[Any], Future[Any]],
     tasks: Iterator[Pair],
-    room: Callable[[], int],
+    n_workers: Callable[[], int],
     still_waiting: Callable[[], None] = lambda: None,
-) -> Any:
-    """Yield (task, outcome). Few tasks are out at a time, which bounds the memory.
+) -> Iterator[tuple[Pair, Any]]:
+    """Submit each task's argument, and yield (task, outcome).
 
-    Once the executor breaks, no more are taken from `tasks`.
+    Once a worker's death has failed a task, no more are taken from `tasks`.
     """
     running: dict[Future[Any], Pair] = {}
     broken = False
     while True:
-        for task in () if broken else islice(tasks, max(room() - len(running), 0)):
+        room = 0 if broken else _TASKS_PER_WORKER * n_workers() - len(running)
+        for task in islice(tasks, max(room, 0)):
             try:
-                running[executor.submit(function, task[1])] = task
+                running[submit(task[1])] = task
             except BrokenExecutor as error:
                 broken = True
                 yield task, error
@@ -50,8 +70,28 @@ def _through(
             if future.cancelled():
                 raise OSError("the cluster cancelled the work; run again to go on from here")
             outcome = future.exception() or future.result()
-            broken |= isinstance(outcome, BrokenExecutor)
+            broken |= worker_died(outcome)
             yield running.pop(future), outcome
+
+
+def _retrying_alone(attempt: _Attempt, tasks: Iterator[Pair]) -> Iterator[Pair]:
+    """Each task's key and outcome.
+
+    A task that kills its worker takes the harmless tasks beside it along. So each task that was
+    lost is tried once more, with no other running, and only the culprit fails.
+    """
+    while True:
+        lost = []
+        for task, outcome in attempt(tasks):
+            if worker_died(outcome):
+                lost.append(task)
+            else:
+                yield task[0], outcome
+        if not lost:
+            return
+        for task in lost:
+            ((_, outcome),) = attempt(iter([task]))
+            yield task[0], outcome
 
 
 def _die_with(parent: int) -> None:
@@ -65,25 +105,22 @@ def _die_with(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _in_processes(function: Any, tasks: Iterator[Pair], jobs: int, retry: bool) -> Iterator[Pair]:
-    """Each task's key and outcome, from worker processes on this machine."""
+def _in_processes(
+    function: Callable[[Any], Any], jobs: int, tasks: Iterator[Pair]
+) -> Iterator[tuple[Pair, Any]]:
+    """An `_Attempt` in new worker processes on this machine. No more start than have work."""
     from loky import ProcessPoolExecutor  # unlike the standard pool, it needs no __main__ guard
 
-    while True:
-        executor = ProcessPoolExecutor(jobs, initializer=_die_with, initargs=(os.getpid(),))
-        lost = []
-        try:
-            for task, outcome in _through(executor, function, tasks, lambda: 3 * jobs):
-                if retry and isinstance(outcome, BrokenExecutor):
-                    lost.append(task)
-                else:
-                    yield task[0], outcome
-        finally:
-            executor.shutdown(kill_workers=True)
-        if not lost:
-            return
-        for task in lost:  # each alone, so that a task that kills its worker fails by itself
-            yield from _in_processes(function, iter([task]), 1, retry=False)
+    if not (first := list(islice(tasks, jobs))):
+        return
+    executor = ProcessPoolExecutor(len(first), initializer=_die_with, initargs=(os.getpid(),))
+    unsent = iter(first)
+    try:
+        submit = partial(executor.submit, function)
+        yield from _through(submit, chain(unsent, tasks), lambda: len(first))
+        yield from ((task, BrokenExecutor()) for task in unsent)  # if the pool broke at once
+    finally:
+        executor.shutdown(kill_workers=True)
 
 
 def _address(scheduler: Any) -> Any:
@@ -102,25 +139,21 @@ def _address(scheduler: Any) -> Any:
         raise InputError(f"{file.name}: has no address, so is not a Dask scheduler file") from None
 
 
-def _version_guard() -> Callable[[bytes], tuple[str, Any]]:
-    """A function that gives a worker's version, and runs a pickled task only if that is ours.
+def _software() -> list[str]:
+    """What a Dask worker must share with this process, in the words of `_ON_WORKER`."""
+    return ["Python {}.{}".format(*platform.python_version_tuple()), f"Empar {__version__}"]
 
-    Workers may join at any time, so each task asks. A nested function travels by value, and so
-    runs where Empar is older or missing.
-    """
-    ours = __version__
 
-    def run(task: bytes) -> tuple[str, Any]:
-        try:
-            from empar_cfg import __version__ as theirs
-        except ImportError:
-            return "", None
+def _result_of(reply: tuple[list[str], Any]) -> Any:
+    """The result in a Dask worker's reply; an error if the worker has other software."""
+    software, result = reply
+    for theirs, ours in zip(software, _software(), strict=True):
         if theirs != ours:
-            return theirs, None
-        function, argument = pickle.loads(task)
-        return theirs, function(argument)
-
-    return run
+            raise InputError(
+                f"a Dask worker has {theirs}; install {ours}, as here, on every worker, restart "
+                "them, and run again"
+            )
+    return result
 
 
 def _on_cluster(
@@ -159,20 +192,18 @@ def _on_cluster(
                 say("The Dask scheduler has no workers. Waiting for one to join; Ctrl-C stops.")
             said = empty
 
-        packed = ((key, cloudpickle.dumps((function, argument))) for key, argument in tasks)
         executor = client.get_executor(pure=False)
-        for task, outcome in _through(
-            executor, _version_guard(), packed, lambda: 3 * max(threads(), 1), still_waiting
-        ):
-            if not isinstance(outcome, BaseException):
-                version, outcome = outcome
-                if version != __version__:
-                    found = f"Empar {version}" if version else "no Empar"
-                    raise InputError(
-                        f"a Dask worker has {found}; install {__version__}, as here, on every "
-                        "worker, restart them, and run again"
-                    )
-            yield task[0], outcome
+        on_worker = partial(eval, f"exec({_ON_WORKER!r}) or (software, result)")
+
+        def submit(argument: Any) -> Future[Any]:
+            names = {"task": cloudpickle.dumps((function, argument)), "wanted": _software()}
+            return executor.submit(on_worker, names)
+
+        attempt = partial(
+            _through, submit, n_workers=lambda: max(threads(), 1), still_waiting=still_waiting
+        )
+        for key, reply in _retrying_alone(attempt, tasks):
+            yield key, reply if isinstance(reply, BaseException) else _result_of(reply)
 
 
 def outcomes(
@@ -187,8 +218,6 @@ def outcomes(
     if scheduler is not None:
         yield from _on_cluster(function, iter(tasks), scheduler, say)
     elif jobs > 1:
-        tasks = iter(tasks)
-        if first := list(islice(tasks, jobs)):  # no more processes are started than have work
-            yield from _in_processes(function, chain(first, tasks), len(first), retry=True)
+        yield from _retrying_alone(partial(_in_processes, function, jobs), iter(tasks))
     else:
         yield from in_this_process(function, tasks)
