@@ -56,28 +56,34 @@ class Naming:
         return next((self.table[each] for each in spellings if each in self.table), None)
 
 
-def _check_rule_applies(
-    naming: Naming, unstated: list[str], n_stated: int, notes: list[str]
-) -> None:
-    """Refuse a pattern or a table that fits no name, and note the names that it does not fit."""
-    rule = "The pattern of `taxon_names`" if naming.pattern else f"The table {naming.source}"
-    if n_stated or naming.is_shared:
-        if unstated:
-            notes.append(
-                f"{rule} gives no taxon for {counted(len(unstated), 'name')}, which stay as they "
-                f"are: {listed(unstated)}."
+def _check_rule_applies(naming: Naming, stated: dict[str, str], unstated: list[str]) -> list[str]:
+    """Refuse a pattern or a table that fits no name, and note the names that it does not fit.
+
+    `stated` has the taxon of each name that it fits.
+    """
+    examples = listed(unstated, 2)
+    renames_none = all(name == taxon for name, taxon in stated.items())
+    if not naming.is_shared:
+        if renames_none and not set(naming.table.values()).isdisjoint(unstated):
+            raise InputError(
+                f"{naming.source}: has the sequences' names in its second column, where their taxa "
+                "belong; swap its two columns"
             )
-    elif naming.pattern:
-        raise InputError(
-            f"taxon_names: {quoted(naming.pattern.pattern)} is no file, and as a pattern it "
-            f"matches no sequence's name, such as {listed(unstated, 2)}"
-        )
-    else:
-        is_swapped = not set(naming.table.values()).isdisjoint(unstated)
-        raise InputError(
-            f"{naming.source}: its first column has no sequence's name, such as "
-            f"{listed(unstated, 2)}{'; swap its two columns' if is_swapped else ''}"
-        )
+        if not stated and naming.pattern:
+            raise InputError(
+                f"taxon_names: {quoted(naming.pattern.pattern)} is no file, and as a pattern it "
+                f"matches no sequence's name, such as {examples}"
+            )
+        if not stated:
+            raise InputError(
+                f"{naming.source}: its first column has no sequence's name, such as {examples}"
+            )
+    if not unstated:
+        return []
+    rule = "The pattern of `taxon_names`" if naming.pattern else f"The table {naming.source}"
+    return [
+        f"{rule} gives no taxon for {counted(len(unstated), 'name')}, kept as {listed(unstated)}."
+    ]
 
 
 def _taxa_of(headers: Names, naming: Naming, notes: list[str]) -> Names:
@@ -95,9 +101,9 @@ def _taxa_of(headers: Names, naming: Naming, notes: list[str]) -> Names:
 
     # A table may also list the names that `auto` leaves, such as a sample's without its locus.
     of_guess = {name: naming.stated_taxon(name) for own in rest.values() for name in own}
-    known = {*stated.values(), *of_guess.values()}
-    unstated = [name for name, taxon in of_guess.items() if not taxon and name not in known]
-    _check_rule_applies(naming, unstated, n_stated=len(known - {None}), notes=notes)
+    fitting = {name: taxon for name, taxon in (stated | of_guess).items() if taxon}
+    known = {*fitting, *fitting.values()}
+    notes += _check_rule_applies(naming, fitting, [name for name in of_guess if name not in known])
     taxa = {}
     for locus, own in headers.items():
         guesses = (of_guess[name] or name for name in rest[locus])
