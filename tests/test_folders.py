@@ -146,7 +146,7 @@ def test_a_table_renames_some_taxa_and_auto_does_the_rest(text):
         ("(?:t)", "", "has no group"),
         ("(z)", "", "matches no sequence's name"),
         ("^t.", "", "it takes auto, whole"),
-        ("names", "a\tt1\nb\tt2\nt3\tt3\n", "swap its two columns"),
+        ("names", "a\tt1\nb\tt2\nt3\tc\n", "swap its two columns"),
         ("names", "t1\ta\nt2\tb\nt3\n", "names:3: has 1 value"),
         ("names", "t1\ta\tb\n", "names:1: has 3 values"),
         ("names", "t1\ta\nt1\tb\n", "names:2: 't1' is given two taxa"),

@@ -78,7 +78,7 @@ def _words(row: Codes, size: int, most: int) -> _Words:
 def _locator(row: Codes, size: int) -> Integers:
     """For each possible word, its column in this sequence; -1 if it is absent or repeated."""
     words = _words(row, size, len(row) + 1)
-    table = np.full(4**size, -1)
+    table = np.full(4**size, -1, np.int32)
     table[words.forward] = words.columns
     table[words.forward[table[words.forward] != words.columns]] = -1
     return table

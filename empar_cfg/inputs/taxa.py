@@ -62,12 +62,14 @@ def _check_rule_applies(naming: Naming, stated: dict[str, str], unstated: list[s
     `stated` has the taxon of each name that it fits.
     """
     examples = listed(unstated, 2)
-    renames_none = all(name == taxon for name, taxon in stated.items())
+    n_renamed = sum(name != taxon for name, taxon in stated.items())
+    in_second_column = sorted(set(naming.table.values()).intersection(unstated))
     if not naming.is_shared:
-        if renames_none and not set(naming.table.values()).isdisjoint(unstated):
+        if len(in_second_column) > n_renamed:
             raise InputError(
-                f"{naming.source}: has the sequences' names in its second column, where their taxa "
-                "belong; swap its two columns"
+                f"{naming.source}: has {listed(in_second_column, 3)} only in its second column, "
+                "and the sequences' names belong in the first; swap its two columns, or give "
+                "those names rows of their own"
             )
         if not stated and naming.pattern:
             raise InputError(

@@ -54,9 +54,11 @@ def _without_locus(locus: str, names: list[str], places: _Places) -> list[str]:
     That may be `4471` in the file `trimmed_4471_NT.fasta`. A name that another locus has too
     cannot be carrying it.
     """
+    own = {name for name in names if len(places[name]) == 1}
+    if not own:
+        return names
     words = list(re.finditer(r"[^\W_]+", locus))[:_MOST_WORDS]
     runs = [locus[a.start() : b.end()] for i, a in enumerate(words) for b in words[i:]]
-    own = {name for name in names if len(places[name]) == 1}
 
     def merit(tag: str) -> tuple[int, int]:
         return sum(tag in name and _without_tag(tag, name) != name for name in own), len(tag)
