@@ -45,7 +45,7 @@ def _cost(keys, n_taxa, n_loci, n_sites):
         result = fit(newick, loci, covariance="auto", **keys)
     seconds, status = time.process_time() - started, Path("/proc/self/status").read_text()
     peak = 1024 * int(status.split("VmHWM:")[1].split()[0])
-    expected = sum(check.call_args_list[0].args[0].values())
+    expected = sum(next(call for call in check.call_args_list if not call.kwargs).args[0].values())
     return seconds, peak / 1e9, expected / 1e9, result.sizes.get("partition", 1)
 
 

@@ -11,6 +11,7 @@ import re
 import zlib
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -74,6 +75,11 @@ class File:
     def is_netcdf(self) -> bool:
         """Whether the file starts as netCDF does."""
         return bool(_NETCDF.match(self.content))
+
+    @cached_property
+    def unpacked_size(self) -> int:
+        """In bytes, for a file within the limit of an alignment."""
+        return _unpacked_size(self, MAX_FILE_BYTES)
 
     @property
     def _first_bytes(self) -> bytes:
@@ -157,25 +163,35 @@ def reason(error: Exception) -> str:
     return str(getattr(error, "strerror", None) or error).lower()
 
 
-def _unpacked(file: File, limit: int) -> bytes:
-    """A file's content, decompressed if need be."""
+def _unpacked_size(file: File, limit: int) -> int:
+    """Measure a file's content piece by piece, so that a bomb is never held in memory."""
     for magic, opener, ratio in _PACKED:
         if magic.match(file.content):
             allowed = min(limit, max(_ANY_RATIO_UP_TO, ratio * len(file.content)))
             try:
-                # Measure first, so that a bomb is never held in memory.
                 with opener(io.BytesIO(file.content)) as stream:
                     while stream.read(MEGABYTE):
                         if stream.tell() > allowed:
                             raise InputError(
-                                f"{file.name}: unpacks to more than {allowed // MEGABYTE:,} MB, "
-                                "the limit for a compressed file of its size"
+                                f"{file.name}: unpacks to more than {allowed // MEGABYTE:,} "
+                                "MB, the limit for a compressed file of its size"
                             )
-                    stream.seek(0)
-                    return bytes(stream.read())
+                    return int(stream.tell())
             except _DAMAGE as error:
                 message = f"{file.name}: the compressed data are damaged or cut short ({error})"
                 raise InputError(message) from None
+    return len(file.content)
+
+
+def _unpacked(file: File, limit: int) -> bytes:
+    """A file's content, decompressed if need be."""
+    size = file.unpacked_size if limit == MAX_FILE_BYTES else _unpacked_size(file, limit)
+    if size > limit:
+        raise _too_large(file.name, limit)
+    for magic, opener, _ in _PACKED:
+        if magic.match(file.content):
+            with opener(io.BytesIO(file.content)) as stream:
+                return bytes(stream.read())
     return file.content
 
 
@@ -194,8 +210,6 @@ def _encodings(content: bytes) -> list[str]:
 def text_of(file: File, limit: int = MAX_FILE_BYTES) -> str:
     """The file unpacked and decoded, with every line ending a newline."""
     content = _unpacked(file, limit)
-    if len(content) > limit:
-        raise _too_large(file.name, limit)
     text = "\0"
     for encoding in _encodings(content):
         try:

@@ -11,7 +11,6 @@ import yaml
 
 import empar_cfg as empar
 from empar_cfg.dataset.diagnostics import stored_warnings
-from empar_cfg.inputs import memory
 
 FORMS = Path(__file__).parent / "forms"
 TREE, FASTA = FORMS / "trees/clean-newick", FORMS / "alignments/clean-fasta"
@@ -231,7 +230,7 @@ def test_limits_refuse_in_little_memory(key, content, message, tmp_path):
 
 
 def test_a_job_beyond_memory_is_refused_with_the_estimate(monkeypatch):
-    monkeypatch.setattr(memory, "memory_limit", lambda: 2e9)
+    monkeypatch.setenv("GALAXY_MEMORY_MB", "2000")
     names = [f"t{i}" for i in range(2000)]
     with pytest.raises(empar.InputError, match=r"needs about 3\d\.\d GB .* `covariance: none`"):
         empar.fit(

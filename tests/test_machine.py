@@ -9,8 +9,8 @@ import pytest
 
 import empar_cfg
 from empar_cfg.core.machine import cgroups
+from empar_cfg.core.machine.budget import memory_limit
 from empar_cfg.core.machine.threads import available_cores
-from empar_cfg.inputs.memory import memory_limit
 
 SOURCES = {
     "far.py": "FACTOR = 2\n",
@@ -116,4 +116,4 @@ def test_cgroup_limits(groups, mounts, files, memory, cores, tmp_path, monkeypat
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     assert (cgroups.memory_quota(), cgroups.cpu_quota()) == (memory, cores)
     assert available_cores() == math.ceil(min(cores, 64))
-    assert memory_limit() == memory or memory == math.inf
+    assert memory_limit().n_bytes == memory or memory == math.inf

@@ -110,8 +110,8 @@ def _execute(spec: "Spec", threads: int | None, scheduler: str | None, quiet: bo
         click.echo(f"Result: {display_name(Path(spec['output']))}")
     if failed := failed_loci(dataset):
         raise OSError(
-            f"the result lacks the gene trees of {listed(failed)}, whose searches failed. The same "
-            "command tries them again, and goes on from any checkpoint"
+            f"the result lacks the gene trees of {listed(failed)}, as {[*failed.values()][0]}. "
+            "The same command tries again, and goes on from any checkpoint"
         )
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from ..core.machine.budget import memory_limit
 from ..errors import EmparWarning, InputError, SettingNamer, reworded
 
 _REWORDING = "empar.rewording"
@@ -80,8 +81,9 @@ def reporting_errors() -> Iterator[None]:
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
-    except (OSError, MemoryError) as error:
-        click.echo(
-            f"error: {'out of memory' if isinstance(error, MemoryError) else error}", err=True
-        )
+    except MemoryError:
+        click.echo(f"error: out of memory: {memory_limit()}", err=True)
+        sys.exit(1)
+    except OSError as error:
+        click.echo(f"error: {error}", err=True)
         sys.exit(1)

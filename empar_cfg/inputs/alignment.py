@@ -10,10 +10,11 @@ import numpy as np
 
 from ..errors import EmptyInputError, InputError, counted, listed, quoted
 from ..files import File, format_of, line_at, text_of
-from ..spec.studies import Study, file_or_error
+from ..spec.studies import Study, file_or_error, files_of
 from .charsets import files_named, nexus_scheme
 from .joining import join
 from .mega import read_mega
+from .memory import check_reading
 from .nexus_matrix import nexus_alignment
 from .omissions import left_out
 from .phylip import read_phylip
@@ -241,7 +242,10 @@ def read_alignment(given: Any, dots: str = "auto", naming: Naming | None = None)
         return given
     naming = naming or Naming()
     if isinstance(given := with_named_files(given), Study):
+        check_reading(given.name, files_of(given))
         return _read_study(given, dots, naming)
+    if isinstance(given, File):
+        check_reading(given.name, [given])
     whole = _read_one(given, "the alignment", dots, naming)
     named, notes = named_by_taxon(whole.source, {"": whole}, naming)
     return replace(named[""], warnings=whole.warnings + notes)

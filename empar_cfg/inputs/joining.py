@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.alphabet import DNA
 from ..errors import InputError, listed, quoted
+from .memory import check_holding
 from .records import Alignment, check_dimensions
 from .taxon_guesses import before_bar, without_description
 
@@ -117,6 +118,7 @@ def join(source: str, loci: dict[str, Alignment], notes: list[str], are_guessed:
     row_of = {taxon: row for row, taxon in enumerate(loci_of_taxon)}
     n_sites = sum(locus.codes.shape[1] for locus in loci.values())
     check_dimensions(source, len(row_of), n_sites)
+    check_holding(source, n_cells=len(row_of) * n_sites)
     codes = np.full((len(row_of), n_sites), DNA.unknown, np.uint8)
     spans, other_data, unknown_counts, start = {}, [], Counter[str](), 0
     for name, locus in loci.items():

@@ -1,19 +1,21 @@
 """Refuse a job that cannot fit in memory before it starts."""
 
-import os
 from contextlib import suppress
 
 from ..core.arrays import Codes
-from ..core.machine.budget import window_bytes
-from ..core.machine.cgroups import memory_quota
+from ..core.machine.budget import memory_limit, window_bytes
 from ..core.models.model import DENSE_LIMIT
 from ..core.tree import Tree
 from ..errors import InputError
+from ..files import MAX_FILE_BYTES, MEGABYTE, File
 from ..spec.resolved import Spec
 from .model import largest_model
+from .records import MAX_CELLS
 
 # Bytes, by what the arrays hold. benchmarks/many_loci.py checks their sum against measured peaks.
 _PROGRAM = 240e6  # Python, the libraries and the compiled kernels
+_PER_HELD_CELL = 2  # the loci, and the matrix that joins them
+_PER_PARSED_BYTE = 2  # a file's text, its records and their rows
 _PER_CELL = 8  # copies of the alignment, and its index of site repeats
 _PER_BLOCK_CELL, _BLOCK_CELLS = 32, 2**22  # the scratch for pruning one block of patterns
 _PER_PARAMETER = 1500  # the optimiser's memory, the candidates' fits, and the covariance's factors
@@ -21,31 +23,40 @@ _PER_MATRIX = 512  # a matrix, its generator, and the gradient in each
 _PER_COVARIANCE = 64  # eight matrices of doubles, while the information is made and inverted
 _PER_PARTIAL = 52  # a search has about three partials for each taxon and class, of four singles
 _PER_SEARCHED_CELL = 24  # the sites' log-likelihoods under the nearby trees
+_PER_PAIR_OF_TAXA = 350  # the tables of bases from which a search's first distances come
 _PER_START_AND_EDGE, _PER_REPLICATED, _PER_POSTERIOR = 400, 32, 48
 _TERMS = 20  # about how many parameters of a partition belong to no edge
 
 
-def memory_limit() -> float:
-    """The least of the machine's memory, the cgroup's and the process's own limit, in bytes."""
-    limits = [memory_quota()]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with suppress(ImportError):
-        import resource
-
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    return min(limit for limit in limits if limit > 0)
-
-
-def refuse_beyond_memory(needs: dict[str, float]) -> None:
+def refuse_beyond_memory(needs: dict[str, float], job: str = "this job") -> None:
     """`needs` maps what to do about each part to its bytes."""
     total, limit = sum(needs.values()), memory_limit()
-    if total > limit:
+    if total > limit.n_bytes:
         advice = max(needs, key=lambda part: needs[part])
         raise InputError(
-            f"this job needs about {total / 1e9:,.1f} GB of memory, and {limit / 1e9:,.1f} GB "
-            f"is all there is; {advice}"
+            f"{job} needs about {total / 1e9:,.1f} GB of memory, and {limit}; {advice}"
         )
+
+
+def check_reading(source: str, files: list[File]) -> None:
+    """Refuse the files of an alignment, before any is read, if together they are too large."""
+    total = largest = 0
+    for file in files:
+        with suppress(InputError):  # a damaged file is reported with the others that are at fault
+            total += file.unpacked_size
+            largest = max(largest, file.unpacked_size)
+        if total > MAX_FILE_BYTES:
+            raise InputError(
+                f"{source}: the loci together unpack to more than the limit of "
+                f"{MAX_FILE_BYTES // MEGABYTE:,} MB, or about {MAX_CELLS:,} cells; use fewer loci"
+            )
+    check_holding(source, n_cells=total, n_parsed=largest)
+
+
+def check_holding(source: str, n_cells: int, n_parsed: int = 0) -> None:
+    """Refuse an alignment that cannot be held, while a file of `n_parsed` bytes is parsed."""
+    needs = _PROGRAM + _PER_HELD_CELL * n_cells + _PER_PARSED_BYTE * n_parsed
+    refuse_beyond_memory({"use fewer sites or taxa": needs}, job=f"{source}: reading it")
 
 
 def _parameters_per_partition(spec: Spec, n_edges: int) -> int:
@@ -82,6 +93,7 @@ def check_memory(spec: Spec, tree: Tree, codes: Codes, n_partitions: int) -> Non
     if spec["search"]:
         window = window_bytes(_PER_PARTIAL * cells * n_classes)
         needs["search fewer sites or taxa"] = window + _PER_SEARCHED_CELL * cells
+        needs["search fewer taxa"] = _PER_PAIR_OF_TAXA * n_taxa**2
     if spec["ancestral"]:
         needs["set `ancestral: false`"] = _PER_POSTERIOR * (n_edges + 1 - n_taxa) * n_sites
     refuse_beyond_memory(needs)

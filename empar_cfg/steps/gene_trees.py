@@ -33,7 +33,7 @@ _INHERITED_KEYS = (
 )
 _SUPPORT_REPLICATES = 1000
 #: How the note of a locus starts if no fault of its data is known, so that it is worth another try.
-_FAILED = "its search failed: "
+_FAILED = "the search failed: "
 
 
 @dataclass(frozen=True)
@@ -141,12 +141,12 @@ def find_gene_trees(
     return [found[locus] for locus in range(len(columns))]
 
 
-def failed_loci(dataset: xr.Dataset) -> list[str]:
-    """The loci that lack a gene tree through no known fault of their data, as if a worker died."""
+def failed_loci(dataset: xr.Dataset) -> dict[str, str]:
+    """The notes of the loci that lack a tree through no known fault of their data."""
     if "gene_tree_note" not in dataset:
-        return []
+        return {}
     notes = dataset["gene_tree_note"].to_series()
-    return [str(locus) for locus, note in notes.items() if note.startswith(_FAILED)]
+    return {str(locus): note for locus, note in notes.items() if note.startswith(_FAILED)}
 
 
 def gene_tree_warnings(names: list[str], gene_trees: list[GeneTree]) -> list[str]:
