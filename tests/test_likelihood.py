@@ -21,6 +21,13 @@ every_model = pytest.mark.parametrize("model", MODELS)
 every_rates = pytest.mark.parametrize("kind", RATES)
 
 
+def expected_counts(likelihood):
+    """(edges, 4, 4): how often each entry is used, by the classes and the invariant sites."""
+    theta, gradient = likelihood.theta, likelihood.gradient
+    still = np.diag(theta.invariant[0] * gradient.invariant[0])
+    return (theta.matrices[0] * gradient.matrices[0]).sum(axis=0) + still
+
+
 @every_model
 @every_rates
 def test_likelihood_and_ancestors_match_brute_force(model, kind):
@@ -34,9 +41,7 @@ def test_likelihood_and_ancestors_match_brute_force(model, kind):
         posteriors[[0, 2]],
         atol=1e-6,
     )
-    expected = likelihood.theta[0] * likelihood.gradient[0]
-    still = np.diag(expected[0, 0, 1]) * process.model.sites.invariant
-    assert_allclose(expected[:, 1:].sum(axis=0) + still, counts, atol=1e-9)
+    assert_allclose(expected_counts(likelihood), counts, atol=1e-9)
 
 
 @every_model
@@ -97,9 +102,7 @@ def test_rescaling_matches_pruning_in_logarithms(shape, kind):
     codes[:, 1] = [1] * 300 + [2] * (len(codes) - 300)  # one base underflows before the other wins
     value, likelihood = evaluated(tree, codes, process)
     assert_allclose(value, reference.pruning(tree, codes, process).sum(), rtol=1e-10)
-    counts = likelihood.theta[0] * likelihood.gradient[0]
-    still = counts[0, 0, 1].sum() * process.model.sites.invariant
-    assert_allclose(counts[:, 1:].sum(axis=(0, 2, 3)) + still, 6)
+    assert_allclose(expected_counts(likelihood).sum(axis=(1, 2)), 6)
     assert_allclose(
         ancestral_posteriors(likelihood.patterns, Classes.stacked([process.classes()])).sum(axis=2),
         1,
@@ -117,10 +120,10 @@ def test_rescaling_wherever_it_falls(n_taxa):
     _, likelihood = evaluated(tree, codes, process)
     logs = likelihood.logs[likelihood.patterns.of_site]
     assert_allclose(logs, reference.pruning(tree, codes, process), rtol=1e-11, atol=1e-11)
-    theta, gradient = likelihood.theta.copy(), likelihood.gradient.copy()
+    theta, gradient = likelihood.theta.flat.copy(), likelihood.gradient.flat.copy()
     step, values = 1e-6 * theta * random.normal(size=theta.shape), []
     for sign in (1, -1):
-        likelihood.theta[:] = theta + sign * step
+        likelihood.theta.flat[:] = theta + sign * step
         likelihood.evaluate()
         values.append(likelihood.values[0])
     assert_allclose(values[0] - values[1], 2 * np.vdot(gradient, step), atol=1e-9)

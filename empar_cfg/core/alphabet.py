@@ -36,9 +36,16 @@ class Alphabet:
         """The number of states."""
         return len(self.states)
 
-    def marks(self, states: str) -> Floats:
-        """(states,): 1 for each of these states, and 0 for the others."""
-        return np.array([state in states for state in self.states], float)
+    @cached_property
+    def contrasted(self) -> Floats:
+        """(2, states): 1 for each of the contrast's high states, and then for its low ones."""
+        sides = self.contrast.high, self.contrast.low
+        return np.array([[state in side for state in self.states] for side in sides], float)
+
+    def contrast_of(self, compositions: Floats) -> Floats:
+        """(...): the contrast of `compositions` (..., states), such as their GC content."""
+        high, low = self.contrasted
+        return np.asarray(compositions @ high / (compositions @ (high + low)))
 
     def _bits(self, states: str) -> int:
         """A set of states as a number, with a bit for each."""
@@ -78,20 +85,20 @@ class Alphabet:
         letters = {self.code(states): letter for letter, states in meanings.items()}
         return "".join(letters.get(code, " ") for code in range(self.unknown + 1))
 
-    @property
-    def _codes_are_bits(self) -> bool:
-        """Whether every set has a code. Each code is then its own `_bits`, and needs no look-up."""
-        return len(self._sets) == 2**self.n_states
+    def as_bits(self, codes: Codes) -> Codes | Keys:
+        """Each code as a number with a bit for each of its states."""
+        every_set_has_a_code = len(self._sets) == 2**self.n_states  # which is then that number
+        return codes if every_set_has_a_code else self._sets[codes]
 
     def is_plain(self, codes: Codes) -> Flags:
         """Which of these codes are one state, and neither a gap nor an ambiguity."""
-        bits = codes if self._codes_are_bits else self._sets[codes]
+        bits = self.as_bits(codes)
         return np.asarray(bits & (bits - 1) == 0)
 
     def common(self, codes: Codes) -> Codes:
         """(sites,): the code of the states that every taxon of (taxa, sites) could have."""
-        bits = codes if self._codes_are_bits else self._sets[codes]
-        return np.asarray(self._sets.searchsorted(np.bitwise_and.reduce(bits, axis=0)), np.uint8)
+        bits = np.bitwise_and.reduce(self.as_bits(codes), axis=0)
+        return np.asarray(self._sets.searchsorted(bits), np.uint8)
 
     def complete_columns(self, codes: Codes) -> Flags:
         """The columns of (taxa, sites) that have no gap and no ambiguity."""

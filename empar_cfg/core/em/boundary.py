@@ -25,7 +25,7 @@ def _vanishing(values: Floats, counts: Floats, row_counts: Floats) -> Flags:
 def snap_to_boundary(process: Process, likelihood: Likelihood) -> tuple[Process, Flags]:
     """Set vanishing entries to zero and flag them. `likelihood` was last evaluated at `process`."""
     model, form = process.model, process.model.form
-    counts = likelihood.theta[0] * likelihood.gradient[0]  # the E-step's expected counts
+    theta, gradient = likelihood.theta, likelihood.gradient  # their products are expected counts
     n_sites = likelihood.patterns.weights.sum()
 
     def distribution(values: Floats, pooled: Floats) -> tuple[Floats, Flags]:
@@ -36,12 +36,10 @@ def snap_to_boundary(process: Process, likelihood: Likelihood) -> tuple[Process,
         last = zero[form.root_labels.argmax()]
         return kept / kept.sum(), zero[: len(form.root_basis)] | last
 
-    root, root_flags = distribution(process.root, counts[:, 0, 0].sum(axis=0))
+    root, root_flags = distribution(process.root, (theta.roots * gradient.roots)[0].sum(axis=0))
     if model.sites.gamma_classes:
         speeds = gamma_rates(process.shape, model.sites.gamma_classes)[:, None, None, None]
-        slopes = speeds * generator_gradient(
-            speeds * process.generators, likelihood.gradient[0, :, 1:]
-        )
+        slopes = speeds * generator_gradient(speeds * process.generators, gradient.matrices[0])
         slope, rates = form.tie(slopes.sum(axis=0)), process.edge_parameters
         waits = np.einsum("eii->ei", slope)[:, [i for i, _ in form.free]]
         edge_flags = _vanishing(rates, rates * form.parameters(slope), waits)
@@ -50,7 +48,7 @@ def snap_to_boundary(process: Process, likelihood: Likelihood) -> tuple[Process,
         extreme = not MIN_SHAPE * 1.1 < process.shape < MAX_SHAPE / 100
         flags = [edge_flags.ravel(), root_flags, np.array([extreme])]
     else:
-        pooled = form.tie(counts[0, 1:])
+        pooled = form.tie(theta.matrices[0, 0] * gradient.matrices[0, 0])
         zero = _vanishing(process.matrices, pooled, pooled.sum(axis=2, keepdims=True))
         kept = np.where(zero, 0.0, process.matrices)
         process = replace(process, matrices=form.tie(kept / kept.sum(axis=2, keepdims=True)))
@@ -58,7 +56,8 @@ def snap_to_boundary(process: Process, likelihood: Likelihood) -> tuple[Process,
         bound = zero | np.einsum("eii->ei", zero)[:, :, None]
         flags = [form.parameters(bound).ravel().astype(bool), root_flags]
     if model.sites.invariant:
-        share, pooled = np.array([process.invariant_proportion]), counts[0, 0, 1]
+        share = np.array([process.invariant_proportion])
+        pooled = theta.invariant[0] * gradient.invariant[0]
         none = _vanishing(share, np.array([pooled.sum()]), n_sites)
         fixed, fixed_flags = distribution(process.invariant_distribution, pooled)
         proportion = 0.0 if none[0] else float(share[0])

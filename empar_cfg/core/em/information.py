@@ -162,7 +162,7 @@ def _class_hessian(
         upper, gradient = np.zeros((len(directions),) * 2), np.zeros_like(matrices)
         for run in runs[first::_PARTIAL_SUMS]:
             workers.check()
-            posteriors = class_posteriors(tree, codes[:, run], matrices)
+            posteriors = class_posteriors(tree, DNA, codes[:, run], matrices)
             _add_class_hessian(upper, tree, posteriors, weights[run], matrices, columns, directions)
             gradient += (posteriors.ratios.swapaxes(1, 2) * weights[run]) @ posteriors.partials
         return upper, gradient
@@ -213,10 +213,10 @@ def information(
     shares = np.ones((len(rates) + 1, len(weights)))
     for run in chunks(len(weights), len(free)) if model.sites.rates != "uniform" else []:
         workers.check()
-        classes = [class_posteriors(tree, codes[:, run], each) for each in matrices]
-        constant = np.bitwise_and.reduce(codes[:, run], axis=0)
-        shares[:, run] = class_shares(mixture, classes, constant)
-        scores = np.zeros((len(shares), len(constant), len(free)))
+        classes = [class_posteriors(tree, DNA, codes[:, run], each) for each in matrices]
+        bases = DNA.members[DNA.common(codes[:, run])]
+        shares[:, run] = class_shares(mixture, classes, bases)
+        scores = np.zeros((len(shares), len(bases), len(free)))
         for k, posteriors in enumerate(classes):
             own = _scores(posteriors, columns, directions[k])
             scores[k][:, index] = own * stretches[k]
@@ -224,7 +224,6 @@ def information(
                 scores[k, :, at_shape] = rate_slopes[k] * (own @ values)
         counts = shares[:, run] * weights[run]
         if process.invariant_proportion > 0:
-            bases = DNA.members[constant]
             mass = np.maximum(bases @ process.invariant_distribution, 1e-100)
             fixed = scores[-1, :, at_share + 1 :]
             fixed[:] = bases @ model.form.root_basis.T / mass[:, None]

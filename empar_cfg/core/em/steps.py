@@ -25,7 +25,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..alphabet import DNA
 from ..arrays import FLOOR, Floats, Integers
+from ..likelihood.classes import Theta
 from ..likelihood.evaluation import Likelihood
 from ..machine.jit import kernel
 from ..models.exponential import exponential, generator_gradient
@@ -104,31 +106,36 @@ def m_step(ties: _Ties, by_theta: Floats, point: Floats) -> None:
 
 def _ties(model: Model, n_edges: int) -> _Ties:
     """The ties of the root, of the invariant class, and of the first `n_edges` edges' matrices."""
-    form = model.form
+    form, n_classes = model.form, model.sites.n_classes
     n_root, n_labels = form.root_labels.max() + 1, form.labels.max() + 1
-    n_first_row = 2 * n_root if model.sites.invariant else n_root
-    parameter = np.full((1 + n_edges, 4, 4), _UNUSED)
-    parameter[0, 0] = form.root_labels
+    in_first_row = [np.full(n_root, n_classes * 4 / n_root)]
     if model.sites.invariant:
-        parameter[0, 1] = form.root_labels + n_root
-    parameter[1:] = n_first_row + n_labels * np.arange(n_edges)[:, None, None] + form.labels
+        in_first_row.append(np.full(n_root, 4 / n_root))
+    n_first_row = n_root * len(in_first_row)
     in_row = (form.labels[:, :, None] == np.arange(n_labels)).sum(axis=1).max(axis=0)
-    share = 1 / np.concatenate([np.full(n_first_row, 4 / n_root), np.tile(in_row, n_edges)])
+    share = 1 / np.concatenate([*in_first_row, np.tile(in_row, n_edges)])
+
+    roots = np.tile(form.root_labels, n_classes)
+    invariant = form.root_labels + n_root if model.sites.invariant else np.full(4, _UNUSED)
+    matrices = n_first_row + n_labels * np.arange(n_edges)[:, None] + form.labels.ravel()
     row_ends = np.arange(n_first_row, len(share) + 1, form.labels[0].max() + 1)
-    return _Ties(parameter.ravel(), share, row_ends, np.empty(len(share)))
+    parameter = np.concatenate([roots, invariant, matrices.ravel()])  # as in `Theta.flat`
+    return _Ties(parameter, share, row_ends, np.empty(len(share)))
 
 
 class MatrixSteps:
     """EM for the paper's model, whose parameters are the entries of the matrices."""
 
     def __init__(self, likelihood: Likelihood, model: Model) -> None:
+        if model.form.alphabet is not DNA or len(model.sites.mixture) > 1:
+            raise ValueError("EM fits DNA alone, and no mixture of profiles")
         self.likelihood, self.model = likelihood, model
-        n_edges = 0 if model.sites.gamma_classes else likelihood.patterns.tree.n_edges
-        self._ties = _ties(model, n_edges)
-        self._theta, self._by_theta = likelihood.theta.ravel(), likelihood.gradient.ravel()
+        self._n_matrices = 0 if model.sites.gamma_classes else likelihood.patterns.tree.n_edges
+        self._ties = _ties(model, self._n_matrices)
+        self._theta, self._by_theta = likelihood.theta.flat, likelihood.gradient.flat
 
     def e_step(self) -> float:
-        """The E-step: afterwards the likelihood's `theta * gradient` are the expected counts.
+        """The E-step: afterwards the likelihood's `theta` times its `gradient` are the counts.
 
         Returns the log-likelihood.
         """
@@ -147,28 +154,28 @@ class MatrixSteps:
 
     def position_of(self, process: Process) -> Floats:
         """(parameters,): the square roots that stand for `process`."""
-        parameter = self._ties.parameter
-        entries = np.zeros((len(parameter) // 16, 4, 4))
-        entries[0, 0] = (1 - process.invariant_proportion) * process.root
-        entries[0, 1] = process.invariant_proportion * process.invariant_distribution
-        entries[1:] = process.matrices[: len(entries) - 1]
+        n_classes, parameter = self.model.sites.n_classes, self._ties.parameter
+        theta = Theta.empty(1, n_classes, self._n_matrices, n_states=4)
+        theta.roots[:] = (1 - process.invariant_proportion) * process.root / n_classes
+        theta.invariant[:] = process.invariant_proportion * process.invariant_distribution
+        theta.matrices[:] = process.matrices[: self._n_matrices]
         used = parameter != _UNUSED
-        means = np.bincount(parameter[used], entries.ravel()[used]) / np.bincount(parameter[used])
+        means = np.bincount(parameter[used], theta.flat[used]) / np.bincount(parameter[used])
         return np.asarray(np.sqrt(means / self._ties.share))
 
     def process_at(self, position: Floats) -> Process:
         """The process that these square roots stand for."""
-        entries = np.zeros(len(self._ties.parameter))
-        _fill_theta(self._ties, position, entries)
-        (variable, invariant, _, _), matrices = entries[:16].reshape(4, 4), entries[16:]
-        root = variable / variable.sum()
+        theta = Theta.empty(1, self.model.sites.n_classes, self._n_matrices, n_states=4)
+        theta.invariant[:] = 0.0
+        _fill_theta(self._ties, position, theta.flat)
+        root, invariant = theta.roots[0, 0] / theta.roots[0, 0].sum(), theta.invariant[0]
         invariant_bases = invariant / invariant.sum() if self.model.sites.invariant else root
-        entries[entries <= FLOOR] = 0.0
+        theta.flat[theta.flat <= FLOOR] = 0.0
         return Process(
             model=self.model,
-            matrices=matrices.reshape(-1, 4, 4),
+            matrices=theta.matrices[0, 0],
             root=root,
-            generators=np.zeros_like(matrices).reshape(-1, 4, 4),
+            generators=np.zeros_like(theta.matrices[0, 0]),
             shape=np.inf,
             invariant_proportion=invariant.sum(),
             invariant_distribution=invariant_bases,
@@ -199,20 +206,20 @@ class GeneratorSteps(MatrixSteps):
     def iterate(self, point: Floats) -> float:
         """One iteration of EM, as for matrices."""
         position, rates = point[POSITION], self._rates
-        theta, by_theta = self.likelihood.theta[0], self.likelihood.gradient[0]
+        matrices, by_matrix = (
+            self.likelihood.theta.matrices[0],
+            self.likelihood.gradient.matrices[0],
+        )
         generators, shape = self._generators_and_shape(position)
-        speeds, speed_slopes, _ = gamma_rate_slopes(shape, len(theta))
+        speeds, speed_slopes, _ = gamma_rate_slopes(shape, len(matrices))
         scaled = speeds[:, None, None, None] * generators
-        np.maximum(exponential(scaled), FLOOR, out=theta[:, 1:])
+        np.maximum(exponential(scaled), FLOOR, out=matrices)
         _fill_theta(self._ties, position, self._theta)
-        theta[:, 0, 0] = theta[0, 0, 0] / len(theta)
 
         log_likelihood = self.e_step()
 
-        by_root = by_theta[0, 0].copy()
-        by_root[0] = by_theta[:, 0, 0].mean(axis=0)
-        m_step(self._ties, by_root.ravel(), point)
-        by_class = generator_gradient(scaled, by_theta[:, 1:]).reshape(len(theta), -1)
+        m_step(self._ties, self._by_theta, point)
+        by_class = generator_gradient(scaled, by_matrix).reshape(len(matrices), -1)
         by_entry = (speeds @ by_class).reshape(-1, 16)
         jumps_per_rate = (by_entry @ self._jumps).ravel() + _NO_COUNT
         time_at_risk = (by_entry @ self._waits).ravel() + _NO_COUNT

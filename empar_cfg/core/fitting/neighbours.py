@@ -20,13 +20,14 @@ from ..likelihood.partials import (
     Store,
     aligned_singles,
     binary_tree,
-    locate,
     node_matrices,
+    partial_in,
     root_partials,
     single_matrices,
 )
 from ..machine import simd_single as simd
 from ..machine.jit import kernel
+from ..machine.llvm_vectors import unchecked
 from ..machine.threads import Workers
 from ..models.lengths import branch_lengths
 from ..tree import Tree
@@ -63,29 +64,23 @@ def _scores(
 ) -> None:
     """Fill `scores` (edges, width, patterns): d log P(pattern) along `slopes`, by `root_weights`.
 
-    `slopes` (edges, width, classes, 4, 4) are the matrices' derivatives, and `slots` each node's
-    `above` and `below`.
+    `slopes` (edges, width, classes, states, states) are the matrices' derivatives, and `slots` each
+    node's `above` and `below`.
     """
-    pool, n_chunks, n_classes = store.pool, len(store.partition), store.n_classes
     (n_edges, width, n_moving), (above, below) = slopes.shape[:3], slots
     for edge in range(n_edges):
-        a = locate(store, above[edge + 1])[0]
-        b, b_chunk, b_class = locate(store, below[edge + 1])
-        for chunk in range(n_chunks):
-            probability = simd.splat(0.0)
-            for k in range(n_classes):
-                lower = simd.load_block(pool, b + k * b_class)
-                message = simd.up(matrices, (edge + 1) * n_classes + k, lower)
-                probability += simd.total(simd.both(simd.load_block(pool, a + k), message))
-            factor = simd.load(root_weights, chunk) / probability
-            for row in range(edge * width, (edge + 1) * width):
-                score = simd.splat(0.0)
+        upper, lower = partial_in(store, above[edge + 1]), partial_in(store, below[edge + 1])
+        matrix, slope = unchecked(matrices)[0, edge + 1], unchecked(slopes)[edge]
+        for chunk in range(len(store.partition)):
+            probability = simd.full(0.0)
+            for k in range(store.n_classes):
+                probability += simd.total(upper[chunk, k] * simd.up(lower[chunk, k], matrix[k]))
+            factor = simd.chunks(root_weights)[chunk] / probability
+            for i in range(width):
+                score = simd.full(0.0)
                 for k in range(n_moving):
-                    lower = simd.load_block(pool, b + k * b_class)
-                    moved = simd.up(slopes, row * n_moving + k, lower)
-                    score += simd.total(simd.both(simd.load_block(pool, a + k), moved))
-                simd.store(scores, row * n_chunks + chunk, score * factor)
-            a, b = a + n_classes, b + b_chunk
+                    score += simd.total(upper[chunk, k] * simd.up(lower[chunk, k], slope[i, k]))
+                simd.chunks(scores)[edge, i, chunk] = score * factor
 
 
 @kernel
@@ -93,20 +88,19 @@ def _add_products(scores: Singles, pairs: Integers, blocks: Floats) -> None:
     """Add to `blocks` (pairs, width, width) two edges' scores' products, over the patterns."""
     width, n_chunks = scores.shape[1], scores.shape[2] // simd.WIDTH
     for pair in range(len(pairs)):
+        left, right = simd.chunks(scores)[pairs[pair, 0]], simd.chunks(scores)[pairs[pair, 1]]
         for i in range(width):
-            left = (pairs[pair, 0] * width + i) * n_chunks
             for j in range(0, width, 4):  # four sums at once hide each one's latency
-                first = (pairs[pair, 1] * width + j) * n_chunks
-                second = first + n_chunks * (j + 1 < width)
-                third = second + n_chunks * (j + 2 < width)
-                fourth = third + n_chunks * (j + 3 < width)
-                a = b = c = d = simd.splat(0.0)
+                second = j + (j + 1 < width)
+                third = second + (j + 2 < width)
+                fourth = third + (j + 3 < width)
+                a = b = c = d = simd.full(0.0)
                 for chunk in range(n_chunks):
-                    score = simd.load(scores, left + chunk)
-                    a += score * simd.load(scores, first + chunk)
-                    b += score * simd.load(scores, second + chunk)
-                    c += score * simd.load(scores, third + chunk)
-                    d += score * simd.load(scores, fourth + chunk)
+                    score = left[i, chunk]
+                    a += score * right[j, chunk]
+                    b += score * right[second, chunk]
+                    c += score * right[third, chunk]
+                    d += score * right[fourth, chunk]
                 sums = simd.across(a), simd.across(b), simd.across(c), simd.across(d)
                 for offset in range(4 if j + 4 <= width else width - j):
                     blocks[pair, i, j + offset] += sums[offset]
@@ -149,7 +143,7 @@ def neighbour_sets(fit: Fit, count: int) -> NeighbourSets:
 def _slopes_and_curvature(
     fit: Fit, partition: int, columns: Integers, moving: Flags, workers: Workers
 ) -> tuple[Singles, Floats]:
-    """How each edge's `columns` (edges, width) move its matrices, as (edges, width, classes, 4, 4);
+    """How each edge's `columns` (edges, width) move its matrices (edges, width, classes, ...);
     and the information (edges, width, width) that comes of the matrices not being linear in them.
     """
     parametrisation, width = fit.parametrisation, columns.shape[1]
@@ -157,12 +151,12 @@ def _slopes_and_curvature(
     moved[1 + np.arange(width), columns] += _STEP * moving[columns]
     objective = Objective(fit.data, parametrisation, workers, np.array([partition]))
     objective.gradient(moved[:1])
-    by_theta = np.repeat(objective.batches[0].likelihood.gradient, 1 + width, axis=0)
-    theta = np.ones_like(by_theta)
+    likelihood = objective.batches[0].likelihood
+    theta, by_theta = likelihood.theta.repeated(1 + width), likelihood.gradient.repeated(1 + width)
     steps = parametrisation.expand(moved, theta)
     gradients = parametrisation.gradient(moved, steps, theta, by_theta)[:, columns]
     curvature = (gradients[0] - gradients[1:]).swapaxes(0, 1) / _STEP
-    slopes = (theta[1:, :, 1:] - theta[0, :, 1:]).transpose(2, 0, 1, 3, 4) / _STEP
+    slopes = (theta.matrices[1:] - theta.matrices[0]).transpose(2, 0, 1, 3, 4) / _STEP
     return slopes.astype(np.float32, order="C"), (curvature + curvature.swapaxes(1, 2)) / 2
 
 
@@ -175,7 +169,9 @@ def _outer_products(
     matrices = single_matrices(node_matrices(tree, classes), sites.invariant)
     roots, (n_edges, width) = root_partials(classes), slopes.shape[:2]
     first, end = patterns.starts[partition : partition + 2]
-    partials = Partials(len(patterns.codes), matrices.shape[2], _WINDOW // simd.WIDTH)
+    partials = Partials(
+        patterns.alphabet, len(patterns.codes), matrices.shape[2], _WINDOW // simd.WIDTH
+    )
     blocks = np.zeros((len(sets.pairs), width, width))
     room = aligned_singles(n_edges * width * _WINDOW)
     for start in range(first, end, _WINDOW):

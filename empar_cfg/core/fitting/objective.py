@@ -100,7 +100,8 @@ def curvatures(
     points = np.vstack([row, row + steps * directions])
     patterns, n_classes = data.patterns, parametrisation.model.sites.n_classes
     n_blocks = np.diff(patterns.repeats.first_block)[partition]
-    cells = 16 * n_classes * data.tree.n_nodes * (3 + n_blocks) + n_blocks * patterns.repeats.width
+    of_theta = patterns.alphabet.n_states**2 * n_classes * data.tree.n_nodes
+    cells = of_theta * (3 + n_blocks) + n_blocks * patterns.repeats.width
 
     def gradients(run: slice) -> Floats:
         own = np.full(run.stop - run.start, partition)

@@ -39,7 +39,7 @@ def multinomial(counts: Floats) -> Floats:
 def counts_per_length(tree_model: TreeModel, steps: Expansion) -> Floats:
     """(partitions, classes, edges, free): the substitutions predicted for each unit of length.
 
-    The gradient in a generator's diagonal is the expected time that sites spend in each base.
+    The gradient in a generator's diagonal is the expected time that sites spend in each state.
     """
     form = tree_model.model.form
     at_risk = np.einsum("pkeii->pkei", steps.by_generator) @ form.exits
@@ -108,15 +108,16 @@ def _from_substitutions(
 
 
 def _from_root(tree_model: TreeModel, batch: Batch) -> Floats:
-    """(partitions, terms, terms): what the bases at the root say of the terms."""
+    """(partitions, terms, terms): what the classes and states at the root say of the terms."""
     terms, theta = tree_model.terms, batch.likelihood.theta
-    at_root = theta[:, :, 0, 0]
-    n_sites = (at_root * batch.likelihood.gradient[:, :, 0, 0]).sum(axis=(1, 2))
-    counts = at_root * (n_sites / at_root.sum(axis=(1, 2)))[:, None, None]
+    n_sites = (theta.roots * batch.likelihood.gradient.roots).sum(axis=(1, 2))
+    counts = theta.roots * (n_sites / theta.roots.sum(axis=(1, 2)))[:, None, None]
     design = terms.root + terms.bias
     information = (design.swapaxes(1, 2) @ multinomial(counts) @ design).sum(axis=1)
+    if len(tree_model.model.sites.mixture) > 1:
+        information += terms.weights.T @ multinomial(counts.sum(axis=2)) @ terms.weights
     if tree_model.model.sites.invariant:
-        counts, design = n_sites[:, None] * theta[:, 0, 0, 1], terms.invariant_bases
+        counts, design = n_sites[:, None] * theta.invariant, terms.invariant_bases
         information += design.T @ multinomial(counts) @ design
         proportion = terms.groups["invariant"].start
         information[:, proportion, proportion] = counts.sum(axis=1)

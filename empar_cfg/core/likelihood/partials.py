@@ -7,15 +7,15 @@ Invariant sites are a last class, whose matrices are the identity. tests/test_se
 what they give with exact pruning.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..alphabet import DNA
+from ..alphabet import Alphabet
 from ..arrays import Codes, Floats, Integers, Singles
 from ..machine import simd_single as simd
 from ..machine.jit import inner_kernel, kernel
+from ..machine.llvm_vectors import States, unchecked, with_steps
 from ..tree import Tree
 from .classes import Classes
 
@@ -31,10 +31,22 @@ _LEAST_ENTRY = 1e-12  # of a matrix, for the same reason
 class Store(NamedTuple):
     """The slots, as kernels take them."""
 
-    pool: Singles  # (rows, 4, 8): a row is one chunk of one class
+    states: States
+    pool: Singles  # (blocks, states, 8): a block is one chunk of one class
     partition: Integers  # (chunks,)
     n_classless: int  # the slots that all classes share
     n_classes: int
+
+
+class Step(NamedTuple):
+    """A step of Felsenstein's pruning: two partials pass along an edge each, and are joined."""
+
+    out: int  # the slot that it fills
+    first: int  # a slot
+    first_matrix: int
+    second: int  # a slot, whose partial always passes upward
+    second_matrix: int
+    direction: int  # of the first: UPWARD or DOWNWARD
 
 
 def aligned_singles(*shape: int) -> Singles:
@@ -45,50 +57,47 @@ def aligned_singles(*shape: int) -> Singles:
 
 
 @inner_kernel
-def locate(store: Store, slot: int) -> tuple[int, int, int]:
-    """A slot's first row, and the rows from one chunk and from one class to the next."""
-    n_chunks, n_classless = len(store.partition), store.n_classless
-    if slot < n_classless:
-        return slot * n_chunks, 1, 0
-    return (n_classless + (slot - n_classless) * store.n_classes) * n_chunks, store.n_classes, 1
+def partial_in(store: Store, slot: int) -> Any:
+    """A slot's partial, as a view whose [chunk, class] is a block."""
+    pool, n_chunks = simd.blocks(store.states, store.pool), len(store.partition)
+    if slot < store.n_classless:
+        return with_steps(pool[slot * n_chunks :], 1, 0)
+    first = (store.n_classless + (slot - store.n_classless) * store.n_classes) * n_chunks
+    return with_steps(pool[first:], store.n_classes, 1)
+
+
+@inner_kernel
+def take_step(store: Store, matrices: Singles, step: Step) -> None:
+    """Take one step of pruning, and rescale each pattern. `matrices` are from `single_matrices`."""
+    first, second = partial_in(store, step.first), partial_in(store, step.second)
+    out = partial_in(store, step.out)
+    for chunk, partition in enumerate(store.partition):
+        first_matrix = unchecked(matrices)[partition, step.first_matrix]
+        second_matrix = unchecked(matrices)[partition, step.second_matrix]
+        size = simd.full(0.0)
+        if step.direction == DOWNWARD:  # this test would slow the loop over the classes
+            for k in range(store.n_classes):
+                carried = simd.down(first[chunk, k], first_matrix[k])
+                out[chunk, k] = block = carried * simd.up(second[chunk, k], second_matrix[k])
+                size += simd.total(block)
+        else:
+            for k in range(store.n_classes):
+                carried = simd.up(first[chunk, k], first_matrix[k])
+                out[chunk, k] = block = carried * simd.up(second[chunk, k], second_matrix[k])
+                size += simd.total(block)
+        factor = _TOP / size
+        for k in range(store.n_classes):
+            out[chunk, k] = out[chunk, k] * factor + _BOTTOM
 
 
 @kernel
 def run_steps(store: Store, matrices: Singles, steps: Integers) -> None:
-    """Take steps of Felsenstein's pruning, each of which joins two partials into a third slot.
-
-    A step has that slot, the first partial's slot and matrix, the second's, and the first's
-    direction. The second always passes upward. `matrices` are from `single_matrices`.
-    """
-    pool, n_classes = store.pool, store.n_classes
-    for step in steps:
-        out, is_downward = locate(store, step[0])[0], step[5] == DOWNWARD
-        (a, a_chunk, a_class), (b, b_chunk, b_class) = (
-            locate(store, step[1]),
-            locate(store, step[3]),
-        )
-        for partition in store.partition:
-            first = (partition * matrices.shape[1] + step[2]) * n_classes
-            second = (partition * matrices.shape[1] + step[4]) * n_classes
-            size = simd.splat(0.0)
-            for k in range(n_classes):
-                left = simd.load_block(pool, a + k * a_class)
-                if is_downward:
-                    left = simd.down(matrices, first + k, left)
-                else:
-                    left = simd.up(matrices, first + k, left)
-                right = simd.up(matrices, second + k, simd.load_block(pool, b + k * b_class))
-                block = simd.both(left, right)
-                simd.store_block(pool, out + k, block)
-                size = size + simd.total(block)
-            factor, floor = simd.splat(_TOP) / size, simd.splat(_BOTTOM)
-            for row in range(out, out + n_classes):
-                simd.store_block(pool, row, simd.scaled(simd.load_block(pool, row), factor, floor))
-            out, a, b = out + n_classes, a + a_chunk, b + b_chunk
+    """Take each of `steps`, a row of which has the fields of a `Step`."""
+    for row in steps:
+        take_step(store, matrices, Step(row[0], row[1], row[2], row[3], row[4], row[5]))
 
 
-@dataclass(frozen=True, eq=False)
-class BinaryTree:
+class BinaryTree(NamedTuple):
     """A tree whose polytomies are resolved by extra nodes, with the slots of its partials.
 
     The root and the extra nodes have the identity for their matrix; each node's is at its number.
@@ -96,8 +105,9 @@ class BinaryTree:
 
     parent: Integers
     children: Integers  # (nodes, 2); -1 at a leaf
-    below: Integers  # the slot of P(data below | the node's base)
-    above: Integers  # the slot of P(all other data, the base at the top of the node's edge)
+    sibling: Integers  # -1 at the root
+    below: Integers  # the slot of P(data below | the node's state)
+    above: Integers  # the slot of P(all other data, the state at the top of the node's edge)
     steps: Integers  # (steps, 6): these fill all of those, given the root's `above`
 
 
@@ -117,39 +127,44 @@ def binary_tree(tree: Tree, taxa: list[str]) -> BinaryTree:
     for node in inner_nodes:
         inner_nodes += [child for child in children[node] if children[child]]
     pairs, inner = np.array([own or [-1, -1] for own in children]), np.array(inner_nodes)
-    (left, right), parent = pairs[inner].T, np.full(n_nodes, -1)
+    (left, right), (parent, sibling) = pairs[inner].T, np.full((2, n_nodes), -1)
     parent[left] = parent[right] = inner
+    sibling[left], sibling[right] = right, left
 
     above, below = FIRST_TAXON + len(taxa) + np.arange(n_nodes), np.empty(n_nodes, np.int64)
     below[tree.leaves] = [slot_of_taxon[name] for name in tree.taxa]
     below[inner] = above[-1] + 1 + np.arange(len(inner))
+    # These are the columns of two tables of steps, in the order of a `Step`'s fields.
     upward = [below[inner], below[left], left, below[right], right, np.full(len(inner), UPWARD)]
-    child, upper, sibling = pairs[inner].ravel(), np.repeat(inner, 2), pairs[inner, ::-1].ravel()
-    direction = np.full(len(child), DOWNWARD)
-    downward = [above[child], above[upper], upper, below[sibling], sibling, direction]
+    child = pairs[inner].ravel()
+    upper, side, direction = parent[child], sibling[child], np.full(len(child), DOWNWARD)
+    downward = [above[child], above[upper], upper, below[side], side, direction]
     steps = np.vstack([np.column_stack(upward)[:0:-1], np.column_stack(downward)])
-    return BinaryTree(parent, pairs, below, above, steps)
+    return BinaryTree(parent, pairs, sibling, below, above, steps)
 
 
 def single_matrices(matrices: Floats, has_invariant: bool) -> Singles:
-    """(partitions, n, classes, 4, 4) for the kernels, from (partitions, classes, n, 4, 4)."""
-    n_partitions, n_classes, n_matrices = matrices.shape[:3]
-    singles = np.empty((n_partitions, n_matrices, n_classes + has_invariant, 4, 4), np.float32)
-    singles[:, :, :n_classes], singles[:, :, n_classes:] = matrices.swapaxes(1, 2), np.eye(4)
+    """(partitions, n, classes, states, states), for the kernels, from (partitions, classes, n)."""
+    n_partitions, n_classes, n_matrices, n_states, _ = matrices.shape
+    shape = n_partitions, n_matrices, n_classes + has_invariant, n_states, n_states
+    singles = np.empty(shape, np.float32)
+    singles[:, :, :n_classes] = matrices.swapaxes(1, 2)
+    if has_invariant:
+        singles[:, :, n_classes] = np.eye(n_states)
     return np.maximum(singles, _LEAST_ENTRY, out=singles)
 
 
 def node_matrices(tree: BinaryTree, classes: Classes) -> Floats:
-    """(partitions, classes, nodes, 4, 4): the matrix of the edge above each node."""
-    n_partitions, n_classes, n_edges = classes.matrices.shape[:3]
-    matrices = np.empty((n_partitions, n_classes, len(tree.parent), 4, 4))
-    matrices[:, :, 0] = matrices[:, :, 1 + n_edges :] = np.eye(4)
+    """(partitions, classes, nodes, states, states): the matrix of the edge above each node."""
+    n_partitions, n_classes, n_edges, n_states, _ = classes.matrices.shape
+    matrices = np.empty((n_partitions, n_classes, len(tree.parent), n_states, n_states))
+    matrices[:, :, 0] = matrices[:, :, 1 + n_edges :] = np.eye(n_states)
     matrices[:, :, 1 : 1 + n_edges] = classes.matrices
     return matrices
 
 
 def root_partials(classes: Classes) -> Floats:
-    """(partitions, classes + 1, 4): P(class, base at the root), with the invariant class last."""
+    """(partitions, classes + 1, states): P(class, state at the root); the invariant class last."""
     variable = classes.weights[:, :, None] * classes.roots
     return np.maximum(np.concatenate([variable, classes.invariant[:, None]], axis=1), _LEAST_ENTRY)
 
@@ -157,29 +172,31 @@ def root_partials(classes: Classes) -> Floats:
 class Partials:
     """Room for the partials of a tree, and for `n_spare` more, on up to `n_chunks` chunks."""
 
-    def __init__(self, n_taxa: int, n_classes: int, n_chunks: int, n_spare: int = 0) -> None:
-        n_classless = FIRST_TAXON + n_taxa
+    def __init__(
+        self, alphabet: Alphabet, n_taxa: int, n_classes: int, n_chunks: int, n_spare: int = 0
+    ) -> None:
+        self.alphabet, n_classless = alphabet, FIRST_TAXON + n_taxa
         #: The first of the spare slots, past each node's `above` and each inner node's `below`.
         self.first_spare = n_classless + 3 * n_taxa - 2
-        n_rows = (n_classless + (3 * n_taxa - 2 + n_spare) * n_classes) * n_chunks
-        pool = aligned_singles(n_rows, 4, simd.WIDTH)
-        self.store = Store(pool, np.empty(0, np.int64), n_classless, n_classes)
+        n_blocks = (n_classless + (3 * n_taxa - 2 + n_spare) * n_classes) * n_chunks
+        states = tuple(range(alphabet.n_states))
+        pool = aligned_singles(n_blocks, len(states), simd.WIDTH)
+        self.store = Store(states, pool, np.empty(0, np.int64), n_classless, n_classes)
 
     def observe(self, codes: Codes, partition: Integers) -> None:
-        """Take the taxa's bases (taxa, patterns), and the `partition` of each chunk of them."""
+        """Take the taxa's codes (taxa, patterns), and the `partition` of each chunk of them."""
         self.store = self.store._replace(partition=partition)
-        padded = np.full(
-            (self.store.n_classless, len(partition) * simd.WIDTH), DNA.unknown, np.uint8
-        )
+        shape = self.store.n_classless, len(partition) * simd.WIDTH
+        padded = np.full(shape, self.alphabet.unknown, np.uint8)
         padded[FIRST_TAXON:, : codes.shape[1]] = codes
-        by_chunk = padded.reshape(-1, simd.WIDTH)
-        for base in range(4):
-            self.store.pool[: len(by_chunk), base] = (by_chunk >> base) & 1
+        bits = self.alphabet.as_bits(padded).reshape(-1, simd.WIDTH)
+        for state in self.store.states:
+            self.store.pool[: len(bits), state] = (bits >> state) & 1
 
     def fill(self, tree: BinaryTree, matrices: Singles, roots: Floats) -> None:
         """Compute every node's two partials, from `single_matrices` and `root_partials`."""
-        pool, partition, n_classless, n_classes = self.store
-        by_row = roots[partition, :n_classes].reshape(-1, 4, 1)
+        states, pool, partition, n_classless, n_classes = self.store
+        by_block = roots[partition, :n_classes].reshape(-1, len(states), 1)
         first = n_classless * len(partition)  # the root's `above` is the next slot after the taxa's
-        pool[first : first + len(by_row)] = by_row
+        pool[first : first + len(by_block)] = by_block
         run_steps(self.store, matrices, tree.steps)

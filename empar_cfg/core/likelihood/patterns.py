@@ -38,7 +38,7 @@ class Patterns:
         """The same patterns, in the same order, for another tree of the same taxa."""
         rows = {taxon: row for row, taxon in enumerate(self.tree.taxa)}
         codes = self.codes[[rows[taxon] for taxon in tree.taxa]]
-        repeats = find_repeats(tree, codes, self.starts, workers)
+        repeats = find_repeats(tree, codes, self.alphabet, self.starts, workers)
         return replace(self, tree=tree, codes=codes, repeats=repeats)
 
 
@@ -97,5 +97,5 @@ def compress(
         of_site=of_site,
         constant=alphabet.common(codes),
         starts=starts,
-        repeats=find_repeats(tree, codes, starts, workers),
+        repeats=find_repeats(tree, codes, alphabet, starts, workers),
     )

@@ -1,17 +1,15 @@
 """Felsenstein's pruning up the tree, and its derivative back down: the work of the E-step.
 
-`theta` is (classes, nodes, 4, 4), with the matrix of the edge above each node. The root has no
-such edge: its row 0 holds the class's weight times the root distribution, and in class 0 its
-row 1 holds the same for the invariant class. `gradient` has the same shape, and
-`theta * gradient` are the expected counts.
+A node's partial is P(data below | its state), and its message is matrix @ partial, with the matrix
+of the edge above it. The root has no edge. Every row of its matrix is the class's weight times the
+root distribution, so every entry of its message is P(class, data).
 
-A node's partial is P(data below | its base), and its message is matrix @ partial. On the way down,
-the gradient in a child's message is a product of its parent's and of its siblings' messages. So
-nothing is divided, except at a node of more than three children. A node has a row for each
-distinct pattern of its subtree (repeats.py). `pruning` in tests/reference.py is a plain version.
+On the way down, the gradient in a child's message is a product of its parent's and of its siblings'
+messages. So nothing is divided, except at a node of more than three children.
 
-`simd` works on the four bases at once. `applied(diagonals(M), v)` is M @ v, `head` reads a row's
-first entry, and `leading(x)` is (x, 0, 0, 0). `MEMBERS` has the bases of each ambiguity code.
+A node has a row for each distinct pattern of its subtree, and `links` give each row's row in each
+child (repeats.py). `simd` works on all states at once. `prune`, at the end, is the entry, and
+`pruning` in tests/reference.py is a plain version.
 """
 
 import math
@@ -19,10 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..alphabet import DNA
-from ..arrays import Codes, Floats, Integers, Links
+from ..arrays import Codes, Fields, Floats, Integers
 from ..machine import simd_double as simd
 from ..machine.jit import inner_kernel, kernel
+from ..machine.llvm_vectors import States, unchecked
+from .classes import Theta
 from .repeats import (
     DEGREE,
     END_PATTERN,
@@ -31,291 +30,285 @@ from .repeats import (
     FIRST_LINK,
     FIRST_PATTERN,
     FIRST_ROW,
-    LEAF_PARTIALS,
     PREORDER,
     ROWS,
     SLOT,
+    Repeats,
 )
 
 # A node with a message below this is rescaled. A product of three (`FEW`) cannot underflow;
 # one of more is redone in logarithms. No message exceeds 1, so an entry that underflows in a
 # product which passes the test is too small to matter.
 _SMALL = 1e-85
-#: `Scratch.states`: a node's messages are true, or have shifts, or have their own scales too.
+# `Scratch.scaling`: a node's messages are true, or have shifts, or have their own scales too.
 _TRUE, _SHIFTED, _SCALED = range(3)
 _LOG_2 = math.log(2)
-_MEMBERS = DNA.members
 
-#: One block of a `Repeats`: its `nodes`; `spans`, which say where each node's rows are; `links`,
-#: which give each row's row in each child; and `width`, the most patterns in any block.
-Block = tuple[Integers, Integers, Links, int]
+
+class Task(NamedTuple):
+    """One block of patterns, under one row of a `Theta`."""
+
+    number: int  # its own row of the values and the gradient
+    row: int
+    block: int
+    first_log: int  # where its patterns' log-likelihoods begin
+
+
+class Columns(NamedTuple):
+    """What the root needs to know of the patterns."""
+
+    weights: Floats  # (patterns,)
+    constant: Codes  # (patterns,): the code of the states that every taxon could have
+    members: Floats  # (codes, states): the alphabet's
+    has_invariant: bool
 
 
 class Scratch(NamedTuple):
     """One thread's buffers.
 
     A true message is 2 ** shift times the stored one. A shift adds up all rescalings in the node's
-    subtree, and a scale is the factor by which this node alone was rescaled.
-    Nodes take turns at the slots of `by_message` and `shifts`.
+    subtree, and a scale is the factor by which this node alone was rescaled. Nodes take turns at
+    the slots of `by_message` and `shifts`, where the root has one for each class, `width` apart.
     """
 
-    messages: Floats  # (classes, rows, 4): these last from the way up to the way down
+    messages: Floats  # (classes, rows, states): these last from the way up to the way down
     scales: Floats  # (classes, rows)
-    states: Integers  # (classes, nodes)
-    by_message: Floats  # (slots, 4): the log-likelihood's gradient in a message; zero between uses
+    scaling: Integers  # (classes, nodes)
+    by_message: Floats  # (slots, states): the gradient in a message; zero between uses
     shifts: Integers  # (slots,)
-    #: (2, codes): the invariant class's probability of a column whose taxa could all have these
-    #: bases, and then the gradient in that.
-    invariant: Floats
+    invariant: Floats  # (codes,): P(invariant, a column that has this `constant`)
+    by_invariant: Floats  # (codes,): the gradient in that
 
 
 @inner_kernel
-def _upward(block: Block, theta: Floats, scratch: Scratch) -> None:
-    """Compute every node's messages, in each class. The root has a slot for each, `width` apart."""
-    nodes, spans, links, width = block
-    messages, scales, states, _, shifts, _ = scratch
-    for k in range(len(theta)):
-        own = simd.rows_from(messages, k * messages.shape[1])
+def _upward(states: States, repeats: Repeats, task: Task, theta: Theta, scratch: Scratch) -> None:
+    """Compute every node's messages, in each class."""
+    nodes, spans, links = repeats.nodes, repeats.spans[task.block], unchecked(repeats.links)
+    matrices = simd.matrices(states, theta.matrices)[task.row]
+    roots = simd.vectors(states, theta.roots)[task.row]
+    leaf_partials, ones = simd.vectors(states, repeats.leaf_partials), simd.full(states, 1.0)
+    shifts = scratch.shifts
+    for k in range(theta.roots.shape[1]):
+        messages = simd.vectors(states, scratch.messages)[k]
         for step in range(len(nodes) - 1, -1, -1):
             node = nodes[step, PREORDER]
             degree, eldest = nodes[node, DEGREE], nodes[node, FIRST_CHILD]
-            n_rows, first, link = spans[node, ROWS], spans[node, FIRST_ROW], spans[node, FIRST_LINK]
-            slot = nodes[node, SLOT] + (0 if node else k * width)
-            matrix = simd.diagonals(theta, 4 * (k * len(nodes) + node))
-            out, least, state = simd.rows_from(own, first), simd.splat(1.0), _TRUE
+            n_rows, first = spans[node, ROWS], spans[node, FIRST_ROW]
+            own, link = messages[first:], links[spans[node, FIRST_LINK] :]
+            slot = nodes[node, SLOT] + (0 if node else k * repeats.width)
+            matrix = matrices[k, node - 1] if node else simd.outer(ones, roots[k])
+            scaling = _TRUE
             if degree == 0:
                 for row in range(n_rows):
-                    simd.store(out, row, simd.applied(matrix, simd.load(LEAF_PARTIALS, row)))
+                    own[row] = matrix @ leaf_partials[row]
             elif degree <= FEW:
-                a = simd.rows_from(own, spans[eldest, FIRST_ROW])
-                b = simd.rows_from(own, spans[eldest + 1, FIRST_ROW])
-                if degree == 2:
-                    for row in range(n_rows):
-                        i = simd.link(links, link + 2 * row)
-                        j = simd.link(links, link + 2 * row + 1)
-                        message = simd.applied(matrix, simd.load(a, i) * simd.load(b, j))
-                        simd.store(out, row, message)
-                        least = simd.minimum(least, message)
-                else:
-                    c = simd.rows_from(own, spans[eldest + 2, FIRST_ROW])
-                    for row in range(n_rows):
-                        at = link + 3 * row
-                        i, j = simd.link(links, at), simd.link(links, at + 1)
-                        third = simd.load(c, simd.link(links, at + 2))
-                        message = simd.applied(matrix, simd.load(a, i) * simd.load(b, j) * third)
-                        simd.store(out, row, message)
-                        least = simd.minimum(least, message)
+                a, b = (
+                    messages[spans[eldest, FIRST_ROW] :],
+                    messages[spans[eldest + 1, FIRST_ROW] :],
+                )
+                c, least = messages[spans[eldest + degree - 1, FIRST_ROW] :], ones
+                for row in range(n_rows):
+                    partial = a[link[degree * row]] * b[link[degree * row + 1]]
+                    if degree == 3:
+                        partial *= c[link[degree * row + 2]]
+                    own[row] = message = matrix @ partial
+                    least = simd.minimum(least, message)
                 if simd.smallest(least) < _SMALL:
-                    state = _SCALED
+                    scaling = _SCALED
                     for row in range(n_rows):
-                        shift = simd.exponent(simd.largest(simd.load(out, row))) + 1
-                        shifts[slot + row], scales[k, first + row] = shift, simd.two_to(-shift)
-                        simd.store(out, row, simd.load(out, row) * simd.splat(simd.two_to(-shift)))
+                        shift = shifts[slot + row] = simd.exponent(simd.largest(own[row])) + 1
+                        scale = scratch.scales[k, first + row] = simd.two_to(-shift)
+                        own[row] *= scale
             else:
                 for row in range(n_rows):
-                    at, partial, shift = link + row * degree, simd.splat(1.0), 0
+                    partial, shift = ones, 0
                     for i in range(degree):
-                        child_row = spans[eldest + i, FIRST_ROW] + simd.link(links, at + i)
-                        partial = partial * simd.load(own, child_row)
-                    if simd.smallest(simd.applied(matrix, partial)) < _SMALL:
-                        logs, state = simd.splat(0.0), _SHIFTED
+                        partial *= messages[spans[eldest + i, FIRST_ROW] + link[degree * row + i]]
+                    if simd.smallest(matrix @ partial) < _SMALL:
+                        logs, scaling = simd.full(states, 0.0), _SHIFTED
                         for i in range(degree):
-                            child_row = spans[eldest + i, FIRST_ROW] + simd.link(links, at + i)
-                            logs = logs + simd.log(simd.load(own, child_row))
+                            below = spans[eldest + i, FIRST_ROW] + link[degree * row + i]
+                            logs += simd.log(messages[below])
                         shift = int(simd.largest(logs) / _LOG_2)
-                        partial = simd.exp(logs - simd.splat(shift * _LOG_2))
+                        partial = simd.exp(logs - shift * _LOG_2)
                     shifts[slot + row] = shift
-                    simd.store(out, row, simd.applied(matrix, partial))
-                    simd.store(out, n_rows + row, partial)
+                    own[row], own[n_rows + row] = matrix @ partial, partial
 
-            for i in range(degree):
-                if states[k, eldest + i]:
+            for i in range(degree):  # the children's shifts add to the node's own
+                if scratch.scaling[k, eldest + i] != _TRUE:
                     for row in range(n_rows):
-                        below = nodes[eldest + i, SLOT] + simd.link(links, link + row * degree + i)
-                        shifts[slot + row] = shifts[below] + (shifts[slot + row] if state else 0)
-                    state = state if state else _SHIFTED
-            states[k, node] = state
+                        of_child = shifts[nodes[eldest + i, SLOT] + link[degree * row + i]]
+                        shifts[slot + row] = of_child + (
+                            0 if scaling == _TRUE else shifts[slot + row]
+                        )
+                    scaling = _SHIFTED if scaling == _TRUE else scaling
+            scratch.scaling[k, node] = scaling
 
 
 @inner_kernel
 def _mix_classes(
-    block: Block, theta: Floats, scratch: Scratch, columns: tuple[Floats, Codes, bool], logs: Floats
+    states: States,
+    repeats: Repeats,
+    task: Task,
+    columns: Columns,
+    scratch: Scratch,
+    n_classes: int,
+    logs: Floats,
 ) -> float:
     """Add up the classes at the root into each pattern's `logs`, and start the way down.
 
-    Returns the log-likelihood. `columns` are as for `prune`, but of this block alone.
+    Returns the log-likelihood. The root has a row for every pattern of the block.
     """
-    (nodes, spans, _, width), (weights, constant, has_invariant) = block, columns
-    messages, _, states, by_message, shifts, invariant = scratch
-    n, root, first = len(weights), nodes[0, SLOT], spans[0, FIRST_ROW]
-    pattern_shift, shifted = shifts[root + len(theta) * width :], False
-    for k in range(len(theta)):
-        shifted |= states[k, 0] != _TRUE
+    start, end = repeats.blocks[task.block, FIRST_PATTERN], repeats.blocks[task.block, END_PATTERN]
+    weights, constant, n = columns.weights[start:end], columns.constant[start:end], end - start
+    slot, width, first = (
+        repeats.nodes[0, SLOT],
+        repeats.width,
+        repeats.spans[task.block, 0, FIRST_ROW],
+    )
+    shifts, pattern_shifts = scratch.shifts[slot:], scratch.shifts[slot + n_classes * width :]
+    by_message = simd.vectors(states, scratch.by_message)[slot:]
+    likelihoods = logs  # until the last loop takes their logarithms
+
     for x in range(n):
-        logs[x], pattern_shift[x] = 0.0, 0
-    for x in range(n if has_invariant else 0):
-        logs[x] = invariant[0, constant[x]]
-    if shifted:  # each pattern takes its classes' largest shift; the invariant class has none
+        likelihoods[x], pattern_shifts[x] = 0.0, 0
+    if columns.has_invariant:
         for x in range(n):
-            top = -(2**62)
-            for k in range(len(theta)):
-                at = root + k * width + x
-                shifts[at] = shifts[at] if states[k, 0] else 0
-                top = shifts[at] if shifts[at] > top else top
-            pattern_shift[x] = 0 if logs[x] else top
-    for k in range(len(theta)):
-        own = simd.rows_from(messages, k * messages.shape[1] + first)
-        shift = shifts[root + k * width :]
+            likelihoods[x] = scratch.invariant[constant[x]]
+    is_shifted = False
+    for k in range(n_classes):
+        is_shifted |= scratch.scaling[k, 0] != _TRUE
+    if is_shifted:  # each pattern takes its classes' largest shift; the invariant class has none
         for x in range(n):
-            logs[x] += (
-                simd.head(own, x) * simd.two_to(shift[x] - pattern_shift[x])
-                if shifted
-                else simd.head(own, x)
-            )
+            largest = -(2**62)
+            for k in range(n_classes):
+                if scratch.scaling[k, 0] == _TRUE:
+                    shifts[k * width + x] = 0
+                largest = shifts[k * width + x] if shifts[k * width + x] > largest else largest
+            pattern_shifts[x] = 0 if likelihoods[x] > 0 else largest
+    for k in range(n_classes):
+        own, shift = simd.vectors(states, scratch.messages)[k][first:], shifts[k * width :]
+        for x in range(n):
+            factor = simd.two_to(shift[x] - pattern_shifts[x]) if is_shifted else 1.0
+            likelihoods[x] += simd.head(own[x]) * factor
+
     for x in range(n):
-        simd.store(by_message, root + x, simd.leading(weights[x] / logs[x]))
-    for x in range(n if has_invariant else 0):
-        invariant[1, constant[x]] += simd.head(by_message, root + x)
+        by_message[x] = simd.leading(states, weights[x] / likelihoods[x])
+    if columns.has_invariant:
+        for x in range(n):
+            scratch.by_invariant[constant[x]] += simd.head(by_message[x])
     # The other classes copy class 0's gradient, so that is scaled last.
-    for k in range(len(theta) - 1, -1 if shifted else 0, -1):
-        shift = shifts[root + k * width :]
+    for k in range(n_classes - 1, -1 if is_shifted else 0, -1):
+        shift = shifts[k * width :]
         for x in range(n):
-            factor = simd.two_to(shift[x] - pattern_shift[x]) if shifted else 1.0
-            simd.store(
-                by_message,
-                root + k * width + x,
-                simd.load(by_message, root + x) * simd.splat(factor),
-            )
+            factor = simd.two_to(shift[x] - pattern_shifts[x]) if is_shifted else 1.0
+            by_message[k * width + x] = by_message[x] * factor
+
     # log(m 2^e) = e log 2 + 2 atanh((m - 1) / (m + 1)). Unlike the library's, this one vectorises.
     total = 0.0
     for x in range(n):
-        power = simd.exponent(logs[x] * math.sqrt(2))
-        m = logs[x] * simd.two_to(-power)
+        power = simd.exponent(likelihoods[x] * math.sqrt(2))
+        m = likelihoods[x] * simd.two_to(-power)
         z, series = (m - 1) / (m + 1), 0.0
         for odd in range(19, 0, -2):
             series = series * (z * z) + 2 / odd
-        logs[x] = np.int32(power + pattern_shift[x]) * _LOG_2 + series * z
+        logs[x] = np.int32(power + pattern_shifts[x]) * _LOG_2 + series * z
         total += weights[x] * logs[x]
     return total
 
 
 @inner_kernel
-def _downward(block: Block, theta: Floats, scratch: Scratch, gradient: Floats) -> None:
-    """Carry the gradient from the root to the leaves, and fill in that of each class's matrices."""
-    nodes, spans, links, width = block
-    messages, scales, states, by_message, _, _ = scratch
-    zero = simd.splat(0.0)
-    for k in range(len(theta)):
-        own = simd.rows_from(messages, k * messages.shape[1])
+def _downward(
+    states: States, repeats: Repeats, task: Task, theta: Theta, scratch: Scratch, gradient: Theta
+) -> None:
+    """Carry the gradient down to the leaves, and fill in that of `roots` and `matrices`."""
+    nodes, spans, links = repeats.nodes, repeats.spans[task.block], unchecked(repeats.links)
+    matrices = simd.matrices(states, theta.matrices)[task.row]
+    roots = simd.vectors(states, theta.roots)[task.row]
+    leaf_partials = simd.vectors(states, repeats.leaf_partials)
+    by_message = simd.vectors(states, scratch.by_message)
+    zeros, ones = simd.full(states, 0.0), simd.full(states, 1.0)
+    for k in range(theta.roots.shape[1]):
+        messages = simd.vectors(states, scratch.messages)[k]
         for step in range(len(nodes)):
             node = nodes[step, PREORDER]
             degree, eldest = nodes[node, DEGREE], nodes[node, FIRST_CHILD]
-            n_rows, first, link = spans[node, ROWS], spans[node, FIRST_ROW], spans[node, FIRST_LINK]
-            by_own = simd.rows_from(by_message, nodes[node, SLOT] + (0 if node else k * width))
-            matrix = simd.load_matrix(theta, 4 * (k * len(nodes) + node))
-            by_matrix = (zero, zero, zero, zero)
-            if states[k, node] == _SCALED:
+            n_rows, first = spans[node, ROWS], spans[node, FIRST_ROW]
+            link = links[spans[node, FIRST_LINK] :]
+            by_own = by_message[nodes[node, SLOT] + (0 if node else k * repeats.width) :]
+            matrix = matrices[k, node - 1] if node else simd.outer(ones, roots[k])
+            by_matrix = simd.on_diagonal(zeros)
+            if scratch.scaling[k, node] == _SCALED:
                 for row in range(n_rows):
-                    simd.store(
-                        by_own, row, simd.load(by_own, row) * simd.splat(scales[k, first + row])
-                    )
+                    by_own[row] *= scratch.scales[k, first + row]
             if degree == 0:
                 for row in range(n_rows):
-                    by_matrix = simd.add_times(
-                        by_matrix, simd.load_splats(by_own, row), simd.load(LEAF_PARTIALS, row)
-                    )
-                    simd.store(by_own, row, zero)
+                    by_matrix += simd.outer(by_own[row], leaf_partials[row])
+                    by_own[row] = zeros
             elif degree <= FEW:
-                a = simd.rows_from(own, spans[eldest, FIRST_ROW])
-                b = simd.rows_from(own, spans[eldest + 1, FIRST_ROW])
-                to_a = simd.rows_from(by_message, nodes[eldest, SLOT])
-                to_b = simd.rows_from(by_message, nodes[eldest + 1, SLOT])
-                if degree == 2:
-                    for row in range(n_rows):
-                        i = simd.link(links, link + 2 * row)
-                        j = simd.link(links, link + 2 * row + 1)
-                        above, left, right = (
-                            simd.load_splats(by_own, row),
-                            simd.load(a, i),
-                            simd.load(b, j),
-                        )
-                        below = simd.column_sums(above, matrix)
-                        by_matrix = simd.add_times(by_matrix, above, left * right)
-                        simd.add_to(to_a, i, below * right)
-                        simd.add_to(to_b, j, below * left)
-                        simd.store(by_own, row, zero)
-                else:
-                    c = simd.rows_from(own, spans[eldest + 2, FIRST_ROW])
-                    to_c = simd.rows_from(by_message, nodes[eldest + 2, SLOT])
-                    for row in range(n_rows):
-                        at = link + 3 * row
-                        i, j, m = (
-                            simd.link(links, at),
-                            simd.link(links, at + 1),
-                            simd.link(links, at + 2),
-                        )
-                        above, left, right = (
-                            simd.load_splats(by_own, row),
-                            simd.load(a, i),
-                            simd.load(b, j),
-                        )
-                        below, third = simd.column_sums(above, matrix), simd.load(c, m)
-                        by_matrix = simd.add_times(by_matrix, above, left * right * third)
-                        simd.add_to(to_a, i, below * third * right)
-                        simd.add_to(to_b, j, below * third * left)
-                        simd.add_to(to_c, m, below * (left * right))
-                        simd.store(by_own, row, zero)
+                second, last = eldest + 1, eldest + degree - 1
+                a, by_a = messages[spans[eldest, FIRST_ROW] :], by_message[nodes[eldest, SLOT] :]
+                b, by_b = messages[spans[second, FIRST_ROW] :], by_message[nodes[second, SLOT] :]
+                c, by_c = messages[spans[last, FIRST_ROW] :], by_message[nodes[last, SLOT] :]
+                for row in range(n_rows):
+                    i, j = link[degree * row], link[degree * row + 1]
+                    above, left, right = by_own[row], a[i], b[j]
+                    partial, by_partial = left * right, above @ matrix
+                    if degree == 3:
+                        m = link[degree * row + 2]
+                        third = c[m]
+                        by_c[m] += by_partial * partial
+                        partial, by_partial = partial * third, by_partial * third
+                    by_matrix += simd.outer(above, partial)
+                    by_a[i] += by_partial * right
+                    by_b[j] += by_partial * left
+                    by_own[row] = zeros
             else:  # sum each child's posteriors, and then divide by its message
                 for row in range(n_rows):
-                    above, partial = (
-                        simd.load_splats(by_own, row),
-                        simd.load(own, first + n_rows + row),
-                    )
-                    by_matrix = simd.add_times(by_matrix, above, partial)
-                    posterior = partial * simd.column_sums(above, matrix)
-                    for child in range(degree):
-                        place = nodes[eldest + child, SLOT] + simd.link(links, link + child)
-                        simd.add_to(by_message, place, posterior)
-                    simd.store(by_own, row, zero)
-                    link += degree
+                    above, partial = by_own[row], messages[first + n_rows + row]
+                    by_matrix += simd.outer(above, partial)
+                    posterior = partial * (above @ matrix)
+                    for i in range(degree):
+                        by_message[nodes[eldest + i, SLOT] + link[degree * row + i]] += posterior
+                    by_own[row] = zeros
                 for child in range(eldest, eldest + degree):
-                    sums = simd.rows_from(by_message, nodes[child, SLOT])
                     for row in range(spans[child, ROWS]):
-                        message = simd.load(own, spans[child, FIRST_ROW] + row)
-                        simd.store(sums, row, simd.load(sums, row) / message)
-            simd.store_matrix(gradient, 4 * (k * len(nodes) + node), by_matrix)
+                        by_message[nodes[child, SLOT] + row] /= messages[
+                            spans[child, FIRST_ROW] + row
+                        ]
+            if node:
+                simd.matrices(states, gradient.matrices)[task.number, k, node - 1] = by_matrix
+            else:
+                simd.vectors(states, gradient.roots)[task.number, k] = simd.column_sums(by_matrix)
 
 
 @kernel
 def prune(
-    repeats: tuple[Integers, Integers, Integers, Links, int],
-    columns: tuple[Floats, Codes, bool],
-    tasks: Integers,
-    thetas: Floats,
-    scratch: Scratch,
-    out: tuple[Floats, Floats, Floats],
+    states: States, tasks: Integers, given: Fields, buffers: Fields, values: Floats, logs: Floats
 ) -> None:
-    """For each task, compute one block's log-likelihood, gradient and patterns' logs, into `out`.
+    """Fill in each task's log-likelihood in `values`, its gradient, and its patterns' `logs`.
 
-    `repeats` are the nodes, blocks, spans, links and width of a `Repeats`. `columns` are the
-    patterns' weights and constant bases, and whether there is an invariant class. A task gives its
-    row of `thetas`, its block, and the place of its first pattern among the logs.
+    A row of `tasks` has the fields of a `Task`. `given` has those of the repeats, the columns,
+    theta and the gradient, and `buffers` those of a `Scratch`.
     """
-    (nodes, blocks, spans, links, width), (weights, constant, has_invariant) = repeats, columns
-    (values, gradients, logs), invariant = out, scratch.invariant
-    for task in range(len(tasks)):
-        theta, number, gradient = thetas[tasks[task, 0]], tasks[task, 1], gradients[task]
-        block = nodes, spans[number], links, width
-        start, end = blocks[number, FIRST_PATTERN], blocks[number, END_PATTERN]
-        n_codes = len(_MEMBERS) if has_invariant else 0
+    repeats, columns, scratch = Repeats(*given[0]), Columns(*given[1]), Scratch(*buffers)
+    theta, gradient = Theta(*given[2]), Theta(*given[3])
+    members, n_classes = columns.members, theta.roots.shape[1]
+    n_codes = len(members) if columns.has_invariant else 0
+    for t in range(len(tasks)):
+        task = Task(tasks[t, 0], tasks[t, 1], tasks[t, 2], tasks[t, 3])
         for code in range(n_codes):
-            invariant[0, code] = invariant[1, code] = 0.0
-            for base in range(4):
-                invariant[0, code] += _MEMBERS[code, base] * theta[0, 0, 1, base]
-        _upward(block, theta, scratch)
-        own = weights[start:end], constant[start:end], has_invariant
-        values[task] = _mix_classes(block, theta, scratch, own, logs[tasks[task, 2] :])
-        _downward(block, theta, scratch, gradient)
-        for code in range(n_codes):
-            for base in range(4):
-                gradient[0, 0, 1, base] += _MEMBERS[code, base] * invariant[1, code]
+            scratch.invariant[code] = scratch.by_invariant[code] = 0.0
+            for state in range(len(states)):
+                scratch.invariant[code] += members[code, state] * theta.invariant[task.row, state]
+        _upward(states, repeats, task, theta, scratch)
+        own_logs = logs[task.first_log :]
+        values[task.number] = _mix_classes(
+            states, repeats, task, columns, scratch, n_classes, own_logs
+        )
+        _downward(states, repeats, task, theta, scratch, gradient)
+        for state in range(len(states)):
+            by_state = 0.0
+            for code in range(n_codes):
+                by_state += members[code, state] * scratch.by_invariant[code]
+            gradient.invariant[task.number, state] = by_state

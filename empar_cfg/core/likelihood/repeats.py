@@ -4,20 +4,17 @@ The method is that of Kobert, Stamatakis and Flouri (2017). Patterns are indexed
 which spans two partitions. `pruning` in tests/reference.py, which uses no repeats, checks them.
 """
 
-from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from ..alphabet import DNA
-from ..arrays import Codes, Indices, Integers, Keys, Links
+from ..alphabet import Alphabet
+from ..arrays import Codes, Floats, Indices, Integers, Keys, Links
 from ..machine.jit import kernel
 from ..machine.threads import Workers, runs
 from ..tree import Tree
 
-# A leaf has a row for each set of bases up to the last that it uses, so the usual ones come first.
-_LEAF_CODES = np.array([1, 2, 4, 8, 15, 5, 10, 3, 6, 9, 12, 7, 11, 13, 14])
-_LEAF_ROW = np.argsort(np.append(_LEAF_CODES, 0)).astype(np.uint32)
-LEAF_PARTIALS = DNA.members[_LEAF_CODES]
 #: A node with more children than this keeps its partials, in as many rows after its messages.
 FEW = 3
 #: Columns of `Repeats.nodes`. Row i of the first has the node that is visited i-th.
@@ -33,17 +30,18 @@ _CELLS_FOR_THREADS = 2**18  # fewer are indexed before another thread could wake
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, for Fibonacci hashing
 
 
-@dataclass(frozen=True, eq=False)
-class Repeats:
+class Repeats(NamedTuple):
     """In each block, an inner node has one row for each distinct pattern of its subtree.
 
-    For each such row, `links` holds one number per child: that child's row.
+    For each such row, `links` holds one number per child: that child's row. A leaf's rows are
+    the first of `leaf_partials`, up to the last that it uses.
     """
 
     nodes: Integers  # (nodes, 5)
     blocks: Integers  # (blocks, 3)
     spans: Integers  # (blocks, nodes, 3)
     links: Links
+    leaf_partials: Floats  # (codes, states), with the usual codes first
     first_block: Integers  # (partitions + 1,)
     width: int  # the patterns of the widest block
     n_slots: int  # the rows of all nodes' slots, but for the root's
@@ -78,6 +76,7 @@ def rank(keys: Keys, n: int, table: Indices, ranks: Indices, first: Indices) -> 
 @kernel
 def _index_blocks(
     codes: Codes,
+    leaf_row: Indices,
     nodes: Integers,
     blocks: Integers,
     all_spans: Integers,
@@ -101,7 +100,7 @@ def _index_blocks(
             if degree == 0:
                 leaf, last = codes[nodes[node, TAXON], start:], np.uint32(0)
                 for x in range(n):
-                    own[x] = _LEAF_ROW[leaf[x]]
+                    own[x] = leaf_row[leaf[x]]
                     last = own[x] if own[x] > last else last
                 count = np.int64(last) + 1
             for i in range(1, degree):
@@ -138,7 +137,15 @@ def rank_scratch(n: int) -> tuple[Indices, Indices]:
     return np.empty(max(16, 4 * n), np.uint32), np.empty(n, np.uint32)
 
 
-def _node_table(tree: Tree, width: int) -> tuple[Integers, int]:
+@cache
+def _leaf_rows(alphabet: Alphabet) -> tuple[Indices, Floats]:
+    """Each code's row at a leaf, and the partial of each row. Plain states and gaps come first."""
+    usual = [*alphabet.plain, alphabet.unknown, *map(alphabet.code, alphabet.ambiguities.values())]
+    codes = list(dict.fromkeys([*usual, *range(alphabet.unknown)]))
+    return np.argsort(codes).astype(np.uint32), alphabet.members[codes]
+
+
+def _node_table(tree: Tree, width: int, n_codes: int) -> tuple[Integers, int]:
     """The kernels' view of the tree, and the rows of all slots.
 
     A slot is live only between a node's turn and its parent's, so inner nodes reuse slots, which
@@ -151,7 +158,7 @@ def _node_table(tree: Tree, width: int) -> tuple[Integers, int]:
             slots[node] = spare.pop()
         else:
             slots[node] = size
-            size += width if children else len(_LEAF_CODES)
+            size += width if children else n_codes
         spare += [slots[child] for child in children if tree.children[child]]
     slots[0] = size
     nodes = np.zeros((tree.n_nodes, 5), np.int64)
@@ -177,19 +184,22 @@ def _blocks(starts: Integers, n_taxa: int) -> tuple[Integers, Integers]:
     return blocks, first_block
 
 
-def find_repeats(tree: Tree, codes: Codes, starts: Integers, workers: Workers) -> Repeats:
+def find_repeats(
+    tree: Tree, codes: Codes, alphabet: Alphabet, starts: Integers, workers: Workers
+) -> Repeats:
     """Index `codes` (taxa, patterns), whose rows are in the order of `tree.leaves`."""
     blocks, first_block = _blocks(starts, len(codes))
     width = int((blocks[:, END_PATTERN] - blocks[:, FIRST_PATTERN]).max())
-    nodes, n_slots = _node_table(tree, width)
+    leaf_row, leaf_partials = _leaf_rows(alphabet)
+    nodes, n_slots = _node_table(tree, width, len(leaf_row))
     spans = np.zeros((len(blocks), tree.n_nodes, 3), np.int64)
     links = np.empty(tree.n_edges * codes.shape[1], np.uint16)  # what is never used takes no memory
 
     def index(run: slice) -> None:
         stack, pairs = np.empty((len(codes) + 1, width), np.uint32), np.zeros(16 * width, np.uint16)
         scratch = stack, pairs, np.empty(width, np.uint64), *rank_scratch(width)
-        _index_blocks(codes, nodes, blocks[run], spans[run], links, scratch)
+        _index_blocks(codes, leaf_row, nodes, blocks[run], spans[run], links, scratch)
 
     workers.map(index, runs(len(blocks), workers.count if codes.size > _CELLS_FOR_THREADS else 1))
     work = np.add.reduceat(spans[:, :, ROWS].sum(axis=1), first_block[:-1])
-    return Repeats(nodes, blocks, spans, links, first_block, width, n_slots, work)
+    return Repeats(nodes, blocks, spans, links, leaf_partials, first_block, width, n_slots, work)

@@ -1,241 +1,231 @@
-"""Four doubles as one SIMD value, for use inside kernels.
+"""For use inside kernels: a double for each state as one vector, and a matrix as a stack of rows.
 
-Numba does not vectorise across the four bases by itself. These few operations map straight
-onto LLVM's `<4 x double>`, which becomes AVX2, SSE or NEON code to suit the machine. A matrix
-is a tuple of four row vectors. Arrays are C-contiguous doubles, addressed in rows of four.
+Numba does not vectorise across the states by itself. llvm_vectors.py explains `states` and views,
+and supplies the arithmetic entry by entry. This file adds `@` and the other operations on matrices.
 """
 
+import operator
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.extending import lower_builtin, type_callable
 
-from .llvm_vectors import FUSE, operation, vector_type
-
-_IR = ir.VectorType(ir.DoubleType(), 4)
-_LANE = ir.IntType(32)
-_VECTOR = vector_type(_IR)
-_MATRIX = types.UniTuple(_VECTOR, 4)
-
-
-def _address(builder: Any, data: Any, row: Any, offset: int = 0) -> Any:
-    """A pointer to the vector array[row + offset]."""
-    if row.type.width < 64:
-        row = builder.zext(row, ir.IntType(64))
-    first = builder.gep(builder.bitcast(data, _IR.as_pointer()), [row])
-    return builder.gep(first, [_LANE(offset)])
-
-
-def _entries(builder: Any, data: Any, row: Any) -> Any:
-    """A pointer to the first double of array[row]."""
-    return builder.bitcast(_address(builder, data, row), ir.DoubleType().as_pointer())
+from .llvm_vectors import (
+    FUSE,
+    INDEX,
+    Stack,
+    Vector,
+    intrinsic,
+    lowered,
+    operation,
+    repeated_number,
+    shuffled,
+    sum_of_products,
+    summed,
+    view_of,
+)
 
 
-def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
-    """A vector of these lanes: 0 to 3 are those of `a`, and 4 to 7 those of `b`."""
-    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_LANE, 4), lanes))
+def _vector_for(states: Any) -> Vector:
+    """The type of a vector over these states."""
+    return Vector(types.float64, len(states))
 
 
-def _rows(builder: Any, matrix: Any) -> list[Any]:
-    """The four row vectors of a matrix."""
-    return list(cgutils.unpack_tuple(builder, matrix, 4))
+def _square(vector: Vector) -> Stack:
+    """The type of a matrix whose rows are such vectors."""
+    return Stack(vector, vector.width)
 
 
-def _scaled(builder: Any, row: Any, weights: Any, lane: int) -> Any:
-    """row * weights[lane]."""
-    return builder.fmul(row, _shuffle(builder, weights, weights, [lane] * 4), flags=FUSE)
+def _same(kind: Any) -> Any:
+    """For an operation that returns the type of its first argument."""
+    return kind
 
 
-def _combine(builder: Any, weights: Any, matrix: Any) -> Any:
-    """weights @ matrix."""
-    total, *terms = [
-        _scaled(builder, row, weights, i) for i, row in enumerate(_rows(builder, matrix))
-    ]
-    for term in terms:
-        total = builder.fadd(total, term, flags=FUSE)
-    return total
+def _row(matrix: Stack) -> Vector:
+    """The type of a matrix's row."""
+    return matrix.vector
+
+
+@intrinsic
+def vectors(context: Any, states: Any, array: Any) -> Any:
+    """A view of an array (..., states), whose items are vectors."""
+    view, lower = view_of(array, _vector_for(states), array.ndim - 1)
+    return view(states, array), lower
+
+
+@intrinsic
+def matrices(context: Any, states: Any, array: Any) -> Any:
+    """A view of an array (..., states, states), whose items are matrices."""
+    view, lower = view_of(array, _square(_vector_for(states)), array.ndim - 2)
+    return view(states, array), lower
+
+
+# Vectors.
+
+
+@operation(_vector_for)
+def full(builder: Any, n_states: int, value: Any) -> Any:
+    """The vector that has `value` for every state."""
+    return repeated_number(builder, value, n_states)
+
+
+@operation(_vector_for)
+def leading(builder: Any, n_states: int, value: Any) -> Any:
+    """The vector (value, 0, 0, ...)."""
+    zeros = ir.Constant(ir.VectorType(value.type, n_states), None)
+    return builder.insert_element(zeros, value, INDEX(0))
+
+
+@operation(types.float64)
+def head(builder: Any, vector: Any) -> Any:
+    """A vector's first entry."""
+    return builder.extract_element(vector, INDEX(0))
+
+
+@operation(_same)
+def minimum(builder: Any, a: Any, b: Any) -> Any:
+    """The lesser of two vectors, entry by entry."""
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
 def _extreme(builder: Any, vector: Any, comparison: str) -> Any:
-    """The lane that wins this comparison against all the others."""
-    best, *others = [builder.extract_element(vector, _LANE(i)) for i in range(4)]
+    """The entry that wins this comparison against all the others."""
+    best, *others = [builder.extract_element(vector, INDEX(i)) for i in range(vector.type.count)]
     for other in others:
         best = builder.select(builder.fcmp_ordered(comparison, other, best), other, best)
     return best
 
 
-def _call(builder: Any, name: str, vector: Any) -> Any:
-    """The LLVM intrinsic of this name, applied to a vector."""
-    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_IR, [_IR]), name)
-    return builder.call(function, [vector])
-
-
-@operation(_VECTOR)
-def load(builder: Any, array: Any, row: Any) -> Any:
-    """array[row], as a vector."""
-    return builder.load(_address(builder, array, row), align=8)
-
-
-@operation(types.void)
-def store(builder: Any, array: Any, row: Any, vector: Any) -> None:
-    """array[row] = vector."""
-    builder.store(vector, _address(builder, array, row), align=8)
-
-
-@operation(types.float64)
-def head(builder: Any, array: Any, row: Any) -> Any:
-    """array[row, 0]."""
-    return builder.load(_entries(builder, array, row))
-
-
-@operation(_MATRIX)
-def load_matrix(builder: Any, array: Any, row: Any) -> Any:
-    """array[row : row + 4], as a matrix."""
-    rows = [builder.load(_address(builder, array, row, i), align=8) for i in range(4)]
-    return cgutils.pack_array(builder, rows)
-
-
-@operation(types.void)
-def store_matrix(builder: Any, array: Any, row: Any, matrix: Any) -> None:
-    """array[row : row + 4] = matrix."""
-    for i, vector in enumerate(_rows(builder, matrix)):
-        builder.store(vector, _address(builder, array, row, i), align=8)
-
-
-@operation(_VECTOR)
-def splat(builder: Any, value: Any) -> Any:
-    """The same number in all four lanes."""
-    vector = builder.insert_element(ir.Constant(_IR, None), value, _LANE(0))
-    return _shuffle(builder, vector, vector, [0] * 4)
-
-
-@operation(_VECTOR)
-def leading(builder: Any, value: Any) -> Any:
-    """(value, 0, 0, 0)."""
-    return builder.insert_element(ir.Constant(_IR, None), value, _LANE(0))
-
-
-@operation(_VECTOR)
-def minimum(builder: Any, a: Any, b: Any) -> Any:
-    """The lesser of two vectors, lane by lane."""
-    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
-
-
 @operation(types.float64)
 def smallest(builder: Any, vector: Any) -> Any:
-    """The least of a vector's lanes."""
+    """The least of a vector's entries."""
     return _extreme(builder, vector, "<")
 
 
 @operation(types.float64)
 def largest(builder: Any, vector: Any) -> Any:
-    """The greatest of a vector's lanes."""
+    """The greatest of a vector's entries."""
     return _extreme(builder, vector, ">")
 
 
-@operation(_VECTOR)
+def _call(builder: Any, name: str, vector: Any) -> Any:
+    """LLVM's own function of this name, applied to each entry."""
+    kind, name = ir.FunctionType(vector.type, [vector.type]), f"llvm.{name}.v{vector.type.count}f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [vector])
+
+
+@operation(_same)
 def log(builder: Any, vector: Any) -> Any:
-    """The natural logarithm of each lane."""
-    return _call(builder, "llvm.log.v4f64", vector)
+    """The natural logarithm of each entry."""
+    return _call(builder, "log", vector)
 
 
-@operation(_VECTOR)
+@operation(_same)
 def exp(builder: Any, vector: Any) -> Any:
-    """The exponential of each lane."""
-    return _call(builder, "llvm.exp.v4f64", vector)
+    """The exponential of each entry."""
+    return _call(builder, "exp", vector)
 
 
-@operation(_MATRIX)
-def add_product(builder: Any, matrix: Any, left: Any, right: Any) -> Any:
-    """matrix + left @ right."""
-    rows = [
-        builder.fadd(row, _combine(builder, weights, right), flags=FUSE)
-        for row, weights in zip(_rows(builder, matrix), _rows(builder, left), strict=True)
-    ]
-    return cgutils.pack_array(builder, rows)
+# Matrices.
 
 
-@operation(_MATRIX)
-def times(builder: Any, matrix: Any, vector: Any) -> Any:
-    """Each row multiplied by `vector`, lane by lane."""
-    return cgutils.pack_array(builder, [builder.fmul(r, vector) for r in _rows(builder, matrix)])
+def _each_repeated(builder: Any, vector: Any) -> list[Any]:
+    """For each entry of a vector, a vector that is full of it."""
+    return [shuffled(builder, vector, [i] * vector.type.count) for i in range(vector.type.count)]
 
 
-@operation(types.CPointer(types.float64))
-def rows_from(builder: Any, array: Any, row: Any) -> Any:
-    """array[row:], for the loads and stores here. It takes an addition out of a loop."""
-    return _entries(builder, array, row)
+def _gathered(builder: Any, matrix: list[Any], cells: list[tuple[int, int]]) -> Any:
+    """A vector of a matrix's entries, each given by its row and column."""
+    vector = ir.Constant(matrix[0].type, None)
+    for lane, (i, j) in enumerate(cells):
+        entry = builder.extract_element(matrix[i], INDEX(j))
+        vector = builder.insert_element(vector, entry, INDEX(lane))
+    return vector
 
 
-@operation(_MATRIX)
-def diagonals(builder: Any, array: Any, row: Any) -> Any:
-    """A stored matrix as `applied` takes it: vector k has entry (i, i xor k) in lane i."""
-    first = _entries(builder, array, row)
-    vectors = [ir.Constant(_IR, None)] * 4
-    for k in range(4):
-        for i in range(4):
-            entry = builder.load(builder.gep(first, [_LANE(4 * i + (i ^ k))]))
-            vectors[k] = builder.insert_element(vectors[k], entry, _LANE(i))
-    return cgutils.pack_array(builder, vectors)
+def _columns(builder: Any, matrix: list[Any]) -> list[Any]:
+    """The columns of a matrix."""
+    states = range(len(matrix))
+    return [_gathered(builder, matrix, [(i, j) for i in states]) for j in states]
 
 
-@operation(_VECTOR)
-def applied(builder: Any, diagonals: Any, vector: Any) -> Any:
-    """matrix @ vector, with one shuffle across the register's halves where four are usual."""
-    d = _rows(builder, diagonals)
-    turned = _shuffle(builder, vector, vector, [1, 0, 3, 2])
-
-    def pair(a: Any, b: Any) -> Any:
-        terms = builder.fmul(a, vector, flags=FUSE), builder.fmul(b, turned, flags=FUSE)
-        return builder.fadd(*terms, flags=FUSE)
-
-    def swapped(value: Any) -> Any:
-        return _shuffle(builder, value, value, [2, 3, 0, 1])
-
-    return builder.fadd(pair(d[0], d[1]), swapped(pair(swapped(d[2]), swapped(d[3]))))
+def _vector_by_matrix(builder: Any, vector: Any, matrix: list[Any]) -> Any:
+    """vector @ matrix."""
+    return sum_of_products(builder, _each_repeated(builder, vector), matrix)
 
 
-@operation(_MATRIX)
-def load_splats(builder: Any, array: Any, row: Any) -> Any:
-    """Each entry of a row in all four lanes. From memory, that needs no shuffle."""
-    first = _entries(builder, array, row)
-    entries = [builder.load(builder.gep(first, [_LANE(i)])) for i in range(4)]
-    vectors = [builder.insert_element(ir.Constant(_IR, None), e, _LANE(0)) for e in entries]
-    return cgutils.pack_array(builder, [_shuffle(builder, e, e, [0] * 4) for e in vectors])
+def _matrix_by_vector(builder: Any, matrix: list[Any], vector: Any) -> Any:
+    """matrix @ vector. In a loop with one matrix, LLVM rearranges that only once, beforehand."""
+    if len(matrix) != 4:
+        return _vector_by_matrix(builder, vector, _columns(builder, matrix))
+    # Four doubles fill a register, and a shuffle across its halves is slow. This way needs one
+    # where the other needs four. `halves` are the blocks on the diagonal, and those off it.
+    turned, halves = shuffled(builder, vector, [1, 0, 3, 2]), []
+    for half in (0, 2):
+        cells = [[(lane ^ half, lane ^ turn) for lane in range(4)] for turn in (0, 1)]
+        entries = [_gathered(builder, matrix, each) for each in cells]
+        halves.append(sum_of_products(builder, entries, [vector, turned]))
+    return builder.fadd(halves[0], shuffled(builder, halves[1], [2, 3, 0, 1]))
 
 
-@operation(_VECTOR)
-def column_sums(builder: Any, left: Any, right: Any) -> Any:
-    """Of the two matrices' product entry by entry."""
-    pairs = zip(_rows(builder, left), _rows(builder, right), strict=True)
-    total, *terms = [builder.fmul(a, b, flags=FUSE) for a, b in pairs]
-    for term in terms:
-        total = builder.fadd(total, term, flags=FUSE)
-    return total
+def _matrix_by_matrix(builder: Any, left: list[Any], right: list[Any]) -> list[Any]:
+    """left @ right."""
+    return [_vector_by_matrix(builder, row, right) for row in left]
 
 
-@operation(_MATRIX)
-def add_times(builder: Any, total: Any, matrix: Any, vector: Any) -> Any:
-    """total + times(matrix, vector)."""
-    rows = [
-        builder.fadd(a, builder.fmul(b, vector, flags=FUSE), flags=FUSE)
-        for a, b in zip(_rows(builder, total), _rows(builder, matrix), strict=True)
-    ]
-    return cgutils.pack_array(builder, rows)
+def _product_type(left: Any, right: Any) -> Any:
+    """The type of `left @ right`, if one of them is a matrix."""
+    return right if isinstance(left, Stack) else left if isinstance(right, Stack) else None
 
 
-@operation(types.void)
-def add_to(builder: Any, array: Any, row: Any, vector: Any) -> None:
-    """array[row] += vector."""
-    place = _address(builder, array, row)
-    builder.store(builder.fadd(builder.load(place, align=8), vector, flags=FUSE), place, align=8)
+type_callable(operator.matmul)(lambda context: _product_type)
+lower_builtin(operator.matmul, Vector, Stack)(lowered(_vector_by_matrix))
+lower_builtin(operator.matmul, Stack, Vector)(lowered(_matrix_by_vector))
+lower_builtin(operator.matmul, Stack, Stack)(lowered(_matrix_by_matrix))
 
 
-@operation(types.uint16)
-def link(builder: Any, links: Any, index: Any) -> Any:
-    """links[index], without numba's test for a negative index."""
-    return builder.load(builder.gep(links, [index]))
+@operation(_square)
+def outer(builder: Any, left: Any, right: Any) -> Any:
+    """The matrix of left[i] * right[j]."""
+    return [builder.fmul(entry, right, flags=FUSE) for entry in _each_repeated(builder, left)]
+
+
+@operation(_square)
+def on_diagonal(builder: Any, vector: Any) -> Any:
+    """The matrix that has this vector on its diagonal, and zeros elsewhere."""
+    n, zeros = vector.type.count, ir.Constant(vector.type, None)
+    orders = [[j if j == i else n + j for j in range(n)] for i in range(n)]
+    return [shuffled(builder, vector, order, second=zeros) for order in orders]
+
+
+@operation(_row)
+def diagonal(builder: Any, matrix: Any) -> Any:
+    """The diagonal of a matrix."""
+    return _gathered(builder, matrix, [(i, i) for i in range(len(matrix))])
+
+
+@operation(_row)
+def column_sums(builder: Any, matrix: Any) -> Any:
+    """The sum of each column of a matrix."""
+    return summed(builder, matrix)
+
+
+@operation(_same)
+def transposed(builder: Any, matrix: Any) -> Any:
+    """The transpose of a matrix."""
+    return _columns(builder, matrix)
+
+
+@operation(_same)
+def at_least(builder: Any, matrix: Any, floor: Any) -> Any:
+    """A matrix with every entry below `floor` raised to it."""
+    least = repeated_number(builder, floor, len(matrix))
+    return [builder.select(builder.fcmp_ordered("<", row, least), least, row) for row in matrix]
+
+
+# Powers of two, by their bits.
 
 
 @operation(types.int64)
@@ -251,65 +241,3 @@ def two_to(builder: Any, power: Any) -> Any:
     biased = builder.add(power, power.type(1023))
     biased = builder.select(builder.icmp_signed("<", biased, power.type(0)), power.type(0), biased)
     return builder.bitcast(builder.shl(biased, power.type(52)), ir.DoubleType())
-
-
-@operation(_MATRIX)
-def identity(builder: Any, value: Any) -> Any:
-    """`value` times the identity matrix."""
-    zero = ir.Constant(_IR, None)
-    rows = [builder.insert_element(zero, value, _LANE(i)) for i in range(4)]
-    return cgutils.pack_array(builder, rows)
-
-
-@operation(_VECTOR)
-def diagonal(builder: Any, matrix: Any) -> Any:
-    """The diagonal of a matrix."""
-    a, b, c, d = _rows(builder, matrix)
-    upper, lower = _shuffle(builder, a, b, [0, 5, 2, 3]), _shuffle(builder, c, d, [0, 1, 2, 7])
-    return _shuffle(builder, upper, lower, [0, 1, 6, 7])
-
-
-def _columns(builder: Any, rows: list[Any]) -> list[Any]:
-    """The four columns of the matrix that has these rows."""
-    a, b, c, d = rows
-    upper = [_shuffle(builder, a, b, [i, 4 + i, 2 + i, 6 + i]) for i in range(2)]
-    lower = [_shuffle(builder, c, d, [i, 4 + i, 2 + i, 6 + i]) for i in range(2)]
-    halves = [0, 1, 4, 5], [2, 3, 6, 7]
-    return [_shuffle(builder, upper[i], lower[i], half) for half in halves for i in range(2)]
-
-
-@operation(_MATRIX)
-def transposed(builder: Any, matrix: Any) -> Any:
-    """The transpose of a matrix."""
-    return cgutils.pack_array(builder, _columns(builder, _rows(builder, matrix)))
-
-
-@operation(_MATRIX)
-def with_rows_summing_to_zero(builder: Any, matrix: Any) -> Any:
-    """A matrix with zeros on its diagonal, made into a generator."""
-    rows = _rows(builder, matrix)
-    a, b, c, d = _columns(builder, rows)
-    exits = builder.fneg(builder.fadd(builder.fadd(a, b), builder.fadd(c, d)))
-    lanes = [[j + 4 if j == i else j for j in range(4)] for i in range(4)]
-    rows = [_shuffle(builder, row, exits, own) for row, own in zip(rows, lanes, strict=True)]
-    return cgutils.pack_array(builder, rows)
-
-
-@operation(_MATRIX)
-def less_diagonal(builder: Any, matrix: Any) -> Any:
-    """Each row of a matrix, less that row's diagonal entry."""
-    rows = enumerate(_rows(builder, matrix))
-    less = [builder.fsub(row, _shuffle(builder, row, row, [i] * 4)) for i, row in rows]
-    return cgutils.pack_array(builder, less)
-
-
-@operation(_MATRIX)
-def at_least(builder: Any, matrix: Any, floor: Any) -> Any:
-    """A matrix with every entry below `floor` raised to it."""
-    least = builder.insert_element(ir.Constant(_IR, None), floor, _LANE(0))
-    least = _shuffle(builder, least, least, [0] * 4)
-    rows = [
-        builder.select(builder.fcmp_ordered("<", row, least), least, row)
-        for row in _rows(builder, matrix)
-    ]
-    return cgutils.pack_array(builder, rows)

@@ -113,8 +113,7 @@ class Form:
         The very first is along the alphabet's contrast, such as G and C against A and T. The rest
         favour no state.
         """
-        alphabet, arrivals = self.alphabet, self.root_labels[self.arrivals]
-        high, low = alphabet.marks(alphabet.contrast.high), alphabet.marks(alphabet.contrast.low)
+        (high, low), arrivals = self.alphabet.contrasted, self.root_labels[self.arrivals]
         speed, along_contrast = np.ones(len(arrivals)), self.tie_root(high - low)[self.arrivals]
         towards_states = arrivals == np.arange(len(self.root_basis))[:, None]
         found = np.empty((0, len(arrivals)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..alphabet import DNA
 from ..arrays import Floats, Integers
-from ..likelihood.classes import Classes
+from ..likelihood.classes import Classes, Theta
 from .exponential import exponential, generator_gradient
 from .gamma import gamma_rate_slopes
 from .model import Model
@@ -71,28 +71,28 @@ class FreeMatrices:
         """The classes of sites of each row of `x`."""
         return Classes.stacked([self.process(row).classes() for row in x])
 
-    def expand(self, x: Floats, theta: Floats) -> Classes:
+    def expand(self, x: Floats, theta: Theta) -> Classes:
         """Fill `theta` for each row of `x`."""
         classes = self.classes(x)
         classes.write_theta(theta)
         return classes
 
-    def gradient(self, x: Floats, steps: Classes, theta: Floats, by_theta: Floats) -> Floats:
+    def gradient(self, x: Floats, steps: Classes, theta: Theta, by_theta: Theta) -> Floats:
         """(rows, size): the gradient in `x`, from that in `theta`."""
-        return np.array([self._row_gradient(x[i], steps[i], by_theta[i]) for i in range(len(x))])
+        return np.array([self._row_gradient(x[i], steps[i], by_theta, i) for i in range(len(x))])
 
-    def _row_gradient(self, row: Floats, classes: Classes, by_theta: Floats) -> Floats:
-        """(size,): the same for one row, with `by_theta` (classes, nodes, 4, 4)."""
+    def _row_gradient(self, row: Floats, classes: Classes, by_theta: Theta, i: int) -> Floats:
+        """(size,): the same for one row, which is row `i` of `by_theta`."""
         form, sites, process = self.model.form, self.model.sites, self.process(row)
-        by_matrix, by_root = by_theta[0, 1:], by_theta[:, 0, 0].mean(axis=0)
+        by_matrix, by_root = by_theta.matrices[i, 0], by_theta.roots[i].mean(axis=0)
         rest = [(1 - process.invariant_proportion) * form.root_basis @ by_root]
         if classes.generators is not None:
             speeds, slopes, _ = gamma_rate_slopes(process.shape, sites.gamma_classes)
-            by_class = generator_gradient(classes.generators, by_theta[:, 1:])
+            by_class = generator_gradient(classes.generators, by_theta.matrices[i])
             by_matrix = np.tensordot(speeds, by_class, 1)
             rest.append([(np.tensordot(slopes, by_class, 1) * process.generators).sum()])
         if sites.invariant:
-            by_invariant = by_theta[0, 0, 1]
+            by_invariant = by_theta.invariant[i]
             rest.append([by_invariant @ process.invariant_distribution - by_root @ process.root])
             rest.append(process.invariant_proportion * form.root_basis @ by_invariant)
         by_edge = by_matrix.reshape(-1, 16) @ form.basis.reshape(-1, 16).T

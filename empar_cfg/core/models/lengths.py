@@ -1,4 +1,4 @@
-"""Branch lengths and base compositions."""
+"""Branch lengths and compositions."""
 
 import numpy as np
 
@@ -15,30 +15,30 @@ def determinants(process: Process) -> Floats:
     return np.asarray(np.linalg.det(process.matrices))
 
 
-def _minus_quarter_log(values: Floats) -> Floats:
-    """-(1/4) log of each value; NaN where that is not positive."""
-    return np.asarray(-0.25 * np.log(np.where(values > 0, values, np.nan)) + 0.0)
+def _lengths_from(values: Floats, n_states: int) -> Floats:
+    """-(1/n) log of each determinant, for n states; NaN where that is not positive."""
+    return np.asarray(-np.log(np.where(values > 0, values, np.nan)) / n_states + 0.0)
 
 
 def branch_lengths(process: Process) -> Floats:
-    """(edges,): the paper's lengths, -(1/4) log det, per site; NaN where det <= 0."""
-    lengths = np.maximum(_minus_quarter_log(determinants(process)), 0.0)
+    """(edges,): the paper's lengths, -(1/n) log det, per site; NaN where det <= 0."""
+    lengths = np.maximum(_lengths_from(determinants(process), len(process.root)), 0.0)
     return (1 - process.invariant_proportion) * lengths
 
 
 def length_gradients(process: Process) -> Floats:
     """(edges, free): each branch length's derivatives in its edge's parameters."""
     basis, usable = process.model.form.basis, determinants(process) > 0
-    inverses = np.where(usable[:, None, None], np.eye(4), np.nan)
+    inverses = np.where(usable[:, None, None], np.eye(len(process.root)), np.nan)
     if not process.model.sites.gamma_classes:
         inverses[usable] = np.linalg.inv(process.matrices[usable])
     traces = np.einsum("eij,kji->ek", inverses, basis)
-    return np.asarray(-0.25 * (1 - process.invariant_proportion) * traces)
+    return np.asarray(-(1 - process.invariant_proportion) * traces / len(process.root))
 
 
 def compositions(tree: Tree, matrices: Floats, root: Floats) -> Floats:
-    """(..., nodes, 4): the root distribution carried down by matrices (..., edges, 4, 4)."""
-    result = np.empty((*matrices.shape[:-3], tree.n_nodes, 1, 4))
+    """(..., nodes, states): the root distribution, carried down by each edge's matrix."""
+    result = np.empty((*matrices.shape[:-3], tree.n_nodes, 1, root.shape[-1]))
     result[..., 0, 0, :] = root
     level = [0]
     while level := [child for node in level for child in tree.children[node]]:
@@ -50,7 +50,7 @@ def compositions(tree: Tree, matrices: Floats, root: Floats) -> Floats:
 
 
 def node_compositions(tree: Tree, classes: Classes) -> Floats:
-    """(nodes, 4): the base frequencies at each node, over all classes of sites."""
+    """(nodes, states): the composition at each node, over all classes of sites."""
     varying = compositions(tree, classes.matrices, classes.roots)
     return np.asarray(np.tensordot(classes.weights, varying, 1) + classes.invariant)
 
@@ -58,10 +58,10 @@ def node_compositions(tree: Tree, classes: Classes) -> Floats:
 def paralinear_lengths(tree: Tree, process: Process) -> Floats:
     """(edges,): Lake's (1994) paralinear lengths, which do not depend on an edge's direction.
 
-    One is -(1/4) log(det P sqrt(prod parent's composition / prod child's)).
+    One is -(1/n) log(det P sqrt(prod parent's composition / prod child's)).
     """
     products = compositions(tree, process.matrices, process.root).prod(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         corrected = determinants(process) * np.sqrt(products[tree.parent[1:]] / products[1:])
-    lengths = _minus_quarter_log(np.where(np.isfinite(corrected), corrected, np.nan))
+    lengths = _lengths_from(np.where(np.isfinite(corrected), corrected, np.nan), len(process.root))
     return np.asarray((1 - process.invariant_proportion) * np.maximum(lengths, 0.0))

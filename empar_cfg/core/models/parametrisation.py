@@ -3,7 +3,7 @@
 from typing import Any, Protocol
 
 from ..arrays import Floats, Integers
-from ..likelihood.classes import Classes
+from ..likelihood.classes import Classes, Theta
 from .model import Model
 from .process import Process
 
@@ -26,10 +26,10 @@ class Parametrisation(Protocol):
     def lengths(self) -> Integers:
         """(edges, n): those of them that are all zero on an edge of no length."""
 
-    def expand(self, x: Floats, theta: Floats) -> Any:
+    def expand(self, x: Floats, theta: Theta) -> Any:
         """Fill `Likelihood.theta` for all rows of `x`. Returns the steps that `gradient` needs."""
 
-    def gradient(self, x: Floats, steps: Any, theta: Floats, by_theta: Floats) -> Floats:
+    def gradient(self, x: Floats, steps: Any, theta: Theta, by_theta: Theta) -> Floats:
         """The gradient in `x`, from `Likelihood.gradient` at the `theta` which `expand` made."""
 
     def classes(self, x: Floats) -> Classes:

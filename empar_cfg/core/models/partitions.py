@@ -19,9 +19,18 @@ WEAK = 1e-3
 #: few saturated or empty columns would swamp the means over sites.
 FIRM = 0.25
 #: The groups of terms that are firm where there are several partitions.
-FIRM_IN_PARTITIONS = ("rate", "root", "bias", "speed", "invariant_bases")
+FIRM_IN_PARTITIONS = ("rate", "root", "bias", "speed", "invariant_bases", "weight")
 #: The groups of terms that linked partitions draw together: all but the partition's own rate.
-LINKED_GROUPS = ("exchange", "root", "bias", "speed", "shape", "invariant", "invariant_bases")
+LINKED_GROUPS = (
+    "exchange",
+    "root",
+    "bias",
+    "speed",
+    "shape",
+    "invariant",
+    "invariant_bases",
+    "weight",
+)
 #: Where the estimate of a spread starts, and what it falls back on where the data say nothing:
 #: that of a deviation, and that of a linked term. Real genes have about these.
 USUAL_SPREAD, USUAL_TERM_SPREAD = 0.2, 0.4

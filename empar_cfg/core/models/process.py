@@ -17,12 +17,12 @@ class Process:
     """Values for all the parameters of free edges on a tree: the paper's xi, and the rates."""
 
     model: Model
-    matrices: Floats  # (edges, 4, 4); exp(generators) under gamma rates
-    root: Floats  # (4,)
-    generators: Floats  # (edges, 4, 4); not read without gamma rates
+    matrices: Floats  # (edges, states, states); exp(generators) under gamma rates
+    root: Floats  # (states,)
+    generators: Floats  # (edges, states, states); not read without gamma rates
     shape: float
     invariant_proportion: float
-    invariant_distribution: Floats  # (4,)
+    invariant_distribution: Floats  # (states,)
 
     @classmethod
     def uniform(cls, form: Form, matrices: Floats, root: Floats) -> "Process":

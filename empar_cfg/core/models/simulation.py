@@ -1,7 +1,8 @@
-"""Random parameters of a given length, and alignments drawn from parameters."""
+"""Random parameters of a given length for DNA, and alignments drawn from any parameters."""
 
 import numpy as np
 
+from ..alphabet import DNA, Alphabet
 from ..arrays import Codes, Floats
 from ..likelihood.classes import Classes
 from ..tree import Tree
@@ -54,25 +55,34 @@ def random_process(
 
 
 def draw_alignment(
-    tree: Tree, classes: Classes, n_sites: int, random: np.random.Generator
+    tree: Tree,
+    classes: Classes,
+    n_sites: int,
+    random: np.random.Generator,
+    alphabet: Alphabet = DNA,
 ) -> Codes:
     """(taxa, sites): a random alignment, with rows in the order of `tree.leaves`."""
-    thresholds = classes.matrices.cumsum(axis=-1).transpose(1, 3, 0, 2)
-    of_site = random.integers(len(classes.weights), size=n_sites)  # they are equally likely
-    offsets, draws = 4 * of_site, random.random(n_sites)
-    bases = {0: np.zeros(n_sites, np.uint8)}
-    for limit in classes.roots.cumsum(axis=1).T[:3]:
-        bases[0] += draws >= limit.take(of_site)
+    thresholds, weights = classes.matrices.cumsum(axis=-1).transpose(1, 3, 0, 2), classes.weights
+    if np.ptp(weights) == 0:
+        of_site = random.integers(len(weights), size=n_sites)
+    else:
+        of_site = random.choice(len(weights), size=n_sites, p=weights / weights.sum())
+    offsets, draws = alphabet.n_states * of_site, random.random(n_sites)
+    states = {0: np.zeros(n_sites, np.uint8)}
+    for limit in classes.roots.cumsum(axis=1).T[:-1]:
+        states[0] += draws >= limit.take(of_site)
     for node in tree.preorder:
         for child in tree.children[node]:
-            rows, draws = offsets + bases[node], random.random(n_sites)
-            bases[child] = np.zeros(n_sites, np.uint8)
-            for limit in thresholds[child - 1, :3]:
-                bases[child] += draws >= limit.take(rows)
+            rows, draws = offsets + states[node], random.random(n_sites)
+            states[child] = np.zeros(n_sites, np.uint8)
+            for limit in thresholds[child - 1, :-1]:
+                states[child] += draws >= limit.take(rows)
         if tree.children[node]:
-            del bases[node]
-    alignment = np.array([bases.pop(leaf) for leaf in tree.leaves])
+            del states[node]
+    alignment = np.array([alphabet.plain.take(states.pop(leaf)) for leaf in tree.leaves])
     if share := classes.invariant.sum():
         fixed = random.random(n_sites) < share
-        alignment[:, fixed] = random.choice(4, fixed.sum(), p=classes.invariant / share)
-    return np.left_shift(1, alignment, out=alignment)
+        alignment[:, fixed] = random.choice(
+            alphabet.plain, fixed.sum(), p=classes.invariant / share
+        )
+    return alignment

@@ -16,16 +16,30 @@ MOVABLE_RANGES = {"shape": (np.log(5 * MIN_SHAPE), 4.0), "invariant": (-4.0, 4.0
 
 
 @dataclass(frozen=True)
-class SiteModel:
-    """Uniform rates, unless there are gamma classes, a class of invariant sites, or both.
+class SiteClass:
+    """One class of a mixture. Its weight is where a fit starts; its rate and profile are held.
 
-    With `class_composition` each gamma class has a composition bias, which favours some bases
+    The `profile` (a positive number for each state) multiplies the composition that the partition's
+    classes have in common, at the root and in every substitution. None favours no state.
+    """
+
+    weight: float = 1.0
+    rate: float = 1.0
+    profile: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True)
+class SiteModel:
+    """The classes of sites: each of the `mixture` at each gamma rate, and maybe invariant sites.
+
+    With `class_composition` each class has a fitted composition bias, which favours some states
     both at the root and in every substitution.
     """
 
     gamma_classes: int = 0
     invariant: bool = False
     class_composition: bool = False
+    mixture: tuple[SiteClass, ...] = (SiteClass(),)
 
     @classmethod
     def named(
@@ -43,15 +57,21 @@ class SiteModel:
         return "invariant" if self.invariant else "uniform"
 
     @property
+    def n_rates(self) -> int:
+        """The number of classes that each of the mixture is parted into, by rate."""
+        return max(self.gamma_classes, 1)
+
+    @property
     def n_classes(self) -> int:
         """The number of classes of sites that can change."""
-        return max(self.gamma_classes, 1)
+        return len(self.mixture) * self.n_rates
 
     def term_names(self, form: Form) -> dict[str, list[str]]:
         """This part's terms, in named groups. A group that it does not have is empty."""
         names: dict[str, list[str]] = {
             group: [] for group in ("bias", "speed", "shape", "invariant", "invariant_bases")
         }
+        names["weight"] = [f"log_weight{number}" for number in range(1, len(self.mixture))]
         if self.class_composition:
             numbers = range(1, self.n_classes)
             names["bias"] = [f"class{k}_{odds}" for k in numbers for odds in form.odds_names]
@@ -64,13 +84,28 @@ class SiteModel:
             names["invariant_bases"] = [f"invariant_{odds}" for odds in form.odds_names]
         return names
 
+    def given_logs(self, n_states: int) -> tuple[Floats, Floats]:
+        """The mixture's own log weights (classes,) and log biases (classes, states).
+
+        A class's rate is a bias towards all states alike.
+        """
+        weights = np.array([each.weight for each in self.mixture])
+        rates = np.array([[each.rate] for each in self.mixture])
+        profiles = np.array([each.profile or (1.0,) * n_states for each in self.mixture])
+        biases = rates * profiles / profiles.mean(axis=1, keepdims=True)
+        return np.log(weights).repeat(self.n_rates), np.log(biases).repeat(self.n_rates, axis=0)
+
+    def weight_design(self, weight_terms: Floats) -> Floats:
+        """(classes, terms): what the terms add to each class's log weight; to the last's, none."""
+        return np.pad(weight_terms, [(0, 1), (0, 0)]).repeat(self.n_rates, axis=0)
+
     def bias_design(self, form: Form, bias_terms: Floats, speed_terms: Floats) -> Floats:
-        """(classes, 4, terms): each class's log bias towards each base.
+        """(classes, states, terms): each class's log bias towards each state.
 
         The last two arguments are (group's terms, all terms), and pick out their groups.
         """
         n_classes, n_terms = self.n_classes, bias_terms.shape[1]
-        design = np.zeros((n_classes, 4, n_terms))
+        design = np.zeros((n_classes, form.n_states, n_terms))
         if not self.class_composition:
             return design
         design[:-1] = form.base_design @ bias_terms.reshape(n_classes - 1, -1, n_terms)

@@ -40,12 +40,16 @@ def _nearest_terms(
 
 def neutral(target: TreeModel, data: Data) -> Floats:
     """(partitions, size): the observed composition throughout, and equal lengths."""
-    form, patterns = target.model.form, data.patterns
-    by_pattern = [(patterns.codes == 1 << base).sum(axis=0) * patterns.weights for base in range(4)]
+    form, patterns, alphabet = target.model.form, data.patterns, data.patterns.alphabet
+    by_pattern = [
+        (patterns.codes == code).sum(axis=0) * patterns.weights for code in alphabet.plain
+    ]
     counts = np.add.reduceat(np.transpose(by_pattern), patterns.starts[:-1])
     root = np.log([form.tie_root(each) + 1 for each in counts])
-    is_transition = np.array([abs(i - j) == 2 for i, j in form.free])  # these start e times faster
-    rates = np.repeat((root[:, form.arrivals] + is_transition)[:, None], target.n_regimes, axis=1)
+    pairs = [{alphabet.states[i], alphabet.states[j]} for i, j in form.free]
+    # Similar states start e times faster.
+    is_similar = [any(pair <= set(group) for group in alphabet.similar) for pair in pairs]
+    rates = np.repeat((root[:, form.arrivals] + is_similar)[:, None], target.n_regimes, axis=1)
     bias = np.zeros((len(root), *target.terms.bias.shape[:2]))
     terms = _nearest_terms(target, rates=rates, root=root, bias=bias, invariant_bases=root)
     edges = np.zeros((len(root), *target.local.shape))
@@ -101,7 +105,7 @@ def converted(
         origins = np.zeros(target.n_regimes, np.int64)
     bias = np.einsum("kbt,pt->pkb", old.bias, terms)
     if len(old.bias) != len(new.bias):
-        bias = np.zeros((len(x), len(new.bias), 4))
+        bias = np.zeros((len(x), *new.bias.shape[:2]))
     found = _nearest_terms(
         target,
         rates=np.einsum("rft,pt->prf", old.rates[origins], terms),
@@ -110,6 +114,8 @@ def converted(
         invariant_bases=terms @ old.invariant_bases.T,
     )
     found[:, RATE] = terms[:, RATE]
+    if source.model.sites.mixture == target.model.sites.mixture:
+        found[:, new.groups["weight"]] = terms[:, old.groups["weight"]]
     # Beside a composition bias, an extreme shape is only part of a class's speed.
     keeps_extremes = source.model == target.model or source.model.sites.class_composition
     for group, (low, high) in MOVABLE_RANGES.items():
@@ -124,8 +130,7 @@ def converted(
     lengths = (edges[:, :, : source.n_lengths] ** 2).mean(axis=2, keepdims=True)
     if target.n_lengths > 1:  # the largest partition's rates move into the edges
         largest = sizes.argmax()
-        theta = np.empty((1, len(old.bias), len(source.regime) + 1, 4, 4))
-        lengths = lengths * source.expand(x[[largest]], theta).unit
+        lengths = lengths * source.expand(x[[largest]], source.new_theta(1)).unit
         found[:, new.groups["exchange"]] -= found[largest, new.groups["exchange"]]
     moved = np.zeros((len(x), *target.local.shape))
     moved[:, :, : target.n_lengths] = np.sqrt(lengths)

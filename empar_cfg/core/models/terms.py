@@ -1,7 +1,8 @@
 """The terms: the parameters that all edges of a partition share.
 
 Log rates and log frequencies are linear in the terms, so the parts of a model describe theirs as
-design matrices. Every set of logarithms is relative to its last member.
+design matrices. Every set of logarithms is relative to its last member. What the terms give
+for the classes is added to a mixture's own values (`SiteModel.given_logs`).
 """
 
 from dataclasses import dataclass
@@ -23,9 +24,10 @@ class Terms:
     names: list[str]
     groups: dict[str, slice]  # of `names`: rate, exchange, regime, root, and the site model's
     rates: Floats  # (regimes, free entries, terms): log rates, up to a constant
-    root: Floats  # (4, terms): log frequencies, up to a constant
-    bias: Floats  # (classes, 4, terms): each class's log bias towards each base
-    invariant_bases: Floats  # (4, terms): as `root`, for the invariant sites
+    root: Floats  # (states, terms): log frequencies, up to a constant
+    bias: Floats  # (classes, states, terms): each class's log bias towards each state
+    invariant_bases: Floats  # (states, terms): as `root`, for the invariant sites
+    weights: Floats  # (classes, terms): log weights, up to a constant
 
 
 @cache
@@ -58,4 +60,5 @@ def terms_of(model: Model, n_regimes: int) -> Terms:
     if names_by_group["invariant_bases"]:
         invariant_bases = form.base_design @ picks["invariant_bases"]
     bias = model.sites.bias_design(form, picks["bias"], picks["speed"])
-    return Terms(names, groups, np.array(rates), root, bias, invariant_bases)
+    weights = model.sites.weight_design(picks["weight"])
+    return Terms(names, groups, np.array(rates), root, bias, invariant_bases, weights)

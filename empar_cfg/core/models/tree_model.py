@@ -1,14 +1,16 @@
 """A model laid on the edges of one tree: from parameters to matrices, and a gradient back.
 
-On edge e and in class k of a partition, the rate from base i to base j is
+On edge e and in class k of a partition, the rate from state i to state j is
 
     length[e] * rate * speed[k] * exp(bias[k, j])
         * unit(log_rate[regime[e], i, j] + deviation[e, i, j])
 
-where `unit` exponentiates, and scales the generator to a trace of -4. So a length is -(1/4) log
-det, whatever the other parameters. A row of `x` holds each edge's parameters and then the terms
-(terms.py). An edge has the square root of its length, which makes zero an ordinary maximum, and
-then its deviations. A free edge has a length for each entry, so that partitions can share them.
+where `unit` exponentiates, and scales the generator to a trace of -n, for n states. So a length is
+-(1/n) log det, whatever the other parameters. A class's profile and its own rate are in its bias.
+
+A row of `x` holds each edge's parameters and then the terms (terms.py). An edge has the square root
+of its length, which makes zero an ordinary maximum, and then its deviations. A free edge has a
+length for each entry, so that partitions can share them.
 """
 
 import math
@@ -18,9 +20,9 @@ from functools import cache, cached_property
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from ..likelihood.classes import Classes
+from ..likelihood.classes import Classes, Theta
 from . import expansion
-from .expansion import ABSENT, LARGEST_LOG, PER_CLASS, ROOT, Expansion, Tables
+from .expansion import ABSENT, LARGEST_LOG, Expansion, Scratch, Tables
 from .exponential import exponential
 from .gamma import MAX_SHAPE, MIN_SHAPE, log_rate_table
 from .model import Model
@@ -29,27 +31,32 @@ from .process import Process
 from .terms import RATE, Terms, terms_of
 
 
-def _frequencies(logs: Floats) -> Floats:
-    """(..., 4): frequencies from their logarithms, which may be off by a constant."""
-    odds = np.exp(logs - logs.max(axis=-1, keepdims=True))
-    return np.asarray(odds / odds.sum(axis=-1, keepdims=True))
+def _with_constant(design: Floats, constant: Floats | float = 0.0) -> Floats:
+    """A design (..., terms) as the kernels take it: with one more column, for a constant."""
+    wider = np.empty((*design.shape[:-1], design.shape[-1] + 1))
+    wider[..., :-1], wider[..., -1] = design, constant
+    return wider
 
 
 @cache
 def _tables(model: Model, n_regimes: int) -> Tables:
     """The kernels' tables for a tree of no edges."""
     form, sites, terms = model.form, model.sites, terms_of(model, n_regimes)
-    cells = form.basis.reshape(-1, 16)
-    of_classes = np.concatenate([terms.bias, terms.root + terms.bias], axis=1)
-    design = np.vstack([*of_classes, terms.invariant_bases, *terms.rates])
+    given_weights, given_biases = sites.given_logs(form.n_states)
+    gamma_table = log_rate_table(sites.n_rates) if sites.gamma_classes else np.zeros((2, 1, 2))
     return Tables(
+        states=tuple(range(form.n_states)),
         regime=np.empty(0, np.int64),
         n_lengths=len(form.free) if model.edges.has_own_matrices else 1,
         deviations=np.array(model.edges.deviations(form), float, order="C"),
-        design=np.ascontiguousarray(design, float),
-        entry_of_cell=np.where(cells.max(axis=0) > 0, cells.argmax(axis=0), ABSENT),
+        weight_design=_with_constant(terms.weights, given_weights),
+        root_design=_with_constant(terms.root + terms.bias, given_biases),
+        bias_design=_with_constant(terms.bias, given_biases),
+        invariant_design=_with_constant(terms.invariant_bases),
+        rate_design=_with_constant(terms.rates),
+        entry_of_cell=np.where(form.basis.max(axis=0) > 0, form.basis.argmax(axis=0), ABSENT),
         mean_exits=form.exits.mean(axis=0),
-        gamma_table=log_rate_table(sites.n_classes) if sites.gamma_classes else np.zeros((2, 1, 2)),
+        gamma_table=np.tile(gamma_table, (1, len(sites.mixture), 1)),
         shape_term=terms.groups["shape"].start if sites.gamma_classes else ABSENT,
         invariant_term=terms.groups["invariant"].start if sites.invariant else ABSENT,
     )
@@ -155,41 +162,52 @@ class TreeModel:
         tables = _tables(self.model, self.n_regimes)
         return tables._replace(regime=np.ascontiguousarray(self.regime))
 
-    def expand(self, x: Floats, theta: Floats) -> Expansion:
-        """Fill `theta` (partitions, classes, nodes, 4, 4), as `Likelihood` takes it."""
-        tables, n_rows, n_classes, n_edges = self._tables, len(x), theta.shape[1], len(self.regime)
-        generators = np.empty((n_rows, n_classes, n_edges, 4, 4))
+    def new_theta(self, n_rows: int) -> Theta:
+        """Room for what `expand` makes of so many rows."""
+        model = self.model
+        return Theta.empty(n_rows, model.sites.n_classes, len(self.regime), model.form.n_states)
+
+    def expand(self, x: Floats, theta: Theta) -> Expansion:
+        """Fill `theta`, which is what `Likelihood` takes."""
+        tables, by_state = self._tables, theta.roots.shape
         steps = Expansion(
-            logs=np.empty((n_rows, len(tables.design))),
-            speeds=np.empty((n_rows, n_classes, 4)),
-            shape_slopes=np.empty((n_rows, n_classes)),
-            unit=np.empty((n_rows, n_edges, len(tables.mean_exits))),
-            generators=generators,
-            by_generator=np.empty_like(generators),
+            weights=np.empty(by_state[:2]),
+            roots=np.empty(by_state),
+            invariant=np.empty(theta.invariant.shape),
+            speeds=np.empty(by_state),
+            shape_slopes=np.empty(by_state[:2]),
+            log_rates=np.empty((len(x), self.n_regimes, len(tables.mean_exits))),
+            unit=np.empty((len(x), len(self.regime), len(tables.mean_exits))),
+            generators=np.empty(theta.matrices.shape),
+            by_generator=np.empty(theta.matrices.shape),
         )
-        expansion.expand(tables, np.ascontiguousarray(x), steps, theta, np.empty(16))
+        expansion.expand(tuple(tables), np.ascontiguousarray(x), tuple(steps), tuple(theta))
         return steps
 
-    def gradient(self, x: Floats, steps: Expansion, theta: Floats, by_theta: Floats) -> Floats:
+    def gradient(self, x: Floats, steps: Expansion, theta: Theta, by_theta: Theta) -> Floats:
         """(partitions, size): the gradient in `x`, from that in the `theta` which `expand` made."""
-        x, by_x = np.ascontiguousarray(x), np.zeros(x.shape)
-        scratch = np.zeros(steps.logs.shape), np.empty(32)
-        expansion.carry_back(self._tables, x, steps, theta, by_theta, scratch, by_x)
+        tables, x, by_x = self._tables, np.ascontiguousarray(x), np.zeros(x.shape)
+        scratch = Scratch(
+            by_log_speed=np.zeros(steps.speeds.shape),
+            by_log_rate=np.zeros(steps.log_rates.shape),
+            by_cell=np.empty((1, *tables.entry_of_cell.shape)),
+            by_entry=np.empty(len(tables.mean_exits)),
+        )
+        given = tuple(steps), tuple(theta), tuple(by_theta)
+        expansion.carry_back(tuple(tables), x, given, tuple(scratch), by_x)
         return by_x
 
     # What the parameters mean.
 
     def classes(self, x: Floats) -> Classes:
         """The classes of sites of each row of `x` (partitions, size)."""
-        n_classes = self.model.sites.n_classes
-        theta = np.empty((len(x), n_classes, len(self.regime) + 1, 4, 4))
-        steps, end = self.expand(x, theta), PER_CLASS * n_classes
-        invariant = self.invariant_proportion(self.split(x)[1])[:, None]
+        theta = self.new_theta(len(x))
+        steps, invariant = self.expand(x, theta), self.invariant_proportion(self.split(x)[1])
         return Classes(
-            weights=np.repeat((1 - invariant) / n_classes, n_classes, axis=1),
-            roots=steps.logs[:, :end].reshape(len(x), n_classes, PER_CLASS)[:, :, ROOT:],
-            matrices=theta[:, :, 1:],
-            invariant=invariant * steps.logs[:, end : end + 4],
+            weights=(1 - invariant[:, None]) * steps.weights,
+            roots=steps.roots,
+            matrices=theta.matrices,
+            invariant=invariant[:, None] * steps.invariant,
             generators=steps.generators,
         )
 
@@ -208,17 +226,16 @@ class TreeModel:
 
     def process(self, row: Floats) -> Process:
         """One partition as a matrix for each edge, from the mean of its classes' generators."""
-        terms, classes = self.split(row)[1], self.classes(row[None])[0]
-        assert classes.generators is not None
-        generators = classes.generators.mean(axis=0)
+        terms, steps = self.split(row)[1], self.expand(row[None], self.new_theta(1))
+        generators = np.tensordot(steps.weights[0], steps.generators[0], 1)
         return Process(
             model=self.model,
             matrices=exponential(generators),
-            root=classes.roots.mean(axis=0),
+            root=steps.weights[0] @ steps.roots[0],
             generators=generators,
             shape=self.gamma_shape(terms),
             invariant_proportion=float(self.invariant_proportion(terms)),
-            invariant_distribution=_frequencies(self.terms.invariant_bases @ terms),
+            invariant_distribution=steps.invariant[0],
         )
 
     def names(self) -> tuple[list[str], list[str]]:
@@ -241,13 +258,17 @@ class TreeModel:
         return values, slopes
 
     def equilibrium_gc(self, row: Floats) -> Floats:
-        """(regimes,): the GC content that one partition's sites would reach in the end."""
-        form, terms = self.model.form, self.split(row)[1]
-        biases = np.exp(self.terms.bias @ terms)[:, None, form.arrivals]
-        rates = np.exp(np.clip(self.terms.rates @ terms, -LARGEST_LOG, LARGEST_LOG))
-        generators = form.generators(rates / (rates @ self._tables.mean_exits)[:, None] * biases)
+        """(regimes,): the GC content, or other contrast, that one partition would end with."""
+        form, terms, edgeless = self.model.form, self.split(row)[1], self.on_edges(self.regime[:0])
+        steps = edgeless.expand(terms[None], edgeless.new_theta(1))
+        biases = np.exp(self._tables.bias_design @ np.append(terms, 1.0))
+        rates = np.exp(np.clip(steps.log_rates[0], -LARGEST_LOG, LARGEST_LOG))
+        rates /= (rates @ self._tables.mean_exits)[:, None]
+        generators = form.generators(rates * biases[:, None, form.arrivals])
         generators[:, :, 0] = 1  # one equation of p Q = 0 gives way to sum(p) = 1
-        by_class = np.linalg.pinv(generators)[:, 0, 1:3].sum(axis=1).reshape(len(biases), -1)
-        invariant = self.invariant_proportion(terms)
-        invariant_gc = _frequencies(self.terms.invariant_bases @ terms)[1:3].sum()
-        return np.asarray((1 - invariant) * by_class.mean(axis=0) + invariant * invariant_gc)
+        by_class = np.linalg.pinv(generators)[:, 0].reshape(len(biases), len(rates), -1)
+        varying, invariant = (
+            np.tensordot(steps.weights[0], by_class, 1),
+            self.invariant_proportion(terms),
+        )
+        return form.alphabet.contrast_of((1 - invariant) * varying + invariant * steps.invariant[0])

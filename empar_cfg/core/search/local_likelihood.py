@@ -13,9 +13,10 @@ tests compare these scores with the likelihood of the whole tree after the move.
 from typing import NamedTuple
 
 from ..arrays import Floats, Integers, Singles
-from ..likelihood.partials import Store, locate
+from ..likelihood.partials import Store, partial_in
 from ..machine import simd_single as simd
 from ..machine.jit import kernel
+from ..machine.llvm_vectors import unchecked
 
 
 class Places(NamedTuple):
@@ -42,67 +43,55 @@ def local_likelihoods(
     places: Places,
     columns: Columns,
     sums: Singles,
-    out: tuple[Floats, Floats],
+    gains: Floats,
+    gradient: Floats,
 ) -> None:
-    """Add each move's log-likelihood ratio to the first of `out`; its gradient is the second.
+    """Add each move's log-likelihood ratio to `gains`, and fill in the `gradient` in its matrices.
 
-    The gradient is (partitions, classes, 1 + moves * edges, 4, 4), as a `Likelihood`'s is, or else
-    empty. `sums` is its scratch, and is left at zero.
+    That is (partitions, classes, moves * edges, states, states), or has no classes if it is not
+    wanted. The invariant class has none. `sums` (classes, edges, states, states * 8) is its
+    scratch, and is left at zero.
     """
-    pool, partition, n_classes = store.pool, store.partition, store.n_classes
-    (gains, gradient), n_edges = out, places.matrices.shape[1]
-    is_nni, all_chunks, zero = n_edges == 5, len(columns.weights) // simd.WIDTH, simd.splat(0.0)
-    n_moving = gradient.shape[1] if len(gradient) else 0  # the invariant class has no gradient
+    partition, n_edges, n_moving = store.partition, places.matrices.shape[1], gradient.shape[1]
+    is_nni, weights = n_edges == 5, simd.chunks(columns.weights)[columns.first_chunk :]
     for move in range(len(gains)):
-        slots, own, gain = places.slots[move], places.matrices[move], zero
-        s0 = locate(store, slots[0])[0]
-        s1, s1_chunk, s1_class = locate(store, slots[1])
-        s2, s2_chunk, s2_class = locate(store, slots[2])
-        s3, s3_chunk, s3_class = locate(store, slots[len(slots) - 1])
+        slots, numbers, gain = places.slots[move], places.matrices[move], simd.full(0.0)
+        slot_0, slot_1 = partial_in(store, slots[0]), partial_in(store, slots[1])
+        slot_2, slot_3 = partial_in(store, slots[2]), partial_in(store, slots[len(slots) - 1])
+        reference = simd.chunks(columns.references)[places.reference_rows[move]]
         for chunk in range(len(partition)):
-            first, column = partition[chunk] * matrices.shape[1], columns.first_chunk + chunk
-            m0, m1 = (first + own[0]) * n_classes, (first + own[1]) * n_classes
-            m2, m3 = (first + own[2]) * n_classes, (first + own[n_edges - 2]) * n_classes
-            m4, probability = (first + own[n_edges - 1]) * n_classes, zero
-            for k in range(n_classes):
-                left = simd.up(matrices, m1 + k, simd.load_block(pool, s1 + k * s1_class))
-                right = simd.up(matrices, m2 + k, simd.load_block(pool, s2 + k * s2_class))
-                low = simd.both(left, right)
+            own, column = unchecked(matrices)[partition[chunk]], columns.first_chunk + chunk
+            edge_0, edge_1, edge_2 = own[numbers[0]], own[numbers[1]], own[numbers[2]]
+            edge_3, edge_4 = own[numbers[n_edges - 2]], own[numbers[n_edges - 1]]  # of an NNI
+            probability = simd.full(0.0)
+            for k in range(store.n_classes):
+                low = simd.up(slot_1[chunk, k], edge_1[k]) * simd.up(slot_2[chunk, k], edge_2[k])
                 if is_nni:
-                    side = simd.up(matrices, m3 + k, simd.load_block(pool, s3 + k * s3_class))
-                    low = simd.both(side, simd.up(matrices, m4 + k, low))
-                top = simd.down(matrices, m0 + k, simd.load_block(pool, s0 + k))
-                probability += simd.total(simd.both(top, low))
-            reference = places.reference_rows[move] * all_chunks + column
-            ratio = probability / simd.load(columns.references, reference)
-            simd.store(columns.ratios, move * all_chunks + column, ratio)
-            weight = simd.load(columns.weights, column)
-            gain += weight * simd.log(ratio)
+                    low = simd.up(slot_3[chunk, k], edge_3[k]) * simd.up(low, edge_4[k])
+                probability += simd.total(simd.down(slot_0[chunk, k], edge_0[k]) * low)
+            simd.chunks(columns.ratios)[move, column] = ratio = probability / reference[column]
+            gain += weights[chunk] * simd.log(ratio)
 
-            factor = weight / probability
+            # The gradient in a matrix is the outer product of what lies above its edge and below.
+            factor = weights[chunk] / probability
             for k in range(n_moving):
-                below_1 = simd.load_block(pool, s1 + k * s1_class)
-                below_2 = simd.load_block(pool, s2 + k * s2_class)
-                left, right = simd.up(matrices, m1 + k, below_1), simd.up(matrices, m2 + k, below_2)
-                above = simd.scaled(simd.load_block(pool, s0 + k), factor, zero)
-                low, top = simd.both(left, right), simd.down(matrices, m0 + k, above)
+                by_edge, above = simd.chunks(sums)[k], slot_0[chunk, k] * factor
+                below_1, below_2 = slot_1[chunk, k], slot_2[chunk, k]
+                left, right = simd.up(below_1, edge_1[k]), simd.up(below_2, edge_2[k])
+                low, top = left * right, simd.down(above, edge_0[k])
                 if is_nni:
-                    below_3 = simd.load_block(pool, s3 + k * s3_class)
-                    side, middle = (
-                        simd.up(matrices, m3 + k, below_3),
-                        simd.up(matrices, m4 + k, low),
-                    )
-                    simd.add_outer(sums, k * n_edges + 3, simd.both(top, middle), below_3)
-                    top = simd.both(top, side)
-                    simd.add_outer(sums, k * n_edges + 4, top, low)
-                    low, top = simd.both(side, middle), simd.down(matrices, m4 + k, top)
-                simd.add_outer(sums, k * n_edges, above, low)
-                simd.add_outer(sums, k * n_edges + 1, simd.both(top, right), below_1)
-                simd.add_outer(sums, k * n_edges + 2, simd.both(top, left), below_2)
+                    below_3 = slot_3[chunk, k]
+                    side, middle = simd.up(below_3, edge_3[k]), simd.up(low, edge_4[k])
+                    simd.add_outer(by_edge[3], top * middle, below_3)
+                    top *= side
+                    simd.add_outer(by_edge[4], top, low)
+                    low, top = side * middle, simd.down(top, edge_4[k])
+                simd.add_outer(by_edge[0], above, low)
+                simd.add_outer(by_edge[1], top * right, below_1)
+                simd.add_outer(by_edge[2], top * left, below_2)
             if chunk + 1 == len(partition) or partition[chunk + 1] != partition[chunk]:
                 for k in range(n_moving):
-                    of_class = gradient[partition[chunk], k, 1 + move * n_edges :]
+                    of_move = unchecked(gradient)[partition[chunk], k][move * n_edges :]
                     for edge in range(n_edges):
-                        simd.empty_outer(sums, k * n_edges + edge, of_class[edge])
-            s0, s1, s2, s3 = s0 + n_classes, s1 + s1_chunk, s2 + s2_chunk, s3 + s3_chunk
+                        simd.empty_outer(store.states, simd.chunks(sums)[k, edge], of_move[edge])
         gains[move] += simd.across(gain)

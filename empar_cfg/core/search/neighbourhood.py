@@ -11,7 +11,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ..alphabet import DNA
 from ..arrays import Floats, Integers, Singles
 from ..fitting.fit import Fit
 from ..likelihood.partials import (
@@ -26,15 +25,19 @@ from ..likelihood.partials import (
 from ..machine import simd_single as simd
 from ..machine.budget import window_bytes
 from ..machine.threads import Workers, runs
+from .local_likelihood import Columns, Places, local_likelihoods
 
 #: The slots that moves may use for partials of their own.
 SPARE_SLOTS = 48
-_BLOCK_BYTES = 4 * 4 * simd.WIDTH  # of one chunk in one class
+_MOST_PARAMETERS = 2**21  # of the moves that are refitted side by side
+#: Further matrices, and steps of pruning that use them to fill spare slots.
+Extra = tuple[Singles, Integers]
 
 
-def bytes_per_chunk(n_taxa: int, n_classes: int) -> int:
+def bytes_per_chunk(n_taxa: int, n_classes: int, n_states: int) -> int:
     """The memory that a search's partials take for eight patterns."""
-    return _BLOCK_BYTES * (n_taxa + (3 * n_taxa + SPARE_SLOTS) * n_classes)
+    block_bytes = 4 * n_states * simd.WIDTH
+    return block_bytes * (n_taxa + (3 * n_taxa + SPARE_SLOTS) * n_classes)
 
 
 @dataclass(frozen=True)
@@ -72,17 +75,19 @@ class Packing:
     def __init__(self, fit: Fit) -> None:
         patterns, sites = fit.data.patterns, fit.model.sites
         self.taxa, self.n_classes = patterns.tree.taxa, sites.n_classes + sites.invariant
-        sizes = np.diff(patterns.starts)
+        self.alphabet, sizes = patterns.alphabet, np.diff(patterns.starts)
         n_chunks = -(-sizes // simd.WIDTH)
         first_chunk = np.append(0, n_chunks.cumsum()).tolist()
         #: (chunks,): the partition of each.
         self.partition = np.repeat(np.arange(len(sizes)), n_chunks)
         padding = simd.WIDTH * np.array(first_chunk[:-1]) - patterns.starts[:-1]
         self._places = np.arange(patterns.starts[-1]) + np.repeat(padding, sizes)
-        self.codes = np.full((len(self.taxa), simd.WIDTH * first_chunk[-1]), DNA.unknown, np.uint8)
+        self.codes = np.full(
+            (len(self.taxa), simd.WIDTH * first_chunk[-1]), self.alphabet.unknown, np.uint8
+        )
         self.codes[:, self._places] = patterns.codes
 
-        self.chunk_bytes = bytes_per_chunk(len(self.taxa), self.n_classes)
+        self.chunk_bytes = bytes_per_chunk(len(self.taxa), self.n_classes, self.alphabet.n_states)
         most_bytes = window_bytes(first_chunk[-1] * self.chunk_bytes)
         self.windows = _windows(first_chunk, max(int(most_bytes // self.chunk_bytes), 1))
         self.widest = max(window.chunks.stop - window.chunks.start for window in self.windows)
@@ -99,11 +104,13 @@ class Workspace:
 
     def __init__(self, packing: Packing) -> None:
         self.packing = packing
-        self.partials = Partials(len(packing.taxa), packing.n_classes, packing.widest, SPARE_SLOTS)
+        self.partials = Partials(
+            packing.alphabet, len(packing.taxa), packing.n_classes, packing.widest, SPARE_SLOTS
+        )
         self._window: Window | None = None
 
     def observe(self, window: Window) -> None:
-        """Take the taxa's bases in this window, unless they are there already."""
+        """Take the taxa's codes in this window, unless they are there already."""
         if window is not self._window:
             partition = self.packing.partition[window.chunks] - window.partitions.start
             self.partials.observe(self.packing.codes[:, window.patterns], partition)
@@ -120,11 +127,9 @@ class Neighbourhood:
         self.fit, self.workspace, self.workers = fit, workspace, workers
         self.tree, classes = binary_tree(fit.data.tree, workspace.packing.taxa), fit.classes
         self.weights = workspace.packing.packed(fit.data.patterns.weights)
-        #: (partitions, classes, nodes, 4, 4): the matrix of the edge above each node.
+        #: (partitions, classes, nodes, states, states): the matrix of the edge above each node.
         self.matrices = node_matrices(self.tree, classes)
         self._roots = root_partials(classes)
-        parent = self.tree.parent
-        self.sibling = self.tree.children[parent].sum(axis=1) - np.arange(len(parent))
         self._filled: Window | None = None
         self._last_steps: Integers | None = None
 
@@ -133,12 +138,8 @@ class Neighbourhood:
         """`matrices`, as the kernels take them."""
         return single_matrices(self.matrices, self.fit.model.sites.invariant)
 
-    def windows(
-        self, extra: tuple[Singles, Integers] | None = None
-    ) -> Iterator[tuple[Window, Store]]:
-        """Each window, with its partials filled. Spare slots hold what the `extra` matrices and
-        steps of pruning put there.
-        """
+    def windows(self, extra: Extra | None = None) -> Iterator[tuple[Window, Store]]:
+        """Each window, with its partials filled, and the spare slots as `extra` fills them."""
         partials = self.workspace.partials
         for window in self.workspace.packing.windows:
             if window is not self._filled:
@@ -150,6 +151,31 @@ class Neighbourhood:
                 matrices, self._last_steps = extra
                 run_steps(partials.store, matrices[window.partitions], self._last_steps)
             yield window, partials.store
+
+    def likelihoods(
+        self, matrices: Singles, slots: Integers, numbers: Integers, extra: Extra | None = None
+    ) -> Singles:
+        """(moves, packed patterns): the likelihoods, up to the partials' scales, with no refit.
+
+        Each move has its `slots`, and for its edges the `matrices` with these `numbers`.
+        """
+        found = np.empty((len(slots), len(self.weights)), np.float32)
+        ones, rows = np.ones((1, len(self.weights)), np.float32), np.zeros(len(slots), np.int64)
+        places = Places(np.ascontiguousarray(slots), np.ascontiguousarray(numbers), rows)
+        no_sums, no_gradient = np.empty((0,) * 4, np.float32), np.empty((0,) * 5)
+        for window, store in self.windows(extra):
+            columns, gains = (
+                Columns(self.weights, ones, found, window.chunks.start),
+                np.zeros(len(slots)),
+            )
+            own = matrices[window.partitions]
+            local_likelihoods(store, own, places, columns, no_sums, gains, no_gradient)
+        return found
+
+    def most_moves(self, n_edges: int) -> int:
+        """The number of moves of `n_edges` edges each whose refits the memory takes at once."""
+        of_move = self.fit.x.size * n_edges // self.fit.data.tree.n_edges
+        return max(_MOST_PARAMETERS // of_move, 2)
 
     def share(self, window: Window) -> float:
         """The share of its partitions' sites that a window has: 1, unless it is a piece of one."""

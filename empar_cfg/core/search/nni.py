@@ -13,7 +13,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Integers
-from .local_refit import LocalRefits, local_probabilities, most_moves
+from .local_objective import LocalObjectives
+from .local_refit import refit
 from .moves import Move
 from .neighbourhood import Neighbourhood
 
@@ -29,20 +30,20 @@ def score_nnis(around: Neighbourhood, inner_nodes: Integers, wanted: float) -> I
 
     A move is refitted no further once it is unlikely to gain `wanted`.
     """
-    tree, n_at_once = around.tree, min(_MOST_EDGES, most_moves(around, n_edges=5) // 2)
+    tree, n_at_once = around.tree, min(_MOST_EDGES, around.most_moves(n_edges=5) // 2)
     for start in range(0, len(inner_nodes), n_at_once):
         middles = inner_nodes[start : start + n_at_once]
         nodes = np.column_stack(
-            [tree.parent[middles], tree.children[middles], around.sibling[middles], middles]
+            [tree.parent[middles], tree.children[middles], tree.sibling[middles], middles]
         )
         slots = np.column_stack([tree.above[nodes[:, 0]], tree.below[nodes[:, 1:4]]])
-        before = np.tile(local_probabilities(around, around.singles, slots, nodes), (2, 1))
+        before = np.tile(around.likelihoods(around.singles, slots, nodes), (2, 1))
         nodes = np.vstack([nodes[:, swap] for swap in _SWAPS])
         slots = np.ascontiguousarray(np.vstack([slots[:, swap[:4]] for swap in _SWAPS]))
         edges = around.edge_parameters(nodes)
         old_penalties = around.penalty_on(edges)
         edges[:, :, 4] *= _SHRINKAGE
-        found = LocalRefits(around, slots, before).refit(edges, wanted - old_penalties)
+        found = refit(LocalObjectives(around, slots, before), edges, wanted - old_penalties)
         gains = (found.values + old_penalties).tolist()
         for number, own in enumerate(nodes.tolist()):
             high, left, right, side, middle = own

@@ -11,11 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers, Singles
-from ..likelihood.partials import DOWNWARD, ONES, UPWARD, Store, node_matrices, single_matrices
-from .local_refit import LocalRefits, local_probabilities, most_moves
+from ..likelihood.partials import (
+    DOWNWARD,
+    ONES,
+    UPWARD,
+    Step,
+    Store,
+    node_matrices,
+    single_matrices,
+)
+from .local_objective import LocalObjectives
+from .local_refit import refit
 from .moves import Move
 from .neighbourhood import SPARE_SLOTS, Neighbourhood, Window
-from .spr_scan import HALF, JOINED, RADIUS, SCAN_SLOTS, Scratch, scan
+from .spr_scan import HALF, JOINED, SCAN_SLOTS, Scratch, scan
 
 #: A subtree's path ends where it has lost so many log units, and is still losing.
 CUTOFF = 20.0
@@ -26,7 +35,7 @@ class _Path(NamedTuple):
 
     above: int  # the slots on either side of the target, once the subtree is gone
     below: int
-    steps: list[tuple[int, ...]]  # of pruning, which fill the one of those that is a spare slot
+    steps: list[Step]  # of pruning, which fill the one of those that is a spare slot
     nodes: set[int]  # on the way
 
 
@@ -45,34 +54,24 @@ def _best_targets(
     around: Neighbourhood, matrices: Singles, subtrees: Integers, cutoff: float
 ) -> tuple[Integers, Floats]:
     """Each subtree's best edge beyond those that an NNI reaches, and its rough gain there."""
-    tree, sibling, first_spare = around.tree, around.sibling, around.workspace.partials.first_spare
-    nodes = np.column_stack([tree.parent, sibling, tree.children, tree.below, tree.above])
+    tree, sibling, first_spare = (
+        around.tree,
+        around.tree.sibling,
+        around.workspace.partials.first_spare,
+    )
     n_threads = min(around.workers.count, SPARE_SLOTS // SCAN_SLOTS, len(subtrees))
-    gains = np.zeros((len(subtrees), len(nodes)))
+    gains = np.zeros((len(subtrees), len(tree.parent)))
 
     def scan_window(window: Window, store: Store) -> None:
-        weights = around.weights[window.patterns]
+        weights, own_matrices = around.weights[window.patterns], matrices[window.partitions]
         own_cutoff = cutoff * float(weights.sum() / around.weights.sum())
 
         def scan_share(thread: int) -> None:
             around.workers.check()
-            scratch = Scratch(
-                first_slot=first_spare + thread * SCAN_SLOTS,
-                origin=np.empty_like(weights),
-                stack=np.empty((2 * RADIUS + 4, 6), np.int64),
-                step=np.empty((1, 6), np.int64),
-            )
+            scratch = Scratch.new(first_spare + thread * SCAN_SLOTS, n_patterns=len(weights))
             own = subtrees[thread::n_threads].copy()
-            found = np.full((len(own), len(nodes)), -np.inf)
-            scan(
-                store,
-                matrices[window.partitions],
-                nodes,
-                own,
-                (weights, own_cutoff),
-                scratch,
-                found,
-            )
+            found = np.full((len(own), len(tree.parent)), -np.inf)
+            scan(store, own_matrices, tree, own, weights, own_cutoff, scratch, found)
             gains[thread::n_threads] += found
 
         around.workers.map(scan_share, range(n_threads))
@@ -88,17 +87,19 @@ def _best_targets(
 
 def _path(around: Neighbourhood, subtree: int, target: int, spare: int) -> _Path:
     """Carry the partial of the tree without `subtree` to `target`, in the slot `spare`."""
-    tree, sibling, to_root = around.tree, around.sibling, [target]
+    tree, sibling, to_root = around.tree, around.tree.sibling, [target]
     while to_root[-1]:
         to_root.append(int(tree.parent[to_root[-1]]))
     joint, node = int(tree.parent[subtree]), int(sibling[subtree])
     slot, matrix, below = tree.above[joint], JOINED * len(sibling) + node, tree.below[target]
     passed = {joint, node, int(tree.parent[joint]), target, to_root[1]}
-    steps: list[tuple[int, ...]] = []
+    steps: list[Step] = []
     if node not in to_root:  # up, until the target is reached or lies below the next sibling
         slot, node = tree.below[node], joint
         while node != target and sibling[node] not in to_root:
-            steps.append((spare, slot, matrix, tree.below[sibling[node]], sibling[node], UPWARD))
+            steps.append(
+                Step(spare, slot, matrix, tree.below[sibling[node]], sibling[node], UPWARD)
+            )
             node = int(tree.parent[node])
             slot, matrix = spare, node
             passed.add(node)
@@ -107,10 +108,12 @@ def _path(around: Neighbourhood, subtree: int, target: int, spare: int) -> _Path
         else:
             parent = int(tree.parent[node])
             passed.add(parent)
-            steps.append((spare, tree.above[parent], parent, slot, matrix, DOWNWARD))
+            steps.append(Step(spare, tree.above[parent], parent, slot, matrix, DOWNWARD))
             slot, matrix, node = spare, sibling[node], int(sibling[node])
     for child in reversed(to_root[: to_root.index(node)]):  # and down
-        steps.append((spare, slot, matrix, tree.below[sibling[child]], sibling[child], DOWNWARD))
+        steps.append(
+            Step(spare, slot, matrix, tree.below[sibling[child]], sibling[child], DOWNWARD)
+        )
         passed.add(int(tree.parent[child]))
         slot, matrix = spare, child
     return _Path(slot, below, steps, passed)
@@ -133,7 +136,7 @@ def _regrafted(
 ) -> Iterator[Move]:
     """The moves of `subtrees` to `targets`, refitted."""
     tree, n_lengths = around.tree, around.fit.tree_model.n_lengths
-    joints, siblings = tree.parent[subtrees], around.sibling[subtrees]
+    joints, siblings = tree.parent[subtrees], around.tree.sibling[subtrees]
     pairs = enumerate(zip(subtrees.tolist(), targets.tolist(), strict=True))
     first_spare = around.workspace.partials.first_spare
     paths = [_path(around, subtree, target, first_spare + i) for i, (subtree, target) in pairs]
@@ -149,10 +152,8 @@ def _regrafted(
     each_way = [(at_origin, pruned), (at_origin, nothing), (at_target, nothing)]
     slots = np.vstack([np.column_stack(way) for way in each_way])
     numbers = np.vstack([old_edges, old_edges, np.column_stack([halves, halves, subtrees])])
-    whole, bare, bare_at_target = np.split(
-        local_probabilities(around, matrices, slots, numbers, extra), 3
-    )
-    refits = LocalRefits(
+    whole, bare, bare_at_target = np.split(around.likelihoods(matrices, slots, numbers, extra), 3)
+    objectives = LocalObjectives(
         around, np.column_stack([at_target, pruned]), whole / bare * bare_at_target, extra
     )
 
@@ -162,7 +163,7 @@ def _regrafted(
     penalty_freed = around.penalty_on(edges[:, :, 1:]) + around.penalty_on(left_behind)
     penalty_freed -= around.penalty_on(closed[:, :, None])
     edges[:, :, :2, :n_lengths] *= np.sqrt(0.5)
-    found = refits.refit(edges, wanted - penalty_freed)
+    found = refit(objectives, edges, wanted - penalty_freed)
     for i, (joint, sibling, subtree, target) in enumerate(
         np.column_stack([old_edges, targets]).tolist()
     ):
@@ -192,7 +193,7 @@ def score_sprs(
     matrices = _scan_matrices(around)
     targets, gains = _best_targets(around, matrices, subtrees, cutoff)
     subtrees, targets = subtrees[gains > least], targets[gains > least]
-    n_at_once = min(SPARE_SLOTS, most_moves(around, n_edges=3))
+    n_at_once = min(SPARE_SLOTS, around.most_moves(n_edges=3))
     for start in range(0, len(subtrees), n_at_once):
         run = slice(start, start + n_at_once)
         yield from _regrafted(around, matrices, subtrees[run], targets[run], wanted)

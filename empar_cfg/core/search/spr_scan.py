@@ -1,136 +1,172 @@
 """Walk a pruned subtree outwards from its place, and score it roughly on each edge that it meets.
 
+The subtree is cut off at its joint, whose other two edges become one. From there a depth-first walk
+goes both ways. One step of pruning for each edge gives the partial of all that lies behind the
+walk, without the subtree. The partial ahead of it never had the subtree, so the stored one serves.
+
 No length is refitted: the subtree hangs from the middle of an edge. spr.py refits the best place,
-and tests/test_search.py compares that score with the whole tree's likelihood.
+and tests/test_search.py compares that score with the whole tree's likelihood. An edge is known by
+the node below it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..arrays import Floats, Integers, Singles
-from ..likelihood.partials import DOWNWARD, ONES, UPWARD, Store, locate, run_steps
+from ..likelihood.partials import (
+    DOWNWARD,
+    ONES,
+    UPWARD,
+    BinaryTree,
+    Step,
+    Store,
+    partial_in,
+    take_step,
+)
 from ..machine import simd_single as simd
 from ..machine.jit import inner_kernel, kernel
+from ..machine.llvm_vectors import unchecked
 
 #: The matrices of a scan come in three runs, with one for each node: its edge's, that of half of
 #: its edge, and that of its edge joined to its parent's.
 WHOLE, HALF, JOINED = range(3)
-#: Columns of the table of nodes.
-PARENT, SIBLING, LEFT, RIGHT, BELOW, ABOVE = range(6)
-#: The most edges that a subtree travels, and the spare slots that a scan needs for that.
+#: The most edges that a subtree travels.
 RADIUS = 12
+#: The spare slots that a scan needs: one for the subtree's message, and one for each distance.
 SCAN_SLOTS = RADIUS + 2
-# Columns of the stack of edges to visit: the edge's node, whether the path goes up it, its distance
-# from the origin, and the last edge's node, the slot of the partial that comes over it, and its
-# matrix.
-_NODE, _RISING, _DEPTH, _LAST, _SLOT, _MATRIX = range(6)
 _ALWAYS_VISITED = 2  # edges this near are scored whatever is lost on the way
+
+# An edge that waits for its visit. The walk comes to it from the `last` edge, which is its child's,
+# its sibling's or its parent's. It brings the partial in `slot`, over the `matrix` of that edge.
+_VISIT = np.dtype([(name, np.int64) for name in ("node", "distance", "last", "slot", "matrix")])
 
 
 class Scratch(NamedTuple):
     """One thread's buffers."""
 
     first_slot: int  # of its `SCAN_SLOTS` spare ones
-    origin: Singles  # (patterns,): 1 / the subtree's likelihood where it came from
-    stack: Integers  # (2 * RADIUS + 4, 6)
-    step: Integers  # (1, 6): a step of pruning
+    at_origin: Singles  # (patterns,): the likelihood without the subtree, over that with it
+    waiting: Any  # a stack of visits
+
+    @classmethod
+    def new(cls, first_slot: int, n_patterns: int) -> "Scratch":
+        """Buffers for a window of so many patterns."""
+        return cls(first_slot, np.empty(n_patterns, np.float32), np.empty(2 * RADIUS + 4, _VISIT))
+
+
+class _Place(NamedTuple):
+    """A point on an edge: the slot of the partial on each side, and the matrix of the way there."""
+
+    above: int
+    upper_matrix: int
+    below: int
+    lower_matrix: int
+    is_origin: bool
 
 
 @inner_kernel
-def _hung(
-    store: Store,
-    matrices: Singles,
-    place: tuple[int, int, int, int],
-    weights: Singles,
-    scratch: Scratch,
-    is_origin: bool,
+def _gain(
+    store: Store, matrices: Singles, place: _Place, weights: Singles, scratch: Scratch
 ) -> float:
-    """The log-likelihood gained by hanging the subtree at `place`, and not at its origin.
+    """The log-likelihood that the subtree gains by hanging at `place`, and not at its origin.
 
-    `place` has the slot above and its matrix, and the same below.
+    Partials have lost their scales, which cancel in the ratio of the likelihoods with and without
+    the subtree. A call at the origin keeps that ratio for the later calls.
     """
-    (above, upper, below, lower), pool, n_classes = place, store.pool, store.n_classes
-    a, (b, b_chunk, b_class) = locate(store, above)[0], locate(store, below)
-    subtree, gain = locate(store, scratch.first_slot)[0], simd.splat(0.0)
+    above, below = partial_in(store, place.above), partial_in(store, place.below)
+    subtree, at_origin = partial_in(store, scratch.first_slot), simd.chunks(scratch.at_origin)
+    gain = simd.full(0.0)
     for chunk, partition in enumerate(store.partition):
-        m_upper = (partition * matrices.shape[1] + upper) * n_classes
-        m_lower = (partition * matrices.shape[1] + lower) * n_classes
-        without = hung = simd.splat(0.0)
-        for k in range(n_classes):
-            down = simd.down(matrices, m_upper + k, simd.load_block(pool, a + k))
-            up = simd.up(matrices, m_lower + k, simd.load_block(pool, b + k * b_class))
-            here = simd.both(down, up)
+        upper = unchecked(matrices)[partition, place.upper_matrix]
+        lower = unchecked(matrices)[partition, place.lower_matrix]
+        without = hung = simd.full(0.0)
+        for k in range(store.n_classes):
+            here = simd.down(above[chunk, k], upper[k]) * simd.up(below[chunk, k], lower[k])
             without += simd.total(here)
-            hung += simd.total(simd.both(here, simd.load_block(pool, subtree + k)))
-        if is_origin:
-            simd.store(scratch.origin, chunk, without / hung)
+            hung += simd.total(here * subtree[chunk, k])
+        if place.is_origin:
+            at_origin[chunk] = without / hung
         else:
-            ratio = hung / without * simd.load(scratch.origin, chunk)
-            gain += simd.load(weights, chunk) * simd.log(ratio)
-        a, b, subtree = a + n_classes, b + b_chunk, subtree + n_classes
+            gain += simd.chunks(weights)[chunk] * simd.log(hung / without * at_origin[chunk])
     return float(simd.across(gain))
 
 
 @inner_kernel
-def _push(nodes: Integers, stack: Integers, top: int, path: tuple[int, int, int, int, int]) -> int:
+def _add_visits(
+    tree: BinaryTree, waiting: Any, n_waiting: int, onward: tuple[bool, int, int, int, int]
+) -> int:
     """Put the two edges beyond the last on the stack, and return its new height.
 
-    `path` has the stack's columns from `_RISING` on. The root has no edge, and a leaf none beyond.
+    `onward` says whether the walk leaves the last edge at its top, and has the rest of a visit.
     """
-    rising, depth, last, slot, matrix = path
-    for side in range(2):
-        node = nodes[last, (PARENT if rising else LEFT) + side]
-        if node > 0:
-            stack[top, _NODE], stack[top, _RISING] = node, rising * (1 - side)
-            stack[top, _DEPTH], stack[top, _LAST] = depth, last
-            stack[top, _SLOT], stack[top, _MATRIX] = slot, matrix
-            top += 1
-    return top
+    rises, distance, last, slot, matrix = onward
+    if rises:
+        beyond = tree.parent[last], tree.sibling[last]
+    else:
+        beyond = tree.children[last, 0], tree.children[last, 1]
+    for node in beyond:
+        if node > 0:  # the root has no edge, and a leaf no children
+            visit = waiting[n_waiting]
+            visit.node, visit.distance, visit.last = node, distance, last
+            visit.slot, visit.matrix = slot, matrix
+            n_waiting += 1
+    return n_waiting
+
+
+@inner_kernel
+def _step_to(tree: BinaryTree, visit: Any, out: int) -> Step:
+    """The step of pruning that fills `out` with the partial of all that lies behind a visit."""
+    parent = tree.parent[visit.node]
+    if visit.node == tree.parent[visit.last]:  # on the way up, past the last edge's sibling
+        side = tree.sibling[visit.last]
+        return Step(out, visit.slot, visit.matrix, tree.below[side], side, UPWARD)
+    if visit.last == parent:  # on the way down, past this edge's sibling
+        side = tree.sibling[visit.node]
+        return Step(out, visit.slot, visit.matrix, tree.below[side], side, DOWNWARD)
+    # The walk has come up the sibling's edge, and turns down.
+    return Step(out, tree.above[parent], parent, visit.slot, visit.matrix, DOWNWARD)
 
 
 @kernel
 def scan(
     store: Store,
     matrices: Singles,
-    nodes: Integers,
+    tree: BinaryTree,
     subtrees: Integers,
-    columns: tuple[Singles, float],
+    weights: Singles,
+    cutoff: float,
     scratch: Scratch,
     all_gains: Floats,
 ) -> None:
     """Set `all_gains` (subtrees, nodes) for each edge that a subtree reaches.
 
-    `columns` has the patterns' weights and a cutoff: a path ends where it has lost that much and is
-    still losing.
+    A path ends where it has lost `cutoff` log units, and is still losing.
     """
-    (weights, cutoff), n, stack, step = columns, len(nodes), scratch.stack, scratch.step[0]
+    n_nodes, waiting = len(tree.parent), scratch.waiting
     for number, subtree in enumerate(subtrees):
-        gains, joint, sibling = all_gains[number], nodes[subtree, PARENT], nodes[subtree, SIBLING]
-        step[0], step[1], step[2] = scratch.first_slot, nodes[subtree, BELOW], subtree
-        step[3], step[4], step[5] = ONES, 0, UPWARD  # the subtree's message alone
-        run_steps(store, matrices, scratch.step)
-        place = nodes[joint, ABOVE], joint, nodes[sibling, BELOW], sibling
-        _hung(store, matrices, place, weights, scratch, subtree > 0)
+        gains, joint, sibling = all_gains[number], tree.parent[subtree], tree.sibling[subtree]
+        message = Step(scratch.first_slot, tree.below[subtree], subtree, ONES, 0, UPWARD)
+        take_step(store, matrices, message)
+        above, below = tree.above[joint], tree.below[sibling]
+        _gain(store, matrices, _Place(above, joint, below, sibling, True), weights, scratch)
         gains[sibling] = gains[joint] = 0.0
-        top = n - n  # a zero of the type that later calls have, so that one compilation serves
-        for rising in range(2):
-            last, slot = (
-                (joint, nodes[sibling, BELOW]) if rising else (sibling, nodes[joint, ABOVE])
-            )
-            top = _push(nodes, stack, top, (rising, n - n + 1, last, slot, JOINED * n + sibling))
-        while top:
-            top -= 1
-            node, rising, depth = stack[top, _NODE], stack[top, _RISING], stack[top, _DEPTH]
-            last, own = stack[top, _LAST], scratch.first_slot + depth
-            beside = nodes[last if rising else node, SIBLING]
-            step[0], step[1], step[2] = own, stack[top, _SLOT], stack[top, _MATRIX]
-            step[3], step[4], step[5] = nodes[beside, BELOW], beside, UPWARD if rising else DOWNWARD
-            if not rising and beside == last:  # the path has turned down, at the top of both edges
-                step[3], step[4] = step[1], step[2]
-                step[1], step[2] = nodes[nodes[node, PARENT], ABOVE], nodes[node, PARENT]
-            run_steps(store, matrices, scratch.step)
-            above, below = (nodes[node, ABOVE], own) if rising else (own, nodes[node, BELOW])
-            place = above, HALF * n + node, below, HALF * n + node
-            gain = gains[node] = _hung(store, matrices, place, weights, scratch, subtree < 0)
-            is_hopeful = depth < _ALWAYS_VISITED or gain > -cutoff or gain > gains[last]
-            if depth < RADIUS and is_hopeful:
-                top = _push(nodes, stack, top, (rising, depth + 1, node, own, node))
+
+        n_waiting, joined = 0, JOINED * n_nodes + sibling
+        for rises in (False, True):
+            last, slot = (joint, below) if rises else (sibling, above)
+            n_waiting = _add_visits(tree, waiting, n_waiting, (rises, 1, last, slot, joined))
+        while n_waiting:
+            n_waiting -= 1
+            visit = waiting[n_waiting]
+            node, distance, last = visit.node, visit.distance, visit.last
+            behind, rises = scratch.first_slot + distance, node == tree.parent[last]
+            take_step(store, matrices, _step_to(tree, visit, behind))
+            above, below = (tree.above[node], behind) if rises else (behind, tree.below[node])
+            half = HALF * n_nodes + node
+            gain = _gain(store, matrices, _Place(above, half, below, half, False), weights, scratch)
+            gains[node] = gain
+            is_hopeful = distance < _ALWAYS_VISITED or gain > -cutoff or gain > gains[last]
+            if distance < RADIUS and is_hopeful:
+                onward = rises, distance + 1, node, behind, node
+                n_waiting = _add_visits(tree, waiting, n_waiting, onward)

@@ -9,7 +9,7 @@ from ...arrays import Floats
 from ..forms import Form
 
 #: The standard deviations that a penalty on deviations can have, in the order that they are kept:
-#: of a composition bias, of a single log rate, and of the bias towards G and C together.
+#: of a composition bias, of a single log rate, and of the bias along the alphabet's contrast.
 SPREAD_NAMES = ("composition_spread", "exchange_spread", "gc_spread")
 
 
@@ -51,7 +51,7 @@ class EdgeModel:
     def deviations(self, form: Form) -> Floats:
         """(deviations, free): the ways in which an edge's log rates may stray.
 
-        The columns follow `form.free`, the (from, to) pairs of bases. The rows should be linearly
+        The columns follow `form.free`, the (from, to) pairs of states. The rows should be linearly
         independent, and none a change of all rates alike, which is the edge's length. Those of
         `form.deviations` are also orthonormal, so that one spread means the same for each.
         """

@@ -6,9 +6,6 @@ from ...arrays import Floats
 from ..forms import Form
 from .base import EdgeModel
 
-# A bias towards a base is shared by the three entries of a matrix that arrive at it.
-_ENTRIES_PER_BASE = 3.0
-
 
 class Pooled(EdgeModel):
     """An edge's deviations are Gaussian, with spreads that `fitting.spreads` estimates."""
@@ -21,9 +18,10 @@ class Pooled(EdgeModel):
         return form.deviations
 
     def deviation_variances(self, form: Form) -> Floats:
-        """(deviations, 3). Most real drift is in GC content, so that has a spread of its own."""
+        """(deviations, 3). Most real drift is along the contrast, which has a spread of its own."""
+        n_arriving = form.n_states - 1.0  # the entries that share a bias towards one state
         number = np.arange(len(form.deviations))
         is_bias = number < len(form.root_basis)
-        composition = _ENTRIES_PER_BASE * (is_bias & (number > 0))
-        gc = _ENTRIES_PER_BASE * (is_bias & (number == 0))
+        composition = n_arriving * (is_bias & (number > 0))
+        gc = n_arriving * (is_bias & (number == 0))
         return np.column_stack([composition, np.ones(len(number)), gc])

@@ -14,9 +14,9 @@ class Shifts(EdgeModel):
     seeks_regimes = True
 
     def regime_names(self, form: Form) -> list[str]:
-        """A shift's terms are the log odds of its bias towards each base."""
+        """A shift's terms are the log odds of its bias towards each state."""
         return form.odds_names
 
     def regime_rates(self, form: Form, background: Floats, own_terms: Floats) -> Floats:
-        """(free, terms): the background's log rates, plus the bias to the base arrived at."""
+        """(free, terms): the background's log rates, plus the bias to the state arrived at."""
         return background + form.base_design[form.arrivals] @ own_terms
