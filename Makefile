@@ -4,8 +4,9 @@ PYTHON ?= python3
 DATA ?= $(EMPAR_DATA)
 #: Those on which the free model is timed, beside cogent3, which takes up to 15 minutes for each.
 SETS ?= $(if $(DATA),thermus5 vert17 brca55 grass59)
+IN_PARALLEL = --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
-.PHONY: demo test lint test-install test-browser test-galaxy bench validate clean
+.PHONY: demo test test-slow lint test-install test-browser test-galaxy bench validate clean
 
 demo: .venv/ready
 	.venv/bin/empar run examples/springs.yaml -o examples/springs.nc
@@ -13,7 +14,10 @@ demo: .venv/ready
 	@echo "Report: examples/springs.html"
 
 test: .venv-test/ready
-	.venv-test/bin/pytest -q --numprocesses=auto --maxprocesses=4 --dist=loadfile
+	.venv-test/bin/pytest -q -m 'not slow' $(IN_PARALLEL)
+
+test-slow: .venv-test/ready
+	.venv-test/bin/pytest -q -m slow $(IN_PARALLEL)
 
 lint: .venv-test/ready
 	.venv-test/bin/ruff check .

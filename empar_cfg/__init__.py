@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import EmparWarning, InputError
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .dataset.storage import load, save
@@ -31,7 +32,6 @@ if TYPE_CHECKING:
     from .workflows.single import fit, run, search
     from .workflows.symmetry import symmetry
 
-__version__ = "1.2.0"
 __all__ = [
     "EmparWarning",
     "InputError",

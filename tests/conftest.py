@@ -10,6 +10,14 @@ import empar_cfg as empar
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Every test on public data is slow."""
+    for item in items:
+        if "real_data" in item.fixturenames:
+            item.add_marker("slow")
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of public data sets, which are not part of the project."""

@@ -82,6 +82,7 @@ def test_combinations_and_pairs(loci, tmp_path, monkeypatch):
         empar.batch(spec | {"alignment": "gene*"})
 
 
+@pytest.mark.slow
 def test_processes_and_a_cluster_give_the_same_numbers(loci):
     from distributed import Client, LocalCluster
 
@@ -155,6 +156,7 @@ def test_a_task_that_kills_its_worker_fails_alone():
     assert isinstance(found.pop(3), Exception) and found == {i: i for i in range(10) if i != 3}
 
 
+@pytest.mark.slow
 def test_and_so_it_does_on_a_cluster():
     import dask
     from distributed import LocalCluster
@@ -171,6 +173,7 @@ def test_and_so_it_does_on_a_cluster():
     assert worker_died(found.pop(0)) and found == {1: 1, 2: 2, 3: 3, 4: 4}
 
 
+@pytest.mark.slow
 def test_a_killed_batch_resumes(loci, tmp_path):
     loci.write_text(loci.read_text() + "starts: 200\n")
     process = subprocess.Popen(

@@ -156,6 +156,7 @@ def test_a_killed_study_keeps_the_loci_that_it_had_finished(study, tmp_path, mon
     assert len(searched) == 5 and empar.load(tmp_path / "a.nc").equals(study)
 
 
+@pytest.mark.slow
 def test_the_trees_are_the_same_on_dask_with_a_worker_killed(study, tmp_path, monkeypatch):
     from distributed import LocalCluster
 

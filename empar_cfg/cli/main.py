@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
-from .. import __version__
 from ..errors import InputError
+from ..version import __version__
 from . import fitting, galaxy, results, studies, symmetry
 from .setting_names import in_flags
 from .terminal import in_users_terms, name_settings_by, printing_warnings, reporting_errors

@@ -13,10 +13,10 @@ from typing import Any
 import xarray as xr
 import yaml
 
-from .. import __version__
 from ..errors import InputError
 from ..files import expanded, from_home
 from ..spec.studies import paths_of, read_folder
+from ..version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "xarray")
 #: The keys that could name a file in a spec of release 1.2.0.

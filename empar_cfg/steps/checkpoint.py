@@ -24,10 +24,10 @@ from typing import Any, BinaryIO
 import numpy as np
 import xarray as xr
 
-from .. import __version__
 from ..files import MEGABYTE, display_name, reason
 from ..inputs.gather import Inputs
 from ..spec.resolved import Spec
+from ..version import __version__
 
 #: A job that has run for fewer seconds is not worth a file.
 WORTH_KEEPING = 0.5

@@ -12,7 +12,6 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
 from ..errors import InputError, did_you_mean, listed, quoted
 from ..files import File, expanded, read_file
 from ..inputs.constraint import constraint_tips
@@ -22,6 +21,7 @@ from ..spec.patterns import absolute, is_pattern
 from ..spec.reading import Draft
 from ..spec.resolved import INPUT_KEYS, Spec, SpecSource, draft_from, is_newick_text, resolve
 from ..spec.schema import BATCH_KEYS, CHOSEN_KEYS
+from ..version import __version__
 
 MAX_JOBS = 1_000_000
 

@@ -13,11 +13,11 @@ from functools import partial
 from itertools import chain, islice
 from typing import Any
 
-from .. import __version__
 from ..core.machine.threads import available_cores
 from ..errors import InputError, quoted, warn
 from ..files import MEGABYTE, read_file
 from ..steps.tasks import Pair, in_this_process, worker_died
+from ..version import __version__
 
 _PATIENCE_SECONDS = 2
 _TASKS_PER_WORKER = 3  # out at a time: enough to keep a worker busy, and few to bound the memory
