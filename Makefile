@@ -41,6 +41,7 @@ bench: .venv/ready .venv-cogent3/ready
 	EMPAR_DATA='$(DATA)' .venv/bin/python benchmarks/default_speed.py
 	EMPAR_DATA='$(DATA)' .venv/bin/python benchmarks/answers.py
 	.venv/bin/python benchmarks/many_loci.py
+	.venv/bin/python benchmarks/first_run.py
 
 validate: .venv/ready
 	.venv/bin/python benchmarks/paper_study.py

@@ -25,7 +25,7 @@ requirements:
     - loky >=3.4
     - matplotlib-base >=3.8
     - netcdf4 >=1.7
-    - numba >=0.60
+    - numba >=0.60,<0.69
     - numpy >=1.26
     - pandas >=2.2
     - pyyaml >=6
@@ -39,6 +39,7 @@ test:
     - test-data/locus1.fasta
     - test-data/tree.nwk
   commands:
+    - empar compile
     - empar fit test-data/tree.nwk test-data/locus1.fasta GMM -o result.nc
     - empar export result.nc --format html -o report.html
 

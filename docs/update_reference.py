@@ -1,11 +1,15 @@
-"""Rewrite the tables in spec.md and dataset.md from the schema and the declared variables."""
+"""Rewrite what is derived from the code: the tables in spec.md and dataset.md, from the schema and
+the declared variables, and the list of the kernels' signatures.
+"""
 
 import json
 import re
 from pathlib import Path
 
+from empar_cfg.core.machine.signatures import LIST_PATH
 from empar_cfg.dataset.variables import GROUPS
 from empar_cfg.spec.schema import choices_of, rules
+from empar_cfg.workflows.compiling import signatures_text
 
 DOCS = Path(__file__).parent
 
@@ -42,3 +46,4 @@ def updated_pages():
 if __name__ == "__main__":
     for path, text in updated_pages():
         path.write_text(text)
+    Path(LIST_PATH).write_text(signatures_text())

@@ -7,6 +7,7 @@ from contextlib import closing
 
 import xarray as xr
 
+from .core.machine.shared_compiling import compiling_on
 from .core.machine.threads import working
 from .dataset.diagnostics import fit_warnings
 from .dataset.significance import tested
@@ -46,7 +47,7 @@ def execute(
     """
     started = time.perf_counter()
     check_outputs({"nc": spec["output"]}, spec.input_paths)
-    with working(threads) as workers:
+    with working(threads) as workers, compiling_on(workers.count):
         inputs = gather(spec, workers)
         if inputs.outgroup != spec.outgroup:  # one locus of many may lack some of it
             spec = spec.with_values(outgroup=inputs.outgroup or None)

@@ -109,6 +109,7 @@ def test_the_exported_spec_runs_to_the_same_numbers(locus, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_ladder_of_3000_taxa():
     alignment, truth = empar.simulate(ladder(3000), "K80", 300)
     result = empar.fit(ladder(3000), alignment, "K80", starts=1, tolerance=1e-2)
@@ -251,8 +252,8 @@ def test_initial_may_have_another_model_and_tree(six, first, second):
 def test_provenance_has_checksums_and_no_user(result, locus):
     record = json.loads(result.attrs["provenance"])
     assert record["checksums"]["alignment"] == hashlib.sha256(locus[1].read_bytes()).hexdigest()
-    assert set(record) == {"versions", "created", "checksums", "seconds"}
-    assert f"{Path.home()}/" not in result.attrs["spec"]
+    assert set(record) == {"versions", "created", "checksums", "input_files", "seconds"}
+    assert f"{Path.home()}/" not in result.attrs["spec"] + result.attrs["provenance"]
 
 
 def test_checksums_are_the_same_from_spare_threads(locus):

@@ -49,6 +49,7 @@ def test_simulated_patterns_have_their_exact_probabilities(model, keys):
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.slow
 def test_intervals_cover_and_p_values_are_uniform(model):
     hits, p_values = [], []
     for seed in range(80):
@@ -153,6 +154,7 @@ def test_tests_that_cannot_apply_are_refused(locus, result):
 
 
 @pytest.mark.parametrize("rates", ["uniform", "gamma"])
+@pytest.mark.slow
 def test_expected_observed_and_bootstrap_errors_agree(rates):
     alignment, _ = empar.simulate(
         QUARTET, "SSM", 50000, gamma_shape=1.0 if rates == "gamma" else None

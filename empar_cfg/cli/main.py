@@ -11,7 +11,7 @@ import click
 
 from ..errors import InputError
 from ..version import __version__
-from . import fitting, galaxy, results, studies, symmetry
+from . import compiling, fitting, galaxy, results, studies, symmetry
 from .setting_names import in_flags
 from .terminal import in_users_terms, name_settings_by, printing_warnings, reporting_errors
 
@@ -66,6 +66,7 @@ for _command in (
     studies.simulate,
     studies.batch,
     studies.quartets,
+    compiling.compile_command,
     galaxy.galaxy_job,
 ):
     empar.add_command(_command)

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -53,10 +54,35 @@ def test_a_read_only_installation_fits_and_searches(source, environment, tmp_pat
             )
     finally:
         subprocess.run(["chmod", "-R", "u+w", home, package], check=True)
-    assert not list(home.iterdir()) and not list(package.rglob("*.nbi"))
+    assert not list(home.iterdir()) and not list(package.rglob("*.nbc"))
     assert empar.load(tmp_path / "run.nc")["covariance"].shape == (n_parameters, n_parameters)
     assert re.search(r"\(Dog:[^,]+,Eel:[^)]+\)100:", empar.export(tmp_path / "found.nc", "newick"))
     assert empar.export(tmp_path / "study.nc", "gene-trees").count(";\n") == 2
+
+
+@pytest.mark.parametrize("end", ["oldest", "newest"])
+def test_the_ends_of_the_range_of_numba_give_the_same_search(end, environment, tmp_path):
+    needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    oldest, too_new = re.search(r"numba>=([0-9.]+),<0\.([0-9]+)", " ".join(needs)).groups()
+    if end == "oldest" and sys.version_info >= (3, 13):
+        pytest.skip("the oldest Numba does not run on this Python")
+    version = oldest if end == "oldest" else f"0.{int(too_new) - 1}"
+    install = [environment / "bin/python", "-m", "pip", "--quiet", "install"]
+    subprocess.run([*install, ROOT, f"numba=={version}.*"], check=True)
+
+    alignment, cache = ROOT / "examples/drift.fasta", tmp_path / "cache"
+    variables = {"NUMBA_CACHE_DIR": cache, "HOME": tmp_path, "PATH": os.defpath}
+    stored = []
+    for arguments in (["compile"], ["search", alignment, "--support", "100", "-o", "found.nc"]):
+        command = [environment / "bin/empar", *arguments]
+        subprocess.run(command, cwd=tmp_path, env=variables, check=True)
+        stored.append({path: path.stat().st_mtime_ns for path in cache.rglob("*.nbc")})
+    assert stored[0] and stored[1] == stored[0]
+    assert not list(cache.rglob("*.nbi")), "it fell back on Numba's plain cache"
+    found, expected = empar.load(tmp_path / "found.nc"), empar.search(alignment, support=100)
+    assert f'"numba": "{version}.' in found.attrs["provenance"]
+    assert found["edge_parent"].equals(expected["edge_parent"])
+    assert abs(found["log_likelihood"] - expected["log_likelihood"]) < 0.1
 
 
 def test_processes_can_compile_at_the_same_time(locus, tmp_path):

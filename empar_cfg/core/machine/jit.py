@@ -1,21 +1,22 @@
-"""The one decorator behind every compiled kernel, and its cache on disk.
+"""The one decorator behind every compiled kernel.
 
-Numba's own cache looks at a kernel's file alone, though the kernels and constants of other files
-are compiled into it. Here the cached files' names hold a checksum of the kernel's file and of all
-that it imports from this package, directly or not. It is in the name because Numba writes its
-index first: were the disk then full, a fresh index would point at the old code.
+Numba's plain cache ignores a folder that is read-only, as a container's is, and fails on one that
+is full or damaged. So kernels have a cache of their own (kernel_files.py). It rests on a few of
+Numba's internals, all named in this file. Where those have changed, the plain cache is used.
 """
 
-import hashlib
-import os
-import re
-from collections.abc import Callable, Iterator
+import inspect
+import pickle
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import partial
+from importlib import import_module
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching
+
+from . import kernel_files
+from .shared_compiling import compile_in_turn
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,89 +29,62 @@ _OPTIONS: dict[str, Any] = {
     # Kernels never allocate, so they need no reference counts. They compile faster without.
     "_nrt": False,
 }
-_PACKAGE_PARENT = os.path.normpath(os.path.join(__file__, *[os.pardir] * 4))
-_PACKAGE = __name__.partition(".")[0]
-_IMPORT = re.compile(r"(?m)^ *(?:from (\.*)([\w.]*) )?import (\([^)]*\)|.*)")
 
 
-def _imported(path: str, source: str) -> Iterator[str]:
-    """The package's files that the import statements of `source` name."""
-    for dots, module, names in _IMPORT.findall(source):
-        folder = _PACKAGE_PARENT
-        if dots:
-            folder = os.path.normpath(os.path.join(path, *[os.pardir] * len(dots)))
-        for name in ["", *re.findall(r"[\w.]+", names)]:
-            parts = f"{module}.{name}".strip(".").split(".")
-            if dots or parts[0] == _PACKAGE:
-                stem = os.path.join(folder, *parts)
-                yield from filter(os.path.isfile, [stem + ".py", os.path.join(stem, "__init__.py")])
+class _Cache:
+    """What a kernel asks for its machine code before it compiles, and hands it to afterwards."""
 
+    def __init__(self, function: Callable[..., Any], plain: Any) -> None:
+        """Raises an error if Numba's internals, such as its `plain` cache, are not as we know."""
+        self._function = function
+        kernel_files.file_stem(function)  # which reads its source as it is now, on import
+        self._dumps = import_module("numba.core.serialize").dumps
+        result_class = import_module("numba.core.compiler").CompileResult
+        self._reduce, self._rebuild = result_class._reduce, result_class._rebuild
+        for method in (plain.load_overload, plain.save_overload):
+            inspect.signature(method).bind("two", "arguments")
 
-@cache
-def _scanned(path: str) -> tuple[bytes, set[str]]:
-    """A source file's digest, and the package's files that it imports."""
-    with open(path, "rb") as stream:
-        source = stream.read()
-    return hashlib.sha256(source).digest(), set(_imported(path, source.decode()))
-
-
-@cache
-def _checksum(path: str) -> str:
-    """A checksum of a source file, and of all that it imports from the package."""
-    found, waiting = dict[str, bytes](), [path, __file__]
-    while waiting:
-        if (each := waiting.pop()) not in found:
-            found[each], imported = _scanned(each)
-            waiting += imported
-    return hashlib.sha256(b"".join(found[each] for each in sorted(found))).hexdigest()[:16]
-
-
-class _Naming(caching.CompileResultCacheImpl):
-    """Puts that checksum into the names of a kernel's cached files."""
-
-    def __init__(self, function: Any) -> None:
-        self.checksum = _checksum(function.__code__.co_filename)
-        super().__init__(function)
-
-    def get_filename_base(self, fullname: str, abiflags: str) -> str:
-        """The name of the cached files, without their endings."""
-        self.kernel_name = fullname
-        return str(super().get_filename_base(f"{fullname}-{self.checksum}", abiflags))
-
-
-class _Cache(caching.FunctionCache):
-    """A folder that is full or unreadable, or a damaged file in it, costs only the compile time."""
-
-    _impl_class = _Naming
+    @property
+    def cache_path(self) -> str | None:
+        """The folder that Numba reports in a kernel's `stats`."""
+        return kernel_files.writable_folder()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The cached machine code, or None if there is none that can be read."""
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # unpickling a damaged file may raise anything
-            self._remove(current=True)
-            return None
+        for path in kernel_files.stored_paths(kernel_files.file_stem(self._function, signature)):
+            with suppress(Exception), open(path, "rb") as stream:  # damage may raise anything
+                context.refresh()
+                return self._rebuild(context, *pickle.load(stream))
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        """Cache new machine code in place of that of any older source."""
-        self._remove(current=False)
+        """Cache new machine code, unless it holds addresses of this process. No job fails by it."""
+        stem = kernel_files.file_stem(self._function, signature)
         with suppress(Exception):
-            super().save_overload(signature, compiled)
+            if not compiled.library.has_dynamic_globals:
+                kernel_files.store(stem, self._dumps(self._reduce(compiled)))
 
-    def _remove(self, current: bool) -> None:
-        """Delete this kernel's files: those of the present source, or those of any other."""
-        with suppress(OSError):
-            for name in os.listdir(self.cache_path):
-                own = name.startswith(f"{self._impl.kernel_name}-")
-                if own and (self._impl.checksum in name) == current:
-                    os.unlink(os.path.join(self.cache_path, name))
+
+def _with_plain_cache(function: Callable[..., Any]) -> Any:
+    """Compile with Numba's own cache, which names its files after the function.
+
+    It would notice a change to the kernel's own source file alone, so the name says the rest.
+    """
+    try:
+        function.__qualname__ = kernel_files.file_stem(function).replace("-", "_")
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except (RuntimeError, OSError):  # no folder can be written, or the source cannot be read
+        return numba.njit(**_OPTIONS)(function)
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` without the GIL, cached on disk wherever a folder is writable."""
+    """Compile `function` without the GIL at its first call, and cache it on disk."""
     compiled: Any = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError, OSError):  # no folder takes a cache, as in a read-only container
-        compiled._cache = _Cache(function)
+    try:
+        compiled._cache = _Cache(function, plain=compiled._cache)
+        compiled.compile = partial(compile_in_turn, function, compiled.compile)
+    except Exception:  # there is no telling how a change of Numba's would show
+        compiled = _with_plain_cache(function)
     return cast(Function, compiled)
 
 
