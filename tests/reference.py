@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 from scipy import integrate, linalg, stats
-from scipy.special import logsumexp, softmax
+from scipy.special import expit, logsumexp, softmax
 from threadpoolctl import ThreadpoolController
 
 # On a busy machine, BLAS's threads wait for each other far longer than a 4 x 4 solve takes.
@@ -61,18 +61,27 @@ def brute_force(tree, codes, process):
     return probabilities, counts, posteriors
 
 
-def pruning(tree, codes, process):
-    """Site log-likelihoods by pruning in logarithms, with no patterns and no rescaling."""
+def site_logs(tree, tips, classes):
+    """Site log-likelihoods by pruning in logarithms, with no patterns and no rescaling.
+
+    `tips` (taxa, sites, states) marks the states that each taxon could have. Each class is
+    (weight, matrices, root distribution).
+    """
     terms = []
     with np.errstate(divide="ignore"):
-        for weight, matrices, root in classes(process):
-            logs = np.zeros((tree.n_nodes, codes.shape[1], 4))
-            logs[tree.leaves] = np.log((codes[:, :, None] >> np.arange(4)) & 1)
+        for weight, matrices, root in classes:
+            logs = np.zeros((tree.n_nodes, *tips.shape[1:]))
+            logs[tree.leaves] = np.log(tips)
             for node in range(tree.n_edges, 0, -1):
                 below = np.log(matrices[node - 1]) + logs[node][:, None, :]
                 logs[tree.parent[node]] += logsumexp(below, axis=2)
             terms.append(logsumexp(logs[0] + np.log(weight * root), axis=1))
     return logsumexp(terms, axis=0)
+
+
+def pruning(tree, codes, process):
+    """`site_logs` of DNA, under a matrix for each edge."""
+    return site_logs(tree, (codes[:, :, None] >> np.arange(4)) & 1, classes(process))
 
 
 def moved(process, step):
@@ -136,20 +145,35 @@ def plain_em_step(tree, codes, process):
 
 
 def plain_classes(tree_model, row):
-    """(roots, matrices) of each class, by the formula in tree_model.py, for one partition."""
+    """(weight, matrices, root) of each class, by the formula in tree_model.py, for one partition.
+
+    Any invariant class comes last.
+    """
     (edges, terms), design, form = tree_model.split(row), tree_model.terms, tree_model.model.form
-    n_classes, n_lengths = tree_model.model.sites.gamma_classes, tree_model.n_lengths
-    speeds = gamma_rates(tree_model.gamma_shape(terms), n_classes) if n_classes else [1.0]
-    roots, matrices = [], []
-    for speed, bias in zip(speeds, design.bias @ terms, strict=True):
-        roots.append(softmax(design.root @ terms + bias))
-        matrices.append([])
+    sites, n_lengths, n = tree_model.model.sites, tree_model.n_lengths, form.n_states
+    speeds = [1.0]
+    if sites.gamma_classes:
+        speeds = gamma_rates(tree_model.gamma_shape(terms), sites.gamma_classes)
+    invariant = expit(terms[design.groups["invariant"]]).item() if sites.invariant else 0.0
+    weights = np.log([each.weight for each in sites.mixture])
+    weights = softmax(weights + np.append(terms[design.groups["weight"]], 0))
+    found = []
+    for (weight, given), speed in product(zip(weights, sites.mixture, strict=True), speeds):
+        profile = np.array(given.profile or [1.0] * n)
+        bias = np.exp(design.bias[len(found)] @ terms) * profile / profile.mean()
+        root, matrices = np.exp(design.root @ terms) * bias, []
         for own, regime in zip(edges, tree_model.regime, strict=True):
             rates = np.exp(design.rates[regime] @ terms + own[n_lengths:] @ tree_model.deviations)
-            rates *= -4 / np.trace(form.generators(rates)[0])
-            rates *= own[:n_lengths] ** 2 * np.exp(terms[0]) * speed * np.exp(bias[form.arrivals])
-            matrices[-1].append(expm(form.generators(rates)[0]))
-    return np.array(roots), np.array(matrices)
+            rates *= -n / np.trace(form.generators(rates)[0])
+            rates *= own[:n_lengths] ** 2 * np.exp(terms[0]) * speed * given.rate
+            matrices.append(expm(form.generators(rates * bias[form.arrivals])[0]))
+        found.append(
+            ((1 - invariant) * weight / len(speeds), np.array(matrices), root / root.sum())
+        )
+    if sites.invariant:
+        still = np.tile(np.eye(n), (len(edges), 1, 1))
+        found.append((invariant, still, softmax(design.invariant_bases @ terms)))
+    return found
 
 
 def plain_lbfgs_step(gradient, inverse_information, steps, falls):

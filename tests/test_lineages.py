@@ -67,7 +67,9 @@ def test_the_matrices_are_the_formulas_and_the_gradient_is_the_slope(form, linea
         x = 0.2 * direction(model, (2, model.size), random)
         x[:, model.lengths] = 0.3 + x[:, model.lengths] / 4
         for row, classes in zip(x, model.classes(x), strict=True):
-            roots, matrices = reference.plain_classes(model, row)
+            plain = reference.plain_classes(model, row)[: len(classes.weights)]
+            weights, matrices, roots = zip(*plain, strict=True)
+            assert_allclose(classes.weights, weights, rtol=1e-10)
             assert_allclose(classes.roots, roots, rtol=1e-10)
             assert_allclose(classes.matrices, matrices, rtol=1e-7)
         gradient = objective.evaluate(x, penalty)[1]

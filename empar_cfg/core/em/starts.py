@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..alphabet import DNA
 from ..arrays import Flags, Floats
 from ..likelihood.evaluation import Likelihood
 from ..likelihood.patterns import Patterns
@@ -152,6 +153,8 @@ def fit_by_em(
     Three fifths of the starts are independent. The rest perturb the best so far, in rounds. Each
     start has its own random stream and the rounds are fixed, so threads change nothing.
     """
+    if patterns.alphabet is not DNA or len(model.sites.mixture) > 1:
+        raise ValueError("EM fits DNA alone, and no mixture of profiles")
     n_edges = patterns.tree.n_edges
     n_independent, per_round = -(-3 * effort.starts // 5), max(2, effort.starts // 10)
     across_starts = workers.serial() if is_small(patterns) else workers

@@ -25,7 +25,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..alphabet import DNA
 from ..arrays import FLOOR, Floats, Integers
 from ..likelihood.classes import Theta
 from ..likelihood.evaluation import Likelihood
@@ -127,8 +126,6 @@ class MatrixSteps:
     """EM for the paper's model, whose parameters are the entries of the matrices."""
 
     def __init__(self, likelihood: Likelihood, model: Model) -> None:
-        if model.form.alphabet is not DNA or len(model.sites.mixture) > 1:
-            raise ValueError("EM fits DNA alone, and no mixture of profiles")
         self.likelihood, self.model = likelihood, model
         self._n_matrices = 0 if model.sites.gamma_classes else likelihood.patterns.tree.n_edges
         self._ties = _ties(model, self._n_matrices)
