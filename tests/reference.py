@@ -164,9 +164,9 @@ def plain_classes(tree_model, row):
         root, matrices = np.exp(design.root @ terms) * bias, []
         for own, regime in zip(edges, tree_model.regime, strict=True):
             rates = np.exp(design.rates[regime] @ terms + own[n_lengths:] @ tree_model.deviations)
-            rates *= -n / np.trace(form.generators(rates)[0])
+            rates *= -n / np.trace(form.generators(rates))
             rates *= own[:n_lengths] ** 2 * np.exp(terms[0]) * speed * given.rate
-            matrices.append(expm(form.generators(rates * bias[form.arrivals])[0]))
+            matrices.append(expm(form.generators(rates * bias[form.arrivals])))
         found.append(
             ((1 - invariant) * weight / len(speeds), np.array(matrices), root / root.sum())
         )

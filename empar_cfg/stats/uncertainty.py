@@ -105,7 +105,7 @@ def uncertainty(
     n_edges, width = process.edge_parameters.shape
     source = _expected_patterns(patterns, process, workers) if expected else patterns
     free = ~at_boundary
-    matrix = information(patterns.tree, source.codes, source.weights, process, free, workers)
+    matrix = information(source, process, free, workers)
     unidentified = np.zeros(len(free), bool)
     inverse, unidentified[free] = invert(matrix[np.ix_(free, free)])
     unidentified |= known_lost

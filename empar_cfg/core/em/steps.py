@@ -208,7 +208,7 @@ class GeneratorSteps(MatrixSteps):
             self.likelihood.gradient.matrices[0],
         )
         generators, shape = self._generators_and_shape(position)
-        speeds, speed_slopes, _ = gamma_rate_slopes(shape, len(matrices))
+        speeds, speed_slopes = gamma_rate_slopes(shape, len(matrices))
         scaled = speeds[:, None, None, None] * generators
         np.maximum(exponential(scaled), FLOOR, out=matrices)
         _fill_theta(self._ties, position, self._theta)

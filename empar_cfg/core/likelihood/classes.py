@@ -53,18 +53,6 @@ class Classes:
     invariant: Floats  # (states,): P(the site never changes, and has this state)
     generators: Floats | None = None  # the logarithms of `matrices`, where a model has them
 
-    @classmethod
-    def stacked(cls, partitions: list["Classes"]) -> "Classes":
-        """The classes of several partitions, from those of each."""
-        generators = [each.generators for each in partitions]
-        return cls(
-            weights=np.array([each.weights for each in partitions]),
-            roots=np.array([each.roots for each in partitions]),
-            matrices=np.array([each.matrices for each in partitions]),
-            invariant=np.array([each.invariant for each in partitions]),
-            generators=None if generators[0] is None else np.array(generators),
-        )
-
     def __getitem__(self, p: int) -> "Classes":
         generators = None if self.generators is None else self.generators[p]
         return Classes(

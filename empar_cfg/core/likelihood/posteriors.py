@@ -1,43 +1,23 @@
-"""Posterior states at every node, pattern by pattern, for the information and for ancestors."""
-
-from dataclasses import dataclass
+"""The posterior states of the ancestors, pattern by pattern, by pruning up the tree and down."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..alphabet import Alphabet
-from ..arrays import FLOOR, Codes, Floats
+from ..arrays import FLOOR, Floats, Singles
 from ..tree import Tree
 from .classes import Classes
 from .patterns import Patterns
 
 _SAFE_DEGREE = 8  # a product of this many normalised messages cannot underflow
+_CELLS = 2**19  # of a working array
 
 
-@dataclass(frozen=True, eq=False)
-class Posteriors:
-    """One rate class. Arrays are (nodes, patterns, states); the root's parent has state 0."""
-
-    partials: Floats  # P(data below | state), each row rescaled
-    messages: Floats  # matrix @ partials
-    ratios: Floats  # the parent's posterior / messages
-    bases: Floats  # the node's posterior
-    logs: Floats  # (patterns,): log P(pattern | class)
-
-
-def node_matrices(classes: Classes) -> Floats:
-    """(classes, nodes, states, states). Every row of the root's matrix is the root distribution."""
-    root = np.repeat(classes.roots[:, None, None], classes.roots.shape[1], axis=2)
-    return np.asarray(np.maximum(np.concatenate([root, classes.matrices], axis=1), FLOOR))
-
-
-def class_posteriors(tree: Tree, alphabet: Alphabet, codes: Codes, matrices: Floats) -> Posteriors:
-    """`codes` is (taxa, patterns) and `matrices` is one class of `node_matrices`."""
-    partials, messages, ratios, bases = np.empty(
-        (4, tree.n_nodes, codes.shape[1], alphabet.n_states)
-    )
-    partials[tree.leaves] = alphabet.members.take(codes, axis=0)
-    logs = np.zeros(codes.shape[1])
+def _in_class(tree: Tree, tips: Floats, root: Floats, matrices: Floats) -> tuple[Floats, Floats]:
+    """Given the class of a site: P(state | pattern) as (inner nodes, patterns, states), and
+    log P(pattern). `tips` (taxa, patterns, states) marks the states that each taxon could have.
+    """
+    # A partial is P(data below | state), scaled to sum to 1; a message is its edge's matrix @ that.
+    partials, messages = np.empty((2, tree.n_nodes, *tips.shape[1:]))
+    partials[tree.leaves], logs, ones = tips, np.zeros(tips.shape[1]), np.ones(len(root))
     for node in range(tree.n_edges, -1, -1):
         if children := tree.children[node]:
             incoming = messages[children[0] : children[-1] + 1]
@@ -47,49 +27,44 @@ def class_posteriors(tree: Tree, alphabet: Alphabet, codes: Codes, matrices: Flo
                 product, logs = np.exp(summed - top[:, None]), logs + top
             else:
                 product = incoming.prod(axis=0)
-            size = product @ np.ones(alphabet.n_states)
-            logs += np.log(size)
-            np.divide(product, size[:, None], out=partials[node])
-        np.matmul(partials[node], matrices[node].T, out=messages[node])
-    for node, parent in enumerate(tree.parent.tolist()):
-        np.divide(bases[parent] if node else alphabet.members[1], messages[node], out=ratios[node])
-        np.multiply(partials[node], ratios[node] @ matrices[node], out=bases[node])
-    return Posteriors(partials, messages, ratios, bases, logs + np.log(messages[0, :, 0]))
+            size = product @ ones
+            partials[node], logs = product / size[:, None], logs + np.log(size)
+        if node:
+            np.matmul(partials[node], matrices[node - 1].T, out=messages[node])
+
+    at_root, posteriors = partials[0] @ root, partials  # each replaces its node's partial
+    posteriors[0] *= root / at_root[:, None]
+    for node in tree.inner_nodes[1:]:
+        posteriors[node] *= (posteriors[tree.parent[node]] / messages[node]) @ matrices[node - 1]
+    return posteriors[tree.inner_nodes], logs + np.log(at_root)
 
 
-def class_shares(classes: Classes, posteriors: list[Posteriors], common: Floats) -> Floats:
-    """(classes + 1, patterns): P(class | pattern), with the invariant class last.
-
-    `common` (patterns, states) marks the states that every taxon could have.
-    """
-    priors = np.log(np.maximum(classes.weights, FLOOR))
+def _over_classes(patterns: Patterns, run: slice, classes: Classes) -> Floats:
+    """(inner nodes, patterns, states): P(state | pattern), for a run of one partition's."""
+    members = patterns.alphabet.members
+    tips = members.take(patterns.codes[:, run], axis=0)
+    roots = np.maximum(classes.weights[:, None] * classes.roots, FLOOR)
+    each_class = zip(roots, np.maximum(classes.matrices, FLOOR), strict=True)
+    posteriors, logs = zip(
+        *(_in_class(patterns.tree, tips, *own) for own in each_class), strict=True
+    )
+    # The invariant sites are taken as one class for each state.
     with np.errstate(divide="ignore"):
-        fixed = np.log(common @ classes.invariant)
-    logs = np.vstack([[each.logs for each in posteriors] + priors[:, None], fixed])
-    shares = np.exp(logs - logs.max(axis=0))
-    return np.asarray(shares / shares.sum(axis=0))
+        invariant_logs = np.log(members[patterns.constant[run]] * classes.invariant)
+    joint = np.column_stack([*logs, invariant_logs])
+    shares = np.exp(joint - joint.max(axis=1, keepdims=True))
+    shares /= shares.sum(axis=1, keepdims=True)
+    varying = sum(shares[:, [k]] * own for k, own in enumerate(posteriors))
+    return np.asarray(varying + shares[:, len(logs) :])
 
 
-def chunks(n_patterns: int, cells_per_pattern: int) -> list[slice]:
-    """Runs of patterns whose working arrays take a few megabytes."""
-    size = min(max(2**19 // cells_per_pattern, 128), 4096)
-    return [slice(start, start + size) for start in range(0, n_patterns, size)]
-
-
-def ancestral_posteriors(patterns: Patterns, classes: Classes) -> NDArray[np.float32]:
+def ancestral_posteriors(patterns: Patterns, classes: Classes) -> Singles:
     """(inner nodes, sites, states): P(state | column), from the `classes` of all partitions."""
-    tree, inner, alphabet = patterns.tree, patterns.tree.inner_nodes, patterns.alphabet
-    result = np.empty((len(inner), len(patterns.weights), alphabet.n_states), np.float32)
-    for partition, run in enumerate(patterns.runs):
-        own, codes, constant = classes[partition], patterns.codes[:, run], patterns.constant[run]
-        for chunk in chunks(len(constant), alphabet.n_states * tree.n_nodes):
-            matrices, common = node_matrices(own), alphabet.members[constant[chunk]]
-            found = [class_posteriors(tree, alphabet, codes[:, chunk], each) for each in matrices]
-            shares = class_shares(own, found, common)[:, :, None]
-            invariant = common * own.invariant
-            invariant /= np.maximum(invariant.sum(axis=1, keepdims=True), 1e-300)
-            total = shares[-1] * invariant
-            for share, each in zip(shares, found, strict=False):
-                total = total + share * each.bases[inner]
-            result[:, run][:, chunk] = total
-    return result.take(patterns.of_site, axis=1)
+    tree, n_states = patterns.tree, patterns.alphabet.n_states
+    found = np.empty((len(tree.inner_nodes), len(patterns.weights), n_states), np.float32)
+    n_at_once = min(max(_CELLS // (n_states * tree.n_nodes), 128), 4096)
+    for own, whole in zip(classes, patterns.runs, strict=True):
+        for start in range(whole.start, whole.stop, n_at_once):
+            run = slice(start, min(start + n_at_once, whole.stop))
+            found[:, run] = _over_classes(patterns, run, own)
+    return found.take(patterns.of_site, axis=1)

@@ -151,9 +151,9 @@ class Form:
         return matrices[..., rows, columns]
 
     def generators(self, parameters: Floats) -> Floats:
-        """(edges, states, states): these free entries (edges, free), in rows that sum to zero."""
+        """(..., states, states): these free entries (..., free), in rows that sum to zero."""
         cells = parameters @ self.basis.reshape(-1, self.labels.size)
-        return cells.reshape(-1, *self.labels.shape)
+        return cells.reshape(*parameters.shape[:-1], *self.labels.shape)
 
 
 def _labels(letters: str) -> Integers:

@@ -32,25 +32,26 @@ class FreeMatrices:
         return self.local
 
     def _distribution(self, leading: Floats) -> Floats:
-        """(4,): base frequencies, from all but the last that the form leaves free."""
+        """(..., 4): base frequencies, from all but the last that the form leaves free."""
         form = self.model.form
         last = form.root_labels == form.root_labels.max()
         return np.asarray(np.maximum(last / last.sum() + leading @ form.root_basis, 0.0))
 
     def process(self, row: Floats) -> Process:
-        """The process whose `estimates` are `row`."""
-        form, sites, rest = self.model.form, self.model.sites, row[self.local.size :]
-        changes, n_root = form.generators(row[self.local]), len(form.root_basis)
-        root = invariant_bases = self._distribution(rest[:n_root])
-        invariant = 0.0
-        if sites.invariant:
-            invariant = rest[-1 - n_root]
-            invariant_bases = self._distribution(rest[len(rest) - n_root :])
+        """The process whose `estimates` are `row`. Several rows give each value one more axis."""
+        form, sites, n_root = self.model.form, self.model.sites, len(self.model.form.root_basis)
+        entries, root, rest = np.split(row, [self.local.size, self.local.size + n_root], axis=-1)
+        changes = form.generators(entries.reshape(*row.shape[:-1], *self.local.shape))
+        root = invariant_bases = self._distribution(root)
         if sites.gamma_classes:
-            matrices, generators, shape = exponential(changes), changes, rest[n_root]
+            matrices, generators, shape = exponential(changes), changes, rest.T[0]
+            rest = rest[..., 1:]
         else:
             matrices = np.maximum(np.eye(4) + changes, 0.0)
             generators, shape = np.zeros_like(changes), np.inf
+        invariant = 0.0
+        if sites.invariant:
+            invariant, invariant_bases = rest.T[0], self._distribution(rest[..., 1:])
         return Process(self.model, matrices, root, generators, shape, invariant, invariant_bases)
 
     def names(self) -> tuple[list[str], list[str]]:
@@ -69,31 +70,31 @@ class FreeMatrices:
 
     def classes(self, x: Floats) -> Classes:
         """The classes of sites of each row of `x`."""
-        return Classes.stacked([self.process(row).classes() for row in x])
+        return self.process(x).classes()
 
-    def expand(self, x: Floats, theta: Theta) -> Classes:
+    def expand(self, x: Floats, theta: Theta) -> Process:
         """Fill `theta` for each row of `x`."""
-        classes = self.classes(x)
-        classes.write_theta(theta)
-        return classes
+        process = self.process(x)
+        process.classes().write_theta(theta)
+        return process
 
-    def gradient(self, x: Floats, steps: Classes, theta: Theta, by_theta: Theta) -> Floats:
+    def gradient(self, x: Floats, steps: Process, theta: Theta, by_theta: Theta) -> Floats:
         """(rows, size): the gradient in `x`, from that in `theta`."""
-        return np.array([self._row_gradient(x[i], steps[i], by_theta, i) for i in range(len(x))])
-
-    def _row_gradient(self, row: Floats, classes: Classes, by_theta: Theta, i: int) -> Floats:
-        """(size,): the same for one row, which is row `i` of `by_theta`."""
-        form, sites, process = self.model.form, self.model.sites, self.process(row)
-        by_matrix, by_root = by_theta.matrices[i, 0], by_theta.roots[i].mean(axis=0)
-        rest = [(1 - process.invariant_proportion) * form.root_basis @ by_root]
-        if classes.generators is not None:
-            speeds, slopes, _ = gamma_rate_slopes(process.shape, sites.gamma_classes)
-            by_class = generator_gradient(classes.generators, by_theta.matrices[i])
-            by_matrix = np.tensordot(speeds, by_class, 1)
-            rest.append([(np.tensordot(slopes, by_class, 1) * process.generators).sum()])
+        form, sites, invariant = (
+            self.model.form,
+            self.model.sites,
+            np.c_[steps.invariant_proportion],
+        )
+        by_edge, by_root = by_theta.matrices[:, 0], by_theta.roots.mean(axis=1)
+        rest = [(1 - invariant) * by_root @ form.root_basis.T]
+        if sites.gamma_classes:
+            speeds, slopes = gamma_rate_slopes(steps.shape, sites.gamma_classes)
+            generators = np.einsum("pk,peij->pkeij", speeds, steps.generators)
+            by_class = generator_gradient(generators, by_theta.matrices)
+            by_edge = np.einsum("pk,pkeij->peij", speeds, by_class)
+            rest.append(np.einsum("pk,pkeij,peij->p", slopes, by_class, steps.generators))
         if sites.invariant:
-            by_invariant = by_theta.invariant[i]
-            rest.append([by_invariant @ process.invariant_distribution - by_root @ process.root])
-            rest.append(process.invariant_proportion * form.root_basis @ by_invariant)
-        by_edge = by_matrix.reshape(-1, 16) @ form.basis.reshape(-1, 16).T
-        return np.concatenate([by_edge.ravel(), *rest])
+            by_share = by_theta.invariant * steps.invariant_distribution - by_root * steps.root
+            rest += [by_share.sum(axis=1), invariant * by_theta.invariant @ form.root_basis.T]
+        by_entry = by_edge.reshape(-1, 16) @ form.basis.reshape(-1, 16).T
+        return np.column_stack([by_entry.reshape(len(x), -1), *rest])

@@ -1,7 +1,7 @@
 """Discrete gamma rates across sites (Yang 1994)."""
 
 import math
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,12 +24,11 @@ def gamma_rates(shape: Any, n_classes: int) -> Floats:
     return np.asarray(n_classes * (below[..., 1:] - below[..., :-1]))
 
 
-@lru_cache(maxsize=4096)
-def gamma_rate_slopes(shape: float, n_classes: int) -> tuple[Floats, Floats, Floats]:
-    """The rates with their first and second derivatives in the shape, by central differences."""
+def gamma_rate_slopes(shape: Any, n_classes: int) -> tuple[Floats, Floats]:
+    """(..., classes): the rates, and their derivatives in the shape by a central difference."""
     step = 1e-4 * shape
     low, rates, high = gamma_rates([shape - step, shape, shape + step], n_classes)
-    return rates, (high - low) / (2 * step), (high - 2 * rates + low) / step**2
+    return rates, (high - low) / np.expand_dims(2 * step, -1)
 
 
 @cache

@@ -53,14 +53,18 @@ class Process:
 
     def classes(self) -> Classes:
         """The classes of sites: under gamma rates, class k has the matrices exp(rate[k] Q)."""
-        n_classes, invariant = self.model.sites.n_classes, self.invariant_proportion
-        matrices, generators = self.matrices[None], None
+        n_classes, invariant = (
+            self.model.sites.n_classes,
+            np.expand_dims(self.invariant_proportion, -1),
+        )
+        matrices, generators = np.expand_dims(self.matrices, -4), None
         if self.model.sites.gamma_classes:
-            generators = gamma_rates(self.shape, n_classes)[:, None, None, None] * self.generators
+            rates = gamma_rates(self.shape, n_classes)
+            generators = np.einsum("...k,...eij->...keij", rates, self.generators)
             matrices = exponential(generators)
         return Classes(
-            weights=np.full(n_classes, (1 - invariant) / n_classes),
-            roots=np.tile(self.root, (n_classes, 1)),
+            weights=np.full(matrices.shape[:-3], (1 - invariant) / n_classes),
+            roots=np.expand_dims(self.root, -2).repeat(n_classes, axis=-2),
             matrices=matrices,
             invariant=invariant * self.invariant_distribution,
             generators=generators,

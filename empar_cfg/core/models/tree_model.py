@@ -265,8 +265,8 @@ class TreeModel:
         rates = np.exp(np.clip(steps.log_rates[0], -LARGEST_LOG, LARGEST_LOG))
         rates /= (rates @ self._tables.mean_exits)[:, None]
         generators = form.generators(rates * biases[:, None, form.arrivals])
-        generators[:, :, 0] = 1  # one equation of p Q = 0 gives way to sum(p) = 1
-        by_class = np.linalg.pinv(generators)[:, 0].reshape(len(biases), len(rates), -1)
+        generators[..., 0] = 1  # one equation of p Q = 0 gives way to sum(p) = 1
+        by_class = np.linalg.pinv(generators)[:, :, 0]
         varying, invariant = (
             np.tensordot(steps.weights[0], by_class, 1),
             self.invariant_proportion(terms),
