@@ -13,7 +13,6 @@ import empar_cfg as empar
 from empar_cfg.core.em.starts import neutral_start, run_from
 from empar_cfg.core.likelihood.evaluation import Likelihood
 from empar_cfg.core.likelihood.patterns import compress
-from empar_cfg.core.likelihood.repeats import ROWS
 from empar_cfg.core.machine.threads import Workers, working
 from empar_cfg.core.models.model import Model
 from empar_cfg.core.optimiser.lbfgs import Effort
@@ -40,7 +39,7 @@ def e_step(sets):
         with working(1):
             calls = [lambda f=evaluate: [f() for _ in range(20)], lambda: square @ square]
             twenty, product = in_turns(calls, 50)
-        n_rows = patterns.repeats.spans[:, patterns.tree.inner_nodes, ROWS].sum()
+        n_rows = patterns.repeats.spans["n_rows"][:, patterns.tree.inner_nodes].sum()
         each = [twenty / 20 / n for n in (n_patterns * patterns.tree.n_edges, n_rows)]
         each.append(MULTIPLY_ADDS * product / len(square) ** 3)
         figures = [*(f"{1e9 * t:.2f}" for t in each), f"{each[1] / each[2]:.1f}"]

@@ -58,10 +58,8 @@ def information(patterns: Patterns, process: Process, free: Flags, workers: Work
         before, after = np.split(model.gradient(x, moved, likelihood.theta, likelihood.gradient), 2)
         falls[own] = (before - after) / 2 * free
 
-    n_entries = (
-        len(columns) * sites.n_classes * process.matrices.size * len(patterns.repeats.blocks)
-    )
-    workers.map(difference, runs(len(columns), 1 + n_entries // _ENTRIES_AT_A_TIME))
+    of_row = sites.n_classes * process.matrices.size * len(patterns.repeats.blocks)
+    workers.map(difference, runs(len(columns), 1 + len(columns) * of_row // _ENTRIES_AT_A_TIME))
     # Each entry is measured twice, and the longer of the two steps has less rounding in it.
     falls *= steps[:, None]
     return np.asarray((falls + falls.T) / (steps[:, None] ** 2 + steps**2))

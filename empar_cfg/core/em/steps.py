@@ -203,10 +203,8 @@ class GeneratorSteps(MatrixSteps):
     def iterate(self, point: Floats) -> float:
         """One iteration of EM, as for matrices."""
         position, rates = point[POSITION], self._rates
-        matrices, by_matrix = (
-            self.likelihood.theta.matrices[0],
-            self.likelihood.gradient.matrices[0],
-        )
+        matrices = self.likelihood.theta.matrices[0]
+        by_matrix = self.likelihood.gradient.matrices[0]
         generators, shape = self._generators_and_shape(position)
         speeds, speed_slopes = gamma_rate_slopes(shape, len(matrices))
         scaled = speeds[:, None, None, None] * generators

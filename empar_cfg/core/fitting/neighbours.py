@@ -13,12 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Flags, Floats, Integers, Singles
+from ..arrays import Flags, Floats, Integers, Singles, aligned
 from ..likelihood.partials import (
     BinaryTree,
     Partials,
     Store,
-    aligned_singles,
     binary_tree,
     node_matrices,
     partial_in,
@@ -173,7 +172,7 @@ def _outer_products(
         patterns.alphabet, len(patterns.codes), matrices.shape[2], _WINDOW // simd.WIDTH
     )
     blocks = np.zeros((len(sets.pairs), width, width))
-    room = aligned_singles(n_edges * width * _WINDOW)
+    room = aligned((n_edges * width * _WINDOW,), np.float32)
     for start in range(first, end, _WINDOW):
         workers.check()
         weights = patterns.weights[start : min(start + _WINDOW, end)]

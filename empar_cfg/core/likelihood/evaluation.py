@@ -6,34 +6,28 @@ from operator import lt
 import numpy as np
 
 from ..alphabet import Alphabet
-from ..arrays import Fields, Floats, Integers
+from ..arrays import Fields, Integers, aligned
 from ..machine.threads import Workers, runs
 from .classes import Classes, Theta
 from .patterns import Patterns
-from .pruning import Columns, Scratch, prune
-from .repeats import END_PATTERN, FIRST_PATTERN, MESSAGES
+from .pruning import TASK, Columns, Scratch, prune
 
 #: Pruning fewer messages than this (one for each node, class and distinct pattern of its subtree)
 #: takes less time than a hand-over to a thread.
 MESSAGES_FOR_THREADS = 60_000
 
 
-def _aligned(*shape: int) -> Floats:
-    """An array of zeros that starts on a cache line."""
-    raw = np.zeros(int(np.prod(shape)) + 8)
-    skip = -raw.ctypes.data % 64 // 8
-    return raw[skip : skip - 8].reshape(shape)
-
-
 def _new_scratch(
     alphabet: Alphabet, n_classes: int, n_nodes: int, n_messages: int, n_slots: int
 ) -> Scratch:
     """Buffers for one thread, which serve any likelihood of this alphabet up to these sizes."""
+    by_message = aligned((n_slots, alphabet.n_states), float)
+    by_message[:] = 0.0
     return Scratch(
-        messages=_aligned(n_classes, n_messages, alphabet.n_states),
+        messages=aligned((n_classes, n_messages, alphabet.n_states), float),
         scales=np.empty((n_classes, n_messages)),
         scaling=np.empty((n_classes, n_nodes), np.int64),
-        by_message=_aligned(n_slots, alphabet.n_states),
+        by_message=by_message,
         shifts=np.empty(n_slots, np.int64),
         invariant=np.empty(len(alphabet.members)),
         by_invariant=np.empty(len(alphabet.members)),
@@ -60,7 +54,6 @@ class Likelihood:
             partitions = np.arange(len(repeats.work))
         self.patterns, self.workers, alphabet = patterns, workers, patterns.alphabet
         self._states = tuple(range(alphabet.n_states))
-        columns = Columns(patterns.weights, patterns.constant, alphabet.members, has_invariant)
         shape = n_classes, patterns.tree.n_edges, alphabet.n_states
         self.theta = Theta.empty(len(partitions), *shape)
 
@@ -69,22 +62,25 @@ class Likelihood:
         self._first_task = n_blocks.cumsum() - n_blocks
         row = np.repeat(np.arange(len(partitions)), n_blocks)
         block = (repeats.first_block[partitions] - self._first_task)[row] + np.arange(len(row))
-        widths = repeats.blocks[block, END_PATTERN] - repeats.blocks[block, FIRST_PATTERN]
-        self._tasks = np.column_stack([np.arange(len(row)), row, block, widths.cumsum() - widths])
+        widths = (repeats.blocks["end"] - repeats.blocks["start"])[block]
+        tasks = self._tasks = np.empty(len(row), TASK)
+        tasks["number"], tasks["row"], tasks["block"] = np.arange(len(row)), row, block
+        tasks["first_log"] = widths.cumsum() - widths
         self.logs = np.empty(widths.sum())
         # With one block to a row, the tasks write straight into `values` and `gradient`.
         self.values = self._task_values = np.empty(len(row))
         self.gradient = self._task_gradients = Theta.empty(len(row), *shape)
         if len(row) > len(partitions):
-            self.values, self.gradient = (
-                np.empty(len(partitions)),
-                Theta.empty(len(partitions), *shape),
-            )
+            self.values = np.empty(len(partitions))
+            self.gradient = Theta.empty(len(partitions), *shape)
+        columns = Columns(
+            patterns.weights, patterns.constant, alphabet.members, has_invariant, self.logs
+        )
         given = repeats, columns, self.theta, self._task_gradients
         self._given = tuple(map(tuple, given))
         is_long = n_classes * repeats.work[partitions].sum() > MESSAGES_FOR_THREADS
         self._shares = runs(len(row), 2 * workers.count if is_long and workers.count > 1 else 1)
-        n_messages = int(repeats.blocks[:, MESSAGES].max())
+        n_messages = int(repeats.blocks["n_messages"].max())
         # A slot holds the gradient in one message. At the root each class needs its own for each
         # pattern of a block, and one more set holds the patterns' shifts.
         n_slots = repeats.n_slots + (n_classes + 1) * repeats.width
@@ -118,5 +114,4 @@ class Likelihood:
 
     def _prune(self, share: slice) -> None:
         """Do a run of the tasks."""
-        tasks, scratch = self._tasks[share], self._scratch()
-        prune(self._states, tasks, self._given, scratch, self._task_values, self.logs)
+        prune(self._states, self._tasks[share], self._given, self._scratch(), self._task_values)

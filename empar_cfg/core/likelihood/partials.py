@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..alphabet import Alphabet
-from ..arrays import Codes, Floats, Integers, Singles
+from ..arrays import Codes, Floats, Integers, Singles, aligned
 from ..machine import simd_single as simd
 from ..machine.jit import inner_kernel, kernel
 from ..machine.llvm_vectors import States, unchecked, with_steps
@@ -47,13 +47,6 @@ class Step(NamedTuple):
     second: int  # a slot, whose partial always passes upward
     second_matrix: int
     direction: int  # of the first: UPWARD or DOWNWARD
-
-
-def aligned_singles(*shape: int) -> Singles:
-    """An empty array that starts on a cache line."""
-    raw = np.empty(int(np.prod(shape)) + 16, np.float32)
-    skip = -raw.ctypes.data % 64 // 4
-    return raw[skip : skip - 16].reshape(shape)
 
 
 @inner_kernel
@@ -180,7 +173,7 @@ class Partials:
         self.first_spare = n_classless + 3 * n_taxa - 2
         n_blocks = (n_classless + (3 * n_taxa - 2 + n_spare) * n_classes) * n_chunks
         states = tuple(range(alphabet.n_states))
-        pool = aligned_singles(n_blocks, len(states), simd.WIDTH)
+        pool = aligned((n_blocks, len(states), simd.WIDTH), np.float32)
         self.store = Store(states, pool, np.empty(0, np.int64), n_classless, n_classes)
 
     def observe(self, codes: Codes, partition: Integers) -> None:

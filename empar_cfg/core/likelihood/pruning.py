@@ -13,28 +13,16 @@ child (repeats.py). `simd` works on all states at once. `prune`, at the end, is 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Codes, Fields, Floats, Integers
+from ..arrays import Codes, Fields, Floats, Integers, Table, record
 from ..machine import simd_double as simd
 from ..machine.jit import inner_kernel, kernel
 from ..machine.llvm_vectors import States, unchecked
 from .classes import Theta
-from .repeats import (
-    DEGREE,
-    END_PATTERN,
-    FEW,
-    FIRST_CHILD,
-    FIRST_LINK,
-    FIRST_PATTERN,
-    FIRST_ROW,
-    PREORDER,
-    ROWS,
-    SLOT,
-    Repeats,
-)
+from .repeats import FEW, Repeats
 
 # A node with a message below this is rescaled. A product of three (`FEW`) cannot underflow;
 # one of more is redone in logarithms. No message exceeds 1, so an entry that underflows in a
@@ -43,24 +31,19 @@ _SMALL = 1e-85
 # `Scratch.scaling`: a node's messages are true, or have shifts, or have their own scales too.
 _TRUE, _SHIFTED, _SCALED = range(3)
 _LOG_2 = math.log(2)
-
-
-class Task(NamedTuple):
-    """One block of patterns, under one row of a `Theta`."""
-
-    number: int  # its own row of the values and the gradient
-    row: int
-    block: int
-    first_log: int  # where its patterns' log-likelihoods begin
+#: A task is one block of patterns under one row of a `Theta`. Its number is its own row of the
+#: values and of the gradient, and its patterns' log-likelihoods begin at `first_log`.
+TASK = record("number", "row", "block", "first_log")
 
 
 class Columns(NamedTuple):
-    """What the root needs to know of the patterns."""
+    """What the root needs to know of the patterns, and where their log-likelihoods go."""
 
     weights: Floats  # (patterns,)
     constant: Codes  # (patterns,): the code of the states that every taxon could have
     members: Floats  # (codes, states): the alphabet's
     has_invariant: bool
+    logs: Floats  # (the patterns of all tasks,)
 
 
 class Scratch(NamedTuple):
@@ -81,7 +64,7 @@ class Scratch(NamedTuple):
 
 
 @inner_kernel
-def _upward(states: States, repeats: Repeats, task: Task, theta: Theta, scratch: Scratch) -> None:
+def _upward(states: States, repeats: Repeats, task: Any, theta: Theta, scratch: Scratch) -> None:
     """Compute every node's messages, in each class."""
     nodes, spans, links = repeats.nodes, repeats.spans[task.block], unchecked(repeats.links)
     matrices = simd.matrices(states, theta.matrices)[task.row]
@@ -91,22 +74,19 @@ def _upward(states: States, repeats: Repeats, task: Task, theta: Theta, scratch:
     for k in range(theta.roots.shape[1]):
         messages = simd.vectors(states, scratch.messages)[k]
         for step in range(len(nodes) - 1, -1, -1):
-            node = nodes[step, PREORDER]
-            degree, eldest = nodes[node, DEGREE], nodes[node, FIRST_CHILD]
-            n_rows, first = spans[node, ROWS], spans[node, FIRST_ROW]
-            own, link = messages[first:], links[spans[node, FIRST_LINK] :]
-            slot = nodes[node, SLOT] + (0 if node else k * repeats.width)
+            node = repeats.preorder[step]
+            degree, eldest = nodes[node].degree, nodes[node].first_child
+            n_rows, first = spans[node].n_rows, spans[node].first_row
+            own, link = messages[first:], links[spans[node].first_link :]
+            slot = nodes[node].slot + (0 if node else k * repeats.width)
             matrix = matrices[k, node - 1] if node else simd.outer(ones, roots[k])
             scaling = _TRUE
             if degree == 0:
                 for row in range(n_rows):
                     own[row] = matrix @ leaf_partials[row]
             elif degree <= FEW:
-                a, b = (
-                    messages[spans[eldest, FIRST_ROW] :],
-                    messages[spans[eldest + 1, FIRST_ROW] :],
-                )
-                c, least = messages[spans[eldest + degree - 1, FIRST_ROW] :], ones
+                a, b = messages[spans[eldest].first_row :], messages[spans[eldest + 1].first_row :]
+                c, least = messages[spans[eldest + degree - 1].first_row :], ones
                 for row in range(n_rows):
                     partial = a[link[degree * row]] * b[link[degree * row + 1]]
                     if degree == 3:
@@ -123,11 +103,11 @@ def _upward(states: States, repeats: Repeats, task: Task, theta: Theta, scratch:
                 for row in range(n_rows):
                     partial, shift = ones, 0
                     for i in range(degree):
-                        partial *= messages[spans[eldest + i, FIRST_ROW] + link[degree * row + i]]
+                        partial *= messages[spans[eldest + i].first_row + link[degree * row + i]]
                     if simd.smallest(matrix @ partial) < _SMALL:
                         logs, scaling = simd.full(states, 0.0), _SHIFTED
                         for i in range(degree):
-                            below = spans[eldest + i, FIRST_ROW] + link[degree * row + i]
+                            below = spans[eldest + i].first_row + link[degree * row + i]
                             logs += simd.log(messages[below])
                         shift = int(simd.largest(logs) / _LOG_2)
                         partial = simd.exp(logs - shift * _LOG_2)
@@ -137,35 +117,25 @@ def _upward(states: States, repeats: Repeats, task: Task, theta: Theta, scratch:
             for i in range(degree):  # the children's shifts add to the node's own
                 if scratch.scaling[k, eldest + i] != _TRUE:
                     for row in range(n_rows):
-                        of_child = shifts[nodes[eldest + i, SLOT] + link[degree * row + i]]
-                        shifts[slot + row] = of_child + (
-                            0 if scaling == _TRUE else shifts[slot + row]
-                        )
+                        so_far = 0 if scaling == _TRUE else shifts[slot + row]
+                        below = nodes[eldest + i].slot + link[degree * row + i]
+                        shifts[slot + row] = so_far + shifts[below]
                     scaling = _SHIFTED if scaling == _TRUE else scaling
             scratch.scaling[k, node] = scaling
 
 
 @inner_kernel
 def _mix_classes(
-    states: States,
-    repeats: Repeats,
-    task: Task,
-    columns: Columns,
-    scratch: Scratch,
-    n_classes: int,
-    logs: Floats,
+    states: States, repeats: Repeats, task: Any, theta: Theta, scratch: Scratch, columns: Columns
 ) -> float:
-    """Add up the classes at the root into each pattern's `logs`, and start the way down.
+    """Add up the classes at the root into each pattern's log-likelihood, and start the way down.
 
-    Returns the log-likelihood. The root has a row for every pattern of the block.
+    Returns the log-likelihood of the block. The root has a row for every one of its patterns.
     """
-    start, end = repeats.blocks[task.block, FIRST_PATTERN], repeats.blocks[task.block, END_PATTERN]
+    start, end = repeats.blocks[task.block].start, repeats.blocks[task.block].end
     weights, constant, n = columns.weights[start:end], columns.constant[start:end], end - start
-    slot, width, first = (
-        repeats.nodes[0, SLOT],
-        repeats.width,
-        repeats.spans[task.block, 0, FIRST_ROW],
-    )
+    slot, first = repeats.nodes[0].slot, repeats.spans[task.block, 0].first_row
+    n_classes, width, logs = theta.roots.shape[1], repeats.width, columns.logs[task.first_log :]
     shifts, pattern_shifts = scratch.shifts[slot:], scratch.shifts[slot + n_classes * width :]
     by_message = simd.vectors(states, scratch.by_message)[slot:]
     likelihoods = logs  # until the last loop takes their logarithms
@@ -219,7 +189,7 @@ def _mix_classes(
 
 @inner_kernel
 def _downward(
-    states: States, repeats: Repeats, task: Task, theta: Theta, scratch: Scratch, gradient: Theta
+    states: States, repeats: Repeats, task: Any, theta: Theta, scratch: Scratch, gradient: Theta
 ) -> None:
     """Carry the gradient down to the leaves, and fill in that of `roots` and `matrices`."""
     nodes, spans, links = repeats.nodes, repeats.spans[task.block], unchecked(repeats.links)
@@ -230,12 +200,11 @@ def _downward(
     zeros, ones = simd.full(states, 0.0), simd.full(states, 1.0)
     for k in range(theta.roots.shape[1]):
         messages = simd.vectors(states, scratch.messages)[k]
-        for step in range(len(nodes)):
-            node = nodes[step, PREORDER]
-            degree, eldest = nodes[node, DEGREE], nodes[node, FIRST_CHILD]
-            n_rows, first = spans[node, ROWS], spans[node, FIRST_ROW]
-            link = links[spans[node, FIRST_LINK] :]
-            by_own = by_message[nodes[node, SLOT] + (0 if node else k * repeats.width) :]
+        for node in repeats.preorder:
+            degree, eldest = nodes[node].degree, nodes[node].first_child
+            n_rows, first = spans[node].n_rows, spans[node].first_row
+            link = links[spans[node].first_link :]
+            by_own = by_message[nodes[node].slot + (0 if node else k * repeats.width) :]
             matrix = matrices[k, node - 1] if node else simd.outer(ones, roots[k])
             by_matrix = simd.on_diagonal(zeros)
             if scratch.scaling[k, node] == _SCALED:
@@ -247,9 +216,9 @@ def _downward(
                     by_own[row] = zeros
             elif degree <= FEW:
                 second, last = eldest + 1, eldest + degree - 1
-                a, by_a = messages[spans[eldest, FIRST_ROW] :], by_message[nodes[eldest, SLOT] :]
-                b, by_b = messages[spans[second, FIRST_ROW] :], by_message[nodes[second, SLOT] :]
-                c, by_c = messages[spans[last, FIRST_ROW] :], by_message[nodes[last, SLOT] :]
+                a, by_a = messages[spans[eldest].first_row :], by_message[nodes[eldest].slot :]
+                b, by_b = messages[spans[second].first_row :], by_message[nodes[second].slot :]
+                c, by_c = messages[spans[last].first_row :], by_message[nodes[last].slot :]
                 for row in range(n_rows):
                     i, j = link[degree * row], link[degree * row + 1]
                     above, left, right = by_own[row], a[i], b[j]
@@ -269,13 +238,12 @@ def _downward(
                     by_matrix += simd.outer(above, partial)
                     posterior = partial * (above @ matrix)
                     for i in range(degree):
-                        by_message[nodes[eldest + i, SLOT] + link[degree * row + i]] += posterior
+                        by_message[nodes[eldest + i].slot + link[degree * row + i]] += posterior
                     by_own[row] = zeros
                 for child in range(eldest, eldest + degree):
-                    for row in range(spans[child, ROWS]):
-                        by_message[nodes[child, SLOT] + row] /= messages[
-                            spans[child, FIRST_ROW] + row
-                        ]
+                    sums = by_message[nodes[child].slot :]
+                    for row in range(spans[child].n_rows):
+                        sums[row] /= messages[spans[child].first_row + row]
             if node:
                 simd.matrices(states, gradient.matrices)[task.number, k, node - 1] = by_matrix
             else:
@@ -283,29 +251,23 @@ def _downward(
 
 
 @kernel
-def prune(
-    states: States, tasks: Integers, given: Fields, buffers: Fields, values: Floats, logs: Floats
-) -> None:
-    """Fill in each task's log-likelihood in `values`, its gradient, and its patterns' `logs`.
+def prune(states: States, tasks: Table, given: Fields, buffers: Fields, values: Floats) -> None:
+    """Fill in each task's log-likelihood in `values`, its gradient, and its patterns' logs.
 
-    A row of `tasks` has the fields of a `Task`. `given` has those of the repeats, the columns,
-    theta and the gradient, and `buffers` those of a `Scratch`.
+    `given` has the fields of the repeats, the columns, theta and the gradient, and `buffers` those
+    of a `Scratch`.
     """
     repeats, columns, scratch = Repeats(*given[0]), Columns(*given[1]), Scratch(*buffers)
     theta, gradient = Theta(*given[2]), Theta(*given[3])
-    members, n_classes = columns.members, theta.roots.shape[1]
+    members = columns.members
     n_codes = len(members) if columns.has_invariant else 0
-    for t in range(len(tasks)):
-        task = Task(tasks[t, 0], tasks[t, 1], tasks[t, 2], tasks[t, 3])
+    for task in tasks:
         for code in range(n_codes):
             scratch.invariant[code] = scratch.by_invariant[code] = 0.0
             for state in range(len(states)):
                 scratch.invariant[code] += members[code, state] * theta.invariant[task.row, state]
         _upward(states, repeats, task, theta, scratch)
-        own_logs = logs[task.first_log :]
-        values[task.number] = _mix_classes(
-            states, repeats, task, columns, scratch, n_classes, own_logs
-        )
+        values[task.number] = _mix_classes(states, repeats, task, theta, scratch, columns)
         _downward(states, repeats, task, theta, scratch, gradient)
         for state in range(len(states)):
             by_state = 0.0

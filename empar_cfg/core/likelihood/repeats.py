@@ -10,19 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..alphabet import Alphabet
-from ..arrays import Codes, Floats, Indices, Integers, Keys, Links
+from ..arrays import Codes, Floats, Indices, Integers, Keys, Links, Table, record
 from ..machine.jit import kernel
 from ..machine.threads import Workers, runs
 from ..tree import Tree
 
 #: A node with more children than this keeps its partials, in as many rows after its messages.
 FEW = 3
-#: Columns of `Repeats.nodes`. Row i of the first has the node that is visited i-th.
-PREORDER, DEGREE, FIRST_CHILD, SLOT, TAXON = range(5)
-#: Columns of `Repeats.blocks`.
-FIRST_PATTERN, END_PATTERN, MESSAGES = range(3)
-#: Columns of `Repeats.spans`.
-ROWS, FIRST_ROW, FIRST_LINK = range(3)
+# A node's children are consecutive. Its slot is where pruning keeps its passing values.
+_NODE = record("degree", "first_child", "slot", "taxon")
+# A block is a run of the patterns, and its messages are the rows of all its nodes.
+_BLOCK = record("start", "end", "n_messages")
+# A span says where one node's rows are among its block's messages, and where their links are.
+_SPAN = record("n_rows", "first_row", "first_link")
 
 # Wider blocks find more repeats; narrower ones stay in cache and bound the memory.
 _BLOCK_CELLS, _NARROWEST, _WIDEST = 2**20, 256, 4096
@@ -37,9 +37,10 @@ class Repeats(NamedTuple):
     the first of `leaf_partials`, up to the last that it uses.
     """
 
-    nodes: Integers  # (nodes, 5)
-    blocks: Integers  # (blocks, 3)
-    spans: Integers  # (blocks, nodes, 3)
+    preorder: Integers  # the nodes, with each before its children
+    nodes: Table
+    blocks: Table
+    spans: Table  # (blocks, nodes)
     links: Links
     leaf_partials: Floats  # (codes, states), with the usual codes first
     first_block: Integers  # (partitions + 1,)
@@ -77,9 +78,10 @@ def rank(keys: Keys, n: int, table: Indices, ranks: Indices, first: Indices) -> 
 def _index_blocks(
     codes: Codes,
     leaf_row: Indices,
-    nodes: Integers,
-    blocks: Integers,
-    all_spans: Integers,
+    preorder: Integers,
+    nodes: Table,
+    blocks: Table,
+    all_spans: Table,
     links: Links,
     scratch: tuple[Indices, Links, Keys, Indices, Indices],
 ) -> None:
@@ -89,23 +91,23 @@ def _index_blocks(
     child is on top. `pairs` is all zeros, and is left so. The rest of the scratch is `rank`'s.
     """
     stack, pairs, keys, table, first = scratch
-    n_links = blocks[0, FIRST_PATTERN] * (len(nodes) - 1)  # past all that earlier blocks can need
+    n_links = blocks[0].start * (len(nodes) - 1)  # past all that earlier blocks can need
     for block in range(len(blocks)):
-        start, spans = blocks[block, FIRST_PATTERN], all_spans[block]
-        n, n_messages, top = blocks[block, END_PATTERN] - start, 0, 0
+        start, spans = blocks[block].start, all_spans[block]
+        n, n_messages, top = blocks[block].end - start, 0, 0
         for step in range(len(nodes) - 1, -1, -1):
-            node = nodes[step, PREORDER]
-            degree, eldest, own = nodes[node, DEGREE], nodes[node, FIRST_CHILD], stack[top]
-            count = spans[eldest, ROWS]
+            node = preorder[step]
+            degree, eldest, own = nodes[node].degree, nodes[node].first_child, stack[top]
+            count = spans[eldest].n_rows
             if degree == 0:
-                leaf, last = codes[nodes[node, TAXON], start:], np.uint32(0)
+                leaf, last = codes[nodes[node].taxon, start:], np.uint32(0)
                 for x in range(n):
                     own[x] = leaf_row[leaf[x]]
                     last = own[x] if own[x] > last else last
                 count = np.int64(last) + 1
             for i in range(1, degree):
                 left, right = stack[top - 1 if i == 1 else top], stack[top - 1 - i]
-                size = spans[eldest + i, ROWS]
+                size = spans[eldest + i].n_rows
                 for x in range(n):
                     keys[x] = left[x] * size + right[x]
                 if count * size > len(pairs):
@@ -119,8 +121,8 @@ def _index_blocks(
                     pairs[keys[x]], own[x] = number, number - 1
                 for row in range(count):
                     pairs[keys[first[row]]] = 0
-            spans[node, ROWS], spans[node, FIRST_ROW] = count, n_messages
-            spans[node, FIRST_LINK] = n_links
+            spans[node].n_rows, spans[node].first_row = count, n_messages
+            spans[node].first_link = n_links
             for i in range(degree):
                 for row in range(count):
                     links[np.uint64(n_links + row * degree + i)] = stack[top - 1 - i, first[row]]
@@ -129,7 +131,7 @@ def _index_blocks(
             top += 1 - degree
             for x in range(n if degree else 0):
                 stack[top - 1, x] = own[x]
-        blocks[block, MESSAGES] = n_messages
+        blocks[block].n_messages = n_messages
 
 
 def rank_scratch(n: int) -> tuple[Indices, Indices]:
@@ -145,7 +147,7 @@ def _leaf_rows(alphabet: Alphabet) -> tuple[Indices, Floats]:
     return np.argsort(codes).astype(np.uint32), alphabet.members[codes]
 
 
-def _node_table(tree: Tree, width: int, n_codes: int) -> tuple[Integers, int]:
+def _node_table(tree: Tree, width: int, n_codes: int) -> tuple[Table, int]:
     """The kernels' view of the tree, and the rows of all slots.
 
     A slot is live only between a node's turn and its parent's, so inner nodes reuse slots, which
@@ -161,15 +163,15 @@ def _node_table(tree: Tree, width: int, n_codes: int) -> tuple[Integers, int]:
             size += width if children else n_codes
         spare += [slots[child] for child in children if tree.children[child]]
     slots[0] = size
-    nodes = np.zeros((tree.n_nodes, 5), np.int64)
-    nodes[:, PREORDER], nodes[:, SLOT] = tree.preorder, slots
-    nodes[:, DEGREE] = [len(children) for children in tree.children]
-    nodes[:, FIRST_CHILD] = [children[0] if children else 0 for children in tree.children]
-    nodes[tree.leaves, TAXON] = np.arange(len(tree.leaves))
+    nodes = np.zeros(tree.n_nodes, _NODE)
+    nodes["slot"] = slots
+    nodes["degree"] = [len(children) for children in tree.children]
+    nodes["first_child"] = [children[0] if children else 0 for children in tree.children]
+    nodes["taxon"][tree.leaves] = np.arange(len(tree.leaves))
     return nodes, size
 
 
-def _blocks(starts: Integers, n_taxa: int) -> tuple[Integers, Integers]:
+def _blocks(starts: Integers, n_taxa: int) -> tuple[Table, Integers]:
     """`Repeats.blocks` and `first_block`, for partitions whose patterns begin at `starts`."""
     widest = min(max(_BLOCK_CELLS // n_taxa, _NARROWEST), _WIDEST)
     sizes = starts[1:] - starts[:-1]
@@ -178,9 +180,9 @@ def _blocks(starts: Integers, n_taxa: int) -> tuple[Integers, Integers]:
     first_block = np.concatenate([[0], counts.cumsum()])
     partition = np.repeat(np.arange(len(sizes)), counts)
     number = np.arange(len(partition)) - first_block[partition]
-    blocks = np.zeros((len(partition), 3), np.int64)
-    for column, boundary in [(FIRST_PATTERN, number), (END_PATTERN, number + 1)]:
-        blocks[:, column] = starts[partition] + boundary * sizes[partition] // counts[partition]
+    blocks = np.zeros(len(partition), _BLOCK)
+    for name, boundary in [("start", number), ("end", number + 1)]:
+        blocks[name] = starts[partition] + boundary * sizes[partition] // counts[partition]
     return blocks, first_block
 
 
@@ -189,17 +191,19 @@ def find_repeats(
 ) -> Repeats:
     """Index `codes` (taxa, patterns), whose rows are in the order of `tree.leaves`."""
     blocks, first_block = _blocks(starts, len(codes))
-    width = int((blocks[:, END_PATTERN] - blocks[:, FIRST_PATTERN]).max())
+    width = int((blocks["end"] - blocks["start"]).max())
     leaf_row, leaf_partials = _leaf_rows(alphabet)
     nodes, n_slots = _node_table(tree, width, len(leaf_row))
-    spans = np.zeros((len(blocks), tree.n_nodes, 3), np.int64)
+    preorder, spans = np.array(tree.preorder), np.zeros((len(blocks), tree.n_nodes), _SPAN)
     links = np.empty(tree.n_edges * codes.shape[1], np.uint16)  # what is never used takes no memory
 
     def index(run: slice) -> None:
         stack, pairs = np.empty((len(codes) + 1, width), np.uint32), np.zeros(16 * width, np.uint16)
         scratch = stack, pairs, np.empty(width, np.uint64), *rank_scratch(width)
-        _index_blocks(codes, leaf_row, nodes, blocks[run], spans[run], links, scratch)
+        _index_blocks(codes, leaf_row, preorder, nodes, blocks[run], spans[run], links, scratch)
 
     workers.map(index, runs(len(blocks), workers.count if codes.size > _CELLS_FOR_THREADS else 1))
-    work = np.add.reduceat(spans[:, :, ROWS].sum(axis=1), first_block[:-1])
-    return Repeats(nodes, blocks, spans, links, leaf_partials, first_block, width, n_slots, work)
+    work = np.add.reduceat(spans["n_rows"].sum(axis=1), first_block[:-1])
+    return Repeats(
+        preorder, nodes, blocks, spans, links, leaf_partials, first_block, width, n_slots, work
+    )

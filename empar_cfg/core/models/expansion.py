@@ -139,10 +139,8 @@ def _edge_generators(tables: Tables, x: Floats, p: int, out: Expansion) -> None:
     """Fill in partition `p`'s `unit` and `generators`, from its `log_rates` and `speeds`."""
     states, deviations, regime, unit = tables.states, tables.deviations, tables.regime, out.unit[p]
     n_lengths, n_free, ones = tables.n_lengths, unit.shape[1], simd.full(states, 1.0)
-    generators, speeds = (
-        simd.matrices(states, out.generators)[p],
-        simd.vectors(states, out.speeds)[p],
-    )
+    generators = simd.matrices(states, out.generators)[p]
+    speeds = simd.vectors(states, out.speeds)[p]
     for e in range(len(regime)):
         first = e * (n_lengths + len(deviations))  # the edge's first column in `x`
         if e > 0 and len(deviations) == 0 and regime[e] == regime[e - 1]:
@@ -177,12 +175,8 @@ def _edge_gradient(
     tables: Tables, x: Floats, p: int, at: Expansion, scratch: Scratch, by_x: Floats
 ) -> None:
     """From `at.by_generator`, add to the gradient in partition `p`'s edges, rates and speeds."""
-    states, deviations, unit, by_entry = (
-        tables.states,
-        tables.deviations,
-        at.unit[p],
-        scratch.by_entry,
-    )
+    states, deviations, unit = tables.states, tables.deviations, at.unit[p]
+    by_entry = scratch.by_entry
     n_lengths, n_free, ones = tables.n_lengths, unit.shape[1], simd.full(states, 1.0)
     generators, speeds = simd.matrices(states, at.generators)[p], simd.vectors(states, at.speeds)[p]
     by_generator = simd.matrices(states, at.by_generator)[p]

@@ -80,11 +80,8 @@ class FreeMatrices:
 
     def gradient(self, x: Floats, steps: Process, theta: Theta, by_theta: Theta) -> Floats:
         """(rows, size): the gradient in `x`, from that in `theta`."""
-        form, sites, invariant = (
-            self.model.form,
-            self.model.sites,
-            np.c_[steps.invariant_proportion],
-        )
+        form, sites = self.model.form, self.model.sites
+        invariant = np.c_[steps.invariant_proportion]
         by_edge, by_root = by_theta.matrices[:, 0], by_theta.roots.mean(axis=1)
         rest = [(1 - invariant) * by_root @ form.root_basis.T]
         if sites.gamma_classes:

@@ -53,10 +53,8 @@ class Process:
 
     def classes(self) -> Classes:
         """The classes of sites: under gamma rates, class k has the matrices exp(rate[k] Q)."""
-        n_classes, invariant = (
-            self.model.sites.n_classes,
-            np.expand_dims(self.invariant_proportion, -1),
-        )
+        n_classes = self.model.sites.n_classes
+        invariant = np.expand_dims(self.invariant_proportion, -1)
         matrices, generators = np.expand_dims(self.matrices, -4), None
         if self.model.sites.gamma_classes:
             rates = gamma_rates(self.shape, n_classes)

@@ -267,8 +267,6 @@ class TreeModel:
         generators = form.generators(rates * biases[:, None, form.arrivals])
         generators[..., 0] = 1  # one equation of p Q = 0 gives way to sum(p) = 1
         by_class = np.linalg.pinv(generators)[:, :, 0]
-        varying, invariant = (
-            np.tensordot(steps.weights[0], by_class, 1),
-            self.invariant_proportion(terms),
-        )
+        varying = np.tensordot(steps.weights[0], by_class, 1)
+        invariant = self.invariant_proportion(terms)
         return form.alphabet.contrast_of((1 - invariant) * varying + invariant * steps.invariant[0])

@@ -10,9 +10,9 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats, Integers, Singles
+from ..arrays import Floats, Integers, Singles, aligned
 from ..fitting.scaling import edge_information
-from ..likelihood.partials import Store, aligned_singles, single_matrices
+from ..likelihood.partials import Store, single_matrices
 from ..machine import simd_single as simd
 from ..machine.threads import runs
 from ..models.tree_model import TreeModel
@@ -114,7 +114,7 @@ class LocalObjectives:
         steps = tree_model.expand(rows, theta)
 
         n_states = len(store.states)
-        sums = aligned_singles(sites.n_classes, self.n_edges, n_states, n_states * simd.WIDTH)
+        sums = aligned((sites.n_classes, self.n_edges, n_states, n_states * simd.WIDTH), np.float32)
         sums[:] = by_theta.roots[:] = by_theta.invariant[:] = 0.0
         numbers = np.arange(n_moves * self.n_edges).reshape(n_moves, -1)
         local_likelihoods(

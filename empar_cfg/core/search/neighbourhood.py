@@ -164,10 +164,8 @@ class Neighbourhood:
         places = Places(np.ascontiguousarray(slots), np.ascontiguousarray(numbers), rows)
         no_sums, no_gradient = np.empty((0,) * 4, np.float32), np.empty((0,) * 5)
         for window, store in self.windows(extra):
-            columns, gains = (
-                Columns(self.weights, ones, found, window.chunks.start),
-                np.zeros(len(slots)),
-            )
+            columns = Columns(self.weights, ones, found, window.chunks.start)
+            gains = np.zeros(len(slots))
             own = matrices[window.partitions]
             local_likelihoods(store, own, places, columns, no_sums, gains, no_gradient)
         return found

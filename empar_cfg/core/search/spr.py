@@ -54,11 +54,8 @@ def _best_targets(
     around: Neighbourhood, matrices: Singles, subtrees: Integers, cutoff: float
 ) -> tuple[Integers, Floats]:
     """Each subtree's best edge beyond those that an NNI reaches, and its rough gain there."""
-    tree, sibling, first_spare = (
-        around.tree,
-        around.tree.sibling,
-        around.workspace.partials.first_spare,
-    )
+    tree, sibling = around.tree, around.tree.sibling
+    first_spare = around.workspace.partials.first_spare
     n_threads = min(around.workers.count, SPARE_SLOTS // SCAN_SLOTS, len(subtrees))
     gains = np.zeros((len(subtrees), len(tree.parent)))
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Integers, Singles
+from ..arrays import Floats, Integers, Singles, Table, record
 from ..likelihood.partials import (
     DOWNWARD,
     ONES,
@@ -39,7 +39,7 @@ _ALWAYS_VISITED = 2  # edges this near are scored whatever is lost on the way
 
 # An edge that waits for its visit. The walk comes to it from the `last` edge, which is its child's,
 # its sibling's or its parent's. It brings the partial in `slot`, over the `matrix` of that edge.
-_VISIT = np.dtype([(name, np.int64) for name in ("node", "distance", "last", "slot", "matrix")])
+_VISIT = record("node", "distance", "last", "slot", "matrix")
 
 
 class Scratch(NamedTuple):
@@ -47,7 +47,7 @@ class Scratch(NamedTuple):
 
     first_slot: int  # of its `SCAN_SLOTS` spare ones
     at_origin: Singles  # (patterns,): the likelihood without the subtree, over that with it
-    waiting: Any  # a stack of visits
+    waiting: Table  # a stack of visits
 
     @classmethod
     def new(cls, first_slot: int, n_patterns: int) -> "Scratch":
@@ -94,7 +94,7 @@ def _gain(
 
 @inner_kernel
 def _add_visits(
-    tree: BinaryTree, waiting: Any, n_waiting: int, onward: tuple[bool, int, int, int, int]
+    tree: BinaryTree, waiting: Table, n_waiting: int, onward: tuple[bool, int, int, int, int]
 ) -> int:
     """Put the two edges beyond the last on the stack, and return its new height.
 
