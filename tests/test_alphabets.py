@@ -48,7 +48,11 @@ SIX = Alphabet(
     contrast=Contrast(high="12", low="56"),
     ambiguities={"?": "123456", "B": "123", "Z": "2346"},
 )
-both_alphabets = pytest.mark.parametrize("alphabet", [TWO, SIX], ids=["two", "six"])
+#: These tests are slow only the first time, when the kernels are compiled for each alphabet.
+both_alphabets = pytest.mark.parametrize(
+    "alphabet",
+    [pytest.param(each, id=each.states, marks=pytest.mark.slow) for each in (TWO, SIX)],
+)
 
 #: (((t7,t8),(t9,t10)),((t11,t12),(t13,t14))). Composition drifts on the edges to t7 and t11.
 TREE = tree_from([[2 * node + 1, 2 * node + 2] for node in range(7)] + [[]] * 8)

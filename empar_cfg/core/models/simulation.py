@@ -63,7 +63,7 @@ def draw_alignment(
 ) -> Codes:
     """(taxa, sites): a random alignment, with rows in the order of `tree.leaves`."""
     thresholds, weights = classes.matrices.cumsum(axis=-1).transpose(1, 3, 0, 2), classes.weights
-    if np.ptp(weights) == 0:
+    if np.ptp(weights) == 0:  # `choice` would draw another alignment from a user's seed
         of_site = random.integers(len(weights), size=n_sites)
     else:
         of_site = random.choice(len(weights), size=n_sites, p=weights / weights.sum())
