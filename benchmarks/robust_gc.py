@@ -4,6 +4,8 @@ import numpy as np
 from reporting import show
 from studies import AUTO, designs, fit, fit_simulated, percent, replicated, run
 
+import empar_cfg as empar
+
 DESIGNS = {
     "site profiles, no drift": designs.site_profiles,
     "a common trend": designs.common_trend,
@@ -60,5 +62,34 @@ def shared_drift(options):
     show(f"10 taxa in 20 loci of 300 sites, under auto: {len(found)} replicates", header, rows)
 
 
+STUDIES = {
+    "two taxa lack the AT-rich loci": designs.missing_unlike_loci,
+    "one tip drifts in one locus of eight": designs.drift_in_one_locus,
+    "every edge drifts at random in each locus": designs.drift_by_chance,
+}
+
+
+def _false_claims(task):
+    """Whether the default search claims drift across the loci, and whether it blames the first."""
+    study, seed = task
+    result = empar.search(STUDIES[study](seed)[-1], threads=1)
+    blamed = set(np.ravel(result.get("gc_change_locus", "")))
+    return result["gc_change_robust"].any(), "locus1" in blamed
+
+
+def false_claims(options):
+    rows = []
+    for study in STUDIES:
+        found = replicated(_false_claims, [study], options, 0.4)
+        rows.append([study, *found.sum(axis=0)])
+        print(*rows[-1], sep="; ", flush=True)
+    header = [
+        "no lineage drifts across the loci",
+        "runs that claim it",
+        "that name the first locus",
+    ]
+    show(f"8 taxa in 8 loci, the default search: {len(found)} replicates", header, rows)
+
+
 if __name__ == "__main__":
-    run(__doc__, [intervals, shared_drift], replicates=100)
+    run(__doc__, [intervals, shared_drift, false_claims], replicates=100)

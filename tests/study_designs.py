@@ -80,6 +80,46 @@ def drifting_tip(seed, drift=True, n_taxa=10, n_loci=20, n_sites=300):
     return tree, tip, loci_on([tree] * n_loci, n_sites, seed, [tip] if drift else [])
 
 
+def drift_in_one_locus(seed, n_taxa=8, n_loci=8, n_sites=400):
+    """The tree, its longest tip, and loci in the first of which that drifts towards 90% GC."""
+    tree = sim.random_tree(n_taxa, seed, tips=LONG_TIPS)
+    tip, loci = max(tree.taxa, key=tree.length.get), loci_on([tree] * n_loci, n_sites, seed)
+    process = sim.Process(0.4, {tip: 0.9}, sim.gamma(1.0), rate=1.5)
+    return tree, tip, loci | {"locus1": sim.simulate(tree, n_sites, seed, process).alignment}
+
+
+def drift_by_chance(seed, n_taxa=8, n_loci=8, n_sites=400):
+    """The tree, and loci in each of which every edge drifts its own way, about 45% GC."""
+    tree, rng = sim.random_tree(n_taxa, seed, tips=LONG_TIPS), np.random.default_rng([seed, 10])
+    loci = {}
+    for number, own_seed in enumerate(rng.integers(2**31, size=n_loci).tolist(), 1):
+        process = sim.Process(0.45, sim.independent(tree, own_seed, 0.1, 0.8), sim.gamma(1.0))
+        loci[f"locus{number}"] = sim.simulate(tree, n_sites, own_seed, process).alignment
+    return tree, loci
+
+
+def missing_unlike_loci(seed, n_taxa=8, n_loci=8, n_codons=250):
+    """The tree, its two longest tips, and coding loci with no drift. Third positions have 35% GC
+    in half of the loci and 80% in the others, and the two tips have only the latter.
+    """
+    tree, rng = sim.random_tree(n_taxa, seed), np.random.default_rng([seed, 11])
+    tips, loci = sorted(tree.taxa, key=tree.length.get)[-2:], {}
+    for number in range(n_loci):
+        is_rich = number >= n_loci // 2
+        positions = [
+            sim.simulate(
+                tree, n_codons, int(rng.integers(2**31)), sim.Process(gc, {}, sim.gamma(1.0), rate)
+            ).alignment
+            for gc, rate in [(0.55, 0.5), (0.42, 0.25), (0.8 if is_rich else 0.35, 3.0)]
+        ]
+        loci[f"locus{number + 1}"] = {
+            taxon: "".join(map("".join, zip(*(each[taxon] for each in positions), strict=True)))
+            for taxon in tree.taxa
+            if is_rich or taxon not in tips
+        }
+    return tree, tips, loci
+
+
 def two_genes(seed, n_shared, n_taxa=12, n_sites=600):
     """The tree, and two loci that have every taxon between them but only `n_shared` in common."""
     tree = sim.random_tree(n_taxa, seed)

@@ -61,6 +61,20 @@ def test_format_version_1_opens_whole():
     assert_allclose(empar.wald(stored, stored)["divergence"], 0)
 
 
+def test_a_study_of_release_1_2_0_opens_in_every_view(cli):
+    """Never rewrite this file. It is an `auto` search of nine simulated loci, with gene trees."""
+    path = STORED / "release-1.2.0.nc"
+    stored = empar.load(path)
+    assert set(stored.variables) <= set(VARIABLES)
+    status, out, _ = cli("show", path)
+    assert status == 0 and "The matrix of 9 loci" in out and "usual model" not in out
+    kinds = "newick nexus edges nodes loci gene-trees names candidates parameters spec html"
+    for kind in kinds.split():
+        assert empar.export(stored, kind)
+    assert empar.plot_tree(stored) and empar.explore(stored)
+    assert len(empar.compare([stored, stored])) == 2
+
+
 def test_a_search_of_release_1_1_0_opens_in_every_view(cli, monkeypatch):
     """Never rewrite this file. It is an `auto` search of locus1.fasta, with support."""
     path = STORED / "release-1.1.0.nc"

@@ -27,7 +27,14 @@ def test_the_summary_describes_the_study(study):
     assert found["Gene trees"].startswith("A tree was found for 2 of 3 loci.")
     assert found["Gene trees"].endswith("signal: hot (a and b): support 60, gCF 33")
     assert found["No gene tree"] == "1 locus has no tree: codon3: it has <i>3</i> taxa"
-    assert "These lineages drift across the loci: hot (a and b): +" in found["Drift"]
+    assert "a single locus could carry such a change: hot (a and b): +" in found["Drift"]
+    disputed = study["edge"].values == "c"
+    by_locus = study.assign(
+        gc_change_disputed=("edge", disputed.astype("int8")),
+        gc_change_locus=("edge", np.where(disputed, "codon1", "").astype(object)),
+    )
+    assert "beyond the variation among them: hot (a and b): +" in said(by_locus)["Drift"]
+    assert said(by_locus)["Some loci"].endswith("over all loci, most of it in codon1")
     assert "Partitions" not in found
     assert re.match(r"1 of the 3 loci departs .*: codon3 on hot .* p = 0.001$", found["Departures"])
 

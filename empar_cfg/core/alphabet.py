@@ -95,6 +95,11 @@ class Alphabet:
         bits = self.as_bits(codes)
         return np.asarray(bits & (bits - 1) == 0)
 
+    def sides(self, codes: Codes) -> tuple[Flags, Flags]:
+        """Which of these codes are a plain state that is high in the contrast, and which low."""
+        high, low = (np.isin(codes, self.plain[side == 1]) for side in self.contrasted)
+        return high, low
+
     def common(self, codes: Codes) -> Codes:
         """(sites,): the code of the states that every taxon of (taxa, sites) could have."""
         bits = np.bitwise_and.reduce(self.as_bits(codes), axis=0)

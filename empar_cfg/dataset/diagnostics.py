@@ -13,6 +13,8 @@ from ..errors import counted, listed
 _SAME_OPTIMUM = 0.02
 #: The same for other fits, whose starts stop at a rough tolerance once they agree within 0.05.
 _SAME_ROUGH_OPTIMUM = 0.1
+#: In log units. Starts that end nearer than this would change no comparison of fits.
+NOTABLE_START_GAP = 2.0
 #: The `interval` flag of an edge with fewer is for want of substitutions, not for saturation.
 _FEW_SUBSTITUTIONS = 10
 #: An edge has no length if fewer substitutions are expected on it, over all of its sites.
@@ -170,6 +172,11 @@ def starts_at_best(dataset: xr.Dataset) -> int:
     return int((reached > reached.max() - margin).sum())
 
 
+def starts_disagree(dataset: xr.Dataset) -> bool:
+    """Whether no second start found about the same classes of sites as the best one."""
+    return bool(dataset.get("start_gap", 0) > NOTABLE_START_GAP)
+
+
 def _root_matters(dataset: xr.Dataset) -> bool:
     """Whether the root's GC content depends, beyond its error, on where it lies on its edge."""
     if "gc_change" not in dataset:
@@ -192,6 +199,12 @@ def _optimiser_warnings(dataset: xr.Dataset) -> Iterator[str]:
         yield (
             f"Only one of {dataset.sizes['start']} starts reached the best log-likelihood, so a "
             "better fit may exist. Raise `starts`."
+        )
+    elif starts_disagree(dataset):
+        yield (
+            "The starts disagree on the classes of sites: the nearest ended "
+            f"{float(dataset['start_gap']):,.0f} log units from the best. A better fit may exist, "
+            "so read little into such a difference from another result. Raise `starts`."
         )
 
 

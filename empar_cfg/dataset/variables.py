@@ -112,6 +112,9 @@ GROUPS = {
         ("exchange_spread", "float64", "pooled: spread of an edge's single log rates"),
         ("gc_spread", "float64", "pooled: spread of an edge's pull towards G and C together"),
     ),
+    "With `class_composition`": _declare(
+        ("start_gap", "float64", "log units from the best start to the nearest; NaN if only one"),
+    ),
     "With `grouped` lineages or `shifts`": _declare(
         ("edge_group(edge)", "str", "the edge's group, or the edge on which its process starts"),
         ("equilibrium_gc(edge)", "float64", "GC content towards which the edge's process drifts"),
@@ -158,7 +161,9 @@ GROUPS = {
         ("gc_content_without_trend(node)", "float64", "GC content if they share none"),
         ("gc_content_robust_lower(node)", "float64", "lower end of a 95% interval, either way"),
         ("gc_content_robust_upper(node)", "float64", "upper end of that interval"),
-        ("gc_change_robust(edge)", "int8", "1 if the change exceeds its error either way"),
+        ("gc_change_robust(edge)", "int8", "1 if the change holds either way, and across loci"),
+        ("gc_change_disputed(edge)", "int8", "1 if the joined loci show a change, but disagree"),
+        ("gc_change_locus(edge)", "str", "the locus that carries a disputed change, or empty"),
         ("codon_gain", "float64", "with no partitions: log units that codon positions would add"),
     ),
     "With `cross_validation`": _declare(
@@ -171,7 +176,7 @@ GROUPS = {
     ),
     "With `search`": _declare(
         ("support(edge)", "float64", "support from 0 to 100; NaN on a leaf's edge"),
-        ("in_gtr_tree(edge)", "int8", "0 if the best tree under GTR lacks the edge's split"),
+        ("in_gtr_tree(edge)", "int8", "0 if the usual model's tree lacks the edge's split"),
         ("split_decided(edge)", "int8", "0 if the pattern of missing data leaves the split open"),
     ),
     "With `constraint`": _declare(

@@ -5,7 +5,8 @@ A fit's log-likelihood less its effective number of parameters estimates that of
 ruinous on new columns, so only those are fitted to folds.
 
 The site model is chosen first, under GTR, and then how the lineages differ. Each candidate starts
-from the fit of one near it.
+from the fit of one near it, on the same tree. Classes of sites that differ in composition have many
+optima, and a start from another tree would make the likelihood depend on the way to this one.
 """
 
 from collections.abc import Callable
@@ -21,6 +22,7 @@ from ..core.models.edges import edge_model
 from ..core.models.forms import GENERAL_MARKOV, KIMURA_3, STRAND_SYMMETRIC
 from ..core.models.model import Model
 from ..core.models.sites import SiteModel
+from .common_start import CommonStart, needs_common_start
 from .held_out import CHOOSING, Folds, fold_shares, sum_with_error
 
 #: The most times that a contest ticks.
@@ -120,7 +122,8 @@ class Contest:
         self.scores: dict[Model, Score | None] = {}
         #: GTR with the chosen site model, once `choose_sites` has run.
         self.base = given.baseline(ladder.data.n_partitions)
-        self._nearby: dict[Model, Fit] = {}  # fits on another tree, to start from
+        self.start: CommonStart | None = None  # of `base`, if it needs one
+        self._sources: dict[Model, Model | None] = {}  # the candidate that each one starts from
 
     def score(self, model: Model) -> Score:
         """The score of a candidate that has been entered."""
@@ -129,10 +132,8 @@ class Contest:
         return score
 
     def fit(self, model: Model, source: Model | None = None) -> Fit:
-        """A candidate's fit: from its own on another tree, or from `source`, or up the ladder."""
-        ladder = self.ladder
-        if nearby := self._nearby.get(model):
-            return ladder.once(model, lambda: ladder.carried(nearby, model))
+        """A candidate's fit: from that of the `source` first given for it, or up the ladder."""
+        ladder, source = self.ladder, self._sources.setdefault(model, source)
         if source is None or model in ladder.fits:
             return ladder.fit(model)
         start = self.fit(source)
@@ -177,32 +178,33 @@ class Contest:
             richer.append(richer[1].with_class_composition(True))
             self._enter((richer[-1], richer[0] if plain.linked else None))
         self.base = self._simplest([plain, *richer])
+        self._refit_base()
+
+    def _refit_base(self) -> None:
+        """Fit `base` from the start that all trees share, if its optimum would depend on luck."""
+        base, ladder = self.base, self.ladder
+        if needs_common_start(base):
+            start = self.start = self.start or CommonStart.of(base, ladder, self.effort)
+            fit = ladder.kept("refit", base, lambda: start.fit_on(ladder, self.effort))
+            ladder.fits[base], self.scores[base] = fit, Score.of(fit)
 
     def enter_pooled(self) -> list[Model]:
         """Enter pooled lineages about both centres, and return them."""
         about_gtr, about_gmm = pooled_pair(self.base)
-        if about_gmm in self._nearby:
-            self._enter((about_gtr, self.base), (about_gmm, about_gtr))
-        else:
-            self._enter((about_gtr, self.base))
-            self._enter((about_gmm, about_gtr))
+        self._enter((about_gtr, self.base))
+        self._enter((about_gmm, about_gtr))
         return [about_gtr, about_gmm]
 
-    def on_tree(self, ladder: Ladder, fit: Fit, *, winner: Model | None = None) -> "Contest":
-        """The contest on another tree, where each candidate starts from its last fit or `fit`.
+    def on_tree(self, ladder: Ladder, *, winner: Model | None = None) -> "Contest":
+        """The contest on another tree, whose fits are made just as if that tree had been given.
 
         The site model is not chosen again, and neither is a `winner`. The scores that stay keep
         their distance from that of the base, or of the winner.
         """
         moved = Contest(ladder, self.given, self.sites, self.tick)
-        entered = [each for each in self.ladder.fits.values() if each.model in self.scores]
-        starts = [*self._nearby.values(), *entered, fit]
-        moved._nearby = {
-            each.model: each
-            for each in starts
-            if not each.model.edges.has_own_matrices and not each.model.edges.has_regimes
-        }
-        moved.base, anchor = self.base, winner or self.base
+        moved.base, moved._sources, anchor = self.base, dict(self._sources), winner or self.base
+        moved.start = self.start
+        moved._refit_base()
         old, new = Score.of(self.fit(anchor)), Score.of(moved.fit(anchor))
         for model, score in self.scores.items():
             if winner or not model.drifts:
@@ -219,7 +221,7 @@ class Contest:
             start = self.fit(shared)
             return rough_shifts(start, model, ladder.plan.shift_level, ladder.workers, least)
 
-        fit = ladder.once(model, make)
+        fit, self._sources[model] = ladder.once(model, make), shared
         n_shifts = fit.tree_model.n_regimes - 1
         if n_shifts == 0:  # that is the shared process again
             return []

@@ -38,14 +38,17 @@ def robust_interval(readings: list[Reading], estimate: Floats) -> tuple[Floats, 
     return np.maximum(lower, 0.0), np.minimum(upper, 1.0)
 
 
-def robust_changes(readings: list[Reading]) -> Flags:
+def robust_changes(
+    readings: list[Reading], *, excess_variances: Floats | float = 0.0, false: Floats | float = 0.0
+) -> Flags:
     """(edges,): where every reading's change in GC content exceeds its error, in one direction.
 
-    The test allows for the number of edges, by Bonferroni's rule.
+    The test allows for the number of edges, by Bonferroni's rule. The errors are widened by
+    `excess_variances`, and a change must hold both with and without its `false` part.
     """
     changes = np.array([reading.values[GC_CHANGE, 1:] for reading in readings])
+    changes = np.array([changes, changes - false])
     errors = np.array([reading.errors[GC_CHANGE, 1:] for reading in readings])
-    least = np.maximum(
-        NormalDist().inv_cdf(1 - _LEVEL / 2 / changes.shape[1]) * errors, _LEAST_CHANGE
-    )
-    return np.asarray((changes > least).all(axis=0) | (changes < -least).all(axis=0))
+    reach = NormalDist().inv_cdf(1 - _LEVEL / 2 / errors.shape[1])
+    least = np.maximum(reach * np.sqrt(errors**2 + excess_variances), _LEAST_CHANGE)
+    return np.asarray((changes > least).all(axis=(0, 1)) | (changes < -least).all(axis=(0, 1)))

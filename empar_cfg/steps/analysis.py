@@ -9,7 +9,7 @@ from ..dataset.provenance import provenance, recorded_paths
 from . import fitting, measuring
 from .ancestral_gc import robust_values
 from .job import Job
-from .model_warnings import warn_of_stretching, warn_of_the_model
+from .model_warnings import warn_of_lengths, warn_of_missing_loci, warn_of_the_model
 from .schemes import choose_scheme, codon_advice
 
 
@@ -25,10 +25,12 @@ def analyse(job: Job, started: float) -> xr.Dataset:
         chosen = fitting.choose_model(job, ladder)
     job, fit = chosen.job, fitting.final_fit(chosen)
     warn_of_the_model(job, fit)
-    warn_of_stretching(chosen, fit)
+    warn_of_lengths(chosen, fit)
+    warn_of_missing_loci(job, fit)
 
     values, errors = measuring.estimates(job, fit)
     values |= fitting.choice_values(chosen)
+    values |= fitting.start_values(chosen)
     values |= robust_values(chosen, fit, errors)
     values |= codon_advice(chosen)
     if job.spec["search"]:
@@ -48,6 +50,8 @@ def analyse(job: Job, started: float) -> xr.Dataset:
     )
     dataset = assemble(fit.model, values, job.spec.to_yaml(), record)
     dataset.attrs["covariance_method"] = errors.method
+    if job.spec["search"] and found.usual:
+        dataset.attrs["usual_newick"] = searching.usual_newick(found.usual)
     if job.scheme:
         dataset.attrs["partition_scheme"] = job.scheme
     return dataset

@@ -6,13 +6,16 @@ import numpy as np
 
 from ..core.fitting.fit import Fit
 from ..core.fitting.ladder import Ladder
-from ..core.models.derived import GC_CONTENT
+from ..core.models.derived import GC_CHANGE, GC_CONTENT, SUBSTITUTIONS
 from ..core.models.model import Model
 from ..dataset.assembly import Values
+from ..stats.among_loci import LocusContrasts
 from ..stats.choice import pooled_pair
 from ..stats.errors import Errors, gc_errors
+from ..stats.missing_loci import false_drift
 from ..stats.robust import Reading, robust_changes, robust_interval
 from .fitting import Chosen
+from .job import Job
 
 
 def _pooled_fit(chosen: Chosen, fit: Fit, model: Model) -> Fit:
@@ -29,6 +32,29 @@ def _pooled_fit(chosen: Chosen, fit: Fit, model: Model) -> Fit:
     plan = replace(ladder.plan, trees=[fit.data.tree], rooted=None)  # the root's edges were merged
     merged = Ladder(fit.data, plan, ladder.workers, journal=ladder.journal, name=fit.data.tree.key)
     return merged.once(model, lambda: merged.carried(found, model))
+
+
+def _changes(job: Job, fit: Fit, readings: list[Reading]) -> Values:
+    """Which changes in GC content are robust. With several loci, they must hold across those."""
+    loci, tree = job.inputs.loci, fit.data.tree
+    if not loci or len(loci.names) < 2:
+        return {"gc_change_robust": robust_changes(readings)}
+    false, without_trend = false_drift(fit, loci.of_column).changes, readings[0].values
+    is_robust = is_in_joined = robust_changes(readings, false=false)
+    carriers = np.full(tree.n_edges, -1)
+    if is_in_joined.any():
+        lengths = without_trend[SUBSTITUTIONS, 1:]
+        contrasts = LocusContrasts.of(fit.data.patterns, lengths, loci.of_column)
+        is_robust = robust_changes(
+            readings, excess_variances=contrasts.excess_variances, false=false
+        )
+        is_disputed = is_in_joined & ~is_robust
+        carriers[is_disputed] = contrasts.carriers(without_trend[GC_CHANGE, 1:])[is_disputed]
+    return {
+        "gc_change_robust": is_robust,
+        "gc_change_disputed": is_in_joined & ~is_robust,
+        "gc_change_locus": [loci.names[locus] if locus >= 0 else "" for locus in carriers],
+    }
 
 
 def robust_values(chosen: Chosen, fit: Fit, errors: Errors) -> Values:
@@ -58,5 +84,4 @@ def robust_values(chosen: Chosen, fit: Fit, errors: Errors) -> Values:
         "gc_content_without_trend": without_trend.values[GC_CONTENT],
         "gc_content_robust_lower": lower,
         "gc_content_robust_upper": upper,
-        "gc_change_robust": robust_changes(readings),
-    }
+    } | _changes(job, fit, readings)

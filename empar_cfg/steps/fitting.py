@@ -99,6 +99,17 @@ def choice_values(chosen: Chosen) -> Values:
     }
 
 
+def start_values(chosen: Chosen) -> Values:
+    """How far apart the starts ended on which a model with class composition is built."""
+    model, contest = chosen.model, chosen.contest
+    if not model.sites.class_composition:
+        return {}
+    if contest and contest.start:
+        return {"start_gap": contest.start.best.start_gap}
+    first = contest.fit(contest.base) if contest else chosen.ladder.fit(model.with_edges("shared"))
+    return {"start_gap": first.start_gap}
+
+
 def _first_start(given: Parameters, model: Model, tree: Tree) -> Process:
     """The given parameters where they apply to this tree and model, and neutral ones elsewhere."""
     start = neutral_start(model, tree.n_edges)

@@ -1,7 +1,14 @@
 """Warn where the model may mislead."""
 
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
 from ..core.fitting.fit import Fit
 from ..core.fitting.ladder import is_stretched, stationary, tree_length
+from ..errors import counted, listed, quoted
+from ..stats.missing_loci import false_drift
 from .fitting import Chosen
 from .job import Job
 
@@ -9,6 +16,8 @@ from .job import Job
 _MOST_ZEROS = 0.2
 # In substitutions per site. On a shorter tree hardly any site changes twice.
 _TOO_SHORT_TO_STRETCH = 0.1
+# An edge is clearly there if it has the first, over all sites; and lost at the second share of it.
+_MANY_SUBSTITUTIONS, _ALL_BUT_GONE = 30, 0.1
 
 
 def warn_of_the_model(job: Job, fit: Fit) -> None:
@@ -34,29 +43,70 @@ def warn_of_the_model(job: Job, fit: Fit) -> None:
             )
 
 
-def warn_of_stretching(chosen: Chosen, fit: Fit) -> None:
-    """Warn where a model that drifts has made the tree far longer than GTR does.
+def warn_of_missing_loci(job: Job, fit: Fit) -> None:
+    """Warn where pooled loci of unlike composition would fake a change in GC content."""
+    if not (job.inputs.loci and fit.model.drifts):
+        return
+    if len(edges := np.flatnonzero(false_drift(fit, job.inputs.loci.of_column).is_misleading)):
+        job.warnings.append(
+            f"The change in GC content on {listed([fit.data.tree.names[e + 1] for e in edges])} "
+            "may be false: the taxa there lack loci whose GC content differs from the rest, and "
+            "these partitions pool the loci. Set `partitions: loci+codon`."
+        )
+
+
+def _stretching(fit: Fit, under_gtr: Fit) -> Iterator[str]:
+    """The warning of a tree that is far longer than GTR's."""
+    if is_stretched(fit, under_gtr):
+        yield (
+            f"The tree is {tree_length(fit) / tree_length(under_gtr):.1f} times as long as under "
+            "GTR. Its long edges probably stand in for something that the model lacks, so do not "
+            "trust their lengths, or the changes of GC content on them."
+        )
+
+
+def _length_by_split(fit: Fit) -> dict[int, float]:
+    """The substitutions per site of each split. The two edges at a root of degree 2 make one."""
+    lengths = defaultdict[int, float](float)
+    for split, length in zip(fit.data.tree.splits, fit.substitutions, strict=True):
+        lengths[split] += length
+    return lengths
+
+
+def _collapses(fit: Fit, under_gtr: Fit) -> Iterator[str]:
+    """The warning of inner edges that are clearly there under GTR, and all but gone in the fit."""
+    tree, own, of_gtr = fit.data.tree, _length_by_split(fit), _length_by_split(under_gtr)
+    least, lost = _MANY_SUBSTITUTIONS / fit.data.counts.sum(), {}
+    for node in tree.inner_nodes[1:]:
+        split = tree.splits[node - 1]
+        if of_gtr[split] > least and own[split] < _ALL_BUT_GONE * of_gtr[split]:
+            lost[split] = f"{quoted(tree.names[node])} ({of_gtr[split]:.2g} under GTR)"
+    if lost:
+        yield (
+            f"This model gives next to no length to {counted(len(lost), 'inner edge')} that GTR "
+            f"finds clearly: {', '.join(lost.values())}. Either drift made such a group look real, "
+            "or the model mistakes differences among sites for drift. Do not take that as evidence "
+            "against the group, and do not trust the lengths and GC contents near it."
+        )
+
+
+def warn_of_lengths(chosen: Chosen, fit: Fit) -> None:
+    """Warn where a model that drifts has made the tree far longer than GTR does, or lost an edge.
 
     An edge on which some sites change very many times can mimic what the model lacks. That may
     even predict well, but its length and the composition at its ends then mean little.
     """
     if not fit.model.drifts or fit.model.edges.has_own_matrices:
         return
-    if (length := tree_length(fit)) < _TOO_SHORT_TO_STRETCH:
-        return
-    if chosen.contest:
-        under_gtr = chosen.contest.fit(chosen.contest.base)
-    else:
-        under_gtr = chosen.ladder.fit(stationary(fit.model.with_class_composition(False)))
-    if not is_stretched(fit, under_gtr):
+    if tree_length(fit) < _TOO_SHORT_TO_STRETCH:
         return
     advice = ""
     if not chosen.contest:
+        under_gtr = chosen.ladder.fit(stationary(fit.model.with_class_composition(False)))
         advice = " Try `model: auto`."
-    elif chosen.job.spec["partitions"] not in ("auto", "codon"):
-        advice = " If the data are coding, try `partitions: auto`."
-    chosen.job.warnings.append(
-        f"The tree is {length / tree_length(under_gtr):.1f} times as long as under GTR. "
-        "Its long edges probably stand in for something that the model lacks, so do not trust "
-        f"their lengths, or the changes of GC content on them.{advice}"
-    )
+    else:
+        under_gtr = chosen.contest.fit(chosen.contest.base)
+        if chosen.job.spec["partitions"] not in ("auto", "codon", "loci+codon"):
+            advice = " If the data are coding, try `partitions: auto`."
+    for warning in (*_stretching(fit, under_gtr), *_collapses(fit, under_gtr)):
+        chosen.job.warnings.append(warning + advice)

@@ -1,13 +1,19 @@
-"""`partitions: auto`: no partitions, codon positions or the loci, whichever predicts best."""
+"""`partitions: auto`: no partitions, codon positions or the loci, whichever predicts best.
+
+Codon positions within each locus often predict better still, but take several times as long. So
+they are a candidate only where pooling the loci would fake drift.
+"""
 
 from dataclasses import replace
 
+from ..core.fitting.fit import Fit
 from ..core.fitting.ladder import Ladder
 from ..dataset.assembly import Values
-from ..inputs.codons import codon_partitions
+from ..inputs.codons import codon_partitions, locus_codon_partitions
 from ..inputs.partitions import Partitioning
 from ..inputs.topology import Topology
 from ..stats.choice import Score, simplest
+from ..stats.missing_loci import false_drift
 from .fitting import Chosen, given_of, ladder_for
 from .job import Job
 
@@ -19,10 +25,30 @@ def _in_scheme(job: Job, name: str, partitions: Partitioning | None) -> Job:
     return replace(job, inputs=replace(job.inputs, partitions=partitions), scheme=name)
 
 
-def _score(job: Job, ladder: Ladder) -> Score:
-    """How well GTR predicts in this ladder's partitions."""
+def _under_gtr(job: Job, ladder: Ladder) -> Fit:
+    """The fit of GTR in this ladder's partitions."""
     given = replace(given_of(job), class_composition=None)
-    return Score.of(ladder.fit(given.baseline(ladder.data.n_partitions)))
+    return ladder.fit(given.baseline(ladder.data.n_partitions))
+
+
+def _best(options: list[Job], ladders: list[Ladder]) -> tuple[Job, Ladder]:
+    """The simplest scheme that should predict about as well as any, with its ladder."""
+    if len(options) == 1:
+        return options[0], ladders[0]
+    job = options[0]
+    tick = job.progress("Choosing partitions", 1)
+    scores = job.workers.map(lambda ladder: Score.of(_under_gtr(job, ladder)), ladders)
+    tick()
+    best = simplest(scores, ladders[0].data.counts)
+    return options[best], ladders[best]
+
+
+def _fakes_drift(job: Job, ladder: Ladder) -> bool:
+    """Whether the job's partitions pool loci in a way that could mislead its model."""
+    loci, model = job.inputs.loci, job.inputs.model
+    if not loci or (model and not model.drifts):
+        return False
+    return bool(false_drift(_under_gtr(job, ladder), loci.of_column).is_misleading.any())
 
 
 def choose_scheme(job: Job, topology: Topology) -> tuple[Job, Ladder]:
@@ -38,13 +64,12 @@ def choose_scheme(job: Job, topology: Topology) -> tuple[Job, Ladder]:
         options.append(_in_scheme(job, "loci", inputs.loci))
     if not options:
         raise job.spec.error("linked", "there are no loci or codon positions to link; leave it out")
-    ladders, best = [ladder_for(option, topology) for option in options], 0
-    if len(options) > 1:
-        tick = job.progress("Choosing partitions", 1)
-        scores = job.workers.map(lambda ladder: _score(job, ladder), ladders)
-        best = simplest(scores, ladders[0].data.counts)
-        tick()
-    return options[best], ladders[best]
+    best, ladder = _best(options, [ladder_for(option, topology) for option in options])
+    if best.scheme != "codon" or not _fakes_drift(best, ladder):
+        return best, ladder
+    finer = locus_codon_partitions(inputs.codes, inputs.sites, inputs.loci)
+    by_both = _in_scheme(job, "loci+codon", finer)
+    return _best([best, by_both], [ladder, ladder_for(by_both, topology)])
 
 
 def codon_advice(chosen: Chosen) -> Values:
@@ -56,5 +81,5 @@ def codon_advice(chosen: Chosen) -> Values:
         return {}
     ladder = ladder_for(_in_scheme(job, "codon", positions), inputs.topology)
     whole = chosen.contest.score(chosen.contest.base)
-    gain, error = _score(job, ladder).gain_over(whole, ladder.data.counts)
+    gain, error = Score.of(_under_gtr(job, ladder)).gain_over(whole, ladder.data.counts)
     return {"codon_gain": gain} if gain > _CLEARLY * error else {}

@@ -10,13 +10,14 @@ from ..core.likelihood.data import Data
 from ..core.models.model import Model
 from ..core.search import distances
 from ..core.search.constraint import Constraint
-from ..core.search.local_search import LocalSearch, same_tree
+from ..core.search.local_search import LocalSearch
 from ..core.search.neighbourhood import Packing, Workspace
 from ..core.search.rooting import in_order, midpoint, outgroup_stem, resolved, rooted_by, rooted_on
 from ..core.search.support import open_splits, support
 from ..core.search.tree_search import ROUNDS_PER_START, TreeSearch
 from ..core.tree import Tree
 from ..dataset.assembly import Values
+from ..dataset.newick import newick_name, newick_text
 from ..errors import listed, quoted
 from ..inputs.topology import Topology, prepare, written_form
 from ..stats.choice import Contest
@@ -32,7 +33,7 @@ class Found:
     chosen: Chosen  # with the tree that was found
     support: dict[int, float]
     open_splits: set[int]
-    gtr_splits: set[int]
+    usual: Fit | None  # on the best tree under the usual model, if the chosen one drifts
     root_placed: bool | None  # None where an outgroup places it
 
 
@@ -169,7 +170,7 @@ def _under_auto(job: Job, gtr: Fit, starts: list[Tree]) -> tuple[TreeSearch, Cho
     _run(job, search, starts)
 
     best = search.best
-    contest = contest.on_tree(ladder_for(job, _topology(job, best), data, "tree found"), best)
+    contest = contest.on_tree(ladder_for(job, _topology(job, best), data, "tree found"))
     model = contest.choose_lineages()
     if _searchable(model) != best.model:
         del search  # and its partials
@@ -182,7 +183,7 @@ def _under_auto(job: Job, gtr: Fit, starts: list[Tree]) -> tuple[TreeSearch, Cho
     has_new_root = _root_of(topology.rooted) != _root_of(ladder.plan.rooted)
     if has_new_root or topology.tree.key != ladder.data.tree.key:
         ladder = ladder_for(job, topology, data, stage="last tree")
-        contest = contest.on_tree(ladder, search.best, winner=model)
+        contest = contest.on_tree(ladder, winner=model)
     return search, Chosen(job, ladder, model, contest)
 
 
@@ -221,6 +222,26 @@ def _splits_of(job: Job, search: TreeSearch) -> tuple[dict[int, float], set[int]
     return dict(zip(splits, record["support"], strict=True)), undecided
 
 
+def _under_usual_model(chosen: Chosen, first: Fit, found: Tree) -> Fit:
+    """The best tree under GTR with gamma rates in the chosen partitions, as most programs would
+    seek it. It starts from the `first` search's fit, and takes in the tree that was `found`.
+    """
+    job, data, stage = chosen.job, chosen.ladder.data, "usual search"
+    model = Model.named(
+        "GTR", "gamma", job.spec["rate_classes"], lineages="shared", linked=data.n_partitions > 1
+    )
+    if first.model == model and first.data.n_partitions == data.n_partitions:
+        search = _search_from(job, first, stage)
+    else:
+        near = chosen.ladder.fit(model) if chosen.contest else None
+        search = _new_search(job, model, first.data.tree, data, stage=stage, near=near)
+    if set(found.splits) != set(first.data.tree.splits):
+        search.take_in(search.best.data.tree)
+    search.take_in(found)
+    search.check_near_ties()
+    return search.best
+
+
 def find_tree(job: Job) -> Found:
     """Search for the best tree, and settle the partitions and the model on the way."""
     data = data_of(job, job.inputs.topology.tree)
@@ -247,15 +268,12 @@ def find_tree(job: Job) -> Found:
     supports, undecided = _splits_of(job, search)
     root_placed = None if outgroup else search.root_placed
     del search
-    if not same_tree(best, gtr) and chosen.model.drifts and not named:
-        under_gtr = _search_from(job, gtr, "second look")  # in place of a ratchet of its own
-        under_gtr.take_in(best.data.tree)
-        gtr = under_gtr.best
+    usual = _under_usual_model(chosen, gtr, best.data.tree) if chosen.model.drifts else None
 
     topology = _topology(job, best)
     inputs = replace(chosen.job.inputs, topology=topology, codes=job.codes_for(topology.tree))
     chosen = replace(chosen, job=replace(chosen.job, inputs=inputs))
-    return Found(chosen, supports, undecided, set(gtr.data.tree.splits), root_placed)
+    return Found(chosen, supports, undecided, usual, root_placed)
 
 
 def search_values(found: Found, fit: Fit, known: Values) -> Values:
@@ -268,8 +286,21 @@ def search_values(found: Found, fit: Fit, known: Values) -> Values:
     if job.inputs.constraint:
         values["split_forced"] = is_forced
         values["split_decided"] |= is_forced
-    if fit.model.drifts:
-        values["in_gtr_tree"] = [split in found.gtr_splits for split in splits]
+    if found.usual:
+        usual_splits = set(found.usual.data.tree.splits)
+        values["in_gtr_tree"] = [split in usual_splits for split in splits]
     if found.root_placed is not None:
         values["root_placed"] = found.root_placed and known.get("root_placed", True)
     return values
+
+
+def usual_newick(usual: Fit) -> str:
+    """The usual model's tree, in substitutions per site. Its root means nothing."""
+    tree = usual.data.tree
+    names = [name if not tree.children[node] else "" for node, name in enumerate(tree.names)]
+    return newick_text(
+        edges=map(str, range(1, tree.n_nodes)),
+        parents=map(str, tree.parent[1:]),
+        lengths=usual.substitutions,
+        labels={str(node): name and newick_name(name) for node, name in enumerate(names)},
+    )

@@ -1,7 +1,12 @@
 """`compare`'s table, cut to what fits a terminal."""
 
+import math
+import textwrap
+from collections.abc import Iterator
+
 import pandas as pd
 
+from ..dataset.diagnostics import NOTABLE_START_GAP
 from ..files import printable
 from .answers.wording import gain_text
 from .tables import aligned
@@ -18,6 +23,19 @@ def _prediction(table: pd.DataFrame) -> str:
     if gain <= 2 * error:
         text += " That could be chance."
     return printable(text)
+
+
+def _doubts(table: pd.DataFrame) -> Iterator[str]:
+    """Name the fits that may be at a lesser optimum."""
+    doubted = table[table["start_gap"] > NOTABLE_START_GAP]
+    if len(doubted):
+        each = [
+            f"{name} ({'one start' if math.isinf(gap) else f'starts {gap:,.0f} log units apart'})"
+            for name, gap in zip(doubted["name"], doubted["start_gap"], strict=True)
+        ]
+        text = f"No second start confirms the classes of sites of {', '.join(each)}. Such fits can "
+        text += "differ by tens of log units through luck, which these tests do not allow for."
+        yield textwrap.fill(printable(text), 100, break_on_hyphens=False)
 
 
 def comparison_summary(table: pd.DataFrame) -> str:
@@ -48,4 +66,4 @@ def comparison_summary(table: pd.DataFrame) -> str:
             columns |= {name: [f"{value:.4g}" for value in rows[name]] for name in figures}
             columns |= {name: list(rows[name]) for name in words[1:]}
             parts.append(f"{heading}\n{aligned(columns, left=('name', *words))}")
-    return "\n\n".join(parts)
+    return "\n\n".join([*parts, *_doubts(table)])

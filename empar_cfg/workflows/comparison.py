@@ -24,6 +24,7 @@ from ..dataset.storage import as_dataset, paths_behind
 from ..errors import InputError, quoted
 from ..files import PathLike
 from ..outputs import check_outputs, write_file
+from ..stats.common_start import needs_common_start
 from ..stats.held_out import sum_with_error
 from ..stats.topology_tests import topology_tests
 from ..views.tables import tsv_text
@@ -216,6 +217,12 @@ def _held_out(entries: list[_Entry]) -> dict[_Entry, dict[str, float]]:
     return dict(zip(entries, rows, strict=True))
 
 
+def _start_gap(entry: _Entry) -> float:
+    """The result's `start_gap`. It is infinite where optima are many and one start was tried."""
+    gap = float(entry.dataset.get("start_gap", np.nan))
+    return np.inf if np.isnan(gap) and needs_common_start(entry.model) else gap
+
+
 def run_compare(results: Any, replicates: int, seed: int, output: PathLike | None) -> pd.DataFrame:
     """The table of `empar.compare`, written to `output` if that is given."""
     if not isinstance(replicates, int) or not 100 <= replicates <= 10**6:
@@ -241,6 +248,7 @@ def run_compare(results: Any, replicates: int, seed: int, output: PathLike | Non
         row["effective_parameters"] = float(
             entry.dataset.get("effective_parameters", entry.n_parameters)
         )
+        row["start_gap"] = _start_gap(entry)
         rows.append(row | _ratio_test(entry, entries) | tree_tests.get(entry, {}))
     table = pd.DataFrame(rows)
     columns = list(table.columns[:7])
@@ -249,7 +257,7 @@ def run_compare(results: Any, replicates: int, seed: int, output: PathLike | Non
         table[f"{name}_weight"] = softmax(-table[name].to_numpy() / 2)
         columns += [name, f"delta_{name}", f"{name}_weight"]
     columns += [*_TEST_COLUMNS, *_TREE_COLUMNS, "fitted_model", "effective_parameters"]
-    table = table.reindex(columns=columns + _HELD_OUT_COLUMNS)
+    table = table.reindex(columns=[*columns, *_HELD_OUT_COLUMNS, "start_gap"])
     table = table.sort_values(
         "delta_held_out" if held_out else "aic", kind="stable", ignore_index=True
     )

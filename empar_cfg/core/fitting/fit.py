@@ -10,7 +10,7 @@ from ..em.starts import EmFit
 from ..likelihood.classes import Classes
 from ..likelihood.data import Data
 from ..machine.threads import Workers
-from ..models.derived import derived_values
+from ..models.derived import SUBSTITUTIONS, derived_values
 from ..models.free_matrices import FreeMatrices
 from ..models.model import Model
 from ..models.parametrisation import Parametrisation
@@ -82,6 +82,12 @@ class Fit:
         return self.log_likelihood - float(self.penalty.value(self.x))
 
     @property
+    def start_gap(self) -> float:
+        """The log units between this fit and the nearest other start; NaN if there was none."""
+        gaps = sorted(abs(run.log_likelihood - self.log_likelihood) for run in self.runs)
+        return gaps[1] if len(gaps) > 1 else np.nan
+
+    @property
     def classes(self) -> Classes:
         """The classes of sites of all partitions."""
         return self.parametrisation.classes(self.x)
@@ -95,6 +101,11 @@ class Fit:
     def derived(self) -> Floats:
         """(partitions, 5, nodes): the `derived_values` of each, such as GC content."""
         return derived_values(self.parametrisation, self.data.tree, self.x)
+
+    @property
+    def substitutions(self) -> Floats:
+        """(edges,): the expected substitutions per site, over all partitions."""
+        return np.asarray(self.data.shares @ self.derived[:, SUBSTITUTIONS, 1:])
 
     @property
     def estimated(self) -> Flags:

@@ -15,7 +15,6 @@ from ..em.starts import fit_by_em
 from ..journal import Journal, NoJournal
 from ..likelihood.data import Data
 from ..machine.threads import Workers
-from ..models.derived import SUBSTITUTIONS
 from ..models.forms import general_markov, general_reversible
 from ..models.model import Model
 from ..models.process import Process
@@ -51,7 +50,7 @@ class Plan:
 
 def tree_length(fit: Fit) -> float:
     """The substitutions per site on all edges together."""
-    return float(fit.data.shares @ fit.derived[:, SUBSTITUTIONS].sum(axis=1))
+    return float(fit.substitutions.sum())
 
 
 def is_stretched(fit: Fit, under_gtr: Fit) -> bool:

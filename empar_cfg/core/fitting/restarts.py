@@ -6,17 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
+from ..models.partitions import Spreads
 from ..models.tree_model import TreeModel
 from ..optimiser.lbfgs import Effort
 from .fit import Fit, optimised
 from .objective import Objective
 from .optimise import maximise
+from .spreads import with_spreads
 
 _SAME_OPTIMUM = 0.05  # log units
 _PERTURBATION = 0.5  # the standard deviation of what a further start adds to a term
 # Of ten `starts`, so many must agree: without class composition, and with it, which has more
-# optima. Linked partitions hold one another in place. More `starts` ask for more in proportion.
+# optima. A named model's linked partitions get one. More `starts` ask for more in proportion.
 _AGREEING, _AGREEING_WITH_BIASES, _AGREEING_IF_LINKED, _USUAL_STARTS = 2, 4, 1, 10
+# Under `auto`, linked partitions get at most so many of ten: theirs are slow, and seldom agree.
+_MOST_IF_LINKED = 4
+# In log units. Each linked start estimates its own spreads, which moves it by about so much.
+_SAME_LINKED_OPTIMUM = 1.0
 
 
 def _perturbed(tree_model: TreeModel, x: Floats, random: np.random.Generator) -> Floats:
@@ -100,3 +106,20 @@ def best_of_starts(objective: Objective, x: Floats, effort: Effort) -> Fit:
     origin = x if first.model.sites.class_composition else first.x
     _repeat(first.tree_model, origin, first.value, run, effort)
     return replace(max(fits, key=lambda fit: fit.value), runs=[fit.runs[0] for fit in fits])
+
+
+def best_of_linked_starts(objective: Objective, x: Floats, effort: Effort, spreads: Spreads) -> Fit:
+    """The fit of linked partitions that should predict best, from `x` and from starts near it.
+
+    It ends once a second start agrees with the best. Each estimates its spreads from `spreads` on.
+    """
+    fits = [best := with_spreads(objective, x, effort, spreads)]
+    while len(fits) < _MOST_IF_LINKED * effort.starts // _USUAL_STARTS:
+        start = _perturbed(best.tree_model, x, np.random.default_rng([effort.seed, len(fits)]))
+        objective.term_information = None  # it was measured near another optimum
+        fits.append(with_spreads(objective, start, effort, spreads))
+        best = max(fits, key=lambda fit: fit.log_likelihood - fit.effective_parameters)
+        best = replace(best, runs=[fit.runs[0] for fit in fits])
+        if best.start_gap < _SAME_LINKED_OPTIMUM:
+            break
+    return best

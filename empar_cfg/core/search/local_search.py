@@ -25,6 +25,8 @@ _MOST_ITERATIONS = 300  # of an exact fit
 # An SPR is refitted if its rough score loses fewer log units than this. A move that loses more is
 # not looked at again on resampled columns.
 _NEAR = 8.0
+# A local refit holds the rest of the fit, which can cost an NNI up to about so many log units.
+_HELD_BACK = 2.0
 _SINGLE_TRIES = 3  # the best moves that are tried one by one, when they fail together
 _KEY_RANGE = 2**61  # keeps a key within a machine's integer
 
@@ -149,6 +151,17 @@ class LocalSearch:
         while better := self._step(fit, by_spr=False):
             fit = better
         return fit
+
+    def by_exact_nni(self, fit: Fit) -> Fit:
+        """The best of the fit and the exact fits of NNIs that narrowly lose by a local refit."""
+        tree, best = fit.data.tree, fit
+        nodes = np.array(list(nni_keys(tree)), np.int64)
+        for move in list(score_nnis(self.around(fit), nodes, wanted=-_HELD_BACK)):
+            if -_HELD_BACK < move.gain < -self.least_gain and self.admits(tree, [move]):
+                least = best.value + self.least_gain
+                if (other := self.fit(*moved(fit, [move]), rival=least)).value > least:
+                    best = other
+        return best
 
     def _across_root(self, fit: Fit) -> Fit:
         """The best of the fit and the NNIs at its root, unless those were tried already."""

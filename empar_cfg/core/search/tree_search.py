@@ -189,6 +189,10 @@ class TreeSearch:
         """Improve another tree by NNIs, and take from it what is better."""
         self._take(partial(_from_start, tree))
 
+    def check_near_ties(self) -> None:
+        """Give exact fits to the nearest rivals. It stands in for the ratchet, at less cost."""
+        self._take(lambda local, best, random: [local.by_nni(local.by_exact_nni(best))])
+
     def _descend_by_spr(self) -> None:
         """Take rounds of SPRs until one gains nothing."""
         last = -np.inf

@@ -5,7 +5,7 @@ import xarray as xr
 from ...dataset.diagnostics import has_gc
 from ..edges import length_of, shown_edges
 from .ancestors import gc_answer, trend_answer
-from .drift import adequacy_answer, drift_answer, groups_answer, shifts_answer
+from .drift import adequacy_answer, disputed_answer, drift_answer, groups_answer, shifts_answer
 from .model import model_answer, scheme_answer
 from .partitions import departures_answer, partitions_answer
 from .study import gene_trees_answer, loci_answer, resampling_answer
@@ -29,6 +29,7 @@ def answers(dataset: xr.Dataset) -> list[Answer]:
         (whole and fitted, gene_trees_answer(dataset, table)),
         (whole and fitted, gtr_answer(dataset, table)),
         (fitted and has_gc(dataset), drift_answer(dataset, table)),
+        (whole, disputed_answer(dataset)),
         (True, gc_answer(dataset)),
         (True, trend_answer(dataset)),
         (True, shifts_answer(dataset, table)),

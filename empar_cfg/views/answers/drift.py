@@ -11,9 +11,8 @@ import xarray as xr
 from ...dataset.diagnostics import can_drift, has_robust_gc, root_gc_excess, setting
 from ...errors import counted
 from ..clades import described_nodes
-from ..loci import partitions_are_loci
 from ..partitions import Z95
-from ..robust import EITHER_WAY, chosen_model_misses_drift
+from ..robust import EITHER_WAY, changes_of, chosen_model_misses_drift
 from ..tables import LEVEL, rows_of
 from .partitions import unlike_partitions
 from .wording import Answer, error_text, p_text, percent, some_names
@@ -81,6 +80,11 @@ def _robust_verdict(dataset: xr.Dataset, table: pd.DataFrame) -> str:
             text += " The chosen model misses some of this, so the GC contents shown are from "
             text += "the two fits with pooled lineages that test it."
         return text
+    if np.any(dataset.get("gc_change_disputed", 0)):
+        return (
+            "None is shown across the loci: no lineage's change in GC content exceeds the "
+            f"variation among them. But some loci do change, as below. {_MISSED}"
+        )
     if _taxa_differ(dataset):
         return f"Yes. {_NO_ONE_EDGE}"
     none = "No change in GC content holds both with and without a trend common to all lineages."
@@ -149,10 +153,26 @@ def drift_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
         if "root" in row.flags.split():
             line += "; or the reverse on the root's other edge, as the root's place is unsure"
         lines.append(line)
-    if lines and dataset.attrs.get("linked") and "partition" not in dataset.attrs:
-        across = "loci" if partitions_are_loci(dataset) else "partitions"
-        text += f" These lineages drift across the {across}:"
+    if lines and "gc_change_disputed" in dataset and "partition" not in dataset.attrs:
+        text += " These lineages drift across the loci, beyond the variation among them:"
+    elif lines and dataset.sizes.get("locus", 1) > 1 and "partition" not in dataset.attrs:
+        text += " That is in the joined loci, so a single locus could carry such a change:"
     yield Answer("Drift", text, lines)
+
+
+def disputed_answer(dataset: xr.Dataset) -> Iterator[Answer]:
+    """List the changes in the joined loci on which the loci disagree, those of one locus first."""
+    if not np.any(dataset.get("gc_change_disputed", 0)):
+        return
+    names, loci = described_nodes(dataset), dataset["gc_change_locus"].values
+    changes = 100 * changes_of(dataset, dataset["gc_content_without_trend"].values)
+    edges, lines = np.flatnonzero(dataset["gc_change_disputed"].values), []
+    for edge in sorted(edges, key=lambda edge: (not loci[edge], -abs(changes[edge]))):
+        line = f"{names[dataset['edge'].values[edge]]}: {changes[edge]:+.1f} points over all loci"
+        lines.append(f"{line}, most of it in {loci[edge]}" if loci[edge] else line)
+    text = f"On {counted(len(edges), 'edge')} the joined loci show a change in GC content, but the "
+    text += "loci differ too much to show it for the lineage as a whole:"
+    yield Answer("Some loci", text, lines, brief=5)
 
 
 def shifts_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
@@ -210,7 +230,10 @@ def adequacy_answer(dataset: xr.Dataset) -> Iterator[Answer]:
     elif p_value <= LEVEL:
         text = f"The model does not explain the taxa's compositions ({figures})."
     else:
-        text = f"The taxa's compositions, taken together, agree with the model ({figures})."
+        text = f"No misfit of the taxa's compositions is shown ({figures})."
+        if can_drift(dataset):
+            text += " That is weak evidence: a model that drifts is fitted to those very"
+            text += " compositions, and so nearly always passes. It says nothing of the ancestors."
     if len(failing):
         text += f" It fails for {some_names(failing)} (allowing for the number of taxa)."
     yield Answer("Adequacy", text)

@@ -13,6 +13,8 @@ _SCHEMES = {
     "none": "auto chose no partitions: they predict held-out columns no better.",
     "codon": "auto chose to partition by codon position.",
     "loci": "auto chose one partition for each locus.",
+    "loci+codon": "auto chose to partition each locus by codon position. Some taxa lack loci of "
+    "another composition, so pooling the loci would have faked drift.",
 }
 
 

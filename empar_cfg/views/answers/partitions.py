@@ -68,5 +68,6 @@ def departures_answer(dataset: xr.Dataset, shares_drift: bool) -> Iterator[Answe
         return
     every = f"{len(least):,} {'loci' if partitions_are_loci(dataset) else 'partitions'}"
     text = f"{len(lines) or 'None'} of the {every} {'depart' if len(lines) > 1 else 'departs'} "
-    text += "from the drift that they share (allowing for their number and for the edges)"
+    text += "from the drift that they share" if shares_drift else "from the others in drift"
+    text += " (allowing for their number and for the edges)"
     yield Answer("Departures", text + (":" if lines else "."), lines, brief=5)

@@ -100,17 +100,19 @@ def tree_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
 
 
 def polytomies_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
-    """Say once that inner edges have no length."""
-    if not (n_empty := int(((table["split"] == "polytomy") & ~table["repeats_split"]).sum())):
+    """Name the inner edges that have no length."""
+    if (empty := table[(table["split"] == "polytomy") & ~table["repeats_split"]]).empty:
         return
+    names = described_nodes(dataset)
     before = table["parent"].value_counts()
     after = collapsed(dataset, table, least_support=0)["parent"].value_counts()
     n_polytomies = int((after > before[after.index]).sum())
     yield Answer(
         "Polytomies",
         f"The tree has {counted(n_polytomies, 'polytomy', 'polytomies')}: no substitution falls on "
-        f"{counted(n_empty, 'inner edge')}, so the order of branching there is arbitrary. "
-        "`empar export --collapse 0` writes the tree without such edges.",
+        f"{counted(len(empty), 'inner edge')}, so the order of branching there is arbitrary. "
+        "`empar export --collapse 0` writes the tree without such edges. They are the stems of:",
+        [names[edge] for edge in empty["edge"]],
     )
 
 
@@ -120,7 +122,10 @@ def gtr_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
     splits = splits[splits["split"] != "open"]
     if "in_gtr_tree" in dataset and len(splits):
         new = splits[splits["in_gtr_tree"] == 0].sort_values("support", ascending=False)
-        text = "The best tree under plain GTR, which allows no drift, "
+        text = "The best tree under GTR, which allows no drift, "
+        if "usual_newick" in dataset.attrs:
+            partitions = " in the same partitions" if "partition" in dataset.dims else ""
+            text = f"The best tree found under the usual model, GTR with gamma rates{partitions}, "
         if "split_forced" in dataset:
             text += "and with the same constraint, "
         text += f"lacks {len(new):,} of these splits:" if len(new) else "has the same splits."
