@@ -1,37 +1,24 @@
 """`model: auto`: the simplest model that should predict unseen columns about as well as the best.
 
-A fit's log-likelihood less its effective number of parameters estimates that of held-out columns
-(Akaike 1974; Stone 1977), at no cost beyond the fit. That fails for free matrices, whose zeros are
-ruinous on new columns, so only those are fitted to folds.
-
-The site model is chosen first, under GTR, and then how the lineages differ. Each candidate starts
-from the fit of one near it, on the same tree. Classes of sites that differ in composition have many
-optima, and a start from another tree would make the likelihood depend on the way to this one.
+The site model is chosen first, under GTR, and then how the lineages differ. This file says which
+candidates are worth a fit. contest.py keeps their fits, and scores.py says how they are compared.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import numpy as np
-
-from ..core.arrays import Floats, Integers
 from ..core.fitting.fit import Fit, continued
 from ..core.fitting.ladder import Ladder, stationary
 from ..core.fitting.shifts import MOST_ROUGH, rough_shifts
-from ..core.models.edges import edge_model
 from ..core.models.forms import GENERAL_MARKOV, KIMURA_3, STRAND_SYMMETRIC
 from ..core.models.model import Model
 from ..core.models.sites import SiteModel
-from .common_start import CommonStart, needs_common_start
-from .held_out import CHOOSING, Folds, fold_shares, sum_with_error
+from .contest import Contest
+from .held_out import CHOOSING, Folds, fold_shares
+from .scores import MARGIN, Score
 
 #: The most times that a contest ticks.
 STEPS = 14
 _FOLDS = 4
-# A richer model must gain a standard error and this many log units more, so that a handful of
-# variable columns cannot decide the contest.
-_MARGIN = 1.0
-_TOLERANCE = 0.1  # log units: that of a candidate's fit
 # With more partitions than this, shifts are not tried: one has a size in each, so is slow and no
 # longer simple. Nor are unlinked partitions: they are the linked model's limit as its spreads grow,
 # and their score flatters them, since many short loci leave parameters all but unidentified.
@@ -40,67 +27,51 @@ _FEW_PARTITIONS = 4
 _NEARLY_FREE = 0.6
 
 
-@dataclass(frozen=True)
-class Given:
-    """What the user holds fixed; None is left to be chosen."""
-
-    rates: str | None = None
-    lineages: str | None = None
-    class_composition: bool | None = None
-    linked: bool | None = None
-    rate_classes: int = 4
-
-    def baseline(self, n_partitions: int) -> Model:
-        """GTR with the likeliest settings that are allowed. The other candidates follow it."""
-        may_link = self.linked is not False and edge_model(self.lineages or "pooled").has_one_centre
-        return Model.named(
-            "GTR",
-            self.rates or "gamma",
-            self.rate_classes,
-            lineages="shared",
-            class_composition=bool(self.class_composition),
-            linked=may_link and n_partitions > 1,
-        )
+def choose(contest: Contest) -> Model:
+    """The winner of a whole contest."""
+    choose_sites(contest)
+    return choose_lineages(contest)
 
 
-@dataclass(frozen=True, eq=False)
-class Score:
-    """A model's estimated log-likelihood of unseen columns: the sum of `logs`, less `optimism`."""
-
-    logs: Floats  # (columns,)
-    optimism: float
-    n_parameters: float  # effective ones
-
-    @classmethod
-    def of(cls, fit: Fit) -> "Score":
-        """The score of a fit to all columns, which flatters it by one log unit for a parameter."""
-        return cls(fit.logs, fit.effective_parameters, fit.effective_parameters)
-
-    def total(self, counts: Floats) -> float:
-        """The estimate, for columns with these `counts`."""
-        return float(counts @ self.logs - self.optimism)
-
-    def gain_over(self, other: "Score", counts: Floats) -> tuple[float, float]:
-        """By how much this one is better, and the standard error of that."""
-        gain, error = sum_with_error(self.logs - other.logs, counts)
-        return gain - self.optimism + other.optimism, error
-
-    def beats(self, other: "Score", counts: Floats) -> bool:
-        """Whether this one is better beyond chance."""
-        gain, error = self.gain_over(other, counts)
-        return gain > error + _MARGIN
-
-    def rebased(self, old: "Score", new: "Score") -> "Score":
-        """The score that is as far from `new` as this one is from `old`."""
-        optimism = self.optimism - old.optimism + new.optimism
-        return Score(self.logs - old.logs + new.logs, optimism, self.n_parameters)
+def choose_sites(contest: Contest) -> None:
+    """Choose the contest's base. Richer site models are tried only if gamma rates beat uniform
+    ones, and invariant sites and class composition together only if each helps alone.
+    """
+    plain, given = contest.base, contest.given
+    contest.enter(plain)
+    if given.rates is None and not given.class_composition:
+        uniform = replace(plain, sites=SiteModel())
+        contest.enter(uniform, source=plain)
+        if not contest.beats(plain, uniform):
+            contest.set_base(uniform)
+            return
+    with_composition = plain.with_class_composition(True)
+    with_invariant = replace(plain, sites=replace(plain.sites, invariant=True))
+    richer = []
+    if given.class_composition is None and plain.sites.gamma_classes and given.lineages != "free":
+        richer.append(with_composition)
+    if given.rates is None:
+        richer.append(with_invariant)
+    # Linked partitions are slow, so they get further starts only once their model is chosen.
+    contest.enter(*richer, source=plain if plain.linked else None)
+    if len(richer) == 2 and all(contest.beats(model, plain) for model in richer):
+        with_both = with_invariant.with_class_composition(True)
+        contest.enter(with_both, source=with_composition if plain.linked else None)
+        richer.append(with_both)
+    contest.set_base(contest.simplest([plain, *richer]))
 
 
-def simplest(scores: list[Score], counts: Floats) -> int:
-    """The place of the score with the fewest parameters, of those that the best does not beat."""
-    best = max(scores, key=lambda score: score.total(counts))
-    near = [place for place, score in enumerate(scores) if not best.beats(score, counts)]
-    return min(near, key=lambda place: scores[place].n_parameters)
+def choose_lineages(contest: Contest) -> Model:
+    """The winner, once the site model is chosen."""
+    models = _enter_lineages(contest)
+    leader = contest.simplest(models)
+    for variant in _variants(contest, leader):
+        if variant.edges.has_own_matrices:
+            _enter_free(contest, variant, reference=contest.base)
+        else:
+            contest.enter(variant, source=leader)
+        models.append(variant)
+    return contest.simplest(models)
 
 
 def pooled_pair(model: Model) -> tuple[Model, Model]:
@@ -109,223 +80,113 @@ def pooled_pair(model: Model) -> tuple[Model, Model]:
     return about_gtr, replace(about_gtr, form=GENERAL_MARKOV)
 
 
-class Contest:
-    """The candidates on one tree, with their `scores`. `sites` are the columns' own numbers."""
-
-    def __init__(
-        self, ladder: Ladder, given: Given, sites: Integers, tick: Callable[[], None] = lambda: None
-    ) -> None:
-        self.ladder, self.given, self.sites, self.tick = ladder, given, sites, tick
-        self.counts = ladder.data.counts
-        self.effort = replace(ladder.rough, tolerance=max(ladder.rough.tolerance, _TOLERANCE))
-        #: None for a candidate that was given up.
-        self.scores: dict[Model, Score | None] = {}
-        #: GTR with the chosen site model, once `choose_sites` has run.
-        self.base = given.baseline(ladder.data.n_partitions)
-        self.start: CommonStart | None = None  # of `base`, if it needs one
-        self._sources: dict[Model, Model | None] = {}  # the candidate that each one starts from
-
-    def score(self, model: Model) -> Score:
-        """The score of a candidate that has been entered."""
-        score = self.scores[model]
-        assert score is not None
-        return score
-
-    def fit(self, model: Model, source: Model | None = None) -> Fit:
-        """A candidate's fit: from that of the `source` first given for it, or up the ladder."""
-        ladder, source = self.ladder, self._sources.setdefault(model, source)
-        if source is None or model in ladder.fits:
-            return ladder.fit(model)
-        start = self.fit(source)
-        return ladder.once(model, lambda: ladder.from_fit(start, model, self.effort))
-
-    def _enter(self, *entries: tuple[Model, Model | None]) -> None:
-        """Fit and score each (model, source), side by side."""
-        fits = self.ladder.workers.map(lambda entry: self.fit(*entry), entries)
-        for fit in fits:
-            self.scores[fit.model] = Score.of(fit)
-            self.tick()
-
-    def beats(self, first: Model, second: Model) -> bool:
-        """Whether the first candidate is better than the second beyond chance."""
-        return self.score(first).beats(self.score(second), self.counts)
-
-    def _simplest(self, models: list[Model]) -> Model:
-        """The simplest of these candidates that the best does not beat."""
-        return models[simplest([self.score(model) for model in models], self.counts)]
-
-    def choose_sites(self) -> None:
-        """Choose `base`. Richer site models are tried only if gamma rates beat uniform ones, and
-        invariant sites and class composition together only if each helps alone.
-        """
-        plain, given = self.base, self.given
-        self._enter((plain, None))
-        if given.rates is None and not given.class_composition:
-            uniform = replace(plain, sites=SiteModel())
-            self._enter((uniform, plain))
-            if not self.beats(plain, uniform):
-                self.base = uniform
-                return
-        richer = []
-        may_have_biases = plain.sites.gamma_classes and given.lineages != "free"
-        if given.class_composition is None and may_have_biases:
-            richer.append(plain.with_class_composition(True))
-        if given.rates is None:
-            richer.append(replace(plain, sites=replace(plain.sites, invariant=True)))
-        source = plain if plain.linked else None  # linked partitions need no further starts
-        self._enter(*((model, source) for model in richer))
-        if len(richer) == 2 and all(self.beats(model, plain) for model in richer):
-            richer.append(richer[1].with_class_composition(True))
-            self._enter((richer[-1], richer[0] if plain.linked else None))
-        self.base = self._simplest([plain, *richer])
-        self._refit_base()
-
-    def _refit_base(self) -> None:
-        """Fit `base` from the start that all trees share, if its optimum would depend on luck."""
-        base, ladder = self.base, self.ladder
-        if needs_common_start(base):
-            start = self.start = self.start or CommonStart.of(base, ladder, self.effort)
-            fit = ladder.kept("refit", base, lambda: start.fit_on(ladder, self.effort))
-            ladder.fits[base], self.scores[base] = fit, Score.of(fit)
-
-    def enter_pooled(self) -> list[Model]:
-        """Enter pooled lineages about both centres, and return them."""
-        about_gtr, about_gmm = pooled_pair(self.base)
-        self._enter((about_gtr, self.base))
-        self._enter((about_gmm, about_gtr))
-        return [about_gtr, about_gmm]
-
-    def on_tree(self, ladder: Ladder, *, winner: Model | None = None) -> "Contest":
-        """The contest on another tree, whose fits are made just as if that tree had been given.
-
-        The site model is not chosen again, and neither is a `winner`. The scores that stay keep
-        their distance from that of the base, or of the winner.
-        """
-        moved = Contest(ladder, self.given, self.sites, self.tick)
-        moved.base, moved._sources, anchor = self.base, dict(self._sources), winner or self.base
-        moved.start = self.start
-        moved._refit_base()
-        old, new = Score.of(self.fit(anchor)), Score.of(moved.fit(anchor))
-        for model, score in self.scores.items():
-            if winner or not model.drifts:
-                moved.scores[model] = score and score.rebased(old, new)
-        return moved
-
-    def _enter_shifts(self, shared: Model, rival: Model) -> list[Model]:
-        """Enter shifts from the fit of `shared`, unless given up. Returns what is entered."""
-        ladder, model = self.ladder, replace(shared, linked=False).with_edges("shifts")
-        error = self.score(rival).gain_over(self.score(shared), self.counts)[1]
-        least = self.score(rival).total(self.counts) - error - _MARGIN
-
-        def make() -> Fit:
-            start = self.fit(shared)
-            return rough_shifts(start, model, ladder.plan.shift_level, ladder.workers, least)
-
-        fit, self._sources[model] = ladder.once(model, make), shared
-        n_shifts = fit.tree_model.n_regimes - 1
-        if n_shifts == 0:  # that is the shared process again
-            return []
-        is_given_up = n_shifts == MOST_ROUGH or Score.of(fit).total(self.counts) < least
-        self.scores[model] = None if is_given_up else Score.of(fit)
-        return [] if is_given_up else [model]
-
-    def _enter_free(self, model: Model, reference: Model) -> None:
-        """Enter free edges, by how they do against `reference` on the columns of each fold."""
-        ladder, fit = self.ladder, self.ladder.fit(model)
-        self.scores[model] = Score.of(fit)
-        if fit.em:
-            shares = fold_shares(self.sites, len(self.counts), _FOLDS, self.effort.seed, CHOOSING)
-            folds, known = Folds(ladder, shares, "choice"), self.fit(reference)
-
-            def refit(fold: Ladder) -> Fit:
-                return continued(known, fold.data_on(known.data.tree), self.effort, ladder.workers)
-
-            own = Score(folds.logs(lambda fold: fold.fit(model)), 0, fit.effective_parameters)
-            self.scores[model] = own.rebased(Score(folds.logs(refit), 0, 0), self.score(reference))
-        self.tick()
-
-    def _enter_free_if_hopeful(self, pooled: Model) -> list[Model]:
-        """Enter free matrices, where the data could pay for them. Returns what is entered."""
-        fit, free = self.fit(pooled), pooled.with_edges("free").with_class_composition(False)
-        is_nearly_free = fit.effective_parameters / fit.estimated.sum() > _NEARLY_FREE
-        if not (self.ladder.uses_em(free) and is_nearly_free) or self.given.class_composition:
-            return []
-        gain, error = Score.of(self.ladder.fit(free)).gain_over(self.score(pooled), self.counts)
-        if gain < -2 * error:
-            self.scores[free] = None
-            return []
-        self._enter_free(free, pooled)
-        return [free]
-
-    def _enter_lineages(self) -> list[Model]:
-        """Enter the ways for lineages to differ that the user leaves open, and return them."""
-        base, lineages = self.base, self.given.lineages
-        shared = replace(base, form=GENERAL_MARKOV)
-        if lineages == "pooled":
-            return self.enter_pooled()
-        if lineages == "free":
-            forms = KIMURA_3, STRAND_SYMMETRIC, GENERAL_MARKOV
-            models = [replace(base, form=form).with_edges("free") for form in forms]
-            for model in models:
-                self._enter_free(model, base)
-            return models
-        if lineages not in (None, "shared"):
-            self._enter((model := shared.with_edges(lineages), None))
-            return [model]
-        if lineages == "shared":
-            self._enter((shared, base))
-            return [base, shared]
-        pooled = self.enter_pooled()
-        self._enter((shared, base))
-        models = [base, shared, *pooled]
-        if self.ladder.data.n_partitions <= _FEW_PARTITIONS and not self.given.linked:
-            best = max(models, key=lambda model: self.score(model).total(self.counts))
-            models += self._enter_shifts(shared, rival=best)
-        return models + self._enter_free_if_hopeful(pooled[1])
-
-    def _variants(self, chosen: Model) -> list[Model]:
-        """The models that differ from the one chosen so far by dropping something.
-
-        Under GTR, drift can pass for a difference between slow and fast sites. So once drift is
-        modelled, class composition is doubted again, and so are gamma rates that gained less.
-        """
-        given, variants = self.given, []
-        has_few_partitions = self.ladder.data.n_partitions <= _FEW_PARTITIONS
-        if chosen.linked and given.linked is None and has_few_partitions:
-            variants.append(replace(chosen, linked=False))
-        if chosen.drifts and chosen.sites.class_composition and given.class_composition is None:
-            variants.append(chosen.with_class_composition(False))
-        uniform = replace(self.base, sites=SiteModel())
-        if chosen.drifts and chosen.sites.gamma_classes and uniform in self.scores:
-            plain = self.score(given.baseline(self.ladder.data.n_partitions))
-            by_gamma = plain.gain_over(self.score(uniform), self.counts)[0]
-            if by_gamma < self.score(chosen).gain_over(plain, self.counts)[0]:
-                variants.append(replace(chosen, sites=SiteModel()))
-        return variants
-
-    def choose_lineages(self) -> Model:
-        """The winner, once the site model is chosen."""
-        models = self._enter_lineages()
-        chosen = self._simplest(models)
-        for variant in self._variants(chosen):
-            if self.ladder.uses_em(variant):
-                self._enter_free(variant, self.base)
-            else:
-                self._enter((variant, None if variant.edges.has_own_matrices else chosen))
-            models.append(variant)
-        return self._simplest(models)
-
-    def table(self, chosen: Model) -> dict[Model, tuple[float, float]]:
-        """Each candidate's score, and the standard error of its gap to the chosen one's."""
-        return {
-            model: (np.nan, np.nan)
-            if score is None
-            else (score.total(self.counts), score.gain_over(self.score(chosen), self.counts)[1])
-            for model, score in self.scores.items()
-        }
+def enter_pooled(contest: Contest) -> list[Model]:
+    """Enter pooled lineages about both centres, and return them."""
+    about_gtr, about_gmm = pooled_pair(contest.base)
+    contest.enter(about_gtr, source=contest.base)
+    contest.enter(about_gmm, source=about_gtr)
+    return [about_gtr, about_gmm]
 
 
-def choose(contest: Contest) -> Model:
-    """The winner of a whole contest."""
-    contest.choose_sites()
-    return contest.choose_lineages()
+def _enter_lineages(contest: Contest) -> list[Model]:
+    """Enter the ways for lineages to differ that the user leaves open, and return them."""
+    base, lineages = contest.base, contest.given.lineages
+    shared = replace(base, form=GENERAL_MARKOV)
+    if lineages == "pooled":
+        return enter_pooled(contest)
+    if lineages == "free":
+        forms = KIMURA_3, STRAND_SYMMETRIC, GENERAL_MARKOV
+        models = [replace(base, form=form).with_edges("free") for form in forms]
+        for model in models:
+            _enter_free(contest, model, reference=base)
+        return models
+    if lineages == "shared":
+        contest.enter(shared, source=base)
+        return [base, shared]
+    if lineages is not None:
+        contest.enter(shared.with_edges(lineages))
+        return [shared.with_edges(lineages)]
+
+    about_gtr, about_gmm = enter_pooled(contest)
+    contest.enter(shared, source=base)
+    models = [base, shared, about_gtr, about_gmm]
+    if contest.ladder.data.n_partitions <= _FEW_PARTITIONS and not contest.given.linked:
+        models += _enter_shifts(contest, shared, rival=contest.best(models))
+    return models + _enter_free_if_hopeful(contest, about_gmm)
+
+
+def _enter_shifts(contest: Contest, shared: Model, rival: Model) -> list[Model]:
+    """Enter shifts from the fit of `shared`. They are given up once they cannot come near the
+    `rival`. Returns the model, unless it was given up or found no shift.
+    """
+    ladder, model = contest.ladder, replace(shared, linked=False).with_edges("shifts")
+    error = contest.gain(rival, over=shared)[1]
+    least = contest.score(rival).total(contest.counts) - error - MARGIN
+
+    def find_shifts() -> Fit:
+        start = contest.fit(shared)
+        return rough_shifts(start, model, ladder.plan.shift_level, ladder.workers, least)
+
+    fit, contest.sources[model] = ladder.once(model, find_shifts), shared
+    n_shifts = fit.tree_model.n_regimes - 1
+    if n_shifts == 0:
+        return []
+    if n_shifts == MOST_ROUGH or Score.of(fit).total(contest.counts) < least:
+        contest.scores[model] = None
+        return []
+    contest.scores[model] = Score.of(fit)
+    return [model]
+
+
+def _enter_free(contest: Contest, model: Model, reference: Model) -> None:
+    """Enter free edges. EM's matrices have zeros, which are ruinous on new columns and which the
+    usual score overlooks. So they are scored by how they do against `reference` on true folds.
+    """
+    ladder, effort = contest.ladder, contest.effort
+    fit = ladder.fit(model)
+    score = Score.of(fit)
+    if ladder.uses_em(model):
+        shares = fold_shares(contest.sites, len(contest.counts), _FOLDS, effort.seed, CHOOSING)
+        folds, known = Folds(ladder, shares, "choice"), contest.fit(reference)
+
+        def refit_reference(fold: Ladder) -> Fit:
+            return continued(known, fold.data_on(known.data.tree), effort, ladder.workers)
+
+        own = Score(folds.logs(lambda fold: fold.fit(model)), 0, fit.effective_parameters)
+        score = own.rebased(Score(folds.logs(refit_reference), 0, 0), contest.score(reference))
+    contest.scores[model] = score
+    contest.tick()
+
+
+def _enter_free_if_hopeful(contest: Contest, pooled: Model) -> list[Model]:
+    """Enter free matrices, where the data could pay for them. Returns what is entered."""
+    fit, free = contest.fit(pooled), pooled.with_edges("free").with_class_composition(False)
+    is_nearly_free = fit.effective_parameters / fit.estimated.sum() > _NEARLY_FREE
+    if not (contest.ladder.uses_em(free) and is_nearly_free) or contest.given.class_composition:
+        return []
+    hopeful_score = Score.of(contest.ladder.fit(free))
+    gain, error = hopeful_score.gain_over(contest.score(pooled), contest.counts)
+    if gain < -2 * error:
+        contest.scores[free] = None
+        return []
+    _enter_free(contest, free, reference=pooled)
+    return [free]
+
+
+def _variants(contest: Contest, leader: Model) -> list[Model]:
+    """The models that differ from the `leader` by dropping something.
+
+    Under GTR, drift can pass for a difference between slow and fast sites. So once drift is
+    modelled, class composition is doubted again, and so are gamma rates that gained less than it.
+    """
+    given, n_partitions, variants = contest.given, contest.ladder.data.n_partitions, []
+    if leader.linked and given.linked is None and n_partitions <= _FEW_PARTITIONS:
+        variants.append(replace(leader, linked=False))
+    if leader.drifts and leader.sites.class_composition and given.class_composition is None:
+        variants.append(leader.with_class_composition(False))
+    plain, uniform = given.baseline(n_partitions), replace(contest.base, sites=SiteModel())
+    if leader.drifts and leader.sites.gamma_classes and uniform in contest.scores:
+        by_gamma, by_drift = contest.gain(plain, uniform)[0], contest.gain(leader, plain)[0]
+        if by_gamma < by_drift:
+            variants.append(replace(leader, sites=SiteModel()))
+    return variants

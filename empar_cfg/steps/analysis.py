@@ -16,10 +16,10 @@ from .schemes import choose_scheme, codon_advice
 def analyse(job: Job, started: float) -> xr.Dataset:
     """The result of a job that `started` at this `time.perf_counter()`, but for its warnings."""
     if job.spec["search"]:
-        from . import searching  # slow to import
+        from . import searching, splits  # slow to import
 
         found = searching.find_tree(job)
-        chosen = found.chosen
+        chosen, usual = found.chosen, splits.under_usual_model(found)
     else:
         job, ladder = choose_scheme(job, job.inputs.topology)
         chosen = fitting.choose_model(job, ladder)
@@ -34,7 +34,7 @@ def analyse(job: Job, started: float) -> xr.Dataset:
     values |= robust_values(chosen, fit, errors)
     values |= codon_advice(chosen)
     if job.spec["search"]:
-        values |= searching.search_values(found, fit, values)
+        values |= splits.split_values(found, fit.data.tree, usual, values)
     values |= measuring.regimes(job, chosen.ladder, fit, errors)
     values |= measuring.partitions(job, fit, errors)
     values |= measuring.resampled(job, fit, errors)
@@ -50,8 +50,8 @@ def analyse(job: Job, started: float) -> xr.Dataset:
     )
     dataset = assemble(fit.model, values, job.spec.to_yaml(), record)
     dataset.attrs["covariance_method"] = errors.method
-    if job.spec["search"] and found.usual:
-        dataset.attrs["usual_newick"] = searching.usual_newick(found.usual)
+    if job.spec["search"] and usual:
+        dataset.attrs["usual_newick"] = splits.usual_newick(usual)
     if job.scheme:
         dataset.attrs["partition_scheme"] = job.scheme
     return dataset

@@ -17,7 +17,8 @@ from ..dataset.assembly import Values
 from ..errors import counted
 from ..inputs.parameters import Parameters
 from ..inputs.topology import Topology
-from ..stats.choice import STEPS, Contest, Given, choose
+from ..stats.choice import STEPS, choose
+from ..stats.contest import Contest, Given
 from .job import Job, effort_of
 
 

@@ -20,7 +20,8 @@ from ..errors import counted
 from ..inputs.partitions import unused_name
 from ..stats.adequacy import adequacy
 from ..stats.bootstrap import bootstrap
-from ..stats.choice import Contest, choose
+from ..stats.choice import choose
+from ..stats.contest import Contest
 from ..stats.errors import Errors, gc_bias_columns, standard_errors
 from ..stats.held_out import SCORING, Folds, fold_shares
 from .fitting import given_of

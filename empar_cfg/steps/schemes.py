@@ -12,8 +12,8 @@ from ..dataset.assembly import Values
 from ..inputs.codons import codon_partitions, locus_codon_partitions
 from ..inputs.partitions import Partitioning
 from ..inputs.topology import Topology
-from ..stats.choice import Score, simplest
 from ..stats.missing_loci import false_drift
+from ..stats.scores import Score, simplest
 from .fitting import Chosen, given_of, ladder_for
 from .job import Job
 

@@ -104,10 +104,15 @@ class Workspace:
 
     def __init__(self, packing: Packing) -> None:
         self.packing = packing
-        self.partials = Partials(
+        self._window: Window | None = None
+
+    @cached_property
+    def partials(self) -> Partials:
+        """That memory, which is taken at its first use."""
+        packing = self.packing
+        return Partials(
             packing.alphabet, len(packing.taxa), packing.n_classes, packing.widest, SPARE_SLOTS
         )
-        self._window: Window | None = None
 
     def observe(self, window: Window) -> None:
         """Take the taxa's codes in this window, unless they are there already."""

@@ -180,10 +180,14 @@ class TreeSearch:
 
     def descend(self, starts: list[Tree]) -> None:
         """Go to the nearest local optimum, taking in the better parts of other starting trees."""
-        self._take(lambda local, best, random: [local.by_nni(best)])
+        self.descend_by_nni()
         for tree in starts:
             self.take_in(tree)
         self._descend_by_spr()
+
+    def descend_by_nni(self) -> None:
+        """Make NNIs until none gains."""
+        self._take(lambda local, best, random: [local.by_nni(best)])
 
     def take_in(self, tree: Tree) -> None:
         """Improve another tree by NNIs, and take from it what is better."""
@@ -258,6 +262,10 @@ class TreeSearch:
             self._descend_by_spr()
             if same_tree(self.best, before):
                 break
+
+    def free_memory(self) -> None:
+        """Drop the partial likelihoods, which are most of the memory. A later step remakes them."""
+        self.local.workspace = Workspace(self.local.workspace.packing)
 
     def run(self, starts: list[Tree], tick: Callable[[], None]) -> None:
         """The whole search. `tick` is called after each round of the ratchet."""

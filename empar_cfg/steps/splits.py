@@ -1,0 +1,89 @@
+"""What a result says of the splits that a search found: their support, and the usual model's."""
+
+import numpy as np
+
+from ..core.fitting.fit import Fit
+from ..core.models.model import Model
+from ..core.search.support import open_splits, support
+from ..core.search.tree_search import TreeSearch
+from ..core.tree import Tree
+from ..dataset.assembly import Values
+from ..dataset.newick import newick_name, newick_text
+from .job import Job
+from .search_setup import constraint_of, new_search, search_from
+from .searching import Found
+
+
+def _support_of(job: Job, search: TreeSearch) -> tuple[dict[int, float], set[int]]:
+    """The support for the best tree's splits, and those that missing data leave open."""
+    splits, replicates = search.best.data.tree.splits, job.spec["support"]
+    loci = job.inputs.loci.of_column if job.inputs.loci and job.inputs.resample == "loci" else None
+
+    def measure() -> dict[str, np.ndarray]:
+        undecided = open_splits(search)
+        found = support(search, replicates, loci) if replicates else {}
+        found |= dict.fromkeys(undecided, 0.0)
+        return {
+            "support": np.array([found.get(split, np.nan) for split in splits]),
+            "is_open": np.array([split in undecided for split in splits]),
+        }
+
+    tick = job.progress("Support", 1)
+    record = job.journal.step(f"support of {search.best.data.tree.key}", measure)
+    search.free_memory()
+    tick()
+    undecided = {split for split, is_open in zip(splits, record["is_open"], strict=True) if is_open}
+    return dict(zip(splits, record["support"], strict=True)), undecided
+
+
+def under_usual_model(found: Found) -> Fit | None:
+    """The best tree under GTR with gamma rates in the chosen partitions, as most programs would
+    seek it; None if the chosen model has no drift either.
+    """
+    chosen, first, own_tree = found.chosen, found.first, found.search.best.data.tree
+    if not chosen.model.drifts:
+        return None
+    job, data, stage = chosen.job, chosen.ladder.data, "usual search"
+    n_classes, linked = job.spec["rate_classes"], data.n_partitions > 1
+    model = Model.named("GTR", "gamma", n_classes, lineages="shared", linked=linked)
+    if first.model == model and first.data.n_partitions == data.n_partitions:
+        search = search_from(job, first, stage)
+    else:
+        near = chosen.ladder.fit(model) if chosen.contest else None
+        search = new_search(job, model, first.data.tree, data, stage=stage, near=near)
+        search.descend_by_nni()
+    if set(own_tree.splits) != set(search.best.data.tree.splits):
+        search.take_in(own_tree)
+    search.check_near_ties()
+    return search.best
+
+
+def split_values(found: Found, tree: Tree, usual: Fit | None, known: Values) -> Values:
+    """The variables of a search, for the edges of the reported `tree`. `known` has its fit's."""
+    job, splits = found.chosen.job, tree.splits
+    supports, undecided = _support_of(job, found.search)
+    is_forced = np.array(constraint_of(job).forces(tree))
+    values: Values = {"split_decided": [split not in undecided for split in splits]}
+    if job.spec["support"]:
+        values["support"] = np.where(is_forced, np.nan, [supports[split] for split in splits])
+    if job.inputs.constraint:
+        values["split_forced"] = is_forced
+        values["split_decided"] |= is_forced
+    if usual:
+        usual_splits = set(usual.data.tree.splits)
+        values["in_gtr_tree"] = [split in usual_splits for split in splits]
+    if not job.inputs.outgroup:
+        values["root_placed"] = found.search.root_placed and known.get("root_placed", True)
+    return values
+
+
+def usual_newick(usual: Fit) -> str:
+    """The usual model's tree, in substitutions per site. Its root means nothing."""
+    tree = usual.data.tree
+    names = [name if not tree.children[node] else "" for node, name in enumerate(tree.names)]
+    return newick_text(
+        edges=map(str, range(1, tree.n_nodes)),
+        parents=map(str, tree.parent[1:]),
+        lengths=usual.substitutions,
+        labels={str(node): name and newick_name(name) for node, name in enumerate(names)},
+    )
