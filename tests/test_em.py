@@ -1,5 +1,3 @@
-from itertools import permutations
-
 import numpy as np
 import pytest
 import reference
@@ -7,12 +5,12 @@ from cases import MODELS, RATES, SMALL, evaluated, random_case, random_tree
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
-from empar_cfg.core.em.accelerated import cut_back, run_em
-from empar_cfg.core.em.starts import _Race, fit_by_em
+from empar_cfg.core.em.accelerated import run_em
+from empar_cfg.core.em.starts import fit_by_em
 from empar_cfg.core.em.steps import AFTER_M_STEP, POSITION, steps_for
 from empar_cfg.core.likelihood.patterns import compress
 from empar_cfg.core.machine.threads import Workers
-from empar_cfg.core.optimiser.lbfgs import Effort, Run
+from empar_cfg.core.optimiser.lbfgs import Effort
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -75,34 +73,3 @@ def test_an_entry_at_zero_is_released():
     best = run_em(steps, start, Effort()).log_likelihood
     start[[5, 22, 43]] = 1e-30
     assert_allclose(run_em(steps, start, Effort()).log_likelihood, best, atol=1e-4)
-
-
-def test_a_hopeless_climb_stops_where_hindsight_cuts_it():
-    process, codes = random_case(SMALL, "GMM", sites=300)
-    steps = steps_for(evaluated(SMALL, codes, process)[1], process.model)
-    arguments = steps, steps.position_of(process), Effort(tolerance=1e-9)
-    whole = run_em(*arguments)
-    assert run_em(*arguments, lambda: whole.log_likelihood).trace == whole.trace
-    rival = whole.log_likelihood + 100
-    dropped = run_em(*arguments, lambda: rival)
-    assert whole.converged and not dropped.converged
-    assert len(dropped.trace) < len(whole.trace)
-    assert dropped.trace == cut_back(whole, rival).trace
-
-
-def test_dropped_starts_do_not_depend_on_which_ends_first():
-    def levelling_at(top):
-        return Run(np.zeros(1), (top - 0.5 ** np.arange(40)).tolist(), True), top
-
-    # The third would win after a long plateau, but only a thread that ran ahead can know that.
-    results = [levelling_at(top) for top in (-5, -3, -9, -3.01)]
-    results[2][0].trace.append(0.0)
-    outcomes = []
-    for order in permutations(range(4)):
-        race = _Race(drops=True)
-        for index in order:
-            race.enter(index, results[index])
-        outcomes.append([(each.trace, each.converged) for each in race.runs])
-        assert race.leader[1] == -3
-    assert all(each == outcomes[0] for each in outcomes)
-    assert [converged for _, converged in outcomes[0]] == [True, True, False, True]

@@ -1,11 +1,21 @@
-"""L-BFGS and its preconditioner, against whole matrices."""
+"""L-BFGS and its preconditioner, against whole matrices; and the rules for stopping."""
 
 import numpy as np
 import reference
+from cases import SMALL, random_case
 from numpy.testing import assert_allclose
 
-from empar_cfg.core.optimiser.lbfgs import Lbfgs
+from empar_cfg.core.fitting.fit import optimised
+from empar_cfg.core.fitting.objective import Objective
+from empar_cfg.core.likelihood.data import partitioned
+from empar_cfg.core.machine.threads import Workers
+from empar_cfg.core.models.model import Model
+from empar_cfg.core.models.starting_values import neutral
+from empar_cfg.core.models.tree_model import TreeModel
+from empar_cfg.core.optimiser import stopping
+from empar_cfg.core.optimiser.lbfgs import Effort, Lbfgs
 from empar_cfg.core.optimiser.preconditioner import Preconditioner, invert_in_place
+from empar_cfg.core.optimiser.stopping import has_converged
 
 
 def positive_definite(random, *shape):
@@ -53,3 +63,25 @@ def test_the_preconditioner_inverts_the_information_of_edges_and_terms():
     gradient = random.normal(size=(1, 6))
     step = Lbfgs((1, 6), memory=1).propose(gradient, inverse)[0]
     assert_allclose(step[0], np.linalg.solve(information, gradient[0]), atol=1e-5)
+
+
+def test_a_run_has_converged_once_its_last_steps_and_its_next_gain_little():
+    climbing, level = [0.0, 1.0, 2.0, 3.0, 4.0], [0.0, 3.99, 3.99, 4.0, 4.0, 4.0]
+    assert has_converged(level, predicted_gain=0.05, tolerance=0.1)
+    assert not has_converged(level, predicted_gain=0.5, tolerance=0.1)
+    assert not has_converged(climbing, predicted_gain=0.05, tolerance=0.1)
+    assert has_converged(climbing, predicted_gain=0.0, tolerance=0.1)
+
+
+def test_a_fit_gives_up_only_against_a_rival_that_it_cannot_reach(monkeypatch):
+    _, codes = random_case(SMALL, "GMM", sites=300)
+    data, model = partitioned(SMALL, codes, Workers()), Model.named("GMM", lineages="shared")
+    tree_model = TreeModel.of_one_regime(model, SMALL.n_edges)
+    arguments = Objective(data, tree_model, Workers()), neutral(tree_model, data), Effort()
+    whole = optimised(*arguments)
+    assert optimised(*arguments, rival=whole.value).value == whole.value
+    dropped = optimised(*arguments, rival=whole.value + 100)
+    assert whole.converged and not dropped.converged
+    assert len(dropped.runs[0].trace) < len(whole.runs[0].trace)
+    monkeypatch.setattr(stopping, "MARGIN", np.inf)
+    assert optimised(*arguments, rival=whole.value + 100).value == whole.value

@@ -5,52 +5,27 @@ information, so L-BFGS starts from that same matrix. An accelerated step is kept
 likelihood rises; failing that, a plain EM step is taken.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
-
 import numpy as np
 
 from ..arrays import Floats
-from ..optimiser.lbfgs import Effort, Lbfgs, Run, shortening
+from ..optimiser.lbfgs import TRIES, Effort, Lbfgs, Run, shortening
 from ..optimiser.preconditioner import Preconditioner
+from ..optimiser.stopping import has_converged
 from .steps import AFTER_M_STEP, GRADIENT, INVERSE_INFORMATION, POSITION, MatrixSteps
 
-_MEMORY = 16  # the steps that L-BFGS remembers
 _PLAIN_STEPS = 3  # far from a maximum, plain EM makes the longer strides
 _LONGEST_STEP = 0.25  # in the square root of a probability
-_SHORTEST_TRY = 1e-3  # the share of a proposed step at which it is given up
-_WINDOW = 5  # the last steps, whose gain must also be within the tolerance
-# A run is hopeless if it is so far behind that a thousand more steps at the pace of its last ten
-# would not catch up. The margin lets starts that are about to confirm the best value finish.
-_PACE_STEPS, _PATIENCE, _MARGIN = 10, 1000, 0.05
 # An entry with fewer expected substitutions than the first is near zero. It is tried with each of
 # the others, but as a probability of at most the last.
 _NEAR_ZERO, _LIFTS, _HIGHEST_LIFT = 0.01, (0.3, 0.03, 0.003), 0.01
-
-
-def _is_hopeless(trace: list[float], iteration: int, rival: float) -> bool:
-    """Whether, at this iteration, the run has no hope of reaching the log-likelihood `rival`."""
-    behind = rival - trace[iteration]
-    if behind < _MARGIN or iteration < _PLAIN_STEPS + _PACE_STEPS:
-        return False
-    return _PATIENCE * (trace[iteration] - trace[iteration - _PACE_STEPS]) / _PACE_STEPS < behind
-
-
-def cut_back(run: Run, rival: float) -> Run:
-    """The run's trace as if it had known of `rival` all along. Its position is not set back."""
-    for iteration in range(len(run.trace)):
-        if _is_hopeless(run.trace, iteration, rival):
-            return replace(run, trace=run.trace[: iteration + 1], converged=False)
-    return run
 
 
 def _accelerated_step(
     steps: MatrixSteps, here: Floats, trial: Floats, value: float, step: Floats, gain: float
 ) -> float:
     """Try `step`, and shorter ones until one gains. Returns the log-likelihood left in `trial`."""
-    length = first_length = min(_LONGEST_STEP / (np.abs(step).max() + 1e-300), 1.0)
-    reached = -np.inf
-    while length > _SHORTEST_TRY * first_length:
+    length = min(_LONGEST_STEP / (np.abs(step).max() + 1e-300), 1.0)
+    for _ in range(TRIES):
         np.add(here[POSITION], length * step, out=trial[POSITION])
         reached = steps.iterate(trial)
         if reached > value:
@@ -80,24 +55,18 @@ def _release_zeros(
     return -np.inf
 
 
-def run_em(
-    steps: MatrixSteps, start: Floats, effort: Effort, rival: Callable[[], float] = lambda: -np.inf
-) -> Run:
-    """Iterate from `start` until the gain still to come is estimated below the tolerance.
-
-    The run gives up, unconverged, once it has no hope of reaching the log-likelihood `rival()`.
-    """
+def run_em(steps: MatrixSteps, start: Floats, effort: Effort) -> Run:
+    """Iterate from `start` until the gain still to come is estimated below the tolerance."""
     here, trial, tolerance = np.zeros((4, len(start))), np.zeros((4, len(start))), effort.tolerance
-    lbfgs = Lbfgs((1, len(start)), _MEMORY)
+    lbfgs = Lbfgs((1, len(start)))
     inverse = Preconditioner.diagonal(here[INVERSE_INFORMATION])
     here[POSITION] = start
     trace = [steps.iterate(here)]
-    while len(trace) <= effort.max_iterations and not _is_hopeless(trace, len(trace) - 1, rival()):
+    while len(trace) <= effort.max_iterations:
         value, reached, is_settled = trace[-1], -np.inf, False
         if len(trace) > _PLAIN_STEPS:
             step, (gain,) = lbfgs.propose(here[GRADIENT], inverse)
-            gained = value - trace[max(len(trace) - 1 - _WINDOW, 0)]
-            is_settled = gain < tolerance and (gained < tolerance or gain < 1e-3 * tolerance)
+            is_settled = has_converged(trace, gain, tolerance)
             if not is_settled:
                 reached = _accelerated_step(steps, here, trial, value, step, gain)
         if not is_settled and not reached > value:  # a plain step of EM

@@ -1,6 +1,5 @@
 """EM from several starts, and the tidying of the best."""
 
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -15,12 +14,11 @@ from ..models.identifiability import relabel
 from ..models.model import Model
 from ..models.process import Process
 from ..optimiser.lbfgs import Effort, Run
-from .accelerated import cut_back, run_em
+from .accelerated import run_em
 from .boundary import snap_to_boundary
 from .steps import steps_for
 
-# Below this many rows an E-step is too short for threads to repay their hand-overs, and for the
-# time saved by dropping a start to repay the small risk that it was only crossing a plateau.
+# Below this many rows an E-step is too short for threads to repay their hand-overs.
 _FEW_ROWS = 12000
 # Towards either end of its range the likelihood is too flat in the gamma shape to steer by.
 _LEAST_SHAPE, _GREATEST_SHAPE = 0.15, 50.0
@@ -93,51 +91,17 @@ def likelihood_for(patterns: Patterns, model: Model, workers: Workers) -> Likeli
 
 
 def run_from(
-    patterns: Patterns,
-    start: Process,
-    effort: Effort,
-    workers: Workers,
-    rival: Callable[[], float] = lambda: -np.inf,
+    patterns: Patterns, start: Process, effort: Effort, workers: Workers
 ) -> tuple[Run, Process]:
-    """One run of EM, and the process at which it ends. `rival` is as for `run_em`."""
+    """One run of EM, and the process at which it ends."""
     steps = steps_for(likelihood_for(patterns, start.model, workers), start.model)
-    run = run_em(steps, steps.position_of(start), effort, rival)
+    run = run_em(steps, steps.position_of(start), effort)
     return run, steps.process_at(run.position)
 
 
 def is_small(patterns: Patterns) -> bool:
     """Whether fits of these patterns are too quick to be worth a thread each."""
     return bool(patterns.repeats.work.sum() < _FEW_ROWS)
-
-
-class _Race:
-    """The runs in the order of their starts, each dropped if hopeless against those before it.
-
-    A run that goes beside an earlier one may learn its rival too late. It is then cut back to
-    where it would have stopped, so the outcome is that of one thread.
-    """
-
-    def __init__(self, drops: bool) -> None:
-        self.runs: list[Run] = []
-        self.leader: tuple[Run, Process]
-        self._drops, self._best = drops, -np.inf
-        self._early: dict[int, tuple[Run, Process]] = {}  # ended before an earlier start did
-        self._lock = threading.Lock()
-
-    def rival(self) -> float:
-        """The log-likelihood that a run must have hope of reaching."""
-        return self._best if self._drops else -np.inf
-
-    def enter(self, start: int, result: tuple[Run, Process]) -> None:
-        """Take the result of the start with this number."""
-        with self._lock:
-            self._early[start] = result
-            while len(self.runs) in self._early:
-                whole, process = self._early.pop(len(self.runs))
-                kept = cut_back(whole, self.rival())
-                if not self.runs or kept.log_likelihood > self._best:
-                    self._best, self.leader = kept.log_likelihood, (kept, process)
-                self.runs.append(kept)
 
 
 def fit_by_em(
@@ -158,10 +122,10 @@ def fit_by_em(
     n_edges = patterns.tree.n_edges
     n_independent, per_round = -(-3 * effort.starts // 5), max(2, effort.starts // 10)
     across_starts = workers.serial() if is_small(patterns) else workers
-    race = _Race(drops=not is_small(patterns))
+    ends: list[tuple[Run, Process]] = []
     process: Process  # the best of the rounds so far
 
-    def run(number: int) -> None:
+    def run(number: int) -> tuple[Run, Process]:
         random = np.random.default_rng([effort.seed, number])
         if number == 0:
             start = resumed(first) if first else neutral_start(model, n_edges)
@@ -169,13 +133,14 @@ def fit_by_em(
             start = _random_start(model, n_edges, random)
         else:
             start = _perturbed_start(process, random)
-        race.enter(number, run_from(patterns, start, effort, workers, race.rival))
+        end = run_from(patterns, start, effort, workers)
         tick()
+        return end
 
-    while (done := len(race.runs)) < effort.starts:
-        end = done + per_round if done else n_independent
-        across_starts.map(run, range(done, min(end, effort.starts)))
-        best, process = race.leader
+    while (done := len(ends)) < effort.starts:
+        next_round = range(done, min(done + per_round if done else n_independent, effort.starts))
+        ends += across_starts.map(run, next_round)
+        best, process = max(ends, key=lambda end: end[0].log_likelihood)
 
     process, relabelled = relabel(patterns.tree, process)
     likelihood = likelihood_for(patterns, model, workers)
@@ -187,6 +152,5 @@ def fit_by_em(
             process, value = snapped, snapped_value
         else:
             likelihood.at(process.classes())
-    return EmFit(
-        process, value, likelihood.logs, at_boundary, race.runs, best.converged, relabelled
-    )
+    runs = [run for run, _ in ends]
+    return EmFit(process, value, likelihood.logs, at_boundary, runs, best.converged, relabelled)

@@ -1,53 +1,127 @@
-"""Maximise the penalised likelihood of a `TreeModel`, by L-BFGS. The value never goes down."""
+"""Maximise the penalised likelihood of a `TreeModel`, by L-BFGS. The value never goes down.
+
+The parameters `x` have a row for each partition. A row has each edge's length, as its square root,
+and its deviations; and then the terms, which all edges share. Each iteration does four things:
+
+1. It renews the preconditioner if that is due. This is the approximate inverse information from
+   which L-BFGS starts (scaling.py).
+2. L-BFGS proposes a step, and predicts its gain.
+3. The run ends if it is hopeless or has converged (optimiser/stopping.py). Before it ends as
+   converged, it tries to lift the lengths that are stuck at zero.
+4. The step is shortened until it gains, and L-BFGS learns from it.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..models.partitions import Penalty
 from ..models.tree_model import TreeModel
-from ..optimiser.lbfgs import Effort, Lbfgs, Run, shortening
+from ..optimiser.lbfgs import MEMORY, TRIES, Effort, Lbfgs, Run, shortening
+from ..optimiser.preconditioner import Preconditioner
+from ..optimiser.stopping import has_converged, highest_hope, recent_gain
 from .objective import Objective
 from .scaling import preconditioner
 
 #: The most that one step may move the square root of a length, and a logarithm.
 LONGEST_LENGTH_STEP, LONGEST_LOG_STEP = 0.3, 1.5
-_MEMORY = 20  # the steps that L-BFGS remembers
-_WINDOW = 4  # the last steps, whose gain must also be within the tolerance
-_TRIES = 8  # of ever shorter steps in one direction
-# Partitions' terms are measured from this iteration on, when the fit is near enough to its top.
-_MEASURE_FROM = 10
-# The preconditioner is made anew after a gain of so many log units for each edge, which moves an
-# edge by about a standard error; and in a run of more than so many iterations.
-_GAIN_PER_EDGE, _LONG_RUN = 0.5, 20
-# A run is given up if it would fall short of its rival by the second even after gaining the first
-# times what it expects to.
-_OPTIMISM, _MARGIN = 20, 1.0
-# A length with fewer expected substitutions than the first is near zero. It is tried with the
-# second, in as many rounds as the third.
-_NEAR_ZERO, _LIFT, _RELEASES = 0.05, 0.3, 3
+# Partitions' terms are measured after so many iterations, when the fit is near enough to its top,
+# and then at most once in so many.
+_MEASURE_FROM, _MEASURE_EVERY = 10, 40
+# A gain of so many log units for each edge moves an edge by about a standard error.
+_GAIN_PER_EDGE = 0.5
+# A length with fewer expected substitutions than the first is near zero, and is given the second.
+_NEAR_ZERO, _LIFT = 0.05, 0.3
 
 
-def _releasing_step(
-    tree_model: TreeModel, inverse_information: Floats, x: Floats, gradient: Floats, gain: float
-) -> Floats:
-    """A step that lifts the lengths near zero which would `gain` from growing: zero is a saddle."""
-    lengths = tree_model.lengths
-    roots, sites_at_risk = x[0, lengths], 0.25 / inverse_information
-    growth = gradient[:, lengths].sum(axis=0) / (2 * sites_at_risk * np.where(roots, roots, 1.0))
-    would_gain = (growth > 0) & (growth**2 > gain) & (sites_at_risk > 1)
-    stuck = would_gain & (roots**2 * sites_at_risk < _NEAR_ZERO)
-    step = np.zeros_like(x)
-    step[:, lengths] = stuck * np.copysign(np.sqrt(_LIFT / np.maximum(sites_at_risk, 1)), roots)
-    return step
+class _Point(NamedTuple):
+    """Parameters (partitions, size), with the penalised log-likelihood and its gradient there."""
+
+    x: Floats
+    value: float
+    gradient: Floats
 
 
-def _within(limits: Floats, step: Floats, gradient: Floats, gain: float) -> Floats:
-    """`step` within `limits`: clipped or shortened, whichever keeps more of its slope."""
-    excess = np.abs(step / limits).max()
-    if excess <= 1:
+class _Scaling:
+    """The preconditioner of one run. It costs a few iterations, so is renewed ever more seldom.
+
+    With partitions, the information on their terms is also measured from the likelihood's own
+    curvature. That costs an iteration for each term.
+    """
+
+    def __init__(
+        self, objective: Objective, penalty: Penalty, *, lengths_known: bool, near_top: bool
+    ) -> None:
+        self._objective, self._penalty, self._lengths_known = objective, penalty, lengths_known
+        self._inverse: Preconditioner
+        self._made_at_value, self._next_renewal = -np.inf, 1
+        self._first_measure = 0 if near_top else _MEASURE_FROM
+        if objective.term_information is not None:  # an earlier run measured it
+            self._first_measure = _MEASURE_EVERY
+
+    def at(self, here: _Point, iteration: int) -> Preconditioner:
+        """The preconditioner for this iteration. The objective was last evaluated `here`."""
+        has_partitions = len(here.x) > 1
+        measure = has_partitions and iteration >= self._first_measure
+        far_gain = _GAIN_PER_EDGE * self._objective.data.tree.n_edges
+        has_moved = here.value > self._made_at_value + far_gain or iteration > MEMORY
+        if has_partitions and not self._penalty.is_linked:
+            has_moved = True  # one may move far while their sum gains little
+        if iteration >= self._next_renewal and (measure or has_moved):
+            self._inverse = preconditioner(
+                self._objective,
+                here.x,
+                self._penalty,
+                lengths_known=self._lengths_known,
+                measure=measure,
+            )
+            self._made_at_value = here.value
+            self._next_renewal = 2 * iteration + (_MEASURE_EVERY if measure else 2)
+        return self._inverse
+
+
+def _within(limits: Floats, step: Floats, gradient: Floats) -> Floats:
+    """Bring `step` within `limits`: clip it or shorten it, whichever keeps more of its slope."""
+    times_too_long = (np.abs(step) / limits).max()
+    if times_too_long <= 1:
         return step
-    clipped = np.clip(step, -limits, limits)
-    return clipped if np.vdot(clipped, gradient) > 2 * gain / excess else step / excess
+    clipped, shortened = np.clip(step, -limits, limits), step / times_too_long
+    return clipped if np.vdot(clipped, gradient) > np.vdot(shortened, gradient) else shortened
+
+
+def _uphill(objective: Objective, penalty: Penalty, here: _Point, step: Floats) -> _Point | None:
+    """The point that `step` leads to, once it is short enough to gain; None if it never is.
+
+    The objective is left evaluated at that point, or else `here`.
+    """
+    for _ in range(TRIES):
+        x = here.x + step
+        value, gradient = objective.evaluate(x, penalty)
+        if value > here.value:
+            return _Point(x, value, gradient)
+        step = step * shortening(slope=float(np.vdot(step, here.gradient)), loss=here.value - value)
+    objective.evaluate(here.x, penalty)
+    return None
+
+
+def _lifting_step(
+    tree_model: TreeModel, here: _Point, inverse: Preconditioner, tolerance: float
+) -> Floats:
+    """A step that lifts the lengths which are near zero but would gain from growing.
+
+    The gradient in a square root vanishes at zero, so L-BFGS cannot tell these from a maximum.
+    """
+    lengths = tree_model.lengths
+    roots = here.x[0, lengths]
+    sites_at_risk = 0.25 / inverse.lengths[0]  # the substitutions expected for each unit of length
+    by_length = here.gradient[:, lengths].sum(axis=0) / (2 * np.where(roots, roots, 1.0))
+    growth = by_length / sites_at_risk  # the share by which a step of EM would lengthen the edge
+    would_gain = (growth > np.sqrt(tolerance)) & (sites_at_risk > 1)
+    is_stuck = would_gain & (roots**2 * sites_at_risk < _NEAR_ZERO)
+    step = np.zeros_like(here.x)
+    step[:, lengths] = is_stuck * np.copysign(np.sqrt(_LIFT / sites_at_risk), roots)
+    return step
 
 
 def maximise(
@@ -60,62 +134,40 @@ def maximise(
     lengths_known: bool = False,
     near_top: bool = False,
 ) -> Run:
-    """Improve `x` until the gain still to come is estimated below the tolerance.
+    """Improve `x` until the gain still to come is estimated below the effort's tolerance.
 
-    The run gives up once that gain is far too little to reach the value `rival`. Its trace includes
-    the penalty, and `objective` is left evaluated at its end.
+    The run gives up, unconverged, once it has no hope of reaching the value `rival`. With
+    `lengths_known` the lengths are held. `near_top` says that `x` is from a fit of much the same
+    data. The run's trace includes the penalty, and `objective` is left evaluated at its end.
     """
-    tree_model, tolerance = objective.parametrisation, effort.tolerance
+    tree_model = objective.parametrisation
     assert isinstance(tree_model, TreeModel)
     limits = np.full(tree_model.size, LONGEST_LOG_STEP)
     limits[tree_model.lengths] = LONGEST_LENGTH_STEP
-    value, gradient = objective.evaluate(x, penalty)
-    trace, lbfgs = [value], Lbfgs(x.shape, _MEMORY)
-    scaled_at, next_scaling, releases_left = -np.inf, 1, _RELEASES
-    next_measure = 3 * (tree_model.n_regimes - 1)  # a regime's terms make it dearer
-    if objective.term_information is not None:
-        next_measure += 4 * _MEASURE_FROM
-    elif not near_top:
-        next_measure += _MEASURE_FROM
+    lbfgs = Lbfgs(x.shape)
+    scaling = _Scaling(objective, penalty, lengths_known=lengths_known, near_top=near_top)
+    here = _Point(x, *objective.evaluate(x, penalty))
+    trace, lifted_at = [here.value], -np.inf
     while len(trace) <= effort.max_iterations:
-        measure = len(x) > 1 and len(trace) >= next_measure
-        has_moved = value > scaled_at + _GAIN_PER_EDGE * len(tree_model.regime)
-        if len(x) > 1 and not penalty.is_linked:  # one may move far while the sum gains little
-            has_moved = True
-        if len(trace) >= next_scaling and (measure or has_moved or len(trace) > _LONG_RUN):
-            inverse = preconditioner(
-                objective, x, penalty, lengths_known=lengths_known, measure=measure
-            )
-            scaled_at, next_scaling = value, 2 * len(trace) + (4 * _MEASURE_FROM if measure else 2)
-        step, (gain,) = lbfgs.propose(gradient, inverse)
-        gained = value - trace[-1 - _WINDOW] if len(trace) > _WINDOW else np.inf
-        if value + _OPTIMISM * max(gained, gain) + _MARGIN < rival:
-            return Run(x, trace, converged=False)
-        is_settled = gain < tolerance and (gained < tolerance or gain < 1e-2 * tolerance)
-        if is_settled:
-            if lengths_known or not releases_left:
-                return Run(x, trace, converged=True)
-            step = _releasing_step(tree_model, inverse.lengths[0], x, gradient, tolerance)
-            releases_left -= 1
-            if not step.any():
-                return Run(x, trace, converged=True)
-        else:
-            step = _within(limits, step, gradient, gain)
+        inverse = scaling.at(here, iteration=len(trace))
+        step, (predicted_gain,) = lbfgs.propose(here.gradient, inverse)
+        if highest_hope(here.value, max(predicted_gain, recent_gain(trace))) < rival:
+            break
 
-        for _ in range(2 if is_settled else _TRIES):
-            trial = x + step
-            reached, new_gradient = objective.evaluate(trial, penalty)
-            if reached > value:
-                break
-            step = step * shortening(slope=float(np.vdot(step, gradient)), loss=value - reached)
-        else:  # no step gained
-            objective.evaluate(x, penalty)
-            if is_settled or lbfgs.is_empty:
-                return Run(x, trace, converged=True)
+        if has_converged(trace, predicted_gain, effort.tolerance):
+            # Lengths are lifted again only if the last lift led to a gain.
+            if lengths_known or here.value < lifted_at + effort.tolerance:
+                return Run(here.x, trace, converged=True)
+            step, lifted_at = _lifting_step(tree_model, here, inverse, effort.tolerance), here.value
+            if not step.any() or not (better := _uphill(objective, penalty, here, step)):
+                return Run(here.x, trace, converged=True)
+        elif better := _uphill(objective, penalty, here, _within(limits, step, here.gradient)):
+            lbfgs.remember(better.x - here.x, here.gradient - better.gradient)
+        elif lbfgs.is_empty:  # not even the plain, preconditioned gradient leads uphill
+            return Run(here.x, trace, converged=True)
+        else:
             lbfgs.forget()
             continue
-        if not is_settled:
-            lbfgs.remember(step, gradient - new_gradient)
-        x, value, gradient = trial, reached, new_gradient
-        trace.append(value)
-    return Run(x, trace, converged=False)
+        here = better
+        trace.append(here.value)
+    return Run(here.x, trace, converged=False)

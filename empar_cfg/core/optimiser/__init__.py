@@ -1,1 +1,1 @@
-"""The one optimiser, L-BFGS, and the preconditioner that it starts from. They know no model."""
+"""The optimiser, L-BFGS, with its preconditioner and its rules for stopping. It knows no model."""

@@ -14,6 +14,10 @@ from ..arrays import Floats, Integers, Singles
 from ..machine.jit import kernel
 from .preconditioner import Preconditioner, solve
 
+#: The steps that L-BFGS remembers, unless it is told otherwise.
+MEMORY = 16
+#: The ever shorter steps that are tried in one direction.
+TRIES = 8
 # A step along which the gradient fell by less than this says nothing of the curvature.
 _LEAST_CURVATURE = 1e-12
 _SHORTEST_SHARE = 0.1  # of a step that failed, for the next try
@@ -126,7 +130,7 @@ class Lbfgs:
     Without it there is one problem, and they do not.
     """
 
-    def __init__(self, shape: tuple[int, ...], memory: int, n_problems: int = 1) -> None:
+    def __init__(self, shape: tuple[int, ...], memory: int = MEMORY, n_problems: int = 1) -> None:
         steps, falls = np.empty((2, n_problems, memory, shape[0] * shape[1]), np.float32)
         curvatures, counts = np.empty((n_problems, memory)), np.zeros(n_problems, np.int64)
         self._memory = _Memory(steps, falls, curvatures, counts)

@@ -11,13 +11,11 @@ import numpy as np
 from ..arrays import Floats, Singles
 from ..fitting.optimise import LONGEST_LENGTH_STEP, LONGEST_LOG_STEP
 from ..optimiser.lbfgs import Lbfgs
+from ..optimiser.stopping import highest_hope
 from .local_objective import LocalObjectives
 
 _MOST_STEPS, _MEMORY = 16, 6  # of L-BFGS
 _TOLERANCE = 0.005  # log units
-# A move is given up if it would fall short by the second even after gaining the first times what it
-# expects to. The first estimates use the complete data's information, so they are too low.
-_OPTIMISM, _MARGIN = 4.0, 0.5
 _FEWEST_SUBSTITUTIONS = 1.0  # on an edge at the start of a refit, since zero is a saddle
 
 
@@ -46,7 +44,7 @@ def refit(objectives: LocalObjectives, edges: Floats, wanted: Floats) -> Refitte
     for _ in range(_MOST_STEPS):
         steps, expected_gains = lbfgs.propose(best.gradient[going], inverse, going)
         expected_gains = np.maximum(expected_gains, last_gains[going] / 2)
-        is_hopeful = best.values[going] + _OPTIMISM * expected_gains + _MARGIN > wanted[going]
+        is_hopeful = highest_hope(best.values[going], expected_gains, is_local=True) > wanted[going]
         goes_on = is_hopeful & (expected_gains > _TOLERANCE)
         going, steps = going[goes_on], steps[goes_on]
         if not len(going):
