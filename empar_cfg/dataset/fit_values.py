@@ -36,7 +36,6 @@ def fit_values(fit: Fit, alignment: Codes, constant_sites: Floats | None) -> Val
     trace = np.full((len(fit.runs), max(len(run.trace) for run in fit.runs)), np.nan)
     for row, run in zip(trace, fit.runs, strict=True):
         row[: len(run.trace)] = run.trace
-    relabelled = fit.em.relabelled if fit.em else []
     return values | {
         "start": 1 + np.arange(trace.shape[0]),
         "iteration": np.arange(trace.shape[1]),
@@ -51,29 +50,17 @@ def fit_values(fit: Fit, alignment: Codes, constant_sites: Floats | None) -> Val
         "start_iterations": [len(run.trace) - 1 for run in fit.runs],
         "start_converged": [run.converged for run in fit.runs],
         "trace": trace,
-        "relabelled": np.isin(np.arange(fit.data.tree.n_nodes), relabelled),
+        "relabelled": np.isin(np.arange(fit.data.tree.n_nodes), fit.relabelled),
         "at_boundary": fit.at_boundary[fit.estimated],
     }
-
-
-def _ranges(fit: Fit, entries: list[str]) -> tuple[Floats, Floats]:
-    """The least and the most that each parameter can be."""
-    floor, ceiling = np.zeros(len(entries)), np.full(len(entries), np.inf)
-    for index, name in enumerate(entry.rpartition(":")[2] for entry in entries):
-        if fit.em:
-            is_rate = name == "gamma_shape" or (">" in name and fit.model.sites.gamma_classes)
-            ceiling[index] = np.inf if is_rate else 1
-        elif name == "invariant_proportion":
-            ceiling[index] = 1
-        elif not name.startswith(("length", "gamma_shape")):
-            floor[index] = -np.inf
-    return floor, ceiling
 
 
 def error_values(fit: Fit, known: Values, errors: Errors) -> Values:
     """`known` has the model's own values."""
     whole, estimates = errors.derived[0], known["estimate"]
-    floor, ceiling = _ranges(fit, known["parameter_entry"])
+    floor, ceiling = (
+        np.broadcast_to(end, fit.x.shape)[fit.estimated] for end in fit.parametrisation.ranges()
+    )
     values: Values = errors.matrices | {
         "standard_error": errors.parameters,
         "ci_lower": np.maximum(estimates - _Z95 * errors.parameters, floor),

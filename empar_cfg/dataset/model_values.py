@@ -71,14 +71,10 @@ def model_values(
     own: Flags,
     shares: Floats,
     partitions: list[str],
-    exact: Process | None = None,
 ) -> Values:
-    """`x` and `own` are (partitions, size). `partitions` is empty if the spec has none.
-
-    `exact` is `x`'s own process, where there is one that has not been through rounding.
-    """
+    """`x` and `own` are (partitions, size). `partitions` is empty if the spec has none."""
     model, edges = parametrisation.model, tree.names[1:]
-    processes = [exact] if exact else [parametrisation.process(row) for row in x]
+    processes = [parametrisation.process(row) for row in x]
     process, classes = _mean_process(processes, shares), parametrisation.classes(x)
     each = derived_values(parametrisation, tree, x)
     read = np.tensordot(shares, each, 1)
@@ -98,13 +94,13 @@ def model_values(
         "substitutions": read[SUBSTITUTIONS, 1:],
         "gc_content": read[GC_CONTENT],
         "gc_change": read[GC_CHANGE, 1:],
-        "branch_length": lengths.branch_lengths(exact) if exact else read[BRANCH_LENGTH, 1:],
+        "branch_length": read[BRANCH_LENGTH, 1:],
         "paralinear_length": shares @ [lengths.paralinear_lengths(tree, one) for one in processes],
         "determinant": lengths.determinants(process),
         "diagonal_largest": diagonal_largest(process.matrices),
         "estimate": np.array([parametrisation.reported(row)[0] for row in x])[own],
     }
-    if model.sites.gamma_classes or not isinstance(parametrisation, FreeMatrices):
+    if classes.generators is not None:
         values["rate_matrix"] = process.generators
     if model.sites.gamma_classes or partitions:
         which = slice(None) if partitions else 0
@@ -139,4 +135,4 @@ def _class_rates(process: Process, classes: Classes) -> Floats:
 def process_values(tree: Tree, process: Process) -> Values:
     """The variables of a process that was given, not fitted."""
     matrices, x = FreeMatrices(process.model, tree.n_edges), process.estimates[None]
-    return model_values(matrices, tree, x, np.ones(x.shape, bool), np.ones(1), [], process)
+    return model_values(matrices, tree, x, np.ones(x.shape, bool), np.ones(1), [])

@@ -47,8 +47,9 @@ def bootstrap(
 
     def refit(number: int) -> tuple[Floats, Floats, bool]:
         data = fit.data.resampled(np.random.default_rng([effort.seed, _STREAM + number]))
-        if fit.em:
-            run, process = run_from(data.patterns, resumed(fit.em.process, _LIFT), effort, workers)
+        if fit.by_em:
+            start = resumed(parametrisation.process(fit.x[0]), _LIFT)
+            run, process = run_from(data.patterns, start, effort, workers)
             x, converged = relabel(tree, process)[0].estimates[None], run.converged
         else:
             again = continued(fit, data, effort, workers)

@@ -48,10 +48,14 @@ def _of_edges(fit: Fit, flags: Flags) -> Flags:
 
 def _of_free_matrices(fit: Fit, lost: Flags, method: str, workers: Workers) -> Errors:
     """The errors of EM's fit, whose exact information has a closed form."""
-    assert fit.em
     tree, is_expected = fit.data.tree, method == "expected"
     found = uncertainty(
-        fit.data.patterns, fit.em.process, fit.at_boundary[0], lost[0], is_expected, workers
+        fit.data.patterns,
+        fit.parametrisation.process(fit.x[0]),
+        fit.at_boundary[0],
+        lost[0],
+        is_expected,
+        workers,
     )
     errors, derived = np.sqrt(found.covariance.diagonal()), np.empty((tree.n_nodes, N_DERIVED))
     covariance = np.nan_to_num(found.covariance)
@@ -146,13 +150,13 @@ def _moving(fit: Fit) -> Flags:
 def _from_factors(fit: Fit, lost: Flags, exact: bool | None, workers: Workers) -> Errors:
     """The errors of any fit, from `covariance_factors`."""
     estimated, at_boundary = fit.estimated, fit.at_boundary
-    moving = ~at_boundary & ~lost if fit.em else _moving(fit)
+    moving = ~at_boundary & ~lost if fit.by_em else _moving(fit)
     factors = covariance_factors(fit, moving, exact, workers)
     variances = _variances(fit, factors, moving, workers)
     derived, lost = _derived_errors(fit, variances), lost | factors.unidentified
     lost_edges = _of_edges(fit, lost)
     no_error = 1 + np.flatnonzero(lost_edges | ~_of_edges(fit, moving))
-    for row in range(N_DERIVED) if fit.em else (SUBSTITUTIONS, BRANCH_LENGTH):
+    for row in range(N_DERIVED) if fit.by_em else (SUBSTITUTIONS, BRANCH_LENGTH):
         derived[:, row, no_error] = np.nan
 
     slopes = [fit.parametrisation.reported(row)[1] for row in fit.x]
@@ -183,7 +187,7 @@ def standard_errors(fit: Fit, inseparable: Flags, covariance: str, workers: Work
         derived = np.full((1 + len(fit.x), N_DERIVED, fit.data.tree.n_nodes), np.nan)
         parameters = np.full(fit.estimated.sum(), np.nan)
         return Errors("none", parameters, lost[fit.estimated], inseparable, derived)
-    if fit.em and (covariance != "auto" or fit.x.size <= DENSE_LIMIT):
+    if fit.by_em and (covariance != "auto" or fit.x.size <= DENSE_LIMIT):
         method = "expected" if covariance == "expected" else "observed"
         return _of_free_matrices(fit, lost, method, workers)
     return _from_factors(fit, lost, True if covariance == "observed" else None, workers)

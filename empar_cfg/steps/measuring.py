@@ -31,7 +31,7 @@ from .job import Job, effort_of
 def estimates(job: Job, fit: Fit) -> tuple[Values, Errors]:
     """The variables that every fit has, and its standard errors."""
     tree, inputs = fit.data.tree, job.inputs
-    codes, exact = job.codes_for(tree), fit.em.process if fit.em else None
+    codes = job.codes_for(tree)
     informed, separable = edges_with_data(tree, codes)
     if len(tree.children[0]) == 2:  # whether the model parts these two is for its errors to say
         separable[:2] = informed[:2]
@@ -44,7 +44,7 @@ def estimates(job: Job, fit: Fit) -> tuple[Values, Errors]:
     errors = Errors(**job.journal.step(f"errors of {fit.model.label} on {tree.key}", measure))
     tick()
     values = model_values(
-        fit.parametrisation, tree, fit.x, fit.estimated, fit.data.shares, job.partition_names, exact
+        fit.parametrisation, tree, fit.x, fit.estimated, fit.data.shares, job.partition_names
     )
     for name in ("branch_length", "paralinear_length", "substitutions"):
         values[name][~informed] = np.nan

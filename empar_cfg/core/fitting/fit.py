@@ -44,19 +44,26 @@ class Fit:
     spreads: Spreads
     penalty: Penalty
     pattern_logs: Floats  # (patterns,), with no penalty; also of those that are held out
+    at_boundary: Flags  # (partitions, size): the parameters that ended at the edge of their range
     runs: list[Run]
     converged: bool
-    em: EmFit | None = None  # where EM fitted a matrix to each edge
     #: What to add to the number of parameters, for a penalty or for a search over edges.
     allowance: float = 0.0
     shifts: list[Shift] = field(default_factory=list)
     #: From `Objective`. It speeds up further fits of the same model nearby.
     term_information: Floats | None = None
+    #: The inner nodes whose states were permuted, which only free matrices allow.
+    relabelled: list[int] = field(default_factory=list)
 
     @property
     def model(self) -> Model:
         """The model that was fitted."""
         return self.parametrisation.model
+
+    @property
+    def by_em(self) -> bool:
+        """Whether the parameters are the entries of free matrices, which EM fits."""
+        return isinstance(self.parametrisation, FreeMatrices)
 
     @property
     def tree_model(self) -> TreeModel:
@@ -72,8 +79,6 @@ class Fit:
     @cached_property
     def log_likelihood(self) -> float:
         """The log-likelihood, with no penalty."""
-        if self.em:
-            return self.em.log_likelihood
         return float(self.data.patterns.weights @ self.pattern_logs)
 
     @cached_property
@@ -110,20 +115,9 @@ class Fit:
     @property
     def estimated(self) -> Flags:
         """(partitions, size): marks each parameter once. A common length is the first's."""
-        if self.em:
-            return np.ones(self.x.shape, bool)
-        estimated = ~self.tree_model.held(self.data.sizes)
-        estimated[1:, self.tree_model.lengths] = False
+        estimated = ~self.parametrisation.held(self.data.sizes)
+        estimated[1:, self.parametrisation.lengths] = False
         return estimated
-
-    @property
-    def at_boundary(self) -> Flags:
-        """(partitions, size): the parameters that ended at the edge of their range."""
-        if self.em:
-            return self.em.at_boundary[None]
-        flags, lengths = np.zeros(self.x.shape, bool), self.tree_model.lengths
-        flags[:, lengths] = self.x[:, lengths] ** 2 * self.data.counts.sum() < _NO_SUBSTITUTION
-        return flags
 
     @cached_property
     def effective_parameters(self) -> float:
@@ -139,17 +133,18 @@ class Fit:
 
 def fit_of_em(data: Data, em: EmFit) -> Fit:
     """The result of EM as a fit."""
-    x = em.process.estimates[None]
+    matrices, spreads = FreeMatrices(em.process.model, data.tree.n_edges), Spreads.usual(1)
     return Fit(
-        parametrisation=FreeMatrices(em.process.model, data.tree.n_edges),
+        parametrisation=matrices,
         data=data,
-        x=x,
-        spreads=Spreads.usual(1),
-        penalty=Penalty.none(x.shape),
+        x=em.process.estimates[None],
+        spreads=spreads,
+        penalty=matrices.penalty(spreads),
         pattern_logs=em.pattern_logs,
+        at_boundary=em.at_boundary[None],
         runs=em.runs,
         converged=em.converged,
-        em=em,
+        relabelled=em.relabelled,
     )
 
 
@@ -166,11 +161,13 @@ def optimised(
 
     The trace is moved so that it ends on the log-likelihood.
     """
-    tree_model, spreads = objective.parametrisation, spreads or Spreads.usual(len(x))
-    assert isinstance(tree_model, TreeModel)
+    tree_model, spreads = objective.tree_model, spreads or Spreads.usual(len(x))
     penalty = tree_model.penalty(spreads)
     run = maximise(objective, x, penalty, effort, rival=rival, near_top=near_top)
     last_penalty = float(objective.values.sum()) - run.trace[-1]
+    at_boundary, lengths = np.zeros(x.shape, bool), tree_model.lengths
+    substitutions = run.position[:, lengths] ** 2 * objective.data.counts.sum()
+    at_boundary[:, lengths] = substitutions < _NO_SUBSTITUTION
     return Fit(
         parametrisation=tree_model,
         data=objective.data,
@@ -178,6 +175,7 @@ def optimised(
         spreads=spreads,
         penalty=penalty,
         pattern_logs=objective.pattern_logs(),
+        at_boundary=at_boundary,
         runs=[replace(run, trace=[value + last_penalty for value in run.trace])],
         converged=run.converged,
         term_information=objective.term_information,

@@ -191,8 +191,7 @@ class Ladder:
 
     def start_from(self, fit: Fit, objective: Objective) -> Floats:
         """The nearest that the objective's model comes to `fit`, which may be on another tree."""
-        target = objective.parametrisation
-        assert isinstance(target, TreeModel)
+        target = objective.tree_model
         source, x = on_tree(fit.tree_model, fit.x, fit.data.tree, objective.data.tree)
         origins = np.arange(target.n_regimes) % source.n_regimes
         return converted(source, x, target, objective.data.sizes, origins)

@@ -237,7 +237,7 @@ def neighbour_factor(
     for start in range(0, n_edges, _EDGES_AT_A_TIME):
         run = slice(start, start + _EDGES_AT_A_TIME)
         joint = both_ways[block_of[run]].swapaxes(2, 3).reshape(-1, *[parameters.shape[1]] * 2)
-        if fit.em:
+        if fit.by_em:
             # A free entry may rest on a site or two, and then explains its neighbour's scores by
             # chance. So as a regressor it gets the information of one more substitution.
             ridge = 1 / (row[parameters[run, :-width]] ** 2 + 1e-30)

@@ -11,6 +11,7 @@ from ..likelihood.evaluation import MESSAGES_FOR_THREADS, Likelihood
 from ..machine.threads import Workers, runs
 from ..models.parametrisation import Parametrisation
 from ..models.partitions import Penalty
+from ..models.tree_model import TreeModel
 
 # An exponential and its derivative take about as long as pruning so many messages.
 _MESSAGES_PER_MATRIX = 30
@@ -58,6 +59,12 @@ class Objective:
         self.values = np.zeros(len(rows))
         #: (partitions, terms, terms): their information, if it has been measured near here.
         self.term_information: Floats | None = None
+
+    @property
+    def tree_model(self) -> TreeModel:
+        """The parametrisation, of an objective that is to be maximised."""
+        assert isinstance(self.parametrisation, TreeModel)
+        return self.parametrisation
 
     def gradient(self, x: Floats) -> Floats:
         """The log-likelihood's gradient at `x`. Its `values` are kept."""

@@ -140,8 +140,7 @@ def maximise(
     `lengths_known` the lengths are held. `near_top` says that `x` is from a fit of much the same
     data. The run's trace includes the penalty, and `objective` is left evaluated at its end.
     """
-    tree_model = objective.parametrisation
-    assert isinstance(tree_model, TreeModel)
+    tree_model = objective.tree_model
     limits = np.full(tree_model.size, LONGEST_LOG_STEP)
     limits[tree_model.lengths] = LONGEST_LENGTH_STEP
     lbfgs = Lbfgs(x.shape)

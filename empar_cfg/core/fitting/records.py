@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..em.starts import EmFit
 from ..journal import Journal
 from ..likelihood.data import Data
+from ..models.free_matrices import FreeMatrices
 from ..models.model import Model
 from ..models.partitions import Spreads
-from ..models.process import Process
 from ..models.tree_model import TreeModel
 from ..optimiser.lbfgs import Run
 from ..tree import Tree
-from .fit import Fit, Shift, fit_of_em
+from .fit import Fit, Shift
 
 
 def as_record(instance: Any, *left_out: str) -> dict[str, Any]:
@@ -25,40 +24,31 @@ def as_record(instance: Any, *left_out: str) -> dict[str, Any]:
 
 
 def record_of(fit: Fit) -> dict[str, Any]:
-    """All of a fit but its model and its data. Only the best run's position is kept."""
-    record: dict[str, Any] = {
+    """All of a fit but its model and its data. Of its runs, only the traces are kept."""
+    return {
         "tree": [fit.data.tree.parent, fit.data.tree.names],
+        "regimes": None if fit.by_em else [fit.tree_model.regime, int(fit.tree_model.n_regimes)],
+        "spreads": as_record(fit.spreads),
         "runs": [[np.array(run.trace), run.converged] for run in fit.runs],
+        "shifts": [[shift.edge, shift.p_value, shift.rivals] for shift in fit.shifts],
+        "plain": as_record(fit, "parametrisation", "data", "spreads", "penalty", "runs", "shifts"),
     }
-    if fit.em:
-        record["process"] = as_record(fit.em.process, "model")
-        record["em"] = as_record(fit.em, "process", "runs")
-        return record
-    record["regimes"] = [fit.tree_model.regime, int(fit.tree_model.n_regimes)]
-    record["spreads"] = as_record(fit.spreads)
-    record["shifts"] = [[shift.edge, shift.p_value, shift.rivals] for shift in fit.shifts]
-    kept = ("x", "pattern_logs", "converged", "allowance", "term_information")
-    return record | {"fit": {name: getattr(fit, name) for name in kept}}
 
 
 def fit_from(record: dict[str, Any], model: Model, data_on: Callable[[Tree], Data]) -> Fit:
     """The fit that `record_of` described. `data_on` gives the data for its tree."""
     parent, names = record["tree"]
-    data = data_on(Tree(np.array(parent), tuple(names)))
-    runs = [Run(np.empty(0), trace.tolist(), converged) for trace, converged in record["runs"]]
-    if "em" in record:
-        process = Process(model=model, **record["process"])
-        return fit_of_em(data, EmFit(process=process, runs=runs, **record["em"]))
-    regime, n_regimes = record["regimes"]
-    tree_model, spreads = TreeModel(model, regime, n_regimes), Spreads(**record["spreads"])
+    tree, spreads = Tree(np.array(parent), tuple(names)), Spreads(**record["spreads"])
+    regimes = record["regimes"]
+    parametrisation = TreeModel(model, *regimes) if regimes else FreeMatrices(model, tree.n_edges)
     return Fit(
-        parametrisation=tree_model,
-        data=data,
+        parametrisation=parametrisation,
+        data=data_on(tree),
         spreads=spreads,
-        penalty=tree_model.penalty(spreads),
-        runs=runs,
+        penalty=parametrisation.penalty(spreads),
+        runs=[Run(np.empty(0), trace.tolist(), converged) for trace, converged in record["runs"]],
         shifts=[Shift(edge, p_value, tuple(rivals)) for edge, p_value, rivals in record["shifts"]],
-        **record["fit"],
+        **record["plain"],
     )
 
 

@@ -159,8 +159,7 @@ def preconditioner(
 
     With `measure`, the terms' information is measured first, and kept on `objective`.
     """
-    tree_model = objective.parametrisation
-    assert isinstance(tree_model, TreeModel)
+    tree_model = objective.tree_model
 
     def of_batch(batch: Batch) -> tuple[Floats, Singles, Singles, Floats]:
         precision = penalty.precision[batch.rows]

@@ -6,12 +6,18 @@ from functools import cached_property
 import numpy as np
 
 from ..alphabet import DNA
-from ..arrays import Floats, Integers
+from ..arrays import Flags, Floats, Integers
 from ..likelihood.classes import Classes, Theta
 from .exponential import exponential, generator_gradient
 from .gamma import gamma_rate_slopes
 from .model import Model
+from .partitions import Penalty, Spreads
 from .process import Process
+
+
+def _probabilities(values: Floats) -> Floats:
+    """`values` with exact zeros, where one less the rest of a distribution left only rounding."""
+    return np.where(values > 4 * np.finfo(float).eps, values, 0.0)
 
 
 @dataclass(frozen=True)
@@ -31,11 +37,24 @@ class FreeMatrices:
         """(edges, free): every entry adds to its edge's length."""
         return self.local
 
+    @property
+    def size(self) -> int:
+        """The length of a row of `x`."""
+        return self.model.n_free_parameters(self.n_edges)
+
+    def held(self, sizes: Floats) -> Flags:
+        """(1, size): no parameter is held."""
+        return np.zeros((1, self.size), bool)
+
+    def penalty(self, spreads: Spreads) -> Penalty:
+        """No parameter is penalised."""
+        return Penalty(np.zeros((1, self.size)), np.full(self.size, np.inf))
+
     def _distribution(self, leading: Floats) -> Floats:
         """(..., 4): base frequencies, from all but the last that the form leaves free."""
         form = self.model.form
         last = form.root_labels == form.root_labels.max()
-        return np.asarray(np.maximum(last / last.sum() + leading @ form.root_basis, 0.0))
+        return _probabilities(last / last.sum() + leading @ form.root_basis)
 
     def process(self, row: Floats) -> Process:
         """The process whose `estimates` are `row`. Several rows give each value one more axis."""
@@ -47,7 +66,7 @@ class FreeMatrices:
             matrices, generators, shape = exponential(changes), changes, rest.T[0]
             rest = rest[..., 1:]
         else:
-            matrices = np.maximum(np.eye(4) + changes, 0.0)
+            matrices = _probabilities(np.eye(4) + changes)
             generators, shape = np.zeros_like(changes), np.inf
         invariant = 0.0
         if sites.invariant:
@@ -67,6 +86,13 @@ class FreeMatrices:
     def reported(self, row: Floats) -> tuple[Floats, Floats]:
         """These parameters are already on the scales of their names."""
         return row, np.ones(len(row))
+
+    def ranges(self) -> tuple[Floats, Floats]:
+        """(size,): all are probabilities, but for the edges' rates and shape under gamma rates."""
+        most = np.ones(self.size)
+        if self.model.sites.gamma_classes:
+            most[self.local] = most[self.local.size + len(self.model.form.root_basis)] = np.inf
+        return np.zeros(self.size), most
 
     def classes(self, x: Floats) -> Classes:
         """The classes of sites of each row of `x`."""

@@ -2,7 +2,7 @@
 
 from typing import Any, Protocol
 
-from ..arrays import Floats, Integers
+from ..arrays import Flags, Floats, Integers
 from ..likelihood.classes import Classes, Theta
 from .model import Model
 from .process import Process
@@ -26,6 +26,9 @@ class Parametrisation(Protocol):
     def lengths(self) -> Integers:
         """(edges, n): those of them that are all zero on an edge of no length."""
 
+    def held(self, sizes: Floats) -> Flags:
+        """(partitions, size): the parameters that are not estimated, given each one's sites."""
+
     def expand(self, x: Floats, theta: Theta) -> Any:
         """Fill `Likelihood.theta` for all rows of `x`. Returns the steps that `gradient` needs."""
 
@@ -43,3 +46,6 @@ class Parametrisation(Protocol):
 
     def reported(self, row: Floats) -> tuple[Floats, Floats]:
         """Each parameter of one partition on the scale of its name, and that scale's derivative."""
+
+    def ranges(self) -> tuple[Floats, Floats]:
+        """(size,): the least and the most that each parameter can be on that scale."""

@@ -65,11 +65,6 @@ class Penalty:
     precision: Floats  # (partitions, size)
     centre_precision: Floats  # (size,): infinite where the centre is zero
 
-    @classmethod
-    def none(cls, shape: tuple[int, ...]) -> "Penalty":
-        """No penalty, on parameters of this shape."""
-        return cls(np.zeros(shape), np.full(shape[1], np.inf))
-
     @cached_property
     def linked(self) -> Flags:
         """(size,): the parameters that have a centre to be estimated."""

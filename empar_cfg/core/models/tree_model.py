@@ -257,6 +257,14 @@ class TreeModel:
         by_term[groups["invariant"]] = invariant * (1 - invariant)
         return values, slopes
 
+    def ranges(self) -> tuple[Floats, Floats]:
+        """(size,): the least and the most that each parameter can be, as it is `reported`."""
+        least, most = np.full(self.size, -np.inf), np.full(self.size, np.inf)
+        least_term, most_term, groups = self.split(least)[1], self.split(most)[1], self.terms.groups
+        least[self.lengths] = least_term[groups["shape"]] = least_term[groups["invariant"]] = 0.0
+        most_term[groups["invariant"]] = 1.0
+        return least, most
+
     def equilibrium_gc(self, row: Floats) -> Floats:
         """(regimes,): the GC content, or other contrast, that one partition would end with."""
         form, terms, edgeless = self.model.form, self.split(row)[1], self.on_edges(self.regime[:0])
