@@ -21,6 +21,7 @@ PathLike = str | os.PathLike[str]
 
 MEGABYTE = 2**20
 MAX_FILE_BYTES = 1024 * MEGABYTE
+MAX_TAXA = 100_000
 #: For results, which may be far larger than any input.
 NO_LIMIT = 2**40
 

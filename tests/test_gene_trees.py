@@ -19,9 +19,10 @@ from test_batch import LOOPBACK
 from test_study_inputs import fasta
 
 import empar_cfg as empar
+from empar_cfg.core.tree import build_tree
 from empar_cfg.dataset.gene_trees import unrooted_newick
-from empar_cfg.inputs.newick import parse_newick
-from empar_cfg.stats.concordance import Clades, gene_concordance
+from empar_cfg.newick import parse_newick
+from empar_cfg.stats.concordance import gene_concordance, taxa_below
 from empar_cfg.steps import checkpoint, gene_trees
 from empar_cfg.views.gene_trees import gene_trees_text
 
@@ -209,14 +210,15 @@ def test_concordance_is_iqtrees(rooted, tmp_path):
     (tmp_path / "genes").write_text("\n".join(genes))
     command = ["iqtree2", "-t", "species", "--gcf", "genes", "--prefix", "out", "-T", "1"]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    taxa = {name: bit for bit, name in enumerate(species.taxa)}
 
     def clades(text):
         written = parse_newick("", text, 0)[0]
-        return Clades.of(written.children, written.labels, taxa), written.labels
+        tree = build_tree(written.children, written.labels)[0]
+        return tree, tree.names
 
     def by_split(tree, values):
-        sides = (min(side, tree.below[0] - side) for side in tree.below[1:])
+        whole, *below = taxa_below(tree, species.taxa)
+        sides = (min(side, whole - side) for side in below)
         return [(side, x) for side, x in zip(sides, values, strict=True) if np.isfinite(x)]
 
     theirs, labels = clades((tmp_path / "out.cf.tree").read_text())

@@ -17,11 +17,11 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from empar_cfg import InputError
-from empar_cfg.dataset.newick import newick_name, newick_text, read_stored_newick
 from empar_cfg.files import File, text_of
 from empar_cfg.inputs.alignment import read_alignment
 from empar_cfg.inputs.sites import parse_sites
 from empar_cfg.inputs.trees import read_trees
+from empar_cfg.newick import newick_name, newick_text, read_stored_newick
 from empar_cfg.views.plain_names import plain_names
 
 SEEDED = settings(
@@ -141,7 +141,7 @@ def trees(draw):
 
 @SEEDED
 @given(st.data(), trees())
-def test_a_tree_comes_back_through_both_readers(data, tree):
+def test_a_tree_comes_back_from_a_result_and_from_a_file(data, tree):
     text, written = newick_text(*tree), set(zip(*tree, strict=True))
     own = read_stored_newick(text)
     parents = [own.labels[parent] for parent in own.parents[1:]]

@@ -12,12 +12,12 @@ from Bio.Seq import Seq
 from Bio.SeqRecord import SeqRecord
 from cases import random_tree
 
-from empar_cfg.dataset.newick import newick_text, read_stored_newick
 from empar_cfg.files import File
 from empar_cfg.inputs.alignment import read_alignment
 from empar_cfg.inputs.names import tip_labels
 from empar_cfg.inputs.topology import prepare
 from empar_cfg.inputs.trees import read_trees
+from empar_cfg.newick import newick_text, read_stored_newick
 
 BASES = {"A": "A", "C": "C", "G": "G", "T": "T", "R": "AG", "Y": "CT", "K": "GT", "M": "AC"}
 BASES |= {

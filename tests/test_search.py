@@ -17,8 +17,8 @@ from empar_cfg.core.search.local_search import LocalSearch, nni_keys, spr_keys
 from empar_cfg.core.search.moves import moved
 from empar_cfg.core.search.nni import score_nnis
 from empar_cfg.core.search.spr import score_sprs
-from empar_cfg.dataset.newick import newick_text
 from empar_cfg.inputs.gather import gather
+from empar_cfg.newick import newick_text
 from empar_cfg.progress import silent
 from empar_cfg.spec.resolved import load_spec
 from empar_cfg.steps.fitting import ladder_for

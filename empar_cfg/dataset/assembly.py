@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.models.model import Model
-from .newick import newick_text
+from ..newick import newick_text
 from .variables import BY_PARTITION, FORMAT_VERSION, VARIABLES
 
 Values = dict[str, Any]

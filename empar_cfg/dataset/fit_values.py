@@ -58,9 +58,8 @@ def fit_values(fit: Fit, alignment: Codes, constant_sites: Floats | None) -> Val
 def error_values(fit: Fit, known: Values, errors: Errors) -> Values:
     """`known` has the model's own values."""
     whole, estimates = errors.derived[0], known["estimate"]
-    floor, ceiling = (
-        np.broadcast_to(end, fit.x.shape)[fit.estimated] for end in fit.parametrisation.ranges()
-    )
+    columns = np.nonzero(fit.estimated)[1]
+    floor, ceiling = (limits[columns] for limits in fit.parametrisation.ranges())
     values: Values = errors.matrices | {
         "standard_error": errors.parameters,
         "ci_lower": np.maximum(estimates - _Z95 * errors.parameters, floor),

@@ -8,7 +8,7 @@ import math
 
 import xarray as xr
 
-from .newick import newick_text, read_stored_newick
+from ..newick import newick_text, read_stored_newick
 
 
 def unrooted_newick(dataset: xr.Dataset) -> str:

@@ -13,8 +13,8 @@ import numpy as np
 from ..core.arrays import Integers
 from ..errors import InputError, counted, did_you_mean, listed, quoted
 from ..files import File, format_of, line_at, text_of
+from ..newick import unquoted
 from ..spec.studies import has_alignment_ending
-from .newick import unquoted
 from .nexus import commands
 from .schemes import Part, Scheme, assign, ignored_models, ranges_of, repeated
 

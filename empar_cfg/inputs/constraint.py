@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..errors import did_you_mean, listed
+from ..newick import WrittenTree
 from ..spec.resolved import Spec
 from .names import tip_labels
-from .newick import WrittenTree
 from .omissions import left_out
 from .spellings import is_spelling_of
 from .taxa import Taxa

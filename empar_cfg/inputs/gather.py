@@ -16,6 +16,7 @@ from ..core.models.edges import edge_model
 from ..core.tree import build_tree
 from ..errors import InputError, counted, listed
 from ..files import File
+from ..newick import WrittenTree
 from ..spec.resolved import Spec
 from ..spec.studies import Study, paths_of
 from .alignment import read_alignment, with_named_files
@@ -26,7 +27,6 @@ from .groups import Groups, read_groups
 from .memory import check_memory
 from .model import DENSE_LIMIT, Model, free_parameter_count, largest_model, named_model
 from .names import Matching, match_names
-from .newick import WrittenTree
 from .omissions import outgroup_among, without_empty_rows
 from .parameters import Parameters, check_testable, read_parameters
 from .partitions import Partitioning

@@ -8,9 +8,9 @@ from ..core.arrays import Integers
 from ..core.tree import Tree, build_tree, clades
 from ..dataset.variables import BACKGROUND
 from ..errors import InputError, did_you_mean, listed, quoted
+from ..newick import WrittenTree
 from ..spec.resolved import Spec
 from .names import Matching, check_printable
-from .newick import WrittenTree
 
 
 @dataclass(frozen=True, eq=False)

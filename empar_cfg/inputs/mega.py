@@ -5,7 +5,7 @@ from collections import Counter
 
 from ..errors import InputError, quoted
 from ..files import line_at
-from .newick import comment_end
+from ..newick import comment_end
 from .records import Parsed, Record, check_dimensions, declared_symbols, without_space
 
 # A statement, the title line or a quoted comment of the oldest versions, or a comment's start.

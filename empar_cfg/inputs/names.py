@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..errors import InputError, listed, nearest, quoted
-from .newick import WrittenTree, split_mark
+from ..newick import WrittenTree, split_mark
 from .records import Alignment
 from .spellings import first_word, is_printable, is_spelling_of
 from .taxa import Naming, Taxa

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 from ..errors import InputError, quoted
 from ..files import line_at
-from .newick import WrittenTree, comment_end, parse_newick, split_mark, unquoted
+from ..newick import WrittenTree, comment_end, parse_newick, split_mark, unquoted
 
 QUOTED = r"'(?:[^'\n]|'')*+'" + r'|"[^"\n]*+"'
 # A quote opens a name only at the start of a word, so `O'Brien` is plain text.

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError, counted, quoted
 from ..files import line_at
-from .newick import unquoted
+from ..newick import unquoted
 from .nexus import NAME, QUOTED, Command, blaming_semicolons, commands, taxon_labels, unapplied
 from .records import LETTERS, Parsed, Record, check_dimensions, declared_symbols, without_space
 

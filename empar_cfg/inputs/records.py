@@ -9,8 +9,8 @@ import numpy as np
 from ..core.alphabet import DNA
 from ..core.arrays import Codes
 from ..errors import EmptyInputError, InputError, counted, quoted
+from ..files import MAX_TAXA
 
-MAX_TAXA = 100_000
 MAX_CELLS = 1_000_000_000
 
 LETTERS = DNA.letters

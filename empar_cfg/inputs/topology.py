@@ -9,8 +9,8 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.tree import Tree, build_tree, rerooted
 from ..errors import InputError, counted, did_you_mean, listed, quoted
+from ..newick import WrittenTree
 from .names import check_printable
-from .newick import WrittenTree
 
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?%?"
 #: Support values, ASTRAL's annotations and MCMCTree's calibrations: none of them is a name.

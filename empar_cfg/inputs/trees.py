@@ -6,8 +6,8 @@ from functools import lru_cache
 
 from ..errors import InputError, did_you_mean, listed, quoted
 from ..files import MEGABYTE, File, format_of, line_at, text_of
+from ..newick import WrittenTree, parse_newick, skip_blanks, split_mark
 from .alignment import fasta_end
-from .newick import WrittenTree, parse_newick, skip_blanks, split_mark
 from .nexus import nexus_trees
 
 MAX_TREE_BYTES = 64 * MEGABYTE

@@ -8,40 +8,31 @@ A set of taxa is an integer here, with one bit for each taxon.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.tree import Tree
 
 
-@dataclass(frozen=True)
-class Clades:
-    """A tree whose node 0 is the root, and whose parents come before their children."""
-
-    children: Sequence[Sequence[int]]
-    below: list[int]  # the set of taxa under each node
-
-    @classmethod
-    def of(
-        cls, children: Sequence[Sequence[int]], names: Sequence[str], taxa: dict[str, int]
-    ) -> "Clades":
-        """`names` has a name for each node, and `taxa` the bit's position for each leaf's."""
-        below = [0] * len(children)
-        for node in reversed(range(len(children))):
-            if children[node]:
-                below[node] = sum(below[child] for child in children[node])
-            else:
-                below[node] = 1 << taxa[names[node]]
-        return cls(children, below)
+def taxa_below(tree: Tree, taxa: Sequence[str]) -> list[int]:
+    """The set of taxa under each node. A taxon's bit is its place in `taxa`."""
+    bits = {name: 1 << place for place, name in enumerate(taxa)}
+    below = [0] * tree.n_nodes
+    for node in reversed(range(tree.n_nodes)):
+        children = tree.children[node]
+        below[node] = sum(below[child] for child in children) or bits[tree.names[node]]
+    return below
 
 
-def _subtrees_round_edges(species: Clades) -> dict[int, tuple[list[int], list[int]]]:
+def _subtrees_round_edges(
+    species: Tree, below: list[int]
+) -> dict[int, tuple[list[int], list[int]]]:
     """For the edge above each node: the subtrees that meet at its lower end, and at its upper.
 
     The two edges at a root with two children are one edge of the unrooted tree.
     """
-    children, below = species.children, species.below
+    children = species.children
     found = {}
     for parent, own in enumerate(children):
         for node in own:
@@ -55,24 +46,25 @@ def _subtrees_round_edges(species: Clades) -> dict[int, tuple[list[int], list[in
     return found
 
 
-def gene_concordance(species: Clades, genes: Sequence[Clades]) -> Floats:
+def gene_concordance(species: Tree, genes: Sequence[Tree]) -> Floats:
     """The gCF of the edge above each node but the root: (edges,).
 
     NaN on a leaf's edge, and where no gene tree is decisive. At a polytomy, a decisive gene tree
     has taxa from at least two of the subtrees at each end.
     """
-    n_nodes = len(species.below)
+    n_nodes, below = species.n_nodes, taxa_below(species, species.taxa)
     n_decisive, n_concordant = np.zeros(n_nodes), np.zeros(n_nodes)
     inner_edges = {
         node: ends
-        for node, ends in _subtrees_round_edges(species).items()
+        for node, ends in _subtrees_round_edges(species, below).items()
         if min(map(len, ends)) > 1
     }
     for gene in genes:
-        present, clades = gene.below[0], set(gene.below)
+        of_gene = taxa_below(gene, species.taxa)
+        present, clades = of_gene[0], set(of_gene)
         for node, ends in inner_edges.items():
             if all(sum(bool(subtree & present) for subtree in end) > 1 for end in ends):
-                side = species.below[node] & present
+                side = below[node] & present
                 n_decisive[node] += 1
                 n_concordant[node] += side in clades or present - side in clades
     return (100 * n_concordant / np.where(n_decisive > 0, n_decisive, np.nan))[1:]

@@ -4,10 +4,12 @@ import numpy as np
 import xarray as xr
 
 from ..core.arrays import Codes
+from ..core.tree import build_tree
 from ..dataset.assembly import Values, declared
+from ..dataset.process import tree_of
 from ..inputs.gather import Inputs
-from ..inputs.newick import parse_newick
-from ..stats.concordance import Clades, gene_concordance
+from ..newick import read_stored_newick
+from ..stats.concordance import gene_concordance
 from .gene_trees import GeneTree
 
 _A_AND_T, _C_AND_G = (1, 8), (2, 4)
@@ -20,15 +22,9 @@ def _counts(codes: Codes, bases: tuple[int, int]) -> np.ndarray:
 
 def _concordance(dataset: xr.Dataset, gene_trees: list[GeneTree]) -> np.ndarray:
     """The `gene_concordance` of the result's tree with these gene trees."""
-    taxa = {name: position for position, name in enumerate(dataset["taxon"].values.tolist())}
-    nodes = dataset["node"].values.tolist()
-    number = {name: node for node, name in enumerate(nodes)}
-    children: list[list[int]] = [[] for _ in nodes]
-    for node, parent in enumerate(dataset["edge_parent"].values.tolist(), 1):
-        children[number[parent]].append(node)
-    written = [parse_newick("a gene tree", each.newick, 0)[0] for each in gene_trees if each.newick]
-    genes = [Clades.of(tree.children, tree.labels, taxa) for tree in written]
-    return gene_concordance(Clades.of(children, nodes, taxa), genes)
+    written = [read_stored_newick(each.newick) for each in gene_trees if each.newick]
+    genes = [build_tree(tree.children, tree.labels)[0] for tree in written]
+    return gene_concordance(tree_of(dataset), genes)
 
 
 def with_loci(dataset: xr.Dataset, inputs: Inputs, gene_trees: list[GeneTree] | None) -> xr.Dataset:

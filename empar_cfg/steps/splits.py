@@ -8,7 +8,7 @@ from ..core.search.support import open_splits, support
 from ..core.search.tree_search import TreeSearch
 from ..core.tree import Tree
 from ..dataset.assembly import Values
-from ..dataset.newick import newick_name, newick_text
+from ..newick import newick_name, newick_text
 from .job import Job
 from .search_setup import constraint_of, new_search, search_from
 from .searching import Found

@@ -5,8 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from ..dataset.diagnostics import NO_SUBSTITUTIONS, sites_by_locus
-from ..dataset.newick import read_stored_newick
 from ..errors import InputError
+from ..newick import read_stored_newick
 from .clades import clade_rows
 from .gene_trees import line_numbers
 from .partitions import partition_table
@@ -49,8 +49,11 @@ def gene_tree_conflicts(dataset: xr.Dataset) -> list[dict[int, bool]]:
     spans, is_split = clade_rows(dataset), split_columns(dataset)["split"] != ""
     rows = [spans[edge] for edge in dataset["edge"].values[is_split]]
     species_clades = [(2 << last) - (1 << first) for first, last in rows]
-    found = []
+    found: list[dict[int, bool]] = []
     for text, n_sites in zip(dataset["gene_tree"].values, sites_by_locus(dataset), strict=True):
+        if not text:
+            found.append({})
+            continue
         tree = read_stored_newick(text)
         inner, below = set(tree.parents), [0] * len(tree.parents)
         for node in range(len(below) - 1, 0, -1):

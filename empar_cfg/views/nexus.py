@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from ..dataset.diagnostics import has_gc, has_robust_gc
-from ..dataset.newick import newick_name, newick_text
+from ..newick import newick_name, newick_text
 from .clades import regime_numbers
 from .edges import length_of, shown_edges
 from .partitions import Z95, of_partition

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from itertools import count
 
-from ..dataset.newick import newick_name
+from ..newick import newick_name
 from .tables import tsv_rows
 
 

@@ -11,8 +11,8 @@ import xarray as xr
 
 from ..dataset.diagnostics import NO_SUBSTITUTIONS, has_no_length, sites_by_locus
 from ..dataset.gene_trees import gene_trees_have_support
-from ..dataset.newick import newick_name, newick_text, read_stored_newick
 from ..errors import InputError, quoted
+from ..newick import newick_name, newick_text, read_stored_newick
 from .clades import clade_rows
 
 #: Support from which a split is called firm, and gene concordance under which it is disputed.

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from ..dataset.diagnostics import has_free_edges
-from ..dataset.newick import newick_text
 from ..dataset.storage import covariance_of
 from ..errors import InputError
+from ..newick import newick_text
 from .edges import length_of, shown_edges
 from .splits import collapsed
 

@@ -1,4 +1,4 @@
-"""Newick, read without recursion.
+"""Newick, read and written without recursion: users' files, and the trees that a result stores.
 
 DendroPy overflows the stack on a ladder of 3,000 taxa, and Biopython misreads an apostrophe in
 an unquoted name.
@@ -6,12 +6,15 @@ an unquoted name.
 
 import math
 import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
-from ..errors import InputError, quoted
-from ..files import line_at
-from .records import MAX_TAXA
+from .errors import InputError, quoted
+from .files import MAX_TAXA, line_at
 
+_PLAIN = re.compile(r"[A-Za-z0-9_.|/+-]+")
 _SPACE = re.compile(r"\s*")
 _BRACKET = re.compile(r"[\[\]]")
 _IN_QUOTES = re.compile(r"'(?:[^'\n]|'')*+'|\"[^\"\n]*+\"")
@@ -24,7 +27,7 @@ _MARK = re.compile(r"(?:([#$]) ?([0-9]+(?:\.[0-9]+)?)|\{([^{}]*)\})$")
 
 @dataclass(frozen=True)
 class WrittenTree:
-    """A tree just as the file has it. Node 0 is the root, and parents come before children."""
+    """A tree just as its text has it. The nodes are in preorder, so node 0 is the root."""
 
     source: str
     name: str
@@ -33,6 +36,15 @@ class WrittenTree:
     labels: list[str]
     lengths: list[float]  # NaN where none is given
     marks: list[str]  # "#1", "$1", "{Name}" or "", for the edge above each node
+
+    @cached_property
+    def parents(self) -> list[int]:
+        """The parent of each node; -1 for the root."""
+        parents = [-1] * len(self.children)
+        for node, children in enumerate(self.children):
+            for child in children:
+                parents[child] = node
+        return parents
 
 
 def split_mark(label: str) -> tuple[str, str]:
@@ -137,3 +149,41 @@ def parse_newick(source: str, text: str, position: int) -> tuple[WrittenTree, in
                     source, text, position, f"unexpected {quoted(word)}; is a comma missing?"
                 )
             position += len(found[0].rstrip())
+
+
+def read_stored_newick(text: str) -> WrittenTree:
+    """Read a tree that a result stores, such as a gene tree."""
+    return parse_newick("a stored tree", text, 0)[0]
+
+
+def newick_name(name: str) -> str:
+    """A name as Newick writes it: in quotes, unless it is plain."""
+    return name if _PLAIN.fullmatch(name) else "'" + name.replace("'", "''") + "'"
+
+
+def newick_text(
+    edges: Iterable[str],
+    parents: Iterable[str],
+    lengths: Iterable[float],
+    labels: Mapping[str, str] | None = None,
+) -> str:
+    """The first edge's parent is the root. A length that is NaN is left out.
+
+    A node in `labels` has that text, just as it is, in place of its name.
+    """
+    children, suffix, labels = defaultdict(list), {}, labels or {}
+    for edge, parent, length in zip(edges, parents, lengths, strict=True):
+        children[parent].append(edge)
+        suffix[edge] = f":{length:.8g}" if math.isfinite(length) else ""
+    pieces, waiting = [], [(True, next(iter(children)))]
+    while waiting:
+        is_node, item = waiting.pop()
+        if not is_node:
+            pieces.append(item)
+            continue
+        waiting.append((False, labels.get(item, newick_name(item)) + suffix.get(item, "")))
+        for index, child in enumerate(reversed(children.get(item, []))):
+            waiting += [(False, "," if index else ")"), (True, child)]
+        if item in children:
+            pieces.append("(")
+    return "".join(pieces) + ";"
