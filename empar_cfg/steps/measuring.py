@@ -8,10 +8,9 @@ from ..core.fitting.fit import Fit
 from ..core.fitting.ladder import Ladder
 from ..core.fitting.records import as_record
 from ..core.likelihood.posteriors import ancestral_posteriors
-from ..core.models.coverage import enough_data
+from ..core.models.coverage import edges_with_data, enough_data
 from ..core.models.derived import GC_SINCE_ROOT
 from ..core.models.edges.base import SPREAD_NAMES
-from ..core.models.identifiability import edges_with_data
 from ..dataset.assembly import Values
 from ..dataset.fit_values import bootstrap_values, by_base, error_values, fit_values, regime_values
 from ..dataset.model_values import model_values

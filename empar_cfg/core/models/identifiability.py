@@ -1,11 +1,10 @@
-"""Relabelling of inner nodes, and the edges that an alignment cannot inform."""
+"""The labels of an inner node's bases, which the likelihood of free matrices does not fix."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from ..alphabet import DNA, Alphabet
-from ..arrays import Codes, Flags, Floats
+from ..arrays import Flags, Floats
 from ..tree import Tree
 from .process import Process
 
@@ -40,34 +39,3 @@ def diagonal_largest(matrices: Floats) -> Flags:
     """Chang's condition for a unique labelling: each column's largest entry is on the diagonal."""
     others = np.where(np.eye(4, dtype=bool), -1.0, matrices).max(axis=-2)
     return np.asarray((np.einsum("...ii->...i", matrices) > others).all(axis=-1))
-
-
-def edges_with_data(tree: Tree, codes: Codes, alphabet: Alphabet = DNA) -> tuple[Flags, Flags]:
-    """Which edges are informed, and which are separable, going by the gaps alone.
-
-    An edge is informed if some pattern has a state on both sides of it. It is separable from its
-    neighbours if, at each inner end, some pattern has a state in its direction and in two others.
-    Otherwise the data fix only products of matrices, as at a node of degree 2.
-    """
-    separable = np.ones(tree.n_edges, bool)
-    if codes.max(axis=0).min() < alphabet.unknown:
-        return separable.copy(), separable
-    below = np.zeros((tree.n_nodes, -(-codes.shape[1] // 8)), np.uint8)
-    for leaf, row in zip(tree.leaves, codes, strict=True):
-        below[leaf] = np.packbits(row != alphabet.unknown)
-    for node in range(tree.n_edges, 0, -1):
-        below[tree.parent[node]] |= below[node]
-    above = np.zeros_like(below)
-    for node in filter(tree.children.__getitem__, tree.preorder):
-        children = tree.children[node]
-        once, twice, thrice = above[node].copy(), *np.zeros_like(below[:2])
-        for child in children:
-            thrice |= twice & below[child]
-            twice |= once & below[child]
-            once |= below[child]
-        for child in children:
-            above[child] = twice | (once & ~below[child])
-            separable[child - 1] &= (thrice & below[child]).any()
-        if node:
-            separable[node - 1] &= (thrice & above[node]).any()
-    return np.asarray((below & above)[1:].any(axis=1)), separable
