@@ -8,11 +8,11 @@ from replicates import SHAPES, Cell, arguments, run_cells
 from reporting import markdown
 from scipy.special import chdtrc
 
-from empar_cfg.core.likelihood.patterns import compress
+from empar_cfg.core.likelihood.data import partitioned
 from empar_cfg.core.machine.threads import working
 from empar_cfg.core.models.model import Model
 from empar_cfg.core.models.simulation import draw_alignment, random_process
-from empar_cfg.stats.uncertainty import uncertainty
+from empar_cfg.stats.edge_variances import edge_variances, expected_data
 from empar_cfg.views.figures import BLUE, GREEN, ORANGE, VERMILION, new_figure
 
 SITES = [300, 500, 1000, 10000]
@@ -36,8 +36,9 @@ def p_with_true_variance(cell, found):
     tree, random = SHAPES[cell.shape][0], np.random.default_rng(0)
     truth, none = random_process(Model.named("JC69"), cell.lengths, random), np.zeros(5, bool)
     with working(1) as workers:
-        patterns = compress(tree, draw_alignment(tree, truth, cell.sites, random), workers)
-        variances = uncertainty(patterns, truth, none, none, True, workers).covariance.diagonal()
+        data = partitioned(tree, draw_alignment(tree, truth, cell.sites, random), workers)
+        expected = expected_data(data, truth, workers)
+        variances = edge_variances(expected, truth, none, none, workers).covariance.diagonal()
     return chdtrc(1, (found["divergence"] / 6) ** 2 / variances)  # D is 6 |estimate - truth|
 
 

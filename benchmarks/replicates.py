@@ -13,17 +13,21 @@ from pathlib import Path
 import numpy as np
 
 from empar_cfg.core.em.starts import fit_by_em
-from empar_cfg.core.likelihood.patterns import compress
+from empar_cfg.core.fitting.fit import fit_of_em
+from empar_cfg.core.likelihood.data import partitioned
 from empar_cfg.core.machine.threads import working
+from empar_cfg.core.models.derived import BRANCH_LENGTH
 from empar_cfg.core.models.identifiability import diagonal_largest
 from empar_cfg.core.models.lengths import branch_lengths
 from empar_cfg.core.models.model import Model
 from empar_cfg.core.models.simulation import draw_alignment, random_process
 from empar_cfg.core.optimiser.lbfgs import Effort
 from empar_cfg.core.tree import build_tree
+from empar_cfg.dataset.diagnostics import reliable_intervals
 from empar_cfg.outputs import write_file
 from empar_cfg.spec.schema import rules
-from empar_cfg.stats.uncertainty import edge_blocks, reliable_intervals, uncertainty
+from empar_cfg.stats.edge_variances import edge_blocks
+from empar_cfg.stats.errors import standard_errors
 from empar_cfg.stats.wald import wald_tests
 from empar_cfg.workflows.parallel import outcomes
 
@@ -69,17 +73,18 @@ def run_cell(cell):
     with working(1) as workers:
         for index in range(cell.replicates):
             truth = random_process(model, cell.lengths, random)
-            patterns = compress(tree, draw_alignment(tree, truth, cell.sites, random), workers)
+            data = partitioned(tree, draw_alignment(tree, truth, cell.sites, random), workers)
             fit = fit_by_em(
-                patterns, model, Effort(rules()["starts"]["default"], seed=index), workers
+                data.patterns, model, Effort(rules()["starts"]["default"], seed=index), workers
             )
-            none = np.zeros_like(fit.at_boundary)
-            found = uncertainty(patterns, fit.process, fit.at_boundary, none, False, workers)
-            blocks = edge_blocks(found.covariance, *truth.edge_parameters.shape)
-            row = wald_tests(fit.process, truth, every, blocks, found.edge_information)
-            row["length"], row["error"] = branch_lengths(fit.process), found.length_errors
+            errors = standard_errors(fit_of_em(data, fit), ~every, "observed", workers)
+            found = errors.matrices
+            blocks = edge_blocks(found["covariance"], *truth.edge_parameters.shape)
+            row = wald_tests(fit.process, truth, every, blocks, found["edge_information"])
+            row["length"] = branch_lengths(fit.process)
+            row["error"] = errors.derived[0, BRANCH_LENGTH, 1:]
             row["variance"] = np.einsum("eii->e", blocks) / blocks.shape[1]
-            row["combined_variance"] = found.combined_variance
+            row["combined_variance"] = found["combined_variance"]
             row["trusted"] = reliable_intervals(row["length"], row["error"], cell.sites)
             row["trusted"] &= diagonal_largest(fit.process.matrices)
             row["relabelled"], row["boundary"] = bool(fit.relabelled), fit.at_boundary.any()

@@ -7,11 +7,13 @@ from cases import MODELS, RATES, SMALL, evaluated, random_case, random_tree, tre
 from numpy.testing import assert_allclose
 from scipy.linalg import expm, expm_frechet
 
-from empar_cfg.core.em.information import information
 from empar_cfg.core.em.steps import GRADIENT, POSITION, steps_for
+from empar_cfg.core.fitting.information import information_of_entries
+from empar_cfg.core.likelihood.data import partitioned
 from empar_cfg.core.likelihood.posteriors import ancestral_posteriors
 from empar_cfg.core.machine.threads import Workers
 from empar_cfg.core.models.exponential import exponential, exponential_slope
+from empar_cfg.core.models.free_matrices import FreeMatrices
 from empar_cfg.core.models.identifiability import relabel
 from empar_cfg.core.models.transfer import transfer
 from empar_cfg.core.tree import build_tree
@@ -69,9 +71,11 @@ def test_information_matches_finite_differences(model, kind):
     tree = random_tree(8, random)
     process, codes = random_case(tree, model, kind, sites=300)
     _, likelihood = evaluated(tree, codes, process)
-    patterns, n = likelihood.patterns, len(process.estimates)
+    data, n = partitioned(tree, codes, Workers()), len(process.estimates)
     free = random.random(n) < 0.85
-    matrix = information(patterns, process, free, Workers())
+    entries, matrix = FreeMatrices(process.model, tree.n_edges), np.zeros((n, n))
+    measured = information_of_entries(data, entries, process.estimates, free, Workers())
+    matrix[np.ix_(free, free)] = measured
 
     h, chosen = 2e-5, np.flatnonzero(free)
     last = [(i, j) for i in chosen[-8:] for j in (*chosen[-8:], *random.choice(chosen, 3))]

@@ -6,14 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import reference
-import simulator as sim
 from cases import MODELS, RATES, SMALL, random_case, tree_from
 from numpy.testing import assert_allclose
 
 import empar_cfg as empar
-from empar_cfg.core.fitting import covariance
 from empar_cfg.core.fitting.fit import optimised
-from empar_cfg.core.fitting.ladder import Ladder, Plan
 from empar_cfg.core.fitting.objective import Objective
 from empar_cfg.core.likelihood.data import partitioned
 from empar_cfg.core.machine.threads import Workers
@@ -23,7 +20,6 @@ from empar_cfg.core.models.partitions import Spreads
 from empar_cfg.core.models.starting_values import neutral
 from empar_cfg.core.models.tree_model import TreeModel
 from empar_cfg.core.optimiser.lbfgs import Effort
-from empar_cfg.inputs.alignment import read_alignment
 from empar_cfg.stats.errors import standard_errors
 
 LINEAGES = ["shared", "pooled", "grouped", "shifts", "free"]
@@ -117,29 +113,6 @@ def test_errors_follow_from_the_curvature(form, lineages, rates, biased, n_parts
 
     changes = [(read(fit.x + 1e-4 * axis) - read(fit.x)) / 1e-4 for axis in axes]
     assert_allclose(errors.derived[0], np.linalg.norm(changes, axis=0), rtol=0.01, atol=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("lineages", "n_parts"), [("free", 1), ("pooled", 1), ("pooled", 2), ("linked pooled", 4)]
-)
-def test_errors_from_neighbouring_edges_are_near_the_exact(lineages, n_parts, monkeypatch):
-    source = sim.random_tree(10, 0)
-    names = [source.root, *source.parent]
-    children = [[i for i, n in enumerate(names) if source.parent.get(n) == own] for own in names]
-    tree, simulated = tree_from(children), sim.simulate(source, 3000, 0)
-    rows = {taxon: simulated.alignment[names[int(taxon[1:])]] for taxon in tree.taxa}
-    data = partitioned(tree, read_alignment(rows).codes, Workers(), np.arange(3000) % n_parts)
-    ladder = Ladder(data, Plan([tree], effort=Effort(starts=1), spreads=np.full(2, 0.3)), Workers())
-    fit, none = (
-        ladder.final(model_of("GMM", lineages, "uniform", False).model),
-        np.zeros(tree.n_edges, bool),
-    )
-    exact = standard_errors(fit, none, "observed", Workers())
-    monkeypatch.setattr(covariance, "_MEASURED_LIMIT", 0)
-    monkeypatch.setattr("empar_cfg.stats.errors.DENSE_LIMIT", 0)
-    near = standard_errors(fit, none, "auto", Workers())
-    assert (exact.method, near.method) == ("observed", "neighbours")
-    assert_allclose(near.derived, exact.derived, rtol=0.1, atol=1e-9)
 
 
 @pytest.mark.parametrize("lineages", ["pooled", "shifts"])

@@ -15,8 +15,10 @@ _SAME_OPTIMUM = 0.02
 _SAME_ROUGH_OPTIMUM = 0.1
 #: In log units. Starts that end nearer than this would change no comparison of fits.
 NOTABLE_START_GAP = 2.0
-#: The `interval` flag of an edge with fewer is for want of substitutions, not for saturation.
-_FEW_SUBSTITUTIONS = 10
+#: An estimate that rests on fewer substitutions is too far from normal for Wald's interval or test.
+FEW_SUBSTITUTIONS = 10
+#: A length with a larger standard error is too near saturation for that interval.
+_LARGEST_LENGTH_ERROR = 0.1
 #: An edge has no length if fewer substitutions are expected on it, over all of its sites.
 NO_SUBSTITUTIONS = 0.01
 #: A warning names at most so many edges.
@@ -92,11 +94,16 @@ def has_no_length(dataset: xr.Dataset) -> np.ndarray:
     return np.asarray(np.abs(_substitution_counts(dataset)) < NO_SUBSTITUTIONS)
 
 
+def reliable_intervals(lengths: np.ndarray, errors: np.ndarray, n_sites: float) -> np.ndarray:
+    """Where a length's Wald interval keeps its coverage; docs/validation.md has the study."""
+    return np.asarray((lengths * n_sites >= FEW_SUBSTITUTIONS) & (errors <= _LARGEST_LENGTH_ERROR))
+
+
 def has_few_substitutions(dataset: xr.Dataset) -> np.ndarray:
     """(edges,): whether the edge is too short for a Wald interval, as most are in shallow data."""
     if "site" not in dataset.dims:
         return np.zeros(dataset.sizes["edge"], bool)
-    return np.asarray(_substitution_counts(dataset) < _FEW_SUBSTITUTIONS)
+    return np.asarray(_substitution_counts(dataset) < FEW_SUBSTITUTIONS)
 
 
 def extrapolation(root: float, error: float, least: float, most: float) -> float:
@@ -237,7 +244,7 @@ def _interval_warnings(dataset: xr.Dataset, flagged: np.ndarray) -> Iterator[str
     if len(short) > _MOST_NAMED:
         yield (
             f"{len(short):,} of {counted(len(edges), 'edge')} have {cause} (under "
-            f"{_FEW_SUBSTITUTIONS} each), so their lengths are rough."
+            f"{FEW_SUBSTITUTIONS} each), so their lengths are rough."
         )
     else:
         yield from _about_edges(short, cause)

@@ -7,8 +7,8 @@ from ..core.fitting.fit import Fit
 from ..core.models.derived import BRANCH_LENGTH, GC_CHANGE, GC_CONTENT, SUBSTITUTIONS
 from ..stats.bootstrap import Intervals
 from ..stats.errors import Errors
-from ..stats.uncertainty import reliable_intervals
 from .assembly import Values
+from .diagnostics import reliable_intervals
 
 _Z95 = 1.959963984540054
 

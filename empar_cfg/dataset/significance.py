@@ -10,16 +10,14 @@ from ..core.models.process import Process
 from ..core.models.transfer import transfer
 from ..core.tree import Tree
 from ..errors import listed
-from ..stats.uncertainty import edge_blocks
+from ..stats.edge_variances import edge_blocks
 from ..stats.wald import wald_tests
 from .assembly import declared
-from .diagnostics import stored_warnings
+from .diagnostics import FEW_SUBSTITUTIONS, stored_warnings
 from .process import process_of
 from .storage import covariance_of
 
 _PREFIX = "Wald test: "
-# An estimate this many squared standard errors from zero rests on about as many substitutions.
-_FEWEST_SUBSTITUTIONS = 10
 
 
 def _cautions(
@@ -27,10 +25,11 @@ def _cautions(
 ) -> Iterator[str]:
     """The reasons to doubt the Wald tests of this result."""
     edges, tested = dataset["edge"].values, dataset["wald_df"].values > 0
+    # An estimate of n squared standard errors rests on about n substitutions.
     counts = ((dataset["estimate"] / dataset["standard_error"]).values ** 2)[
         dataset["parameter_edge"].values != ""
     ]
-    thin = (counts < _FEWEST_SUBSTITUTIONS).reshape(len(edges), -1).any(axis=1)
+    thin = (counts < FEW_SUBSTITUTIONS).reshape(len(edges), -1).any(axis=1)
     for chosen, reason in [
         (~matched, "not tested, as the given tree has no edge that leads to the same taxa"),
         (matched & ~tested, "not tested, as no parameter has a standard error"),

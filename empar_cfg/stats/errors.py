@@ -4,18 +4,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from ..core.arrays import Flags, Floats, Integers
-from ..core.fitting.covariance import PARTITIONS_AT_A_TIME, Factors, covariance_factors
+from ..core.fitting.covariance import PARTITIONS_AT_A_TIME, Covariance, Factor, covariance_of
 from ..core.fitting.fit import Fit
+from ..core.fitting.objective import STEP
 from ..core.machine.threads import Workers, runs
 from ..core.models.derived import BRANCH_LENGTH, GC_CONTENT, N_DERIVED, SUBSTITUTIONS, jacobian
 from ..core.models.model import DENSE_LIMIT
-from .uncertainty import uncertainty
+from .edge_variances import edge_variances, expected_data
 
 _STORED_LIMIT = 1500  # the most parameters of lineages whose covariance is kept unasked
-_STEP = 1e-6  # of a finite difference
 _LARGEST_GC_ERROR = 0.5  # no share varies so much, so the data do not fix one that seems to
 
 
@@ -47,29 +47,29 @@ def _of_edges(fit: Fit, flags: Flags) -> Flags:
 
 
 def _of_free_matrices(fit: Fit, lost: Flags, method: str, workers: Workers) -> Errors:
-    """The errors of EM's fit, whose exact information has a closed form."""
-    tree, is_expected = fit.data.tree, method == "expected"
-    found = uncertainty(
-        fit.data.patterns,
-        fit.parametrisation.process(fit.x[0]),
-        fit.at_boundary[0],
-        lost[0],
-        is_expected,
-        workers,
-    )
+    """The errors of EM's fit, from its whole covariance."""
+    tree, process = fit.data.tree, fit.parametrisation.process(fit.x[0])
+    data = expected_data(fit.data, process, workers) if method == "expected" else fit.data
+    found = edge_variances(data, process, fit.at_boundary[0], lost[0], workers)
     errors, derived = np.sqrt(found.covariance.diagonal()), np.empty((tree.n_nodes, N_DERIVED))
     covariance = np.nan_to_num(found.covariance)
     for nodes, slopes in jacobian(fit.parametrisation, tree, fit.x[0], ~np.isnan(errors)):
         variances = slopes.multiply(slopes @ covariance).sum(axis=1)
         derived[nodes] = np.sqrt(np.maximum(variances, 0)).reshape(-1, N_DERIVED)
-    derived[1:][np.isnan(found.length_errors)] = np.nan
-    derived[1:, BRANCH_LENGTH] = found.length_errors
+    # An edge needs a length, some parameter with an error, and no part of it unidentified.
+    lost_edges = _of_edges(fit, found.unidentified[None])
+    has_error = ~lost_edges & (derived[1:, BRANCH_LENGTH] > 0)
+    has_error &= _of_edges(fit, ~np.isnan(errors)[None])
+    if fit.model.sites.invariant:  # every length is in proportion to the sites that vary
+        of_terms = found.unidentified[fit.parametrisation.local.size :]
+        has_error &= ~of_terms[fit.parametrisation.names()[1].index("invariant_proportion")]
+    derived[1:][~has_error] = np.nan
     names = "covariance", "edge_information", "combined_variance"
     return Errors(
         method=method,
         parameters=errors,
         unidentified=found.unidentified,
-        lost_edges=_of_edges(fit, found.unidentified[None]),
+        lost_edges=lost_edges,
         derived=np.array([derived.T] * 2),
         matrices={name: getattr(found, name) for name in names},
     )
@@ -88,8 +88,8 @@ def _slopes(fit: Fit, partition: int, moving: Flags) -> Iterator[tuple[Integers,
         slopes = np.zeros((tree_model.n_regimes, tree_model.size))
         for term in range(tree_model.local.size, tree_model.size):
             moved = row.copy()
-            moved[term] += _STEP
-            slopes[:, term] = (tree_model.equilibrium_gc(moved) - at_fit) / _STEP
+            moved[term] += STEP
+            slopes[:, term] = (tree_model.equilibrium_gc(moved) - at_fit) / STEP
         yield N_DERIVED * tree.n_nodes + np.arange(tree_model.n_regimes), csr_array(slopes)
 
 
@@ -102,7 +102,7 @@ class _Variances:
     departures: Floats  # (partitions, `gc_bias_columns`)
 
 
-def _variances(fit: Fit, factors: Factors, moving: Flags, workers: Workers) -> _Variances:
+def _variances(fit: Fit, covariance: Covariance, moving: Flags, workers: Workers) -> _Variances:
     """Carry the factors over to the quantities of `_slopes`, one partition at a time."""
     n_partitions, shares, gc_columns = len(fit.x), fit.data.shares, gc_bias_columns(fit)
     n_quantities = N_DERIVED * fit.data.tree.n_nodes
@@ -110,25 +110,30 @@ def _variances(fit: Fit, factors: Factors, moving: Flags, workers: Workers) -> _
         n_quantities += fit.tree_model.n_regimes
     own_part, whole = np.zeros((2, n_partitions, n_quantities))
     parameters, departures = np.empty(fit.x.shape), np.empty((n_partitions, len(gc_columns)))
-    gc_centres = factors.centre_root[np.searchsorted(factors.linked, gc_columns)]
+    gc_centres = covariance.centres.rows(gc_columns)
 
-    def of_partition(p: int) -> Floats:
-        own, common = factors.own[p], factors.common(p)
-        by_common = np.empty((n_quantities, common.shape[1]))
-        for rows, matrix in _slopes(fit, p, moving):
-            by_fine, by_common[rows] = matrix @ own.fine, matrix @ common
-            own_part[p, rows] = ((matrix @ own.coarse) ** 2).sum(axis=1)
-            own_part[p, rows] += by_fine.power(2).sum(axis=1)
-        whole[p] = own_part[p] + (by_common**2).sum(axis=1)
-        alone = own.fine.power(2).sum(axis=1) + (own.coarse**2).sum(axis=1)
-        parameters[p] = alone + (common**2).sum(axis=1)
-        departures[p] = alone[gc_columns] + ((common[gc_columns] - gc_centres) ** 2).sum(axis=1)
-        return np.asarray(shares[p] * by_common)
+    def of_partition(p: int) -> Factor:
+        """Fill this partition's rows, and return the common factor of its quantities."""
+        own, common = covariance.own[p], covariance.common(p)
+        numbers, pieces = [], []
+        for rows, slopes in _slopes(fit, p, moving):
+            numbers.append(rows)
+            pieces.append(common.carried(slopes))
+            own_part[p, rows] = own.carried(slopes).variances
+            whole[p, rows] = own_part[p, rows] + pieces[-1].variances
+        own_variances = own.variances
+        parameters[p] = own_variances + common.variances
+        from_centre = common.rows(gc_columns).plus(gc_centres, weight=-1)
+        departures[p] = own_variances[gc_columns] + from_centre.variances
+        fine, coarse = [each.fine for each in pieces], [each.coarse for each in pieces]
+        return Factor(vstack(fine, "csr"), np.vstack(coarse)).rows(np.argsort(np.hstack(numbers)))
 
-    together = np.zeros((n_quantities, len(factors.common_root)))
+    together = covariance.centres.carried(csr_array((n_quantities, fit.x.shape[1])))  # all zero
     for run in runs(n_partitions, n_partitions // PARTITIONS_AT_A_TIME):
-        together += sum(workers.map(of_partition, range(run.start, run.stop)))
-    of_mean = shares**2 @ own_part + (together**2).sum(axis=1)
+        factors = workers.map(of_partition, range(run.start, run.stop))
+        for factor, share in zip(factors, shares[run], strict=True):
+            together = together.plus(factor, weight=share)
+    of_mean = shares**2 @ own_part + together.variances
     return _Variances(np.vstack([of_mean, whole]), parameters, departures)
 
 
@@ -147,11 +152,11 @@ def _moving(fit: Fit) -> Flags:
     return ~fit.at_boundary & ~fit.tree_model.held(fit.data.sizes)
 
 
-def _from_factors(fit: Fit, lost: Flags, exact: bool | None, workers: Workers) -> Errors:
-    """The errors of any fit, from `covariance_factors`."""
+def _from_factors(fit: Fit, lost: Flags, exact: bool, workers: Workers) -> Errors:
+    """The errors of any fit, from `covariance_of`."""
     estimated, at_boundary = fit.estimated, fit.at_boundary
     moving = ~at_boundary & ~lost if fit.by_em else _moving(fit)
-    factors = covariance_factors(fit, moving, exact, workers)
+    factors = covariance_of(fit, moving, workers, exact=exact)
     variances = _variances(fit, factors, moving, workers)
     derived, lost = _derived_errors(fit, variances), lost | factors.unidentified
     lost_edges = _of_edges(fit, lost)
@@ -162,7 +167,7 @@ def _from_factors(fit: Fit, lost: Flags, exact: bool | None, workers: Workers) -
     slopes = [fit.parametrisation.reported(row)[1] for row in fit.x]
     scales, matrices = np.where(lost | at_boundary, np.nan, slopes)[estimated], {}
     if factors.is_exact and (exact or len(scales) <= _STORED_LIMIT):
-        matrices["covariance"] = factors.dense(estimated) * scales * scales[:, None]
+        matrices["covariance"] = factors.matrix(estimated) * scales * scales[:, None]
     equilibria = np.sqrt(variances.quantities[:, derived[0].size :])
     return Errors(
         method="observed" if factors.is_exact else "neighbours",
@@ -190,7 +195,7 @@ def standard_errors(fit: Fit, inseparable: Flags, covariance: str, workers: Work
     if fit.by_em and (covariance != "auto" or fit.x.size <= DENSE_LIMIT):
         method = "expected" if covariance == "expected" else "observed"
         return _of_free_matrices(fit, lost, method, workers)
-    return _from_factors(fit, lost, True if covariance == "observed" else None, workers)
+    return _from_factors(fit, lost, covariance == "observed", workers)
 
 
 def gc_errors(fit: Fit, workers: Workers) -> Floats:
@@ -202,5 +207,5 @@ def gc_errors(fit: Fit, workers: Workers) -> Floats:
     moving = _moving(fit)
     if len(fit.x) > 1:
         moving[:, fit.tree_model.lengths[2:]] = False
-    factors = covariance_factors(fit, moving, False, workers)
+    factors = covariance_of(fit, moving, workers, quick=True)
     return np.asarray(_derived_errors(fit, _variances(fit, factors, moving, workers))[0])

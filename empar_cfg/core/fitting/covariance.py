@@ -1,13 +1,19 @@
-"""The covariance of any fit, as factors that grow with the edges and the partitions.
+"""The covariance of any fit, as factors that grow in proportion to the edges.
 
-A partition's parameters are coarse or fine. The information on the coarse ones is measured by
-differences of the gradient, along directions in which the fine ones give way as they would in a
-refit. The fine ones' own covariance comes from neighbouring edges. With none fine, all is exact.
+A parameter is coarse or fine. The information on the coarse ones is measured, at a gradient each,
+along directions in which the fine ones give way as they would in a refit. The fine ones' own
+covariance comes from neighbouring edges (vecchia.py). In a small fit none is fine, and all is
+exact. In a large one only the terms, which all edges share, need be coarse.
 
-Partitions meet only in the common parameters: the lengths, and the centres of linked partitions.
-Each partition's own are eliminated onto those (a Schur complement).
+Partitions meet in their common parameters: the lengths, and the centres of linked partitions.
+
+- Where the partitions are many, those are coarse too. Each partition is measured by itself, and its
+  own parameters are eliminated onto the common ones (a Schur complement).
+- Where they are few and the tree is large, those on the edges are fine, and the terms of all
+  partitions are measured together.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,175 +21,265 @@ from scipy.sparse import csr_array
 
 from ..arrays import Flags, Floats, Integers
 from ..machine.threads import Workers, runs
+from ..models.model import MEASURED_EDGES
 from .fit import Fit
-from .neighbours import FLAT, NeighbourSets, neighbour_factor, neighbour_sets
-from .objective import curvatures
+from .information import CHUNK_CELLS, covariance_root, information_times
+from .neighbours import Neighbours, nearest_edges
+from .vecchia import common_factors, own_factor
 
-# The most parameters of a partition whose information is measured whole, at a gradient each.
-_MEASURED_LIMIT = 600
-_NEIGHBOURS = 8
-_PASSES = 2  # in which the fine parameters give way; partitions make do with one
-_LOADING = 1e-3  # the squared loading on flat directions above which a parameter is unidentified
+#: The most parameters of a partition whose information is measured whole, at a gradient each.
+MEASURED_LIMIT = 600
 #: Sums over partitions are taken for about so many at a time, which bounds the memory.
 PARTITIONS_AT_A_TIME = 8
+# The edges on which an edge is regressed. Partitions that are measured together take half as many
+# on either side of it, which is as accurate.
+_NEIGHBOURS = 8
+_PASSES = 2  # in which the fine parameters give way
 
 
 @dataclass(frozen=True, eq=False)
-class OwnFactors:
-    """With the common parameters known, a partition's estimates err by fine z1 + coarse z2.
-
-    The z are independent and standard normal. Each array has a row for each parameter.
-    """
+class Factor:
+    """Some estimates, one for each row, err by fine z1 + coarse z2, for standard normal z."""
 
     fine: csr_array
     coarse: Floats
-    by_length: Floats  # (size, common lengths): how the estimates follow those
-    unidentified: Flags
 
-    def times(self, matrix: Floats, rows: Integers) -> Floats:
-        """(size, n): the covariance's columns `rows`, times `matrix` (rows, n)."""
-        fine, coarse = self.fine[rows].T @ matrix, self.coarse[rows].T @ matrix
-        return np.asarray(self.fine @ fine + self.coarse @ coarse)
+    @classmethod
+    def dense(cls, coarse: Floats) -> "Factor":
+        """The factor with no fine part."""
+        return cls(csr_array((len(coarse), 0)), coarse)
+
+    @property
+    def variances(self) -> Floats:
+        """(rows,): the variance of each estimate."""
+        fine = self.fine  # its `power` would first sort each row, which takes longer than the rest
+        squares = csr_array((fine.data**2, fine.indices, fine.indptr), fine.shape)
+        return np.asarray(squares.sum(axis=1) + np.einsum("ij,ij->i", self.coarse, self.coarse))
+
+    def rows(self, rows: Integers) -> "Factor":
+        """The factor of these estimates alone."""
+        return Factor(self.fine[rows], self.coarse[rows])
+
+    def carried(self, slopes: csr_array) -> "Factor":
+        """The factor of quantities with these `slopes` (quantities, rows): the delta method."""
+        return Factor(slopes @ self.fine, slopes @ self.coarse)
+
+    def plus(self, other: "Factor", weight: float) -> "Factor":
+        """The factor of these estimates plus `weight` times others that have the same z."""
+        return Factor(self.fine + weight * other.fine, self.coarse + weight * other.coarse)
 
 
 @dataclass(frozen=True, eq=False)
-class Factors:
-    """A partition's estimates err as its `own` factors say, plus `common(partition)` z.
+class Covariance:
+    """A partition's estimates err by its `own` factor plus its `common` one. Each has `size` rows.
 
-    That z is standard normal, and the same in all partitions.
+    The z of an own factor are independent of all others. Those of the common ones are the same in
+    all partitions.
     """
 
-    own: list[OwnFactors]
-    #: (common parameters, the same): the factor of their own covariance, with the lengths first.
-    common_root: Floats
-    linked: Integers  # the columns that have a centre
-    precision: Floats  # (partitions, linked): that which draws each to its centre
+    own: list[Factor]
+    common: Callable[[int], Factor]  # made when it is asked for, since all might fill the memory
+    centres: Factor  # the common factor of the centres of linked parameters
     unidentified: Flags  # (partitions, size)
+    is_exact: bool
 
-    @property
-    def is_exact(self) -> bool:
-        """Whether no parameter is fine."""
-        return not self.own[0].fine.shape[1]
-
-    @property
-    def centre_root(self) -> Floats:
-        """(linked, common parameters): the factor of the centres' covariance."""
-        return self.common_root[len(self.common_root) - len(self.linked) :]
-
-    def common(self, partition: int) -> Floats:
-        """(size, common parameters): the factor that this partition shares with the others."""
-        own = self.own[partition]
-        factor = own.by_length @ self.common_root[: own.by_length.shape[1]]
-        if len(self.linked):
-            factor += own.times(self.precision[partition, :, None] * self.centre_root, self.linked)
-        return np.asarray(factor)
-
-    def dense(self, chosen: Flags) -> Floats:
-        """The exact covariance of the `chosen` (partitions, size) parameters."""
-        common = np.vstack([self.common(p)[own] for p, own in enumerate(chosen)])
+    def matrix(self, chosen: Flags) -> Floats:
+        """The covariance of the `chosen` (partitions, size) parameters, if it `is_exact`."""
+        common = np.vstack([self.common(p).coarse[rows] for p, rows in enumerate(chosen)])
         covariance, end = common @ common.T, 0
-        for factors, own in zip(self.own, chosen, strict=True):
-            run = slice(end, end := end + own.sum())
-            covariance[run, run] += factors.coarse[own] @ factors.coarse[own].T
+        for own, rows in zip(self.own, chosen, strict=True):
+            run, root = slice(end, end := end + rows.sum()), own.coarse[rows]
+            covariance[run, run] += root @ root.T
         return np.asarray(covariance)
 
 
-def _inverse_root(information: Floats) -> tuple[Floats, Flags]:
-    """R with R R' the inverse, and the parameters that a flat direction involves.
+def _measured(
+    coarse: Integers,
+    size: int,
+    times_information: Callable[[Floats], Floats],
+    times_fine_covariance: Callable[[Floats], Floats],
+    n_passes: int,
+) -> tuple[Floats, Floats]:
+    """Move each `coarse` one of `size` parameters by 1, and let the fine ones give way to it.
 
-    Such a direction gets a very large variance, so that what depends on it does too.
+    Returns those directions (coarse, size), and the information (coarse, coarse) along them. The
+    two functions multiply the rows of an (n, size) array.
     """
-    scale = 1 / np.sqrt(np.abs(information.diagonal()) + 1)
-    values, vectors = np.linalg.eigh((information + information.T) / 2 * scale * scale[:, None])
-    root = scale[:, None] * vectors / np.sqrt(np.maximum(np.abs(values), FLAT / 10))
-    return root, (vectors[:, values < FLAT] ** 2).sum(axis=1) > _LOADING
+    directions = np.zeros((len(coarse), size))
+    directions[np.arange(len(coarse)), coarse] = 1
+    products = np.empty(directions.shape)
+    for run in runs(len(coarse), 1 + directions.size // CHUNK_CELLS):
+        products[run] = times_information(directions[run])
+        for _ in range(n_passes):
+            steps = -times_fine_covariance(products[run])
+            changes = times_information(steps)
+            # Go no further than the top along each, since the fine covariance is approximate.
+            slope = np.einsum("ij,ij->i", steps, products[run])
+            curvature = np.einsum("ij,ij->i", steps, changes)
+            reach = (-slope / np.where(curvature > 0, curvature, np.inf))[:, None]
+            directions[run] += reach * steps
+            products[run] += reach * changes
+    information = products @ directions.T
+    return directions, (information + information.T) / 2
 
 
 @dataclass(frozen=True, eq=False)
-class _Layout:
-    """Which columns of `x` are of which kind."""
+class _Alone:
+    """What one partition says by itself, were the centres known."""
 
-    moving: Flags  # (partitions, size): the others count as constants
-    lengths: Integers  # those that partitions have in common, and that move
-    fine: Integers  # (edges, width)
-    sets: NeighbourSets | None  # if any are fine
+    factor: Factor  # were the lengths known too
+    by_length: Floats  # (size, lengths): how its estimates follow the common lengths
+    unidentified: Flags  # (size,)
+
+    def following(self, of_lengths: Floats, pulls: Floats, linked: Integers) -> Floats:
+        """(size, n): how its estimates follow n errors of the lengths (lengths, n), and n `pulls`
+        (linked, n) of the centres on its `linked` parameters.
+        """
+        fine, coarse = self.factor.fine, self.factor.coarse
+        moves = self.by_length @ of_lengths
+        if len(linked):
+            moves += fine @ (fine[linked].T @ pulls) + coarse @ (coarse[linked].T @ pulls)
+        return np.asarray(moves)
+
+    def on_common(self, on_lengths: Floats, linked: Integers, precision: Floats) -> Floats:
+        """Its information on the lengths and the centres, once its own parameters give way."""
+        fine, coarse = self.factor.fine[linked].astype(float), self.factor.coarse[linked]
+        covariance = (fine @ fine.T).toarray() + coarse @ coarse.T
+        on_centres = np.diag(precision) - precision[:, None] * covariance * precision
+        cross = -precision[:, None] * self.by_length[linked]
+        return np.block([[on_lengths, cross.T], [cross, on_centres]])
 
 
-def _own_factors(fit: Fit, p: int, layout: _Layout, workers: Workers) -> tuple[OwnFactors, Floats]:
-    """Partition p's own factors, and its information on the common lengths once they give way."""
-    size, n_lengths = fit.x.shape[1], len(layout.lengths)
-
-    def information_times(directions: Floats) -> Floats:
-        measured = curvatures(fit.data, fit.parametrisation, p, fit.x[p], directions, workers)
-        return measured + fit.penalty.precision[p] * directions
-
-    is_coarse = layout.moving[p].copy()
-    is_coarse[layout.lengths] = is_coarse[layout.fine] = False
-    measured = np.append(layout.lengths, np.flatnonzero(is_coarse))
-    directions, fine = np.zeros((len(measured), size)), csr_array((size, 0))
-    directions[np.arange(len(measured)), measured] = 1
-    products = information_times(directions)
-    if layout.sets:
-        fine = neighbour_factor(fit, p, layout.fine, layout.moving[p], layout.sets, workers)
-        for _ in range(_PASSES if len(fit.x) == 1 else 1):
-            steps = -(fine @ (fine.T @ products.T)).T
-            moved = np.abs(steps).max(axis=1, initial=0) > 1e-12
-            steps, changes = steps[moved], information_times(steps[moved])
-            # No further than the top along each, since `fine` is only approximate.
-            slope, curvature = (steps * products[moved]).sum(axis=1), (steps * changes).sum(axis=1)
-            reach = (-slope / np.where(curvature > 0, curvature, np.inf))[:, None]
-            directions[moved] += reach * steps
-            products[moved] += reach * changes
-
-    information, unidentified = products @ directions.T, np.zeros(size, bool)
-    information = (information + information.T) / 2
-    root, unidentified[is_coarse] = _inverse_root(information[n_lengths:, n_lengths:])
-    cross, coarse = information[:n_lengths, n_lengths:] @ root, directions[n_lengths:].T @ root
-    by_length = directions[:n_lengths].T - coarse @ cross.T
-    if layout.sets:  # approximate anyway, and many partitions would fill the memory
+def _alone(
+    fit: Fit,
+    partition: int,
+    moving: Flags,
+    lengths: Integers,
+    fine_columns: Integers,
+    sets: Neighbours | None,
+    workers: Workers,
+) -> tuple[_Alone, Floats]:
+    """Measure one partition. Also returns its information on the common `lengths`."""
+    size, precision = len(moving), fit.penalty.precision[partition]
+    is_coarse = moving.copy()
+    is_coarse[lengths] = is_coarse[fine_columns] = False
+    fine, n_passes = csr_array((size, 0)), 0
+    if sets:
+        fine = own_factor(fit, partition, fine_columns, moving, sets, workers)
+        n_passes = _PASSES if len(fit.x) == 1 else 1  # one is enough where no length is fine
+    directions, information = _measured(
+        np.append(lengths, np.flatnonzero(is_coarse)),
+        size,
+        lambda moves: information_times(fit, partition, moves, workers) + precision * moves,
+        lambda forces: (fine @ (fine.T @ forces.T)).T,
+        n_passes,
+    )
+    common, own = slice(len(lengths)), slice(len(lengths), None)
+    unidentified = np.zeros(size, bool)
+    root, unidentified[is_coarse] = covariance_root(information[own, own])
+    cross, coarse = information[common, own] @ root, directions[own].T @ root
+    by_length = directions[common].T - coarse @ cross.T
+    if sets:  # approximate anyway, and many partitions would fill the memory
         fine, by_length = fine.astype(np.float32), by_length.astype(np.float32)
-    own = OwnFactors(fine, coarse, by_length, unidentified)
-    return own, information[:n_lengths, :n_lengths] - cross @ cross.T
+    on_lengths = information[common, common] - cross @ cross.T
+    return _Alone(Factor(fine, coarse), by_length, unidentified), on_lengths
 
 
-def _on_common(own: OwnFactors, on_lengths: Floats, linked: Integers, precision: Floats) -> Floats:
-    """One partition's information on the lengths and the centres, its own parameters giving way."""
-    if not len(linked):
-        return on_lengths
-    fine, coarse = own.fine[linked].astype(float), own.coarse[linked]
-    covariance = (fine @ fine.T).toarray() + coarse @ coarse.T
-    on_centres = np.diag(precision) - precision[:, None] * covariance * precision
-    cross = -precision[:, None] * own.by_length[linked]
-    return np.block([[on_lengths, cross.T], [cross, on_centres]])
+def _partition_by_partition(
+    fit: Fit, moving: Flags, lengths: Integers, fine_columns: Integers, workers: Workers
+) -> Covariance:
+    """The covariance, with the common `lengths` and all centres coarse."""
+    (n_partitions, size), linked = fit.x.shape, np.flatnonzero(fit.penalty.linked)
+    precision = fit.penalty.precision[:, linked]
+    sets = nearest_edges(fit, n_earlier=_NEIGHBOURS) if fine_columns.size else None
+
+    def measure(p: int) -> tuple[_Alone, Floats]:
+        alone, on_lengths = _alone(fit, p, moving[p], lengths, fine_columns, sets, workers)
+        return alone, alone.on_common(on_lengths, linked, precision[p])
+
+    each: list[_Alone] = []
+    information = np.diag(np.append(np.zeros(len(lengths)), fit.penalty.centre_precision[linked]))
+    for run in runs(n_partitions, n_partitions // PARTITIONS_AT_A_TIME):
+        for alone, on_common in workers.map(measure, range(run.start, run.stop)):
+            each.append(alone)
+            information += on_common
+    root, is_flat = covariance_root(information)
+    unidentified = np.array([alone.unidentified for alone in each])
+    unidentified[:, lengths] = is_flat[: len(lengths)]
+    of_lengths, of_centres = np.split(root, [len(lengths)])
+    centres = np.zeros((size, len(root)))
+    centres[linked] = of_centres
+
+    def common(p: int) -> Factor:
+        pulls = precision[p, :, None] * of_centres
+        return Factor.dense(each[p].following(of_lengths, pulls, linked))
+
+    own = [alone.factor for alone in each]
+    return Covariance(own, common, Factor.dense(centres), unidentified, is_exact=sets is None)
 
 
-def covariance_factors(fit: Fit, moving: Flags, exact: bool | None, workers: Workers) -> Factors:
+def _partitions_together(fit: Fit, moving: Flags, workers: Workers) -> Covariance:
+    """The covariance, with all that is on the edges fine, and all partitions' terms coarse."""
+    (n_partitions, size), local = fit.x.shape, fit.tree_model.local
+    own = [csr_array((size, 0))] * n_partitions
+    if (deviations := local[:, 1:]).size:
+        sets = nearest_edges(fit, n_earlier=_NEIGHBOURS // 2)
+        own = workers.map(
+            lambda p: own_factor(fit, p, deviations, moving[p], sets, workers).astype(np.float32),
+            range(n_partitions),
+        )
+    around = nearest_edges(fit, n_earlier=_NEIGHBOURS // 2, n_later=_NEIGHBOURS // 2)
+    common, centres = common_factors(fit, moving, around, workers)
+
+    def times_information(flat: Floats) -> Floats:
+        moves = flat.reshape(-1, n_partitions, size)
+        products = fit.penalty.gradient(moves)
+        for p in range(n_partitions):
+            products[:, p] += information_times(fit, p, moves[:, p], workers)
+        return products.reshape(flat.shape)
+
+    def times_fine_covariance(flat: Floats) -> Floats:
+        forces = np.split(flat.T, n_partitions)
+        z = sum(factor.T @ force for factor, force in zip(common, forces, strict=True))
+        moves = [common[p] @ z + own[p] @ (own[p].T @ forces[p]) for p in range(n_partitions)]
+        return np.vstack(moves).T
+
+    is_coarse = moving.copy()
+    is_coarse[:, local] = False
+    directions, information = _measured(
+        np.flatnonzero(is_coarse), moving.size, times_information, times_fine_covariance, _PASSES
+    )
+    unidentified = np.zeros(fit.x.shape, bool)
+    root, unidentified[is_coarse] = covariance_root(information)
+    coarse = (root.T @ directions).reshape(-1, n_partitions, size)
+    return Covariance(
+        own=[Factor(fine, np.empty((size, 0))) for fine in own],
+        common=lambda p: Factor(common[p], np.ascontiguousarray(coarse[:, p].T)),
+        centres=Factor(centres, fit.penalty.centre(coarse)[:, 0].T),
+        unidentified=unidentified,
+        is_exact=False,
+    )
+
+
+def covariance_of(
+    fit: Fit, moving: Flags, workers: Workers, *, exact: bool = False, quick: bool = False
+) -> Covariance:
     """The covariance of the `moving` (partitions, size) parameters, with the others as constants.
 
-    It is `exact`, or approximate; with None, exact if the fit is small.
+    It is exact if the fit is small, or if asked to be `exact`. A `quick` one is approximate
+    however small the fit.
     """
-    (n_partitions, size), fine = fit.x.shape, fit.parametrisation.local
-    lengths = np.empty(0, np.int64)
+    (n_partitions, size), local = fit.x.shape, fit.parametrisation.local
+    lengths, own = np.empty(0, np.int64), local
     if n_partitions > 1:
-        lengths, fine = fit.tree_model.lengths.ravel(), fine[:, fit.tree_model.n_lengths :]
-    if exact or (exact is None and size * min(n_partitions, 2) <= _MEASURED_LIMIT):
-        fine = fine[:, :0]
-    sets = neighbour_sets(fit, _NEIGHBOURS) if fine.size else None
-    layout = _Layout(moving, lengths[moving[0, lengths]], fine, sets)
-    linked = np.flatnonzero(fit.penalty.linked)
-    precision = fit.penalty.precision[:, linked]
-
-    def of_partition(p: int) -> tuple[OwnFactors, Floats]:
-        own, on_lengths = _own_factors(fit, p, layout, workers)
-        return own, _on_common(own, on_lengths, linked, precision[p])
-
-    prior = np.append(np.zeros(len(layout.lengths)), fit.penalty.centre_precision[linked])
-    factors, information = [], np.diag(prior)
-    for run in runs(n_partitions, n_partitions // PARTITIONS_AT_A_TIME):
-        for own, on_common in workers.map(of_partition, range(run.start, run.stop)):
-            factors.append(own)
-            information += on_common
-    root, is_flat = _inverse_root(information)
-    unidentified = np.array([own.unidentified for own in factors])
-    unidentified[:, layout.lengths] = is_flat[: len(layout.lengths)]
-    return Factors(factors, root, linked, precision, unidentified)
+        lengths, own = fit.tree_model.lengths.ravel(), local[:, fit.tree_model.n_lengths :]
+        lengths = lengths[moving[0, lengths]]
+    is_small = size * (2 if n_partitions > 1 and own.size else 1) <= MEASURED_LIMIT
+    if exact or (is_small and not quick):
+        return _partition_by_partition(fit, moving, lengths, own[:, :0], workers)
+    n_terms, n_common = n_partitions * (size - local.size), len(lengths) + fit.penalty.linked.sum()
+    is_cheaper_together = n_terms < min(len(local), n_common)
+    keeps_lengths = fit.model.edges.has_own_matrices or (len(local) <= MEASURED_EDGES and not quick)
+    if is_cheaper_together and not keeps_lengths:
+        return _partitions_together(fit, moving, workers)
+    return _partition_by_partition(fit, moving, lengths, own, workers)

@@ -17,8 +17,8 @@ from ..models.tree_model import TreeModel
 _MESSAGES_PER_MATRIX = 30
 # The work of a batch: enough to hide the share of Python, and little enough to stay in cache.
 _BATCH_MESSAGES = 4 * MESSAGES_FOR_THREADS
-_STEP = 1e-6  # of a finite difference
-_CHUNK_CELLS = 2**21  # the size of the working arrays
+#: The step of a finite difference in a parameter.
+STEP = 1e-6
 
 
 @dataclass(eq=False)
@@ -89,31 +89,3 @@ class Objective:
     def pattern_logs(self) -> Floats:
         """(patterns,): the log-likelihood of each pattern at the last `x`."""
         return np.concatenate([batch.likelihood.logs for batch in self.batches])
-
-
-def curvatures(
-    data: Data,
-    parametrisation: Parametrisation,
-    partition: int,
-    row: Floats,
-    directions: Floats,
-    workers: Workers,
-) -> Floats:
-    """One partition's information at `row` times each of `directions` (n, size), with no penalty.
-
-    It is measured by differences of the gradient, for many directions in each call of the kernels.
-    """
-    steps = _STEP / np.abs(directions).max(axis=1, keepdims=True, initial=1e-100)
-    points = np.vstack([row, row + steps * directions])
-    patterns, n_classes = data.patterns, parametrisation.model.sites.n_classes
-    n_blocks = np.diff(patterns.repeats.first_block)[partition]
-    of_theta = patterns.alphabet.n_states**2 * n_classes * data.tree.n_nodes
-    cells = of_theta * (3 + n_blocks) + n_blocks * patterns.repeats.width
-
-    def gradients(run: slice) -> Floats:
-        own = np.full(run.stop - run.start, partition)
-        return Objective(data, parametrisation, workers, own).gradient(points[run])
-
-    chunks = runs(len(points), 1 + len(points) * cells // _CHUNK_CELLS)
-    found = np.concatenate(workers.map(gradients, chunks))
-    return np.asarray((found[0] - found[1:]) / steps)

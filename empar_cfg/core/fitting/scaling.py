@@ -14,12 +14,11 @@ from ..models.partitions import Penalty
 from ..models.terms import RATE
 from ..models.tree_model import TreeModel
 from ..optimiser.preconditioner import Preconditioner, invert_in_place
-from .objective import Batch, Objective
+from .objective import STEP, Batch, Objective
 
 # Added to a term's information, so that a rate with no events does not take a leap.
 _DAMPING = 0.02
 _LEAST_LENGTH_INFORMATION = 1e-6  # keeps finite the step of an edge that has no data
-_STEP = 1e-6  # of a finite difference
 
 
 class EdgeInformation(NamedTuple):
@@ -134,7 +133,7 @@ def _measured(objective: Objective, x: Floats, penalty: Penalty, responses: Sing
     for term in range(n_terms):
         direction = np.zeros_like(x)
         direction[:, :n_local], direction[:, n_local + term] = -responses[:, term], 1.0
-        product = (base - objective.gradient(x + _STEP * direction)) / _STEP
+        product = (base - objective.gradient(x + STEP * direction)) / STEP
         on_edges = product[:, :n_local] + (penalty.precision * direction)[:, :n_local]
         giving_way = responses @ on_edges[:, :, None].astype(np.float32)
         information[:, term] = product[:, n_local:] - giving_way[:, :, 0]

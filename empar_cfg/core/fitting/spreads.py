@@ -14,9 +14,10 @@ from ..machine.threads import Workers
 from ..models.partitions import USUAL_SPREAD, USUAL_TERM_SPREAD, Spreads
 from ..optimiser.lbfgs import Effort
 from .fit import Fit, optimised
-from .neighbours import neighbour_factor, neighbour_sets
+from .neighbours import nearest_edges
 from .objective import Objective
 from .scaling import preconditioner, term_covariance
+from .vecchia import own_factor
 
 # The standard deviation of a partition's log spread about all's, and of all's about the usual.
 _VAGUE = 1.0
@@ -48,11 +49,11 @@ def _deviation_information(fit: Fit, workers: Workers) -> Floats:
         return information
     # Several partitions fix the lengths together, so one alone takes them as known.
     columns = tree_model.local[:, 0 if len(fit.x) == 1 else tree_model.n_lengths :]
-    moving, sets = np.ones(tree_model.size, bool), neighbour_sets(fit, _NEIGHBOURS)
+    moving, sets = np.ones(tree_model.size, bool), nearest_edges(fit, n_earlier=_NEIGHBOURS)
     deviations = tree_model.local[:, tree_model.n_lengths :]
 
     def variances(partition: int) -> Floats:
-        factor = neighbour_factor(fit, partition, columns, moving, sets, workers)
+        factor = own_factor(fit, partition, columns, moving, sets, workers)
         return np.asarray(factor.multiply(factor).sum(axis=1)[deviations])
 
     found = np.array(workers.map(variances, range(len(fit.x))))

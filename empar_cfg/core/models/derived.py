@@ -145,5 +145,7 @@ def jacobian(
         if cells > _CHUNK_CELLS or count == tree.n_nodes:
             ends = np.cumsum([0, *map(len, columns)])
             sparse = np.nan_to_num(np.concatenate(entries)), np.concatenate(columns), ends
-            yield nodes, csr_array(sparse, (len(columns), len(row)))
+            slopes = csr_array(sparse, (len(columns), len(row)))
+            slopes.eliminate_zeros()
+            yield nodes, slopes
             nodes, columns, entries, cells = [], [], [], 0

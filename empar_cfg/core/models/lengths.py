@@ -26,16 +26,6 @@ def branch_lengths(process: Process) -> Floats:
     return (1 - process.invariant_proportion) * lengths
 
 
-def length_gradients(process: Process) -> Floats:
-    """(edges, free): each branch length's derivatives in its edge's parameters."""
-    basis, usable = process.model.form.basis, determinants(process) > 0
-    inverses = np.where(usable[:, None, None], np.eye(len(process.root)), np.nan)
-    if not process.model.sites.gamma_classes:
-        inverses[usable] = np.linalg.inv(process.matrices[usable])
-    traces = np.einsum("eij,kji->ek", inverses, basis)
-    return np.asarray(-(1 - process.invariant_proportion) * traces / len(process.root))
-
-
 def compositions(tree: Tree, matrices: Floats, root: Floats) -> Floats:
     """(..., nodes, states): the root distribution, carried down by each edge's matrix."""
     result = np.empty((*matrices.shape[:-3], tree.n_nodes, 1, root.shape[-1]))

@@ -8,6 +8,9 @@ from .sites import SiteModel
 
 #: The most parameters whose information is inverted whole, unless that is asked for.
 DENSE_LIMIT = 5000
+#: Up to so many edges, the information on the lengths of several partitions is always measured.
+#: It takes a few seconds, and is more accurate than their neighbours' where edges are short.
+MEASURED_EDGES = 150
 
 
 @dataclass(frozen=True)
