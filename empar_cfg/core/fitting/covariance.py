@@ -222,7 +222,7 @@ def _partitions_together(fit: Fit, moving: Flags, workers: Workers) -> Covarianc
     """The covariance, with all that is on the edges fine, and all partitions' terms coarse."""
     (n_partitions, size), local = fit.x.shape, fit.tree_model.local
     own = [csr_array((size, 0))] * n_partitions
-    if (deviations := local[:, 1:]).size:
+    if (deviations := fit.tree_model.deviation_columns).size:
         sets = nearest_edges(fit, n_earlier=_NEIGHBOURS // 2)
         own = workers.map(
             lambda p: own_factor(fit, p, deviations, moving[p], sets, workers).astype(np.float32),
@@ -272,7 +272,7 @@ def covariance_of(
     (n_partitions, size), local = fit.x.shape, fit.parametrisation.local
     lengths, own = np.empty(0, np.int64), local
     if n_partitions > 1:
-        lengths, own = fit.tree_model.lengths.ravel(), local[:, fit.tree_model.n_lengths :]
+        lengths, own = fit.tree_model.lengths.ravel(), fit.tree_model.deviation_columns
         lengths = lengths[moving[0, lengths]]
     is_small = size * (2 if n_partitions > 1 and own.size else 1) <= MEASURED_LIMIT
     if exact or (is_small and not quick):

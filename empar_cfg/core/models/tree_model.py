@@ -108,6 +108,11 @@ class TreeModel:
         return self.local[:, : self.n_lengths]
 
     @property
+    def deviation_columns(self) -> Integers:
+        """(edges, deviations): the other columns of `local`."""
+        return self.local[:, self.n_lengths :]
+
+    @property
     def size(self) -> int:
         """The length of a row of `x`."""
         return self.local.size + len(self.terms.names)
