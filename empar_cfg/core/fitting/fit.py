@@ -155,15 +155,14 @@ def optimised(
     spreads: Spreads | None = None,
     *,
     rival: float = -np.inf,
-    near_top: bool = False,
 ) -> Fit:
-    """The fit of a `TreeModel` from `x`, with `spreads` held. `maximise` has the other arguments.
+    """The fit of a `TreeModel` from `x`, with `spreads` held. `rival` is as for `maximise`.
 
     The trace is moved so that it ends on the log-likelihood.
     """
     tree_model, spreads = objective.tree_model, spreads or Spreads.usual(len(x))
     penalty = tree_model.penalty(spreads)
-    run = maximise(objective, x, penalty, effort, rival=rival, near_top=near_top)
+    run = maximise(objective, x, penalty, effort, rival=rival)
     last_penalty = float(objective.values.sum()) - run.trace[-1]
     at_boundary, lengths = np.zeros(x.shape, bool), tree_model.lengths
     substitutions = run.position[:, lengths] ** 2 * objective.data.counts.sum()
@@ -192,7 +191,7 @@ def extended(fit: Fit, model: Model, effort: Effort, workers: Workers) -> Fit:
 
 def continued(fit: Fit, data: Data, effort: Effort, workers: Workers) -> Fit:
     """The same model and spreads, fitted further, or to other weights of the columns."""
-    more = optimised(fit.objective(data, workers), fit.x, effort, fit.spreads, near_top=True)
+    more = optimised(fit.objective(data, workers), fit.x, effort, fit.spreads)
     if data is fit.data:
         best = max(fit.runs, key=lambda run: run.log_likelihood)
         longer = replace(more.runs[0], trace=best.trace + more.runs[0].trace[1:])

@@ -7,7 +7,7 @@ and its deviations; and then the terms, which all edges share. Each iteration do
    which L-BFGS starts (scaling.py).
 2. L-BFGS proposes a step, and predicts its gain.
 3. The run ends if it is hopeless or has converged (optimiser/stopping.py). Before it ends as
-   converged, it tries to lift the lengths that are stuck at zero.
+   converged, it tries to lift the lengths that are stuck at zero (optimiser/zeros.py).
 4. The step is shortened until it gains, and L-BFGS learns from it.
 """
 
@@ -21,6 +21,7 @@ from ..models.tree_model import TreeModel
 from ..optimiser.lbfgs import MEMORY, TRIES, Effort, Lbfgs, Run, shortening
 from ..optimiser.preconditioner import Preconditioner
 from ..optimiser.stopping import has_converged, highest_hope, recent_gain
+from ..optimiser.zeros import lifting_step
 from .objective import Objective
 from .scaling import preconditioner
 
@@ -31,8 +32,6 @@ LONGEST_LENGTH_STEP, LONGEST_LOG_STEP = 0.3, 1.5
 _MEASURE_FROM, _MEASURE_EVERY = 10, 40
 # A gain of so many log units for each edge moves an edge by about a standard error.
 _GAIN_PER_EDGE = 0.5
-# A length with fewer expected substitutions than the first is near zero, and is given the second.
-_NEAR_ZERO, _LIFT = 0.05, 0.3
 
 
 class _Point(NamedTuple):
@@ -44,21 +43,19 @@ class _Point(NamedTuple):
 
 
 class _Scaling:
-    """The preconditioner of one run. It costs a few iterations, so is renewed ever more seldom.
+    """The preconditioner of one run. It costs a few iterations, so is renewed ever more seldom:
+    at most each time that the run has doubled in length, and in a short run only if it moved far.
 
     With partitions, the information on their terms is also measured from the likelihood's own
     curvature. That costs an iteration for each term.
     """
 
-    def __init__(
-        self, objective: Objective, penalty: Penalty, *, lengths_known: bool, near_top: bool
-    ) -> None:
+    def __init__(self, objective: Objective, penalty: Penalty, *, lengths_known: bool) -> None:
         self._objective, self._penalty, self._lengths_known = objective, penalty, lengths_known
         self._inverse: Preconditioner
         self._made_at_value, self._next_renewal = -np.inf, 1
-        self._first_measure = 0 if near_top else _MEASURE_FROM
-        if objective.term_information is not None:  # an earlier run measured it
-            self._first_measure = _MEASURE_EVERY
+        is_measured = objective.term_information is not None  # by an earlier run
+        self._first_measure = _MEASURE_EVERY if is_measured else _MEASURE_FROM
 
     def at(self, here: _Point, iteration: int) -> Preconditioner:
         """The preconditioner for this iteration. The objective was last evaluated `here`."""
@@ -67,7 +64,7 @@ class _Scaling:
         far_gain = _GAIN_PER_EDGE * self._objective.data.tree.n_edges
         has_moved = here.value > self._made_at_value + far_gain or iteration > MEMORY
         if has_partitions and not self._penalty.is_linked:
-            has_moved = True  # one may move far while their sum gains little
+            has_moved = True  # one partition may move far while their sum gains little
         if iteration >= self._next_renewal and (measure or has_moved):
             self._inverse = preconditioner(
                 self._objective,
@@ -105,22 +102,13 @@ def _uphill(objective: Objective, penalty: Penalty, here: _Point, step: Floats) 
     return None
 
 
-def _lifting_step(
+def _lifting_lengths(
     tree_model: TreeModel, here: _Point, inverse: Preconditioner, tolerance: float
 ) -> Floats:
-    """A step that lifts the lengths which are near zero but would gain from growing.
-
-    The gradient in a square root vanishes at zero, so L-BFGS cannot tell these from a maximum.
-    """
-    lengths = tree_model.lengths
-    roots = here.x[0, lengths]
-    sites_at_risk = 0.25 / inverse.lengths[0]  # the substitutions expected for each unit of length
-    by_length = here.gradient[:, lengths].sum(axis=0) / (2 * np.where(roots, roots, 1.0))
-    growth = by_length / sites_at_risk  # the share by which a step of EM would lengthen the edge
-    would_gain = (growth > np.sqrt(tolerance)) & (sites_at_risk > 1)
-    is_stuck = would_gain & (roots**2 * sites_at_risk < _NEAR_ZERO)
-    step = np.zeros_like(here.x)
-    step[:, lengths] = is_stuck * np.copysign(np.sqrt(_LIFT / sites_at_risk), roots)
+    """The `lifting_step` of the lengths, which all partitions have in common."""
+    lengths, step = tree_model.lengths, np.zeros_like(here.x)
+    gradient = here.gradient[:, lengths].sum(axis=0)
+    step[:, lengths] = lifting_step(here.x[0, lengths], gradient, inverse.lengths[0], tolerance)
     return step
 
 
@@ -132,19 +120,18 @@ def maximise(
     *,
     rival: float = -np.inf,
     lengths_known: bool = False,
-    near_top: bool = False,
 ) -> Run:
     """Improve `x` until the gain still to come is estimated below the effort's tolerance.
 
     The run gives up, unconverged, once it has no hope of reaching the value `rival`. With
-    `lengths_known` the lengths are held. `near_top` says that `x` is from a fit of much the same
-    data. The run's trace includes the penalty, and `objective` is left evaluated at its end.
+    `lengths_known` the lengths are held. The run's trace includes the penalty, and `objective` is
+    left evaluated at its end.
     """
     tree_model = objective.tree_model
     limits = np.full(tree_model.size, LONGEST_LOG_STEP)
     limits[tree_model.lengths] = LONGEST_LENGTH_STEP
     lbfgs = Lbfgs(x.shape)
-    scaling = _Scaling(objective, penalty, lengths_known=lengths_known, near_top=near_top)
+    scaling = _Scaling(objective, penalty, lengths_known=lengths_known)
     here = _Point(x, *objective.evaluate(x, penalty))
     trace, lifted_at = [here.value], -np.inf
     while len(trace) <= effort.max_iterations:
@@ -157,7 +144,8 @@ def maximise(
             # Lengths are lifted again only if the last lift led to a gain.
             if lengths_known or here.value < lifted_at + effort.tolerance:
                 return Run(here.x, trace, converged=True)
-            step, lifted_at = _lifting_step(tree_model, here, inverse, effort.tolerance), here.value
+            step = _lifting_lengths(tree_model, here, inverse, effort.tolerance)
+            lifted_at = here.value
             if not step.any() or not (better := _uphill(objective, penalty, here, step)):
                 return Run(here.x, trace, converged=True)
         elif better := _uphill(objective, penalty, here, _within(limits, step, here.gradient)):

@@ -15,7 +15,7 @@ from ..machine.jit import kernel
 from .preconditioner import Preconditioner, solve
 
 #: The steps that L-BFGS remembers, unless it is told otherwise.
-MEMORY = 16
+MEMORY = 20
 #: The ever shorter steps that are tried in one direction.
 TRIES = 8
 # A step along which the gradient fell by less than this says nothing of the curvature.
