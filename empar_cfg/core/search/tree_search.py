@@ -20,6 +20,9 @@ from .rooting import midpoint, rooted_like, rooted_on
 _STREAM = 2**35  # keeps a search's random numbers apart from all others
 #: The most rounds of the ratchet, for each of `starts`.
 ROUNDS_PER_START = 6
+# The ratchet's patience, in idle rounds for each of `starts`: the least, what each squared log unit
+# of ruggedness adds, and the most.
+_LEAST_PATIENCE, _PATIENCE_PER_RUGGEDNESS, _MOST_PATIENCE = 0.35, 0.3, 4.0
 _WORTHWHILE = 0.3  # log units: a smaller gain earns no further rounds
 # Rounds run side by side only where each one's partials take less memory than this.
 _SMALL_WORKSPACE_BYTES = 2**27
@@ -207,11 +210,12 @@ class TreeSearch:
     def _patience(self, losses: list[float]) -> float:
         """The rounds of the ratchet with no gain after which it ends.
 
-        The further other local optima have fallen short of the best, the more rugged the surface
-        is. So it runs from about a third of `starts` to four times `starts`.
+        `losses` has how far each round's tree fell short of the best. The further they fall, the
+        more rugged the surface is, and the likelier it is to hide a better tree.
         """
-        ruggedness = np.mean(losses) if losses else 0.0
-        return round(self.effort.starts * min(0.35 + 0.3 * float(ruggedness) ** 2, 4.0) - 1e-9)
+        ruggedness = float(np.mean(losses)) if losses else 0.0
+        per_start = min(_LEAST_PATIENCE + _PATIENCE_PER_RUGGEDNESS * ruggedness**2, _MOST_PATIENCE)
+        return round(self.effort.starts * per_start - 1e-9)  # a half rounds down
 
     def ratchet(self, tick: Callable[[], None]) -> None:
         """Leave the local optimum again and again, until that stops gaining.
