@@ -41,11 +41,11 @@ from empar_cfg.core.search.tree_search import TreeSearch
 from empar_cfg.core.tree import build_tree
 
 #: Purines and pyrimidines.
-TWO = Alphabet("RY", Contrast(high="R", low="Y"), ambiguities={"?": "RY"})
+TWO = Alphabet("RY", Contrast(high="R", low="Y", name="purine"), ambiguities={"?": "RY"})
 #: As many states as Dayhoff's groups of amino acids. B and Z overlap in a set that has no symbol.
 SIX = Alphabet(
     states="123456",
-    contrast=Contrast(high="12", low="56"),
+    contrast=Contrast(high="12", low="56", name="low digit"),
     ambiguities={"?": "123456", "B": "123", "Z": "2346"},
 )
 #: These tests are slow only the first time, when the kernels are compiled for each alphabet.
@@ -253,7 +253,7 @@ def alphabets(draw):
         st.lists(st.frozensets(st.sampled_from(states), min_size=2), unique=True, max_size=8)
     )
     ambiguities = {str(number): "".join(sorted(each)) for number, each in enumerate(meanings)}
-    return Alphabet(states, Contrast(high="a", low="b"), ambiguities)
+    return Alphabet(states, Contrast(high="a", low="b", name="a"), ambiguities)
 
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=60)

@@ -19,6 +19,7 @@ class Contrast:
 
     high: str
     low: str
+    name: str  # as in "GC content"
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +114,7 @@ class Alphabet:
 #: The bases, with IUPAC's ambiguity symbols and GC content. A code has the bits A=1, C=2, G=4, T=8.
 DNA = Alphabet(
     states="ACGT",
-    contrast=Contrast(high="CG", low="AT"),
+    contrast=Contrast(high="CG", low="AT", name="GC"),
     ambiguities=dict(
         N="ACGT", R="AG", Y="CT", M="AC", S="CG", W="AT", K="GT", V="ACG", H="ACT", D="AGT", B="CGT"
     ),

@@ -38,6 +38,7 @@ def assemble(model: Model, values: Values, spec: str, provenance: dict[str, Any]
         "lineages": model.edges.name,
         "class_composition": np.int32(model.sites.class_composition),
         "linked": np.int32(model.linked),
+        "contrast": model.form.alphabet.contrast.name,
         "newick": newick_text(values["edge"], values["edge_parent"], values["branch_length"]),
         "spec": spec,
         "warnings": "[]",

@@ -47,6 +47,11 @@ def has_free_edges(dataset: xr.Dataset) -> bool:
     return dataset.attrs.get("lineages", "free") == "free" and "partition" not in dataset.dims
 
 
+def contrast_name(dataset: xr.Dataset) -> str:
+    """What the result's alphabet calls the share by which composition is reported, such as GC."""
+    return str(dataset.attrs.get("contrast", "GC"))
+
+
 def can_drift(dataset: xr.Dataset) -> bool:
     """Whether the model lets GC content change. Pooled edges do so even about a GTR centre."""
     model = dataset.attrs["model"]
@@ -223,8 +228,9 @@ def _root_warnings(dataset: xr.Dataset) -> Iterator[str]:
     if has_robust_gc(dataset):
         lower, upper = (dataset[f"gc_content_robust_{end}"].values[0] for end in ("lower", "upper"))
         advice = f"Quote its robust interval, {lower:.1%} to {upper:.1%}."
+    contrast = contrast_name(dataset)
     yield (
-        f"The root's GC content is {100 * abs(excess):.1f} points "
+        f"The root's {contrast} content is {100 * abs(excess):.1f} points "
         f"{'above' if excess > 0 else 'below'} that of every taxon. Such a trend in all "
         "lineages may be an artefact of the model or of the rooting, so that figure may be "
         f"further off than its error says. {advice}"

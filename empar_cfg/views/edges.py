@@ -9,6 +9,7 @@ import xarray as xr
 from ..dataset.diagnostics import (
     FLAGS,
     can_drift,
+    contrast_name,
     has_few_substitutions,
     has_gc,
     has_no_length,
@@ -121,24 +122,26 @@ def _support_columns(table: pd.DataFrame) -> dict[str, list[str]]:
     return columns
 
 
-def _gc_columns(table: pd.DataFrame, is_robust: bool) -> dict[str, list[str]]:
+def _gc_columns(table: pd.DataFrame, contrast: str, is_robust: bool) -> dict[str, list[str]]:
     """The summary's columns of GC content and its change."""
 
     def points(name: str, style: str = ".1f") -> list[str]:
         return [number(100 * value, style) for value in table[name]]
 
-    columns = {"GC %": points("gc_content")}
+    columns = {f"{contrast} %": points("gc_content")}
     if is_robust:
         ends = points("gc_content_robust_lower"), points("gc_content_robust_upper")
         columns["robust 95%"] = [
             "-" if lower == "-" else f"{lower}-{upper}" for lower, upper in zip(*ends, strict=True)
         ]
     elif table["gc_content_se"].notna().any():
-        columns["GC SE"] = points("gc_content_se")
-    columns["GC change"] = changes = points("gc_change", "+z.1f")
+        columns[f"{contrast} SE"] = points("gc_content_se")
+    columns[f"{contrast} change"] = changes = points("gc_change", "+z.1f")
     if is_robust or table["gc_change_p_value"].notna().any():
         marks = np.where(table["gc_clear"], "*", " ")
-        columns["GC change"] = [text + mark for text, mark in zip(changes, marks, strict=True)]
+        columns[f"{contrast} change"] = [
+            text + mark for text, mark in zip(changes, marks, strict=True)
+        ]
         if not is_robust:
             columns["change SE"] = points("gc_change_se")
     return columns
@@ -149,7 +152,7 @@ def edge_columns(dataset: xr.Dataset, table: pd.DataFrame, length: Length) -> di
     columns = {"edge": list(table["edge"]), "parent": list(table["parent"])}
     columns |= _support_columns(table)
     if can_drift(dataset) or chosen_model_misses_drift(dataset):
-        columns |= _gc_columns(table, is_robust=has_robust_gc(dataset))
+        columns |= _gc_columns(table, contrast_name(dataset), is_robust=has_robust_gc(dataset))
     if (table["shift"] == 1).any():
         columns["shift"] = [str(regime or "-") for regime in table["regime"]]
     elif table["regime"].any():
@@ -168,15 +171,15 @@ def edge_columns(dataset: xr.Dataset, table: pd.DataFrame, length: Length) -> di
     return columns
 
 
-def column_notes(columns: dict[str, list[str]]) -> list[str]:
+def column_notes(columns: dict[str, list[str]], contrast: str) -> list[str]:
     """What a reader of `edge_columns` needs to be told."""
     by_heading = {
         "gCF": "gCF, the gene concordance factor, is the percentage of the gene trees that have "
         "the split, of those that could.",
-        "robust 95%": f"The robust interval of GC content holds {EITHER_WAY}. * marks a change "
-        "beyond its error either way (at 5%, allowing for the number of edges).",
-        "change SE": "* marks a GC change beyond its error (at 5%, allowing for the number of "
-        "edges), unless a flag puts it in doubt.",
+        "robust 95%": f"The robust interval of {contrast} content holds {EITHER_WAY}. "
+        "* marks a change beyond its error either way (at 5%, allowing for the number of edges).",
+        "change SE": f"* marks a {contrast} change beyond its error (at 5%, allowing for the "
+        "number of edges), unless a flag puts it in doubt.",
         "shift": "The column 'shift' has the number of the last shift on the way from the root.",
         _LENGTHS["logdet"].heading: "The log-det length is substitutions per site only at equal "
         "base frequencies, and is often far larger otherwise.",

@@ -94,18 +94,18 @@ def locus_table(dataset: xr.Dataset) -> pd.DataFrame:
     return table
 
 
-def locus_columns(table: pd.DataFrame) -> dict[str, list[str]]:
-    """`locus_table` as people read it."""
+def locus_columns(table: pd.DataFrame, contrast: str) -> dict[str, list[str]]:
+    """`locus_table` as people read it. `contrast` is the `contrast_name`."""
     columns = {"locus": list(table["locus"])}
     layout = [
         ("sites", "sites", 1, ",.0f"),
         ("taxa", "taxa", 1, ",.0f"),
         ("complete %", "completeness", 100, ".0f"),
-        ("GC %", "gc_content", 100, ".1f"),
+        (f"{contrast} %", "gc_content", 100, ".1f"),
         ("least", "least_taxon_gc", 100, ".1f"),
         ("most", "most_taxon_gc", 100, ".1f"),
         ("rate", "rate", 1, ".3f"),
-        ("root GC %", "root_gc", 100, ".1f"),
+        (f"root {contrast} %", "root_gc", 100, ".1f"),
         ("p drift", "drift_p_value", 1, ".2g"),
         ("p departs", "departure_p_value", 1, ".2g"),
         ("splits", "gene_tree_splits", 1, ",.0f"),
@@ -117,10 +117,10 @@ def locus_columns(table: pd.DataFrame) -> dict[str, list[str]]:
     return columns
 
 
-def locus_notes(columns: dict[str, list[str]]) -> list[str]:
+def locus_notes(columns: dict[str, list[str]], contrast: str) -> list[str]:
     """What a reader of `locus_columns` needs to be told."""
     by_heading = {
-        "least": "Least and most are the observed GC contents of a locus's taxa.",
+        "least": f"Least and most are the observed {contrast} contents of a locus's taxa.",
         "p departs": "'p departs' tests whether the locus departs from the drift that all share.",
         "conflicts": "Of the splits in a locus's gene tree, conflicts are those that the species "
         "tree lacks.",

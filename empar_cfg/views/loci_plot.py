@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ..dataset.diagnostics import can_drift
+from ..dataset.diagnostics import can_drift, contrast_name
 from ..dataset.storage import as_dataset
 from .clades import clade_rows, described_nodes
 from .figures import PLAIN, new_figure, shortened
@@ -43,14 +43,16 @@ def _fitted_changes(dataset: xr.Dataset) -> DriftMap:
     departs = np.zeros(points.shape, bool)
     if "partition_departure_p_value" in dataset:
         departs = dataset["partition_departure_p_value"].sel(edge=edges).values.T < LEVEL
-    meaning = "Fitted change in GC content along each edge, in each locus"
+    contrast = contrast_name(dataset)
+    meaning = f"Fitted change in {contrast} content along each edge, in each locus"
     return DriftMap(points, departs, [names[edge] for edge in edges], list(loci), meaning)
 
 
 def _observed_gaps(dataset: xr.Dataset) -> DriftMap:
     """The heat map of observed GC content, for loci that were not fitted apart."""
     points = 100 * (dataset["locus_gc_content"].values.T - mean_gc_by_locus(dataset))
-    meaning = "Observed GC content of each taxon, less the mean of its locus"
+    contrast = contrast_name(dataset)
+    meaning = f"Observed {contrast} content of each taxon, less the mean of its locus"
     taxa, loci = list(dataset["taxon"].values), list(dataset["locus"].values)
     return DriftMap(points, np.zeros(points.shape, bool), taxa, loci, meaning)
 
@@ -68,7 +70,7 @@ def drift_map(dataset: xr.Dataset) -> DriftMap:
     )
 
 
-def draw_drift_map(cells: DriftMap) -> Figure:
+def draw_drift_map(cells: DriftMap, contrast: str) -> Figure:
     """Its first axes hold just the cells, so a page can tell which one the pointer is over."""
     n_lineages, n_loci = cells.points.shape
     row_height = 0.24 if n_lineages <= 30 else 0.125
@@ -96,7 +98,9 @@ def draw_drift_map(cells: DriftMap) -> Figure:
     heading = f"{cells.meaning}\n{'; '.join(key)}".strip()
     axes.set_title(heading, fontsize=11)
     shrink = min(1, 3.5 / figure.get_figheight())
-    figure.colorbar(image, ax=axes, label="Points of GC", shrink=shrink, anchor=(0, 1), pad=0.02)
+    figure.colorbar(
+        image, ax=axes, label=f"Points of {contrast}", shrink=shrink, anchor=(0, 1), pad=0.02
+    )
     return figure
 
 
@@ -106,4 +110,5 @@ def plot_loci(dataset: Any) -> Figure:
     Where the partitions are the loci and the model lets them drift, a cell is the fitted change
     along an edge. Otherwise it is a taxon's observed GC content, less the mean of its locus.
     """
-    return draw_drift_map(drift_map(as_dataset(dataset)))
+    dataset = as_dataset(dataset)
+    return draw_drift_map(drift_map(dataset), contrast_name(dataset))

@@ -46,13 +46,13 @@ def by_drift(table: pd.DataFrame) -> pd.DataFrame:
     return table.sort_values(["drift_p_value", "p_marginal"], kind="stable")
 
 
-def partition_columns(table: pd.DataFrame) -> dict[str, list[str]]:
-    """`partition_table` as people read it."""
+def partition_columns(table: pd.DataFrame, contrast: str) -> dict[str, list[str]]:
+    """`partition_table` as people read it. `contrast` is the `contrast_name`."""
     columns = {"partition": list(table["partition"]), "sites": [f"{n:,}" for n in table["sites"]]}
     layout = [
         ("rate", "rate", 1, ".3f"),
         ("shape", "gamma_shape", 1, ".3g"),
-        ("root GC %", "root_gc", 100, ".1f"),
+        (f"root {contrast} %", "root_gc", 100, ".1f"),
         ("SE", "root_gc_se", 100, ".1f"),
         ("least tip", "least_tip_gc", 100, ".1f"),
         ("most tip", "most_tip_gc", 100, ".1f"),

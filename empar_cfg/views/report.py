@@ -11,7 +11,7 @@ import xarray as xr
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
-from ..dataset.diagnostics import stored_warnings
+from ..dataset.diagnostics import contrast_name, stored_warnings
 from . import plots
 from .answers import answers
 from .digits import probability_text
@@ -56,6 +56,7 @@ def overview(dataset: xr.Dataset) -> dict[str, Any]:
     level, sentence = verdict(dataset)
     return {
         "title": title(dataset),
+        "contrast": contrast_name(dataset),
         "level": level,
         "verdict": sentence,
         "answers": [asdict(answer.shortened(_MOST_DETAILS)) for answer in answers(dataset)],
@@ -66,14 +67,14 @@ def overview(dataset: xr.Dataset) -> dict[str, Any]:
 
 def study_overview(dataset: xr.Dataset) -> dict[str, Any]:
     """What the report and the widget both show of the loci: their table and their heat map."""
-    cells, columns = drift_map(dataset), locus_columns(locus_table(dataset))
-    figure = draw_drift_map(cells)
+    cells, columns = drift_map(dataset), locus_columns(locus_table(dataset), contrast_name(dataset))
+    figure = draw_drift_map(cells, contrast_name(dataset))
     image = _embedded(figure, "png", _HEAT_MAP_DPI)
     box = figure.axes[0].get_position()
     return {
         "columns": columns,
         "words": list(LOCUS_WORD_COLUMNS),
-        "notes": " ".join(locus_notes(columns)),
+        "notes": " ".join(locus_notes(columns, contrast_name(dataset))),
         "image": image,
         "meaning": cells.meaning,
         # Where the cells are in the image, as shares of its size from the top left.
@@ -120,7 +121,10 @@ def _partitions(dataset: xr.Dataset) -> dict[str, Any]:
     }
     if partitions_are_loci(dataset):  # whose own table has these figures
         return {"partition_trees": trees}
-    return {"partitions": partition_columns(table), "partition_trees": trees}
+    return {
+        "partitions": partition_columns(table, contrast_name(dataset)),
+        "partition_trees": trees,
+    }
 
 
 def _study(dataset: xr.Dataset) -> dict[str, Any]:
@@ -156,7 +160,7 @@ def report_html(dataset: xr.Dataset) -> str:
         edges=columns,
         candidates=candidate_columns(dataset) if "candidate" in dataset.dims else {},
         matrix_note=matrix_note(dataset),
-        notes=column_notes(columns),
+        notes=column_notes(columns, contrast_name(dataset)),
         words=(*WORD_COLUMNS, *LOCUS_WORD_COLUMNS, "partition", "candidate"),
         figures=figures,
         matrices=zip(dataset["edge"].values, dataset["transition_matrix"].values, strict=True),

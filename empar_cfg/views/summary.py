@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..dataset.diagnostics import (
+    contrast_name,
     edge_flags,
     has_errors,
     has_free_edges,
@@ -154,15 +155,18 @@ def summary(dataset: xr.Dataset, most_edges: int | None = None) -> str:
     said = [answer.shortened() if most_edges else answer for answer in answers(dataset)]
     lines = [title(dataset), verdict(dataset)[1], "", *_answer_lines(said), ""]
     lines += [f"{name:<{width}}  {value}" for name, value in found.items()]
+    contrast = contrast_name(dataset)
     if "partition" in dataset.dims and not (most_edges or partitions_are_loci(dataset)):
-        lines += ["", aligned(partition_columns(partition_table(dataset)), ["partition"])]
+        partitions = partition_columns(partition_table(dataset), contrast)
+        lines += ["", aligned(partitions, ["partition"])]
     if "locus_bases" in dataset and not most_edges:
-        loci = locus_columns(locus_table(dataset))
+        loci = locus_columns(locus_table(dataset), contrast)
         lines += ["", aligned(loci, LOCUS_WORD_COLUMNS)]
-        lines += [textwrap.fill(note, _WIDTH) for note in locus_notes(loci)]
+        lines += [textwrap.fill(note, _WIDTH) for note in locus_notes(loci, contrast)]
     lines += ["", aligned(columns, WORD_COLUMNS)]
     if most_edges and len(table) > most_edges:
         lines.append(
             f"... and {counted(len(table) - most_edges, 'more edge')}; `empar show` lists all"
         )
-    return "\n".join(lines + [textwrap.fill(note, _WIDTH) for note in column_notes(columns)])
+    lines += [textwrap.fill(note, _WIDTH) for note in column_notes(columns, contrast)]
+    return "\n".join(lines)

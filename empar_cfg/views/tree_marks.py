@@ -13,6 +13,7 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.textpath import text_to_path
 from matplotlib.transforms import offset_copy
 
+from ..dataset.diagnostics import contrast_name
 from .figures import PLAIN, VERMILION, shortened
 from .labels import (
     ABOVE,
@@ -105,7 +106,7 @@ class Marks:
         style = {"textcoords": "offset points", "va": "center", "annotation_clip": False, **PLAIN}
         self.axes.annotate(text, (x, y), (offset, 0), fontsize=self.size, **style, **more)
 
-    def changes(self) -> None:
+    def changes(self, contrast: str) -> None:
         """A dot on each clear GC change, filled for a rise; and the figures of the largest."""
         clear = self.table[self.table["gc_clear"]]
         clear = clear.sort_values("gc_change", key=abs, ascending=False)
@@ -118,7 +119,7 @@ class Marks:
                 text, sides = f"{100 * row.gc_change:+.1f}", (ABOVE, BELOW)
                 self.labels.append(Label(text, "change", length, row.y, sides, diameter / 2))
         for word, face in [("rises", "black"), ("falls", "white")] if len(clear) else []:
-            self.key[f"GC {word} beyond its error"] = _symbol("o", face)
+            self.key[f"{contrast} {word} beyond its error"] = _symbol("o", face)
 
     def regimes(self, dataset: xr.Dataset, labelled: bool) -> float:
         """Colour each regime's ground. Returns the points that their labels take at the right."""
@@ -136,9 +137,12 @@ class Marks:
             if labelled:
                 style = {"xycoords": margin, "ha": "right", "weight": "bold"}
                 self._text(bar["label"], 1, np.mean(ends), offset=-9, **style)
+        contrast = contrast_name(dataset)
         if blocks:
             kind = "shift" if table["shift"].notna().any() else "group"
-            self.key[f"{kind} → the GC content that it tends to"] = Patch(color=blocks[0]["colour"])
+            self.key[f"{kind} → the {contrast} content that it tends to"] = Patch(
+                color=blocks[0]["colour"]
+            )
         if (table["shift"] == 1).any():
             self.key["a shift starts here"] = _symbol("s", "black", 8)
         if table["rival_of"].any():

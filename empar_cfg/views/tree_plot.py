@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from ..dataset.diagnostics import has_gc, has_robust_gc
+from ..dataset.diagnostics import contrast_name, has_gc, has_robust_gc
 from ..dataset.storage import as_dataset
 from ..errors import counted
 from .answers.tree import root_doubt
@@ -61,14 +61,17 @@ def _draw_branches(axes: Any, table: pd.DataFrame, norm: Normalize, width: float
 
 def _root_text(dataset: xr.Dataset) -> str:
     """The root's GC content, for the heading."""
+    contrast = contrast_name(dataset)
     if not has_gc(dataset):
-        return "GC content is not estimated"
+        return f"{contrast} content is not estimated"
     if has_robust_gc(dataset):
-        text = f"GC content at the root: {percent_range(*root_interval(dataset))}"
+        text = f"{contrast} content at the root: {percent_range(*root_interval(dataset))}"
         text += " (robust 95% interval)"
     else:
         root = percent(shown_gc(dataset)[0], np.ravel(dataset.get("gc_content_se", np.nan))[0])
-        text = f"GC content at {'the root' if shows_drift(dataset) else 'every node'}: {root}"
+        text = (
+            f"{contrast} content at {'the root' if shows_drift(dataset) else 'every node'}: {root}"
+        )
         if "±" in root:
             text += " (± standard error)"
     if doubt := root_doubt(dataset):
@@ -124,7 +127,8 @@ def plot_tree(
     low, high = gc_limits(dataset)
     lines = _draw_branches(axes, table, Normalize(100 * low, 100 * high), marks.width)
 
-    marks.changes()
+    contrast = contrast_name(dataset)
+    marks.changes(contrast)
     text_room: Any = 7 + marks.regimes(dataset, labelled=n_taxa <= _MOST_NAMED)
     marks.intervals()
     marks.flags()
@@ -146,7 +150,9 @@ def plot_tree(
     if drifts:
         bar_height = min(height, 3.5)
         bar = [_LEFT_MARGIN + width + 0.15, _BOTTOM_MARGIN + height - bar_height, 0.18, bar_height]
-        figure.colorbar(lines, cax=figure.add_axes(tuple(bar / page)), label="GC content (%)")
+        figure.colorbar(
+            lines, cax=figure.add_axes(tuple(bar / page)), label=f"{contrast} content (%)"
+        )
 
     share_for_tree = np.maximum(1 - text_room / (POINTS_PER_INCH * width), 0.25)
     end = float((table["reach"] / share_for_tree).max()) or 0.02

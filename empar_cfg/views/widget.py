@@ -12,7 +12,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from ..dataset.diagnostics import FLAGS, has_free_edges
+from ..dataset.diagnostics import FLAGS, contrast_name, has_free_edges
 from ..dataset.storage import as_dataset
 from ..errors import InputError, counted, did_you_mean, quoted
 from .clades import described_nodes
@@ -89,7 +89,7 @@ def _contents(dataset: xr.Dataset) -> dict[str, Any]:
         "bars": regime_bars(table),
         "drifts": drifts,
         "columns": columns,
-        "notes": column_notes(columns),
+        "notes": column_notes(columns, contrast_name(dataset)),
         "unit": length.unit,
         "words": list(WORD_COLUMNS),
         "matrices": dataset["transition_matrix"].values.tolist(),
@@ -108,7 +108,7 @@ def _partitions(dataset: xr.Dataset) -> dict[str, list[str]]:
     """The widget's table of partitions; empty with none."""
     if "partition" not in dataset.dims:
         return {}
-    columns = partition_columns(by_drift(partition_table(dataset)))
+    columns = partition_columns(by_drift(partition_table(dataset)), contrast_name(dataset))
     if partitions_are_loci(dataset):  # whose own table has the figures
         return {"partition": columns["partition"]}
     return columns

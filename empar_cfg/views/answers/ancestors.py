@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ...dataset.diagnostics import has_gc, has_robust_gc
+from ...dataset.diagnostics import contrast_name, has_gc, has_robust_gc
 from ..clades import described_nodes
 from ..robust import EITHER_WAY, chosen_model_misses_drift, root_interval, shown_gc, shows_drift
 from .tree import root_doubt
@@ -27,8 +27,11 @@ def _range_of_tips(dataset: xr.Dataset, gc: dict[str, float]) -> str:
 
 def gc_answer(dataset: xr.Dataset) -> Iterator[Answer]:
     """Give the root's GC content, with its robust interval first, and the range of the tips."""
+    contrast = contrast_name(dataset)
     if not has_gc(dataset):
-        yield Answer("GC content", "It is not estimated, since no base is a plain A, C, G or T.")
+        yield Answer(
+            f"{contrast} content", "It is not estimated, since no base is a plain A, C, G or T."
+        )
         return
     values, is_borrowed = shown_gc(dataset), chosen_model_misses_drift(dataset)
     error = np.nan if is_borrowed else np.ravel(dataset.get("gc_content_se", np.nan))[0]
@@ -45,7 +48,7 @@ def gc_answer(dataset: xr.Dataset) -> Iterator[Answer]:
         )
     if doubt := root_doubt(dataset):
         text += f" The root's figure is in doubt, as {doubt}."
-    yield Answer("GC content", text)
+    yield Answer(f"{contrast} content", text)
 
 
 def trend_answer(dataset: xr.Dataset) -> Iterator[Answer]:
@@ -62,9 +65,11 @@ def trend_answer(dataset: xr.Dataset) -> Iterator[Answer]:
     name = described_nodes(dataset)[dataset["node"].values[node]] if node else "The root"
     direction = "lost" if with_trend[node] > without_trend[node] else "gained"
     advice = "quote the robust interval" if has_robust_gc(dataset) else "quote both"
+    contrast = contrast_name(dataset)
     yield Answer(
         "Trend",
-        f"{name} had {with_trend[node]:.1%} GC if all lineages have {direction} GC together, and "
-        f"{without_trend[node]:.1%} if they share no such trend. The data cannot settle which, "
-        f"since sites that differ in composition can mimic a trend; so {advice}.",
+        f"{name} had {with_trend[node]:.1%} {contrast} if all lineages have {direction} "
+        f"{contrast} together, and {without_trend[node]:.1%} if they share no such trend. The data "
+        "cannot settle which, since sites that differ in composition can mimic a trend; "
+        f"so {advice}.",
     )

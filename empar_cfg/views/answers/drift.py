@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...dataset.diagnostics import can_drift, has_robust_gc, root_gc_excess, setting
+from ...dataset.diagnostics import can_drift, contrast_name, has_robust_gc, root_gc_excess, setting
 from ...errors import counted
 from ..clades import described_nodes
 from ..partitions import Z95
@@ -22,7 +22,7 @@ _FAR_APART = 2.0  # points of GC, if that is also half of the change
 _MISSED = "Slight drift could be missed."
 _ALLOWING = f"(at {LEVEL:.0%}, allowing for the number of edges)"
 _FAILED_TEST = "a test below finds that the taxa's compositions differ more than it expects"
-_NO_ONE_EDGE = "Taxa differ in GC content beyond their errors, but no one edge shows it."
+_NO_ONE_EDGE = "Taxa differ in {} content beyond their errors, but no one edge shows it."
 
 
 def _taxa_differ(dataset: xr.Dataset) -> bool:
@@ -40,21 +40,28 @@ def _taxa_differ(dataset: xr.Dataset) -> bool:
 
 def _gc_evidence(dataset: xr.Dataset, table: pd.DataFrame) -> tuple[str, str]:
     """A verdict on drift, going by GC content alone, and its grounds."""
+    contrast = contrast_name(dataset)
     if not (n_tested := table["gc_change_p_value"].count()):
-        return "Not tested.", "This result has no standard errors for changes in GC content."
+        return (
+            "Not tested.",
+            f"This result has no standard errors for changes in {contrast} content.",
+        )
     changes, differ = table["gc_change"][table["gc_clear"]], _taxa_differ(dataset)
     if changes.empty and differ:
-        return "Yes.", _NO_ONE_EDGE
+        return "Yes.", _NO_ONE_EDGE.format(contrast)
     if changes.empty:
-        return "None is shown.", f"No edge's change in GC content exceeds its error {_ALLOWING}."
-    text = f"GC content changes beyond its error on {len(changes):,} of "
+        return (
+            "None is shown.",
+            f"No edge's change in {contrast} content exceeds its error {_ALLOWING}.",
+        )
+    text = f"{contrast} content changes beyond its error on {len(changes):,} of "
     text += f"{counted(n_tested, 'tested edge')} {_ALLOWING}"
     if not (n_away := (changes * root_gc_excess(dataset) < 0).sum()):
         return "Yes.", f"{text}."
     some = "always" if n_away == len(changes) else f"on {n_away:,} of them"
     text += f", but {some} away from the root's, which is in doubt. Such changes may be artefacts."
     if differ:
-        return "Yes.", f"Taxa differ in GC content beyond their errors. {text}"
+        return "Yes.", f"Taxa differ in {contrast} content beyond their errors. {text}"
     return "Unsure." if n_away == len(changes) else "Yes.", text
 
 
@@ -73,21 +80,25 @@ def _partitions_drift(dataset: xr.Dataset) -> bool:
 
 def _robust_verdict(dataset: xr.Dataset, table: pd.DataFrame) -> str:
     """The verdict on drift by the changes that hold with or without a common trend."""
+    contrast = contrast_name(dataset)
     if n_robust := int(table["gc_clear"].sum()):
-        text = f"Yes. GC content changes beyond its error on {n_robust:,} of "
+        text = f"Yes. {contrast} content changes beyond its error on {n_robust:,} of "
         text += f"{counted(len(table), 'edge')}, {EITHER_WAY} {_ALLOWING}."
         if chosen_model_misses_drift(dataset):
-            text += " The chosen model misses some of this, so the GC contents shown are from "
+            text += (
+                f" The chosen model misses some of this, so the {contrast} contents shown are from "
+            )
             text += "the two fits with pooled lineages that test it."
         return text
     if np.any(dataset.get("gc_change_disputed", 0)):
         return (
-            "None is shown across the loci: no lineage's change in GC content exceeds the "
+            f"None is shown across the loci: no lineage's change in {contrast} content exceeds the "
             f"variation among them. But some loci do change, as below. {_MISSED}"
         )
     if _taxa_differ(dataset):
-        return f"Yes. {_NO_ONE_EDGE}"
-    none = "No change in GC content holds both with and without a trend common to all lineages."
+        return f"Yes. {_NO_ONE_EDGE.format(contrast)}"
+    none = f"No change in {contrast} content holds both with and without a trend "
+    none += "common to all lineages."
     if n_own := int(table["gc_clear_in_model"].sum()):
         return (
             f"Unsure. {none} The chosen model alone shows a change on {counted(n_own, 'edge')}, "
@@ -122,7 +133,8 @@ def _model_verdict(dataset: xr.Dataset, table: pd.DataFrame) -> str:
         return f"{verdict} {grounds}"
     if _unexplained(dataset):
         return f"Unsure. {grounds} But {_FAILED_TEST}."
-    return f"{verdict} {grounds} {_MISSED} So could drift that leaves GC content as it is."
+    contrast = contrast_name(dataset)
+    return f"{verdict} {grounds} {_MISSED} So could drift that leaves {contrast} content as it is."
 
 
 def _robust_change_text(dataset: xr.Dataset, row: Any) -> str:
@@ -170,8 +182,9 @@ def disputed_answer(dataset: xr.Dataset) -> Iterator[Answer]:
     for edge in sorted(edges, key=lambda edge: (not loci[edge], -abs(changes[edge]))):
         line = f"{names[dataset['edge'].values[edge]]}: {changes[edge]:+.1f} points over all loci"
         lines.append(f"{line}, most of it in {loci[edge]}" if loci[edge] else line)
-    text = f"On {counted(len(edges), 'edge')} the joined loci show a change in GC content, but the "
-    text += "loci differ too much to show it for the lineage as a whole:"
+    contrast = contrast_name(dataset)
+    text = f"On {counted(len(edges), 'edge')} the joined loci show a change in {contrast} "
+    text += "content, but the loci differ too much to show it for the lineage as a whole:"
     yield Answer("Some loci", text, lines, brief=5)
 
 
@@ -180,13 +193,14 @@ def shifts_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
     if "shift" not in dataset:
         return
     names, lines = described_nodes(dataset), []
+    contrast = contrast_name(dataset)
     for row in rows_of(table[table["shift"] == 1].sort_values(["shift_p_value", "regime"])):
         start = row.gc_content - row.gc_change
         line = f"Shift {row.regime} on {names[row.edge]}: from {start:.1%}"
-        line += f" GC towards {percent(row.equilibrium_gc, row.equilibrium_gc_se)}"
+        line += f" {contrast} towards {percent(row.equilibrium_gc, row.equilibrium_gc_se)}"
         line += "." if np.isnan(row.shift_p_value) else f", {p_text(row.shift_p_value)}."
         if abs(row.equilibrium_gc - start) < row.equilibrium_gc_se < _CLOSE:
-            line += " GC content stays about the same, so the change is in something else."
+            line += f" {contrast} content stays about the same, so the change is in something else."
         if rivals := [names[edge] for edge in table["edge"][table["rival_of"] == row.regime]]:
             line += f" It fits about as well on {' or '.join(rivals)}."
         lines.append(line)
@@ -209,10 +223,11 @@ def groups_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
             f" on {counted(int(dataset['group_df']), 'degree')} of freedom, against one process)."
         )
     lines = []
+    contrast = contrast_name(dataset)
     for _, rows in table.groupby("regime"):
         row = rows.iloc[0]
         target = percent(row["equilibrium_gc"], row["equilibrium_gc_se"])
-        towards = f": towards a GC content of {target}" if can_drift(dataset) else ""
+        towards = f": towards a {contrast} content of {target}" if can_drift(dataset) else ""
         lines.append(f"{row['edge_group']} ({counted(len(rows), 'edge')}){towards}")
     yield Answer("Groups", text, lines, brief=5)
 

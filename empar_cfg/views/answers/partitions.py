@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ...dataset.diagnostics import extrapolation
+from ...dataset.diagnostics import contrast_name, extrapolation
 from ...errors import counted
 from ..clades import described_nodes
 from ..loci import partitions_are_loci
@@ -36,7 +36,8 @@ def partitions_answer(dataset: xr.Dataset) -> Iterator[Answer]:
             line += ", but that rests on a root outside the tips' range"
         doubts.append(bool(excess))
         lines.append(line)
-    text = f"GC content {'may drift' if doubts and all(doubts) else 'drifts'} in "
+    contrast = contrast_name(dataset)
+    text = f"{contrast} content {'may drift' if doubts and all(doubts) else 'drifts'} in "
     text += f"{len(drifting) or 'none'} of {every} (allowing for their number)."
     if table["drift_p_value"].isna().all():
         text = f"This fit of {every} does not test them for drift."
@@ -56,10 +57,11 @@ def departures_answer(dataset: xr.Dataset, shares_drift: bool) -> Iterator[Answe
     p_values, names = np.nan_to_num(tests.values, nan=1.0), described_nodes(dataset)
     own_changes, common_changes = dataset["partition_gc_change"].values, dataset["gc_change"].values
     least, lines = p_values.min(axis=1), []
+    contrast = contrast_name(dataset)
     for row in np.argsort(least, kind="stable")[: (least < LEVEL).sum()]:
         edge = p_values[row].argmin()
         line = f"{dataset['partition'].values[row]} on {names[dataset['edge'].values[edge]]}: "
-        line += f"{100 * own_changes[row, edge]:+.1f} points of GC, against "
+        line += f"{100 * own_changes[row, edge]:+.1f} points of {contrast}, against "
         line += f"{100 * common_changes[edge]:+z.1f} over all; {p_text(least[row])}"
         if n_more := int((p_values[row] < LEVEL).sum()) - 1:
             line += f" (and on {counted(n_more, 'more edge')})"

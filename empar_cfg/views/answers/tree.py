@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...dataset.diagnostics import can_drift, has_setting, root_gc_excess
+from ...dataset.diagnostics import can_drift, contrast_name, has_setting, root_gc_excess
 from ...errors import counted
 from ..clades import clade_rows, described_nodes
 from ..edges import support_text
@@ -139,7 +139,8 @@ def root_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
     *smaller, _ = sorted(sides["edge"], key=lambda edge: spans[edge][1] - spans[edge][0])
     where = f"between {', '.join(names[edge] for edge in smaller[:MOST_NAMES])} and the rest"
     drifts, has_outgroup = can_drift(dataset), has_setting(dataset, "outgroup")
-    depends = " The root's GC content and the direction of changes depend on it."
+    contrast = contrast_name(dataset)
+    depends = f" The root's {contrast} content and the direction of changes depend on it."
     if not shows_drift(dataset):
         depends = ""
     if _is_arbitrary(dataset):
@@ -148,11 +149,14 @@ def root_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
     elif has_setting(dataset, "search") and not has_outgroup:
         text = f"The data place it {where}."
         if root_gc_excess(dataset):
-            text += " But that rests on a trend in GC content which is in doubt. Give an outgroup."
+            text += f" But that rests on a trend in {contrast} content which is in doubt."
+            text += " Give an outgroup."
     elif len(sides) == 2 and placed is not None:
         text = f"It is {where}, as given. The data {'say roughly' if placed else 'do not say'} "
         ends = " to ".join(f"{gc:.1%}" for gc in _root_range(dataset))
-        text += f"where on that edge{ends and f', along which GC content goes from {ends}'}."
+        text += (
+            f"where on that edge{ends and f', along which {contrast} content goes from {ends}'}."
+        )
     elif len(sides) > 2 and drifts and not has_outgroup:
         text = f"It is where the tree has it, at a node of {len(sides):,} edges.{depends}"
         text += " If the tree is unrooted, give an outgroup."

@@ -40,7 +40,7 @@ function drawTree(data, select) {
     const group = svg(
       "g",
       { class: "empar-branch", "data-edge": b.edge },
-      svg("title", {}, `${b.edge}: GC ${percent(b.gc_content)}, ${change(b)}; length ${significant(b.length)}`),
+      svg("title", {}, `${b.edge}: ${data.contrast} ${percent(b.gc_content)}, ${change(b)}; length ${significant(b.length)}`),
       svg("rect", { class: "empar-hit", x: left - 2, y: row - 8, width: reach - left + 2, height: 16 }),
       line(left, row, right, row, colour(b.gc_content), 4, b.length === null ? { "stroke-dasharray": "3 3" } : {}),
       b.bootstrap_x0 === null ? null : svg("path", { d: whiskers(b), stroke: "black", fill: "none" }),
@@ -62,16 +62,16 @@ function drawKey(data) {
   const style = `background: linear-gradient(to right, ${data.colours.join(",")})`;
   const scale = html("span", { class: "empar-scale", style });
   const marks = [
-    [(b) => b.gc_clear, "● GC rises, ○ falls, beyond its error"],
+    [(b) => b.gc_clear, `● ${data.contrast} rises, ○ falls, beyond its error`],
     [(b) => b.shift, "■ a shift starts here"],
     [(b) => b.rival_of, "□ or, about as likely, here"],
-    [(b) => b.regime, "coloured ground: one process → the GC content that it tends to"],
+    [(b) => b.regime, `coloured ground: one process → the ${data.contrast} content that it tends to`],
     [(b) => b.wald_x0 !== null, "grey band: 95% Wald interval of the length"],
     [(b) => b.bootstrap_x0 !== null, "├─┤ 95% bootstrap interval of the length"],
     [(b) => b.notable_flags, [html("span", { style: "color: #d55e00" }, "▲"), " flagged"]],
   ];
   const items = marks.filter(([applies]) => data.branches.some(applies)).map(([, text]) => text);
   items.push(...data.label_key);
-  if (data.drifts) items.unshift([`GC ${low}`, scale, high]);
+  if (data.drifts) items.unshift([`${data.contrast} ${low}`, scale, high]);
   return html("p", { class: "empar-key" }, items.flatMap((item, i) => [i ? " · " : null, item].flat()));
 }
