@@ -4,10 +4,16 @@ import numpy as np
 from reporting import show
 from studies import CLASSES, POOLED, cost, covered, fit_public, run, sim
 
+from empar_cfg.core.fitting import covariance
 from empar_cfg.stats import errors
 
 TAXA, SITES = 1000, 10000
 MODELS = {"free": {"model": "GMM"}, "pooled": {"model": "GMM", "lineages": "pooled"}}
+THIRDS = {"partitions": {f"third{start}": f"{start}-.\\3" for start in (1, 2, 3)}}
+COMPARED = MODELS | {
+    "pooled, gamma, class composition": POOLED | CLASSES,
+    "pooled, gamma, three linked partitions": POOLED | THIRDS | {"linked": True},
+}
 
 
 def thousand_taxa(options):
@@ -26,11 +32,11 @@ def thousand_taxa(options):
 
 
 def against_exact(options):
-    rows, errors.DENSE_LIMIT = [], 0  # a free fit of this size would be exact by default
+    errors.DENSE_LIMIT = 0  # a free fit of this size would be exact by default
+    covariance.MEASURED_EDGES = 0  # and so would the lengths of partitions, on the smaller tree
+    rows = []
     for name in options.sets or ["brca55", "life92"]:
-        for model, keys in (
-            MODELS | {"pooled, gamma, class composition": POOLED | CLASSES}
-        ).items():
+        for model, keys in COMPARED.items():
             near, exact = (fit_public(name, **keys, covariance=c) for c in ("auto", "observed"))
             rows.append([name, model, near.attrs["covariance_method"]])
             for variable in ("substitutions_se", "gc_content_se", "gc_change_se"):

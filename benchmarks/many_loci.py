@@ -1,4 +1,4 @@
-"""Time and memory as the loci grow in number, and the memory that Empar expected to need."""
+"""Time and memory as the loci or the taxa grow, and the memory that Empar expected to need."""
 
 import multiprocessing
 import time
@@ -30,6 +30,13 @@ OTHERS = [
     ("fit, GTR", GTR | BY_LOCUS, 10, 1000, 300),
     ("search, GTR", GTR | BY_LOCUS | SEARCH, 100, 100, 60),
 ]
+LINKED = POOLED | BY_LOCUS | {"linked": True}
+TAXA = [
+    (f"fit, {label}, {errors}", keys | {"covariance": covariance}, n_taxa, 3, 200)
+    for label, keys in [("auto", AUTO | BY_LOCUS), ("linked pooled", LINKED)]
+    for n_taxa in (100, 200, 400, 800)
+    for errors, covariance in [("no errors", "none"), ("errors", "auto")]
+]
 LARGEST = [("search, auto", AUTO | SEARCH, 50, 1000, 500)]
 
 
@@ -42,10 +49,10 @@ def _cost(keys, n_taxa, n_loci, n_sites):
     newick = None if keys.get("search") else tree.newick(lengths=False)
     started = time.process_time()
     with patch.object(memory, "refuse_beyond_memory") as check:
-        result = fit(newick, loci, covariance="auto", **keys)
+        result = fit(newick, loci, **{"covariance": "auto"} | keys)
     seconds, status = time.process_time() - started, Path("/proc/self/status").read_text()
     peak = 1024 * int(status.split("VmHWM:")[1].split()[0])
-    expected = sum(next(call for call in check.call_args_list if not call.kwargs).args[0].values())
+    expected = max(sum(call.args[0].values()) for call in check.call_args_list)
     return seconds, peak / 1e9, expected / 1e9, result.sizes.get("partition", 1)
 
 
@@ -74,9 +81,13 @@ def others(options):
     _table("Other jobs", OTHERS)
 
 
+def taxa(options):
+    _table("Three loci on ever more taxa", TAXA)
+
+
 def largest(options):
     _table("A large study", LARGEST)
 
 
 if __name__ == "__main__":
-    run(__doc__, [growth, studies, others, largest])
+    run(__doc__, [growth, studies, others, taxa, largest])

@@ -2,9 +2,13 @@
 
 import gzip
 import math
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+import simulator as sim
+import study_designs as designs
 
 from empar_cfg.core.machine.budget import memory_limit
 from empar_cfg.inputs import alignment, memory
@@ -61,3 +65,44 @@ def test_running_out_all_the_same_names_the_limit(cli, locus, monkeypatch):
     monkeypatch.setattr(alignment, "text_of", exhausted)
     status, _, err = cli("fit", *locus)
     assert status == 1 and "out of memory: the limit is 1.0 GB, set by GALAXY_MEMORY_MB" in err
+
+
+def write_study(n_taxa, n_loci, n_sites, keys):
+    tree = sim.random_tree(n_taxa, 0)
+    Path("loci").mkdir()
+    for name, rows in designs.loci_on([tree] * n_loci, n_sites, 0).items():
+        Path(f"loci/{name}.fa").write_text("".join(f">{t}\n{row}\n" for t, row in rows.items()))
+    Path("tree.nwk").write_text(tree.newick(lengths=False))
+    Path("run.yaml").write_text(f"alignment: loci\ntree: tree.nwk\n{keys}")
+
+
+@pytest.mark.parametrize(("partitions", "checked"), [("loci", 2), ("auto", 0)])
+def test_errors_of_partitions_count_once_those_are_chosen(partitions, checked, cli, monkeypatch):
+    write_study(40, 6, 200, f"model: auto\npartitions: {partitions}\n")
+    monkeypatch.setattr(memory, "_COMMON_COPIES", 10**4)
+    monkeypatch.setenv("GALAXY_MEMORY_MB", "1000")
+    assert cli("check", "run.yaml")[0] == checked
+    status, _, err = cli("run", "run.yaml")
+    assert status == 2 and "use fewer partitions, or set `covariance: none`" in err
+
+
+MEASURE = """
+import pathlib, empar_cfg
+from empar_cfg.inputs import memory
+expected = []
+memory.refuse_beyond_memory = lambda needs, job="": expected.append(sum(needs.values()))
+empar_cfg.run("run.yaml", threads=1)
+print(max(expected), pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="reads Linux's peak memory")
+@pytest.mark.parametrize("model", ["auto", "GMM\nrates: gamma\nlineages: pooled\nlinked: true"])
+def test_the_estimate_for_three_loci_of_400_taxa(model, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_study(400, 3, 200, f"model: {model}\npartitions: loci\n")
+    for _ in range(2):  # the first may have to compile
+        printed = subprocess.check_output([sys.executable, "-c", MEASURE], text=True).split()
+    expected, peak = float(printed[-2]), 1024 * int(printed[-1])
+    assert peak < 1e9 and 0.5 < expected / peak < 2

@@ -258,8 +258,9 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
     if spec["lineages"] and edge_model(spec["lineages"]).takes_groups:
         groups = read_groups(spec, written, matching, topology.rooted or tree)
     _check_covariance(spec, free_parameter_count(spec, tree.n_edges), codes, warnings)
-    largest_scheme = columns.loci if spec["partitions"] == "auto" else columns.partitions
-    check_memory(spec, tree, codes, len(largest_scheme.names) if largest_scheme else 1)
+    are_chosen = spec["partitions"] != "auto"  # or else steps/schemes.py checks its choice again
+    scheme = columns.partitions if are_chosen else columns.loci
+    check_memory(spec, tree, codes, len(scheme.names) if scheme else 1, are_chosen=are_chosen)
 
     initial, test_against = _given_parameters(sources, written, matching, topology)
     if test_against:

@@ -4,7 +4,8 @@ from contextlib import suppress
 
 from ..core.arrays import Codes
 from ..core.machine.budget import memory_limit, window_bytes
-from ..core.models.model import DENSE_LIMIT
+from ..core.models.model import DENSE_LIMIT, MEASURED_EDGES
+from ..core.models.terms import terms_of
 from ..core.tree import Tree
 from ..errors import InputError
 from ..files import MAX_FILE_BYTES, MEGABYTE, File
@@ -21,11 +22,16 @@ _PER_BLOCK_CELL, _BLOCK_CELLS = 32, 2**22  # the scratch for pruning one block o
 _PER_PARAMETER = 1500  # the optimiser's memory, the candidates' fits, and the covariance's factors
 _PER_MATRIX = 512  # a matrix, its generator, and the gradient in each
 _PER_COVARIANCE = 64  # eight matrices of doubles, while the information is made and inverted
+_PER_LINKED_PARAMETER = 4000  # the sparse factor of the centres, and what it is carried to
+_PER_DIRECTION_CELL = 20  # the direction in which a term is measured, and the gradient along it
+_PER_RESPONSE = 4  # a single for how each parameter follows each common length
+# The information on the common parameters is held so many times while it is inverted, and once for
+# each of about so many partitions while it is summed.
+_COMMON_COPIES, _SUMMED_AT_A_TIME = 5, 12
 _PER_PARTIAL = 52  # a search has about three partials for each taxon and class, of four singles
 _PER_SEARCHED_CELL = 24  # the sites' log-likelihoods under the nearby trees
 _PER_PAIR_OF_TAXA = 350  # the tables of bases from which a search's first distances come
 _PER_START_AND_EDGE, _PER_REPLICATED, _PER_POSTERIOR = 400, 32, 48
-_TERMS = 20  # about how many parameters of a partition belong to no edge
 
 
 def refuse_beyond_memory(needs: dict[str, float], job: str = "this job") -> None:
@@ -59,12 +65,26 @@ def check_holding(source: str, n_cells: int, n_parsed: int = 0) -> None:
     refuse_beyond_memory({"use fewer sites or taxa": needs}, job=f"{source}: reading it")
 
 
-def _parameters_per_partition(spec: Spec, n_edges: int) -> int:
-    """About how many numbers a fit holds for each partition."""
+def _parameter_counts(spec: Spec) -> tuple[int, int, int]:
+    """How many lengths an edge has, how many deviations, and how many terms a partition has."""
     model = largest_model(spec)
-    if model.edges.has_own_matrices:
-        return model.n_free_parameters(n_edges) + _TERMS
-    return n_edges * (1 + len(model.edges.deviations(model.form))) + _TERMS
+    n_lengths = len(model.form.free) if model.edges.has_own_matrices else 1
+    return n_lengths, len(model.edges.deviations(model.form)), len(terms_of(model, 1).names)
+
+
+def _errors_of_partitions(spec: Spec, n_edges: int, n_partitions: int) -> int:
+    """The bytes for the errors of several partitions, by either way of fitting/covariance.py."""
+    n_lengths, n_deviations, n_terms = _parameter_counts(spec)
+    n_parameters = n_partitions * (n_edges * (n_lengths + n_deviations) + n_terms)
+    is_linked = spec["linked"] or (spec["model"] == "auto" and spec["linked"] is None)
+    n_centres = n_edges * n_deviations if is_linked else 0
+    are_few = n_partitions * n_terms < n_edges and n_lengths == 1
+    if are_few and n_edges > MEASURED_EDGES:
+        of_centres = _PER_LINKED_PARAMETER * n_partitions * n_centres
+        return of_centres + _PER_DIRECTION_CELL * n_partitions * n_terms * n_parameters
+    n_common = n_edges * n_lengths + n_centres
+    n_copies = _COMMON_COPIES + min(n_partitions, _SUMMED_AT_A_TIME)
+    return 8 * n_copies * n_common**2 + _PER_RESPONSE * n_parameters * n_edges * n_lengths
 
 
 def _has_dense_covariance(spec: Spec, n_parameters: int, n_partitions: int) -> bool:
@@ -74,11 +94,17 @@ def _has_dense_covariance(spec: Spec, n_parameters: int, n_partitions: int) -> b
     return bool(spec["covariance"] != "none")
 
 
-def check_memory(spec: Spec, tree: Tree, codes: Codes, n_partitions: int) -> None:
-    """Refuse a fit or a search of these columns, if its peak would pass the limit."""
+def check_memory(
+    spec: Spec, tree: Tree, codes: Codes, n_partitions: int, *, are_chosen: bool = True
+) -> None:
+    """Refuse a fit or a search of these columns, if its peak would pass the limit.
+
+    Until the partitions `are_chosen` they are only a candidate, which gets no standard errors.
+    """
     (n_taxa, n_sites), n_classes = codes.shape, largest_model(spec).sites.n_classes
     n_edges, cells = 2 * n_taxa - 3 if spec["search"] else tree.n_edges, n_taxa * n_sites
-    n_parameters = n_partitions * _parameters_per_partition(spec, n_edges)
+    n_lengths, n_deviations, n_terms = _parameter_counts(spec)
+    n_parameters = n_partitions * (n_edges * (n_lengths + n_deviations) + n_terms)
     n_matrices = n_partitions * n_edges * n_classes
     in_blocks = min(cells, max(_BLOCK_CELLS, 256 * n_taxa))
     needs: dict[str, float] = {
@@ -90,6 +116,9 @@ def check_memory(spec: Spec, tree: Tree, codes: Codes, n_partitions: int) -> Non
     if _has_dense_covariance(spec, n_parameters, n_partitions):
         advice = "set `covariance: auto` or `covariance: none`"
         needs[advice] = _PER_COVARIANCE * n_parameters**2
+    elif spec["covariance"] != "none" and n_partitions > 1 and are_chosen:
+        advice = "use fewer partitions, or set `covariance: none`"
+        needs[advice] = _errors_of_partitions(spec, n_edges, n_partitions)
     if spec["search"]:
         window = window_bytes(_PER_PARTIAL * cells * n_classes)
         needs["search fewer sites or taxa"] = window + _PER_SEARCHED_CELL * cells

@@ -10,6 +10,7 @@ from ..core.fitting.fit import Fit
 from ..core.fitting.ladder import Ladder
 from ..dataset.assembly import Values
 from ..inputs.codons import codon_partitions, locus_codon_partitions
+from ..inputs.memory import check_memory
 from ..inputs.partitions import Partitioning
 from ..inputs.topology import Topology
 from ..stats.missing_loci import false_drift
@@ -65,11 +66,12 @@ def choose_scheme(job: Job, topology: Topology) -> tuple[Job, Ladder]:
     if not options:
         raise job.spec.error("linked", "there are no loci or codon positions to link; leave it out")
     best, ladder = _best(options, [ladder_for(option, topology) for option in options])
-    if best.scheme != "codon" or not _fakes_drift(best, ladder):
-        return best, ladder
-    finer = locus_codon_partitions(inputs.codes, inputs.sites, inputs.loci)
-    by_both = _in_scheme(job, "loci+codon", finer)
-    return _best([best, by_both], [ladder, ladder_for(by_both, topology)])
+    if best.scheme == "codon" and _fakes_drift(best, ladder):
+        finer = locus_codon_partitions(inputs.codes, inputs.sites, inputs.loci)
+        by_both = _in_scheme(job, "loci+codon", finer)
+        best, ladder = _best([best, by_both], [ladder, ladder_for(by_both, topology)])
+    check_memory(job.spec, topology.tree, inputs.codes, ladder.data.n_partitions)
+    return best, ladder
 
 
 def codon_advice(chosen: Chosen) -> Values:
