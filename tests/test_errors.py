@@ -6,9 +6,11 @@ from functools import cache
 import numpy as np
 import pytest
 import simulator as sim
+import study_designs as designs
 from cases import tree_from
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
+import empar_cfg as empar
 from empar_cfg.core.fitting import covariance
 from empar_cfg.core.fitting.information import covariance_root, information_times
 from empar_cfg.core.fitting.ladder import Ladder, Plan
@@ -159,3 +161,24 @@ def test_memory_grows_in_proportion_to_the_taxa():
         return most
 
     assert peak(300) < 4.5 * peak(100)  # a dense matrix would take nine times as much
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::empar_cfg.EmparWarning")
+@pytest.mark.parametrize(
+    "keys", [{"lineages": "pooled", "linked": True}, {"lineages": "shifts"}], ids=str
+)
+def test_few_partitions_with_a_root_and_a_locus_that_is_constant(keys, as_if_large):
+    tree = sim.random_tree(40, 0)
+    loci = designs.loci_on([tree] * 2, 300, 0, drifting_edges=["t1"])
+    loci["constant"] = dict.fromkeys(tree.taxa[:20], "ACGT" * 10)
+    keys = keys | {"partitions": "loci", "outgroup": ["t2"], "starts": 1}
+    near, threaded, exact = (
+        empar.fit(tree.newick(lengths=False), loci, "GMM", covariance=c, threads=n, **keys)
+        for c, n in [("auto", 1), ("auto", 3), ("observed", 1)]
+    )
+    assert near.attrs["covariance_method"] == "neighbours"
+    assert_array_equal(near["standard_error"], threaded["standard_error"])
+    assert_allclose(near["gc_content_se"], exact["gc_content_se"], rtol=0.1)
+    assert_allclose(near["substitutions_se"][2:], exact["substitutions_se"][2:], rtol=0.15)
+    assert near["root_placed"] == exact["root_placed"]
