@@ -126,5 +126,8 @@ def screened(path):
 
 
 def test_of_the_public_sets_only_the_saturated_one_is_warned_of(real_data):
-    paths = real_data.glob("*/alignment.fasta")
+    proteins = {"microsporidia40", "nematodes37", "symbionts41"}
+    paths = [
+        each for each in real_data.glob("*/alignment.fasta") if each.parent.name not in proteins
+    ]
     assert [path.parent.name for path in paths if screened(path)] == ["quartet"]

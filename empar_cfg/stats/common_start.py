@@ -18,12 +18,14 @@ from ..core.likelihood.data import Data, partitioned
 from ..core.machine.threads import Workers
 from ..core.models.model import Model
 from ..core.models.sites import SiteModel
+from ..core.models.terms import RATE
 from ..core.optimiser.lbfgs import Effort
 from ..core.search.constraint import Constraint
 from ..core.search.distances import mismatch, neighbour_joining, pair_tables
 
-# Neighbour joining takes cubic time, and so many taxa show the classes well enough for a start.
-_MOST_TAXA = 100
+# A sample of the alignment shows the classes well enough for a start: at most so many taxa, since
+# neighbour joining takes cubic time, and about so many cells.
+_MOST_TAXA, _CELLS = 100, 2**19
 
 
 def needs_common_start(model: Model) -> bool:
@@ -31,30 +33,39 @@ def needs_common_start(model: Model) -> bool:
     return model.linked and model.sites.class_composition
 
 
-def _on_own_tree(data: Data, workers: Workers) -> Data:
-    """The most complete taxa on their neighbour-joining tree, whatever tree and order they had."""
+def _sample(data: Data, workers: Workers) -> Data:
+    """The most complete taxa on their neighbour-joining tree, with evenly spaced columns of each
+    partition. It is the same whatever tree and order the taxa had.
+    """
     patterns, taxa = data.patterns, data.tree.taxa
     n_bases = patterns.alphabet.is_plain(patterns.codes) @ patterns.weights
     rows = sorted(range(len(taxa)), key=lambda row: (-n_bases[row], taxa[row]))[:_MOST_TAXA]
     distances = mismatch(pair_tables(replace(patterns, codes=patterns.codes[rows])))
     tree = neighbour_joining(distances, [taxa[row] for row in rows], Constraint())
-    codes = patterns.codes[[taxa.index(taxon) for taxon in tree.taxa]][:, patterns.of_site]
-    partition_of_column = np.searchsorted(patterns.starts, patterns.of_site, side="right") - 1
-    own = partitioned(tree, codes, workers, partition_of_column, alphabet=patterns.alphabet)
-    return own.weighted(data.counts)
+
+    step = max(len(rows) * len(data.counts) // _CELLS, 1)
+    if step % 3 == 0:  # that would take one codon position of a gene
+        step += 1
+    by_partition = [data.columns(partition)[::step] for partition in range(data.n_partitions)]
+    columns = np.concatenate(by_partition)
+    partition_of_column = np.repeat(np.arange(data.n_partitions), list(map(len, by_partition)))
+    codes = patterns.codes[[taxa.index(taxon) for taxon in tree.taxa]][:, patterns.of_site[columns]]
+    sample = partitioned(tree, codes, workers, partition_of_column, alphabet=patterns.alphabet)
+    return sample.weighted(data.counts[columns])
 
 
 @dataclass(frozen=True, eq=False)
 class CommonStart:
-    """The `best` fit of a GTR model on the alignment's own tree, and that with `plain` classes."""
+    """The `best` fit of a GTR model to the alignment's sample, and that with `plain` classes."""
 
     best: Fit
     plain: Fit
+    gap: float  # the best fit's `start_gap`, scaled to the whole alignment
 
     @classmethod
     def of(cls, model: Model, ladder: Ladder, effort: Effort) -> "CommonStart":
         """The common start for `model` and the ladder's data. Its tree plays no part."""
-        data = _on_own_tree(ladder.data, ladder.workers)
+        data = _sample(ladder.data, ladder.workers)
         plan, name = Plan([data.tree], effort=effort), f"{ladder.name}, common start"
         own = Ladder(data, plan, ladder.workers, journal=ladder.journal, name=name)
         plain = own.fit(replace(model, sites=SiteModel(model.sites.gamma_classes)))
@@ -64,12 +75,16 @@ class CommonStart:
             x = own.start_from(plain, objective)
             return best_of_linked_starts(objective, x, effort, plain.spreads)
 
-        return cls(own.once(model, best), plain)
+        fit = own.once(model, best)
+        return cls(fit, plain, fit.start_gap * ladder.data.counts.sum() / data.counts.sum())
 
     def fit_on(self, ladder: Ladder, effort: Effort) -> Fit:
         """The fit on the ladder's tree, from these classes and that tree's own plain lengths."""
         objective, plain = ladder.objective(self.best.model), ladder.fit(self.plain.model)
-        stretch = self.best.lengths.sum() / self.plain.lengths.sum()
+        terms = self.best.tree_model.split(self.best.x)[1].copy()
+        largest_rate = terms[ladder.data.sizes.argmax(), RATE]  # the others are relative to it
+        terms[:, RATE] -= largest_rate
+        stretch = np.exp(largest_rate) * self.best.lengths.sum() / self.plain.lengths.sum()
         edges = plain.tree_model.split(plain.x)[0] * np.sqrt(stretch)
-        x = plain.tree_model.joined(edges, self.best.tree_model.split(self.best.x)[1])
+        x = plain.tree_model.joined(edges, terms)
         return with_spreads(objective, x, effort, self.best.spreads)

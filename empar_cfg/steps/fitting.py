@@ -106,7 +106,7 @@ def start_values(chosen: Chosen) -> Values:
     if not model.sites.class_composition:
         return {}
     if contest and contest.start:
-        return {"start_gap": contest.start.best.start_gap}
+        return {"start_gap": contest.start.gap}
     first = contest.fit(contest.base) if contest else chosen.ladder.fit(model.with_edges("shared"))
     return {"start_gap": first.start_gap}
 
