@@ -120,3 +120,14 @@ DNA = Alphabet(
     ),
     similar=("AG", "CT"),  # transitions
 )
+
+#: The amino acids, in PAML's order. The codons of G, A, R and P are rich in G and C, and those of
+#: F, Y, M, I, N and K in A and T (Foster, Jermiin and Hickey 1997, J Mol Evol 44:282-288).
+PROTEIN = Alphabet(
+    states="ARNDCQEGHILKMFPSTWYV",
+    contrast=Contrast(high="GARP", low="FYMINK", name="GARP"),
+    ambiguities=dict(X="ARNDCQEGHILKMFPSTWYV", B="ND", Z="QE", J="IL"),
+)
+
+#: The alphabets that a spec can name.
+ALPHABETS = {"DNA": DNA, "protein": PROTEIN}
