@@ -10,6 +10,7 @@ import xarray as xr
 from .core.machine.shared_compiling import compiling_on
 from .core.machine.threads import working
 from .dataset.diagnostics import fit_warnings
+from .dataset.naming import with_own_names
 from .dataset.significance import tested
 from .dataset.storage import save
 from .errors import InputError, warn
@@ -76,6 +77,7 @@ def execute(
         dataset.attrs["resampled"] = inputs.resample
     if given := inputs.test_against:
         dataset = tested(dataset, given.tree, given.process, given.estimated)
+    dataset = with_own_names(dataset)
     if spec["output"]:
         try:
             save(dataset, spec["output"])

@@ -148,7 +148,7 @@ def test_a_bad_output_is_refused_before_the_inputs_are_read(output, message, loc
 def test_other_files_are_refused(result, locus, tmp_path):
     empar.save(result, tmp_path / "whole")
     (tmp_path / "cut").write_bytes((tmp_path / "whole").read_bytes()[:9000])
-    empar.save(result.assign_attrs(format_version=2), tmp_path / "later")
+    empar.save(result.assign_attrs(format_version=3), tmp_path / "later")
     empar.save(xr.Dataset({"x": 1}), tmp_path / "foreign")
     for name, message in [
         (locus[1], "not a netCDF"),

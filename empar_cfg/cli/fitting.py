@@ -84,6 +84,7 @@ def _default_output(spec: "Spec") -> Path:
 def _execute(spec: "Spec", threads: int | None, scheduler: str | None, quiet: bool) -> None:
     """Run a spec, and print its summary and warnings."""
     from ..dataset.diagnostics import stored_warnings
+    from ..dataset.naming import with_gc_names
     from ..pipeline import UnsavedResult
     from ..steps.gene_trees import failed_loci
     from ..views.summary import summary
@@ -96,7 +97,7 @@ def _execute(spec: "Spec", threads: int | None, scheduler: str | None, quiet: bo
         from ..views.exporting import export
 
         # This is all that the user will have of the work, so it shows even with --quiet.
-        click.echo(summary(error.dataset, _SUMMARY_EDGES) + "\n")
+        click.echo(summary(with_gc_names(error.dataset), _SUMMARY_EDGES) + "\n")
         click.echo(export(error.dataset, "newick", length="substitutions"), nl=False)
         warn(stored_warnings(error.dataset))
         raise OSError(
@@ -104,7 +105,7 @@ def _execute(spec: "Spec", threads: int | None, scheduler: str | None, quiet: bo
             "goes on from any checkpoint"
         ) from None
     if not quiet:
-        click.echo(summary(dataset, _SUMMARY_EDGES) + "\n")
+        click.echo(summary(with_gc_names(dataset), _SUMMARY_EDGES) + "\n")
     warn(stored_warnings(dataset))
     if not quiet:
         click.echo(f"Result: {display_name(Path(spec['output']))}")

@@ -31,6 +31,8 @@ class Alphabet:
     ambiguities: Mapping[str, str] = field(default_factory=dict)  # the commonest first
     #: Groups of states that usually replace one another fastest. It only guides a fit's start.
     similar: tuple[str, ...] = ()
+    name: str = ""  # as a spec's `alphabet` has it
+    noun: str = "state"  # what messages call one state
 
     @property
     def n_states(self) -> int:
@@ -119,6 +121,8 @@ DNA = Alphabet(
         N="ACGT", R="AG", Y="CT", M="AC", S="CG", W="AT", K="GT", V="ACG", H="ACT", D="AGT", B="CGT"
     ),
     similar=("AG", "CT"),  # transitions
+    name="DNA",
+    noun="base",
 )
 
 #: The amino acids, in PAML's order. The codons of G, A, R and P are rich in G and C, and those of
@@ -127,7 +131,9 @@ PROTEIN = Alphabet(
     states="ARNDCQEGHILKMFPSTWYV",
     contrast=Contrast(high="GARP", low="FYMINK", name="GARP"),
     ambiguities=dict(X="ARNDCQEGHILKMFPSTWYV", B="ND", Z="QE", J="IL"),
+    name="protein",
+    noun="amino acid",
 )
 
 #: The alphabets that a spec can name.
-ALPHABETS = {"DNA": DNA, "protein": PROTEIN}
+ALPHABETS = {alphabet.name: alphabet for alphabet in (DNA, PROTEIN)}

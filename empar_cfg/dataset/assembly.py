@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..core.models.model import Model
 from ..newick import newick_text
-from .variables import BY_PARTITION, FORMAT_VERSION, VARIABLES
+from .variables import BY_PARTITION, FORMAT_VERSIONS, VARIABLES
 
 Values = dict[str, Any]
 
@@ -27,18 +27,24 @@ def declared(name: str, value: Any) -> xr.Variable:
 
 
 def assemble(model: Model, values: Values, spec: str, provenance: dict[str, Any]) -> xr.Dataset:
-    """The variables in their declared order, with just the coordinates that they use."""
+    """The variables in their declared order, with just the coordinates that they use.
+
+    They have the code's names, until `with_own_names` in naming.py makes the result a user's.
+    """
     values = values | {"tree_length": values["branch_length"].sum()}
     data = [name for name in VARIABLES if name in values and VARIABLES[name].dims != (name,)]
     used = {"taxon"}.union(*(VARIABLES[name].dims for name in data))
+    alphabet = model.form.alphabet
     attributes = {
-        "format_version": np.int32(FORMAT_VERSION),
+        "format_version": np.int32(FORMAT_VERSIONS[alphabet.name]),
+        "alphabet": alphabet.name,
         "model": model.form.name,
         "rates": model.sites.rates,
         "lineages": model.edges.name,
         "class_composition": np.int32(model.sites.class_composition),
         "linked": np.int32(model.linked),
-        "contrast": model.form.alphabet.contrast.name,
+        "contrast": alphabet.contrast.name,
+        "contrast_states": f"{alphabet.contrast.high} {alphabet.contrast.low}",
         "newick": newick_text(values["edge"], values["edge_parent"], values["branch_length"]),
         "spec": spec,
         "warnings": "[]",

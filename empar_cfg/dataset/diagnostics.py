@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import counted, listed
+from .naming import contrast_name
 
 #: Starts of free matrices within this many log-likelihood units reached the same optimum.
 _SAME_OPTIMUM = 0.02
@@ -29,7 +30,7 @@ FLAGS = {
     "terrace": "the genes share too few taxa to decide this split, so trees without it fit just "
     "as well",
     "no-data": "no column has data on both sides, so the matrix is arbitrary and has no length",
-    "few-columns": "too few columns have bases on all sides, so neither the estimates nor their "
+    "few-columns": "too few columns have data on all sides, so neither the estimates nor their "
     "errors can be trusted",
     "root": "the data do not say where the root lies between these two, so only the sum of their "
     "lengths is sure",
@@ -47,16 +48,11 @@ def has_free_edges(dataset: xr.Dataset) -> bool:
     return dataset.attrs.get("lineages", "free") == "free" and "partition" not in dataset.dims
 
 
-def contrast_name(dataset: xr.Dataset) -> str:
-    """What the result's alphabet calls the share by which composition is reported, such as GC."""
-    return str(dataset.attrs.get("contrast", "GC"))
-
-
 def can_drift(dataset: xr.Dataset) -> bool:
-    """Whether the model lets GC content change. Pooled edges do so even about a GTR centre."""
+    """Whether the model lets GC content change. Edges that differ do so even about GTR or LG."""
     model = dataset.attrs["model"]
     edges_differ = dataset.attrs.get("lineages", "shared") != "shared"
-    return model in ("SSM", "GMM") or (model == "GTR" and edges_differ)
+    return model in ("SSM", "GMM") or (edges_differ and model not in ("JC69", "K80", "K81"))
 
 
 def has_robust_gc(dataset: xr.Dataset) -> bool:

@@ -15,11 +15,13 @@ import xarray as xr
 from ..errors import InputError, listed, quoted
 from ..files import NO_LIMIT, File, PathLike, read_file
 from ..outputs import write_file
+from .naming import alphabet_name, with_gc_names, with_own_names
 from .provenance import input_files
-from .variables import BY_PARTITION, FORMAT_VERSION, GROUPS, VARIABLES
+from .variables import BY_PARTITION, FORMAT_VERSIONS, GROUPS, VARIABLES
 
 _ATTRIBUTES = ("model", "rates", "newick", "spec", "warnings", "provenance")
 _PROCESS, _FIT = list(GROUPS.values())[1:3]
+_STATES = {"DNA": "ACGT", "protein": "ARNDCQEGHILKMFPSTWYV"}
 _LIBRARY = threading.Lock()  # the netCDF library is not thread-safe
 
 
@@ -36,7 +38,7 @@ def to_bytes(dataset: xr.Dataset) -> bytes:
 
     Where there is no room for scratch, such a file is still better than a lost fit.
     """
-    dataset = dataset.drop_encoding().compute()
+    dataset = with_own_names(dataset).drop_encoding().compute()
     with _LIBRARY:
         try:
             with TemporaryDirectory(prefix="empar-", ignore_cleanup_errors=True) as folder:
@@ -74,10 +76,15 @@ def _check_version(dataset: xr.Dataset, name: str) -> None:
     version = dataset.attrs.get("format_version")
     if version is None or not all(key in dataset.attrs for key in _ATTRIBUTES):
         raise InputError(f"{name}: is not a result of Empar")
-    if str(version) != str(FORMAT_VERSION):
+    if str(version) not in map(str, FORMAT_VERSIONS.values()):
         raise InputError(
-            f"{name}: has format version {version}, and this Empar reads up to {FORMAT_VERSION}; "
-            "install a newer Empar"
+            f"{name}: has format version {version}, and this Empar reads up to "
+            f"{max(FORMAT_VERSIONS.values())}; install a newer Empar"
+        )
+    if alphabet_name(dataset) not in FORMAT_VERSIONS:
+        raise InputError(
+            f"{name}: has the alphabet {quoted(alphabet_name(dataset))}, which this Empar does "
+            "not know; install a newer Empar"
         )
 
 
@@ -104,7 +111,9 @@ def _check_whole(dataset: xr.Dataset, name: str) -> None:
         if dataset.sizes["parameter"] != dataset["n_parameters"]:
             wrong.append("parameter")
         states = ("state", "parent_state", "child_state")
-        wrong += [key for key in states if "".join(dataset[key].values) != "ACGT"]
+        wrong += [
+            key for key in states if "".join(dataset[key].values) != _STATES[alphabet_name(dataset)]
+        ]
     if wrong:
         raise InputError(
             f"{name}: is not a whole result: {listed(wrong)} missing, cut or reordered"
@@ -112,7 +121,10 @@ def _check_whole(dataset: xr.Dataset, name: str) -> None:
 
 
 def as_dataset(given: Any, fitted: bool = False) -> xr.Dataset:
-    """A whole result from a dataset, a path or a file; with `fitted`, not a simulated truth."""
+    """A whole result from a dataset, a path or a file; with `fitted`, not a simulated truth.
+
+    Its variables have the code's names, such as `gc_content` for a protein's `garp_content`.
+    """
     if isinstance(given, xr.Dataset):
         dataset, name = given, "the dataset"
         _check_version(dataset, name)
@@ -121,6 +133,7 @@ def as_dataset(given: Any, fitted: bool = False) -> xr.Dataset:
         dataset, name = _from_file(file), file.name
     else:
         raise InputError(f"expected a result or its path, not {type(given).__name__}")
+    dataset = with_gc_names(dataset)
     _check_whole(dataset, name)
     if fitted and "log_likelihood" not in dataset:
         raise InputError(f"{name}: holds simulated parameters, not a fit")

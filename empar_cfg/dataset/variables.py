@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-FORMAT_VERSION = 1
+#: The format of each alphabet's results. Releases that knew only DNA refuse any but the first.
+FORMAT_VERSIONS = {"DNA": 1, "protein": 2}
 #: The `edge_group` of the edges that are in no group.
 BACKGROUND = "background"
 

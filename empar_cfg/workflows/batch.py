@@ -13,6 +13,7 @@ import pandas as pd
 
 from ..dataset.diagnostics import edge_flags, stored_warnings
 from ..dataset.gene_trees import unrooted_newick
+from ..dataset.naming import with_gc_names
 from ..dataset.process import model_of
 from ..dataset.storage import to_bytes
 from ..errors import InputError, warn
@@ -49,7 +50,7 @@ _COLUMNS += [
 
 def _fit(spec: Spec) -> tuple[dict[str, Any], bytes]:
     """Runs on a worker. Inputs and result travel as bytes, so no files need be shared."""
-    dataset = execute(with_support(spec) if spec["search"] else spec, threads=1)
+    dataset = with_gc_names(execute(with_support(spec) if spec["search"] else spec, threads=1))
     row = {name: dataset[name].item() for name in _FIGURES}
     row |= {"n_taxa": dataset.sizes["taxon"], "n_sites": dataset.sizes["site"]}
     row["gc_range"] = float(np.ptp(list(gc_content(dataset).values())))
