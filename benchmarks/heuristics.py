@@ -18,8 +18,8 @@ from reporting import show
 from studies import CLASSES, GTR, POOLED, by_split, public_data, run, sim
 
 import empar_cfg as empar
+from empar_cfg.core import tuning
 from empar_cfg.core.fitting import ladder, restarts
-from empar_cfg.core.optimiser import stopping
 from empar_cfg.core.search import local_search, tree_search
 
 SETS = "thermus6", "vert17", "beetles38", "brca55", "life92"
@@ -38,8 +38,8 @@ VARIANTS = {
     "only near roots": [(_Search, "place_root", lambda self, far=True: _place_root(self, False))],
     "no detour": [(ladder.Ladder, "_detour", lambda self, model: None)],
     "no restarts": [(restarts, "_repeat", lambda *arguments, **keys: None)],
-    "fits never give up": [(stopping, "OPTIMISM", 1e9)],
-    "local refits never give up": [(stopping, "LOCAL_OPTIMISM", 1e9)],
+    "fits never give up": [(tuning, "OPTIMISM", 1e9)],
+    "local refits never give up": [(tuning, "LOCAL_OPTIMISM", 1e9)],
 }
 
 

@@ -12,7 +12,8 @@ from empar_cfg.core.models.model import Model
 from empar_cfg.core.optimiser.lbfgs import Effort
 from empar_cfg.core.search.local_search import LocalSearch, same_tree
 from empar_cfg.core.search.neighbourhood import Packing, Workspace
-from empar_cfg.core.search.tree_search import ROUNDS_PER_START, TreeSearch
+from empar_cfg.core.search.tree_search import TreeSearch
+from empar_cfg.core.tuning import ROUNDS_PER_START
 from empar_cfg.inputs.gather import gather
 from empar_cfg.progress import silent
 from empar_cfg.spec.resolved import load_spec

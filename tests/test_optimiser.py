@@ -5,6 +5,7 @@ import reference
 from cases import SMALL, random_case
 from numpy.testing import assert_allclose
 
+from empar_cfg.core import tuning
 from empar_cfg.core.fitting.fit import optimised
 from empar_cfg.core.fitting.objective import Objective
 from empar_cfg.core.likelihood.data import partitioned
@@ -12,7 +13,6 @@ from empar_cfg.core.machine.threads import Workers
 from empar_cfg.core.models.model import Model
 from empar_cfg.core.models.starting_values import neutral
 from empar_cfg.core.models.tree_model import TreeModel
-from empar_cfg.core.optimiser import stopping
 from empar_cfg.core.optimiser.lbfgs import Effort, Lbfgs
 from empar_cfg.core.optimiser.preconditioner import Preconditioner, invert_in_place
 from empar_cfg.core.optimiser.stopping import has_converged
@@ -83,5 +83,5 @@ def test_a_fit_gives_up_only_against_a_rival_that_it_cannot_reach(monkeypatch):
     dropped = optimised(*arguments, rival=whole.value + 100)
     assert whole.converged and not dropped.converged
     assert len(dropped.runs[0].trace) < len(whole.runs[0].trace)
-    monkeypatch.setattr(stopping, "MARGIN", np.inf)
+    monkeypatch.setattr(tuning, "HOPELESS_MARGIN", np.inf)
     assert optimised(*arguments, rival=whole.value + 100).value == whole.value

@@ -8,10 +8,11 @@ from dataclasses import replace
 
 from ..core.fitting.fit import Fit, continued
 from ..core.fitting.ladder import Ladder, stationary
-from ..core.fitting.shifts import MOST_ROUGH, rough_shifts
+from ..core.fitting.shifts import rough_shifts
 from ..core.models.forms import GENERAL_MARKOV, KIMURA_3, STRAND_SYMMETRIC
 from ..core.models.model import Model
 from ..core.models.sites import SiteModel
+from ..core.tuning import MOST_ROUGH_SHIFTS
 from .contest import Contest
 from .held_out import CHOOSING, Folds, fold_shares
 from .scores import MARGIN, Score
@@ -131,7 +132,7 @@ def _enter_shifts(contest: Contest, shared: Model, rival: Model) -> list[Model]:
     n_shifts = fit.tree_model.n_regimes - 1
     if n_shifts == 0:
         return []
-    if n_shifts == MOST_ROUGH or Score.of(fit).total(contest.counts) < least:
+    if n_shifts == MOST_ROUGH_SHIFTS or Score.of(fit).total(contest.counts) < least:
         contest.scores[model] = None
         return []
     contest.scores[model] = Score.of(fit)

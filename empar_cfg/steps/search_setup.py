@@ -11,8 +11,9 @@ from ..core.search.constraint import Constraint
 from ..core.search.local_search import LocalSearch
 from ..core.search.neighbourhood import Packing, Workspace
 from ..core.search.rooting import in_order, midpoint, outgroup_stem, resolved, rooted_by, rooted_on
-from ..core.search.tree_search import ROUNDS_PER_START, TreeSearch
+from ..core.search.tree_search import TreeSearch
 from ..core.tree import Tree
+from ..core.tuning import ROUNDS_PER_START
 from ..inputs.topology import Topology, prepare, written_form
 from .fitting import ladder_for
 from .job import Job, effort_of

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Floats, Integers
 from ..em.starts import fit_by_em
 from ..journal import Journal, NoJournal
@@ -28,11 +29,6 @@ from .records import kept_fit
 from .restarts import best_of_starts
 from .shifts import rough_shifts, tested_shifts
 from .spreads import with_spreads
-
-#: Rungs are fitted to this tolerance, and only the fit that is reported to the user's.
-ROUGH_TOLERANCE = 2e-3
-_CARRIED_TOLERANCE = 0.05
-_STRETCHED = 1.5  # times the length of the tree under GTR
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +51,7 @@ def tree_length(fit: Fit) -> float:
 
 def is_stretched(fit: Fit, under_gtr: Fit) -> bool:
     """Whether a fit's tree is so much longer than GTR's that drift alone hardly explains it."""
-    return tree_length(fit) >= _STRETCHED * tree_length(under_gtr)
+    return tree_length(fit) >= tuning.STRETCHED * tree_length(under_gtr)
 
 
 def stationary(model: Model) -> Model:
@@ -82,7 +78,8 @@ class Ladder:
     ) -> None:
         self.data, self.plan, self.workers, self.guide = data, plan, workers, guide
         self.journal, self.name = journal or NoJournal(), name
-        self.rough = replace(plan.effort, tolerance=max(plan.effort.tolerance, ROUGH_TOLERANCE))
+        rough_tolerance = max(plan.effort.tolerance, tuning.ROUGH_TOLERANCE)
+        self.rough = replace(plan.effort, tolerance=rough_tolerance)
         self.fits: dict[Model, Fit] = {}
         self.sources: dict[Model, Model] = {}  # the fit that each started from
         self._data = {data.tree.key: data}
@@ -218,7 +215,7 @@ class Ladder:
         objective = self.objective(model)
         x, effort = (
             self.start_from(source, objective),
-            replace(self.rough, tolerance=_CARRIED_TOLERANCE),
+            replace(self.rough, tolerance=tuning.CARRIED_TOLERANCE),
         )
         if source.model != model:
             return with_spreads(

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Floats
 from ..models.partitions import Spreads
 from ..models.tree_model import TreeModel
@@ -14,15 +15,7 @@ from .objective import Objective
 from .optimise import maximise
 from .spreads import with_spreads
 
-_SAME_OPTIMUM = 0.05  # log units
-_PERTURBATION = 0.5  # the standard deviation of what a further start adds to a term
-# Of ten `starts`, so many must agree: without class composition, and with it, which has more
-# optima. A named model's linked partitions get one. More `starts` ask for more in proportion.
-_AGREEING, _AGREEING_WITH_BIASES, _AGREEING_IF_LINKED, _USUAL_STARTS = 2, 4, 1, 10
-# Under `auto`, linked partitions get at most so many of ten: theirs are slow, and seldom agree.
-_MOST_IF_LINKED = 4
-# In log units. Each linked start estimates its own spreads, which moves it by about so much.
-_SAME_LINKED_OPTIMUM = 1.0
+_USUAL_STARTS = 10  # the counts of starts in tuning.py are for so many, and grow in proportion
 
 
 def _perturbed(tree_model: TreeModel, x: Floats, random: np.random.Generator) -> Floats:
@@ -35,7 +28,7 @@ def _perturbed(tree_model: TreeModel, x: Floats, random: np.random.Generator) ->
     terms, has_biases = tree_model.split(x)[1], tree_model.model.sites.class_composition
     for group in ["bias"] if has_biases else ["exchange", "root", "shape", "invariant"]:
         own = terms[:, groups[group]]  # linked partitions would average away unlike changes
-        own += random.normal(0, _PERTURBATION, own.shape[1])
+        own += random.normal(0, tuning.START_PERTURBATION, own.shape[1])
     if has_biases:
         terms[:, groups["shape"]] += 1
     return x
@@ -50,12 +43,15 @@ def _repeat(
     stream: int = 0,
 ) -> None:
     """Call `run` with each further start near `x` and the value to beat. It returns its own."""
-    enough = _AGREEING_WITH_BIASES if tree_model.model.sites.class_composition else _AGREEING
+    has_biases = tree_model.model.sites.class_composition
+    enough = tuning.AGREEING_STARTS_WITH_BIASES if has_biases else tuning.AGREEING_STARTS
     if tree_model.model.linked:
-        enough = _AGREEING_IF_LINKED
+        enough = 1  # further starts of linked partitions are slow
     enough = max(enough, enough * effort.starts // _USUAL_STARTS)
     values = np.array([first_value])
-    while len(values) < effort.starts and (values > values.max() - _SAME_OPTIMUM).sum() < enough:
+    while len(values) < effort.starts:
+        if (values > values.max() - tuning.SAME_OPTIMUM).sum() >= enough:
+            break
         random = np.random.default_rng([effort.seed, len(values), stream])
         values = np.append(values, run(_perturbed(tree_model, x, random), values.max()))
 
@@ -73,7 +69,7 @@ def _best_of_partition(
     def run(start: Floats, rival: float) -> float:
         nonlocal best, best_value
         end = maximise(alone, start, penalty, rough, rival=rival, lengths_known=True)
-        if end.log_likelihood > best_value + _SAME_OPTIMUM:
+        if end.log_likelihood > best_value + tuning.SAME_OPTIMUM:
             best, best_value = end.position, end.log_likelihood
         return end.log_likelihood
 
@@ -114,12 +110,12 @@ def best_of_linked_starts(objective: Objective, x: Floats, effort: Effort, sprea
     It ends once a second start agrees with the best. Each estimates its spreads from `spreads` on.
     """
     fits = [best := with_spreads(objective, x, effort, spreads)]
-    while len(fits) < _MOST_IF_LINKED * effort.starts // _USUAL_STARTS:
+    while len(fits) < tuning.MOST_LINKED_STARTS * effort.starts // _USUAL_STARTS:
         start = _perturbed(best.tree_model, x, np.random.default_rng([effort.seed, len(fits)]))
         objective.term_information = None  # it was measured near another optimum
         fits.append(with_spreads(objective, start, effort, spreads))
         best = max(fits, key=lambda fit: fit.log_likelihood - fit.effective_parameters)
         best = replace(best, runs=[fit.runs[0] for fit in fits])
-        if best.start_gap < _SAME_LINKED_OPTIMUM:
+        if best.start_gap < tuning.SAME_LINKED_OPTIMUM:
             break
     return best

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Floats, Integers
 from ..machine.threads import Workers
 from ..models.model import Model
@@ -21,15 +22,8 @@ from .fit import Fit, Shift, optimised
 from .objective import Objective
 from .scaling import counts_per_length, multinomial
 
-_REFITS = 3  # of the best-ranked edges, at each step
-_UNDERSTATED = 5.0  # scores use the complete data's information, so fall short by up to this
 _EFFORT = Effort(tolerance=0.02)
-_WORTH_MOVING = 0.2  # log units: ten times the tolerance
 _RIDGE = 0.1  # added to the information of an edge that has no substitutions
-#: An edge on which a shift fits within this many log units is its rival.
-RIVAL_WITHIN = 3.0
-#: `rough_shifts` stops at so many. With more, pooled lineages are the better description.
-MOST_ROUGH = 12
 
 
 def regimes(tree: Tree, shifts: frozenset[int]) -> Integers:
@@ -118,12 +112,12 @@ class _Finder:
     def add(self) -> bool:
         """Add the best new shift, if one passes its test. Returns whether one does."""
         statistics = self._statistics()
-        ranked = np.argsort(-statistics, kind="stable")[: 2 * _REFITS].tolist()
-        hopeful = [edge for edge in ranked if _UNDERSTATED * statistics[edge] > self.needed]
+        hopes, n_refits = tuning.SHIFT_SCORE_UNDERSTATED * statistics, tuning.SHIFT_REFITS
+        ranked = np.argsort(-statistics, kind="stable")[: 2 * n_refits].tolist()
+        hopeful = [edge for edge in ranked if hopes[edge] > self.needed]
         options, least = [self.shifts | {edge} for edge in hopeful], self.fit.value + self.needed
-        return self._take_best(options[:_REFITS], least) or self._take_best(
-            options[_REFITS:], least
-        )
+        first, second = options[:n_refits], options[n_refits:]
+        return self._take_best(first, least) or self._take_best(second, least)
 
     def _inverted(self, top: int) -> frozenset[int]:
         """The shifts, with some to the rest of the regime below `top` for those that end it."""
@@ -169,11 +163,11 @@ class _Finder:
             return None
         rivals = []
         for other in self._neighbours(edge):
-            fit = self.refit(others | {other}, value - RIVAL_WITHIN)
-            if fit and fit.value > value + _WORTH_MOVING:
+            fit = self.refit(others | {other}, value - tuning.SHIFT_RIVAL_WITHIN)
+            if fit and fit.value > value + tuning.SHIFT_WORTH_MOVING:
                 self.shifts, self.fit = others | {other}, fit
                 return None
-            if fit and fit.value > value - RIVAL_WITHIN:
+            if fit and fit.value > value - tuning.SHIFT_RIVAL_WITHIN:
                 rivals.append(other)
         p_value = self.tree.n_edges * chdtrc(self.freedom, 2 * (value - without.value))
         return Shift(edge, float(p_value), tuple(rivals))
@@ -191,18 +185,18 @@ class _Finder:
 def rough_shifts(
     start: Fit, model: Model, level: float, workers: Workers, rival: float = -np.inf
 ) -> Fit:
-    """`model` with up to `MOST_ROUGH` shifts, from `start`: enough to predict with, but untested.
+    """`model` with a limited number of shifts, from `start`: enough to predict with, but untested.
 
     Later shifts gain less than earlier ones. So it stops early if, even at the pace of the last,
     the log-likelihood less the parameters would not reach `rival`.
     """
     finder = _Finder(start, model, level, workers)
     score = finder.score()
-    while len(finder.shifts) < MOST_ROUGH and finder.add():
+    while len(finder.shifts) < tuning.MOST_ROUGH_SHIFTS and finder.add():
         pace, score = finder.score() - score, finder.score()
-        if score + pace * (MOST_ROUGH - len(finder.shifts)) < rival:
+        if score + pace * (tuning.MOST_ROUGH_SHIFTS - len(finder.shifts)) < rival:
             return finder.result({})
-    if len(finder.shifts) < MOST_ROUGH:
+    if len(finder.shifts) < tuning.MOST_ROUGH_SHIFTS:
         finder.invert()
     return finder.result({})
 

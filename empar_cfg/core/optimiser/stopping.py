@@ -9,15 +9,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Floats
 
 #: A run's recent gain is that of so many steps.
 RECENT_STEPS = 4
-#: A run may still gain so many times what it expects to. A local refit has only a few edges to
-#: fit, and so less that it cannot foresee.
-OPTIMISM, LOCAL_OPTIMISM = 20.0, 4.0
-#: A run is given up if it would still fall short by this. With infinity, none ever is.
-MARGIN = 0.5
 #: A predicted gain below this share of the tolerance is believed, whatever the recent gain was.
 NEGLIGIBLE_SHARE = 0.01
 
@@ -42,5 +38,5 @@ def highest_hope(value: Values, expected_gain: Values, *, is_local: bool = False
     The gain that L-BFGS predicts is too low while it has not learnt what the missing data cost,
     and a run may be crossing a plateau. Hence the optimism.
     """
-    optimism = LOCAL_OPTIMISM if is_local else OPTIMISM
-    return value + optimism * expected_gain + MARGIN
+    optimism = tuning.LOCAL_OPTIMISM if is_local else tuning.OPTIMISM
+    return value + optimism * expected_gain + tuning.HOPELESS_MARGIN

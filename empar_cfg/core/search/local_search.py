@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Floats
 from ..fitting.fit import Fit, optimised
 from ..machine.threads import Workers
@@ -19,15 +20,7 @@ from .nni import score_nnis
 from .rooting import rooted_on
 from .spr import score_sprs
 
-#: A gain of fewer log units is none. The second holds on resampled columns.
-LEAST_GAIN, _LEAST_RESAMPLED_GAIN = 0.04, 0.4
 _MOST_ITERATIONS = 300  # of an exact fit
-# An SPR is refitted if its rough score loses fewer log units than this. A move that loses more is
-# not looked at again on resampled columns.
-_NEAR = 8.0
-# A local refit holds the rest of the fit, which can cost an NNI up to about so many log units.
-_HELD_BACK = 2.0
-_SINGLE_TRIES = 3  # the best moves that are tried one by one, when they fail together
 _KEY_RANGE = 2**61  # keeps a key within a machine's integer
 
 
@@ -72,7 +65,7 @@ class LocalSearch:
     workers: Workers
     root_taxon: str | None = None  # if given, a model that drifts is rooted on this taxon's edge
     constraint: Constraint = field(default_factory=Constraint)
-    least_gain: float = LEAST_GAIN
+    least_gain: float = tuning.LEAST_GAIN
     #: By their keys, what some moves gained when they were last scored. They are not scored again.
     scored: dict[int, float] = field(default_factory=dict)
 
@@ -109,10 +102,10 @@ class LocalSearch:
         if not len(nodes):
             return []
         if by_spr:
-            moves = score_sprs(self.around(fit), nodes, least=-_NEAR, wanted=0)
+            moves = score_sprs(self.around(fit), nodes, least=-tuning.NEAR_LOSS, wanted=0)
         else:
             moves = score_nnis(self.around(fit), nodes, wanted=0)
-        gains, gaining = dict.fromkeys(nodes.tolist(), -_NEAR), []
+        gains, gaining = dict.fromkeys(nodes.tolist(), -tuning.NEAR_LOSS), []
         for move in moves:
             if move.gain > self.least_gain:
                 if not self.admits(tree, [move]):
@@ -128,7 +121,7 @@ class LocalSearch:
         together = compatible(moves)
         sizes = sorted({len(together), (len(together) + 2) // 3} - {0, 1}, reverse=True)
         for batch in [together[:size] for size in sizes] + [
-            [move] for move in moves[:_SINGLE_TRIES]
+            [move] for move in moves[: tuning.SINGLE_TRIES]
         ]:
             least = fit.value + self.least_gain
             if len(batch) > 1:  # they must do about as well as the best alone would
@@ -155,9 +148,9 @@ class LocalSearch:
     def by_exact_nni(self, fit: Fit) -> Fit:
         """The best of the fit and the exact fits of NNIs that narrowly lose by a local refit."""
         tree, best = fit.data.tree, fit
-        nodes = np.array(list(nni_keys(tree)), np.int64)
-        for move in list(score_nnis(self.around(fit), nodes, wanted=-_HELD_BACK)):
-            if -_HELD_BACK < move.gain < -self.least_gain and self.admits(tree, [move]):
+        nodes, wanted = np.array(list(nni_keys(tree)), np.int64), -tuning.HELD_BACK_BY_REFIT
+        for move in list(score_nnis(self.around(fit), nodes, wanted=wanted)):
+            if wanted < move.gain < -self.least_gain and self.admits(tree, [move]):
                 least = best.value + self.least_gain
                 if (other := self.fit(*moved(fit, [move]), rival=least)).value > least:
                     best = other
@@ -220,8 +213,8 @@ class LocalSearch:
         resampled = replace(
             self,
             first=replace(self.first, data=self.first.data.resampled(random)),
-            least_gain=_LEAST_RESAMPLED_GAIN,
-            scored={key: gain for key, gain in self.scored.items() if gain <= -_NEAR},
+            least_gain=tuning.LEAST_RESAMPLED_GAIN,
+            scored={key: gain for key, gain in self.scored.items() if gain <= -tuning.NEAR_LOSS},
         )
         found = resampled.by_spr(resampled.by_nni(resampled.fit(fit.data.tree, fit.x)), random)
         if same_tree(found, fit):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Floats, Integers, Singles
 from ..likelihood.partials import (
     DOWNWARD,
@@ -25,9 +26,6 @@ from .local_refit import refit
 from .moves import Move
 from .neighbourhood import SPARE_SLOTS, Neighbourhood, Window
 from .spr_scan import HALF, JOINED, SCAN_SLOTS, Scratch, scan
-
-#: A subtree's path ends where it has lost so many log units, and is still losing.
-CUTOFF = 20.0
 
 
 class _Path(NamedTuple):
@@ -181,7 +179,7 @@ def score_sprs(
     *,
     least: float,
     wanted: float,
-    cutoff: float = CUTOFF,
+    cutoff: float = tuning.SPR_CUTOFF,
 ) -> Iterator[Move]:
     """Score the best SPR of each of `subtrees` (no child of the root) if it gains about `least`.
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Floats, Integers, Singles, Table, record
 from ..likelihood.partials import (
     DOWNWARD,
@@ -31,11 +32,8 @@ from ..machine.llvm_vectors import unchecked
 #: The matrices of a scan come in three runs, with one for each node: its edge's, that of half of
 #: its edge, and that of its edge joined to its parent's.
 WHOLE, HALF, JOINED = range(3)
-#: The most edges that a subtree travels.
-RADIUS = 12
 #: The spare slots that a scan needs: one for the subtree's message, and one for each distance.
-SCAN_SLOTS = RADIUS + 2
-_ALWAYS_VISITED = 2  # edges this near are scored whatever is lost on the way
+SCAN_SLOTS = tuning.SPR_RADIUS + 2
 
 # An edge that waits for its visit. The walk comes to it from the `last` edge, which is its child's,
 # its sibling's or its parent's. It brings the partial in `slot`, over the `matrix` of that edge.
@@ -52,7 +50,8 @@ class Scratch(NamedTuple):
     @classmethod
     def new(cls, first_slot: int, n_patterns: int) -> "Scratch":
         """Buffers for a window of so many patterns."""
-        return cls(first_slot, np.empty(n_patterns, np.float32), np.empty(2 * RADIUS + 4, _VISIT))
+        waiting = np.empty(2 * tuning.SPR_RADIUS + 4, _VISIT)
+        return cls(first_slot, np.empty(n_patterns, np.float32), waiting)
 
 
 class _Place(NamedTuple):
@@ -166,7 +165,8 @@ def scan(
             half = HALF * n_nodes + node
             gain = _gain(store, matrices, _Place(above, half, below, half, False), weights, scratch)
             gains[node] = gain
-            is_hopeful = distance < _ALWAYS_VISITED or gain > -cutoff or gain > gains[last]
-            if distance < RADIUS and is_hopeful:
+            is_near = distance < tuning.SPR_ALWAYS_VISITED
+            is_hopeful = is_near or gain > -cutoff or gain > gains[last]
+            if distance < tuning.SPR_RADIUS and is_hopeful:
                 onward = rises, distance + 1, node, behind, node
                 n_waiting = _add_visits(tree, waiting, n_waiting, onward)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Floats
 from ..fitting.fit import Fit
 from ..fitting.records import fit_from, record_of
@@ -18,18 +19,8 @@ from .neighbourhood import Workspace
 from .rooting import midpoint, rooted_like, rooted_on
 
 _STREAM = 2**35  # keeps a search's random numbers apart from all others
-#: The most rounds of the ratchet, for each of `starts`.
-ROUNDS_PER_START = 6
-# The ratchet's patience, in idle rounds for each of `starts`: the least, what each squared log unit
-# of ruggedness adds, and the most.
-_LEAST_PATIENCE, _PATIENCE_PER_RUGGEDNESS, _MOST_PATIENCE = 0.35, 0.3, 4.0
-_WORTHWHILE = 0.3  # log units: a smaller gain earns no further rounds
 # Rounds run side by side only where each one's partials take less memory than this.
 _SMALL_WORKSPACE_BYTES = 2**27
-# Every edge is tried as the root if there are at most the first, and otherwise the second longest.
-_EVERY_ROOT, _FAR_ROOTS = 24, 8
-_ROOT_MARGIN = 3.0  # log units, by which a root must lead to count as placed
-_FINAL_PASSES = 3
 
 #: A step of the search: from a local search, the best fit and random numbers, to the fits that it
 #: visited. The last of those is the new best.
@@ -75,7 +66,7 @@ def _lead(fit: Fit, other: Fit | _Rooting) -> float:
     """By how much the first fit is better than chance would make it."""
     weights, gaps = fit.data.patterns.weights, fit.pattern_logs - other.pattern_logs
     error = np.sqrt(weights @ (gaps - weights @ gaps / weights.sum()) ** 2)
-    return float(fit.value - other.value - max(2 * error, _ROOT_MARGIN))
+    return float(fit.value - other.value - max(2 * error, tuning.ROOT_MARGIN))
 
 
 def _from_start(tree: Tree, local: LocalSearch, best: Fit, _: np.random.Generator) -> list[Fit]:
@@ -101,12 +92,13 @@ def _rootings(far: bool, local: LocalSearch, best: Fit, _: np.random.Generator) 
 
     def fit_rooted(start: Fit, node: int) -> _Rooting:
         tree = rooted_on(start.data.tree, node)
-        return _Rooting.of(local.carried(start, tree, rival=start.value - 2 * _ROOT_MARGIN))
+        return _Rooting.of(local.carried(start, tree, rival=start.value - 2 * tuning.ROOT_MARGIN))
 
     longest = 1 + np.argsort(-best.lengths.round(6), kind="stable")
     nodes = [midpoint(best.data.tree, best.lengths)]
     if far:
-        nodes += list(longest if len(longest) <= _EVERY_ROOT else longest[:_FAR_ROOTS])
+        is_small = len(longest) <= tuning.EVERY_ROOT_UP_TO
+        nodes += list(longest if is_small else longest[: tuning.FAR_ROOTS])
     leader = _Rooting.of(best)
     tried = {best.data.tree.splits[0]: leader}  # by the split of the root's edge
     while True:
@@ -214,7 +206,8 @@ class TreeSearch:
         more rugged the surface is, and the likelier it is to hide a better tree.
         """
         ruggedness = float(np.mean(losses)) if losses else 0.0
-        per_start = min(_LEAST_PATIENCE + _PATIENCE_PER_RUGGEDNESS * ruggedness**2, _MOST_PATIENCE)
+        per_start = tuning.LEAST_PATIENCE + tuning.PATIENCE_PER_RUGGEDNESS * ruggedness**2
+        per_start = min(per_start, tuning.MOST_PATIENCE)
         return round(self.effort.starts * per_start - 1e-9)  # a half rounds down
 
     def ratchet(self, tick: Callable[[], None]) -> None:
@@ -233,7 +226,8 @@ class TreeSearch:
             ]
         losses, ahead = list[float](), list[_Outcome]()
         marked, idle = self.best, 0  # the last worthwhile gain, and the rounds since then
-        while len(losses) < ROUNDS_PER_START * self.effort.starts and idle < self._patience(losses):
+        most_rounds = tuning.ROUNDS_PER_START * self.effort.starts
+        while len(losses) < most_rounds and idle < self._patience(losses):
             if not ahead:
                 wanted = workspaces[: max(int(self._patience(losses)) - idle, 1)]
                 rounds = enumerate(wanted, self._n_steps + 1)
@@ -247,7 +241,8 @@ class TreeSearch:
             found = outcome.fits[0]
             losses.append(0.0 if same_tree(found, before) else abs(before.value - found.value))
             idle += 1
-            if self.best.value > marked.value + _WORTHWHILE and not same_tree(self.best, marked):
+            is_worthwhile = self.best.value > marked.value + tuning.WORTHWHILE_GAIN
+            if is_worthwhile and not same_tree(self.best, marked):
                 idle, marked = 0, self.best
             tick()
 
@@ -259,7 +254,7 @@ class TreeSearch:
 
     def settle(self) -> None:
         """Score every move afresh, since far changes have shifted the lengths."""
-        for number in range(_FINAL_PASSES):
+        for number in range(tuning.FINAL_PASSES):
             self.local.scored = {}
             before = self.best
             self.place_root(far=number == 0)
