@@ -39,7 +39,12 @@
             </section>
             <section name="topology" title="Which tree?" help="Without a tree there is always a search. To root the tree, give an outgroup in the next section.">
                 <param name="search" type="boolean" checked="false" label="Search for a better tree" help="Your tree is then one of the starting trees."/>
-                <param name="support" type="integer" optional="true" min="0" max="100000" label="Replicates for branch support" help="For a search. Leave empty for 1000, or give 0 for none."/>
+                <param name="support" type="integer" optional="true" min="0" max="100000" label="Replicates for branch support" help="For a search. Leave empty for 1000, or 100 with the bootstrap. Give 0 for none."/>
+                <param name="support_method" type="select" label="Kind of support">
+                    <option value="local" selected="true">Local: a quick test of each branch against the nearby trees</option>
+                    <option value="bootstrap">Bootstrap: search each replicate, and keep their trees</option>
+                </param>
+                <param name="artefact_test" type="integer" value="0" min="0" max="100000" label="Simulations for the artefact test" help="If the usual model finds another tree, does it do so on data simulated from this fit too? 0 for no test; 100 is a fair number."/>
                 <expand macro="constraint_file"/>
             </section>
             <section name="study" title="Many loci" help="For a collection of loci, or an alignment with charsets or a partition file.">

@@ -44,7 +44,7 @@ def execute(
     """Fit what `spec` describes, and write the result if it names an output.
 
     `say` tells the user what is no part of the result, such as that the job resumed. `run_tasks`
-    runs the searches for gene trees.
+    runs the searches of loci and of replicates.
     """
     started = time.perf_counter()
     check_outputs({"nc": spec["output"]}, spec.input_paths)
@@ -63,6 +63,7 @@ def execute(
             progress=progress,
             warnings=[],
             journal=checkpoint,
+            run_tasks=run_tasks,
         )
         with closing(checkpoint):
             # Gene trees come first, so that a cluster that cannot be reached is known at once.

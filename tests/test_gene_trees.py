@@ -22,7 +22,7 @@ import empar_cfg as empar
 from empar_cfg.core.tree import build_tree
 from empar_cfg.dataset.gene_trees import unrooted_newick
 from empar_cfg.newick import parse_newick
-from empar_cfg.stats.concordance import gene_concordance, taxa_below
+from empar_cfg.stats.concordance import gene_factors, taxa_below
 from empar_cfg.steps import checkpoint, gene_trees
 from empar_cfg.views.gene_trees import gene_trees_text
 
@@ -180,7 +180,7 @@ def test_the_trees_are_the_same_on_dask_with_a_worker_killed(study, tmp_path, mo
     with LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster:
         found = empar.search(LOCI, **STUDY, scheduler=cluster.scheduler_address)
     assert mark.exists() and found.equals(study)
-    with pytest.raises(empar.InputError, match="for the gene trees only"):
+    with pytest.raises(empar.InputError, match="a scheduler has work only"):
         empar.search(LOCI, scheduler="tcp://127.0.0.1:1")
 
 
@@ -227,7 +227,7 @@ def test_concordance_is_iqtrees(rooted, tmp_path):
     if rooted:
         tree.reroot_at_edge(tree.internal_edges(exclude_seed_edge=True)[2])
     ours = clades(bare(tree))[0]
-    found = by_split(ours, gene_concordance(ours, [clades(gene)[0] for gene in genes]))
+    found = by_split(ours, gene_factors(ours, [clades(gene)[0] for gene in genes]).concordance)
     assert len(expected) == 9 and len(found) == 9 + rooted
     assert all(value == pytest.approx(expected[side], abs=0.051) for side, value in found)
 

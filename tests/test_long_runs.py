@@ -9,11 +9,12 @@ import simulator as sim
 
 import empar_cfg as empar
 from empar_cfg import pipeline
+from empar_cfg.core.journal import NOT_KEPT
 from empar_cfg.core.machine.threads import Workers
 from empar_cfg.inputs.gather import gather
 from empar_cfg.spec.resolved import load_spec
 from empar_cfg.steps import checkpoint
-from empar_cfg.steps.checkpoint import NOT_KEPT, Checkpoint
+from empar_cfg.steps.checkpoint import Checkpoint
 
 
 @pytest.fixture(autouse=True)

@@ -64,6 +64,8 @@ def _default_output(spec: "Spec") -> Path:
     for key in ("class_composition", "linked", "search", "gene_trees"):
         if spec[key] != defaults[key]:
             parts.append(key if spec[key] else f"no_{key}")
+    if spec["support_method"] != defaults["support_method"]:
+        parts.append(spec["support_method"])
     if spec["resample"] != defaults["resample"]:
         parts.append(f"resample_{spec['resample']}")
     for key in ("groups", "partitions", "constraint"):

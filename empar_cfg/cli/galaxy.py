@@ -36,7 +36,7 @@ _FIT_OUTPUTS = {
     "names": "names.tsv",
 }
 #: The replicates for branch support in a search, where the form leaves them empty.
-_SUPPORT = 1000
+_SUPPORT, _BOOTSTRAP_SUPPORT = 1000, 100
 _AFTER_SYMMETRY = """\
 Next, run the Empar tool on this alignment, which uses all the sequences at once.
 It chooses a model and gives the GC content of each ancestor. Without a tree, it searches for one.
@@ -124,7 +124,8 @@ def _from_fields(form: dict[str, Any]) -> Draft:
     """The spec that the form means. With no tree, it is a search with support."""
     values = {"model": "auto"} | _form_values(form)
     if "tree" not in values or values.get("search"):
-        values = {"support": _SUPPORT} | values | {"search": True}
+        replicates = _BOOTSTRAP_SUPPORT if values.get("support_method") == "bootstrap" else _SUPPORT
+        values = {"support": replicates} | values | {"search": True}
     return Draft(values)
 
 

@@ -21,11 +21,11 @@ quiet = click.option(
 scheduler = click.option(
     "--scheduler",
     metavar="ADDRESS|FILE",
-    help="Search for the gene trees on this Dask scheduler, and not on the threads.",
+    help="Search loci and replicates on this Dask scheduler, and not on the threads.",
 )
 
 _EVERYDAY = (
-    *("output", "outgroup", "support", "partitions", "lineages"),
+    *("output", "outgroup", "support", "support_method", "partitions", "lineages"),
     *("resample", "gene_trees", "threads", "quiet", "help"),
 )
 

@@ -24,6 +24,8 @@ LABELS = {
     "constraint": "Constraint",
     "search": "Search for a better tree",
     "support": "Replicates for branch support",
+    "support_method": "Kind of support",
+    "artefact_test": "Simulations for the artefact test",
     "starts": "Starting points",
     "tolerance": "Tolerance",
     "max_iterations": "Most iterations for one start",

@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from typing import Any, Protocol
 
+#: What `recall` gives for a step that is not there. A record itself may be None.
+NOT_KEPT = object()
+
 
 class Journal(Protocol):
     """A step's record is plain data: what JSON holds, with NumPy arrays of numbers anywhere in it.
@@ -14,6 +17,12 @@ class Journal(Protocol):
     def step(self, name: str, make: Callable[[], Any]) -> Any:
         """The record that an earlier run of this job kept under `name`, or else `make()`, kept."""
 
+    def recall(self, name: str) -> Any:
+        """The record that an earlier run kept under `name`, or else NOT_KEPT."""
+
+    def keep(self, name: str, record: Any) -> None:
+        """Keep the record of a step that was done elsewhere, such as on a cluster."""
+
 
 class NoJournal:
     """The journal of a job that keeps nothing."""
@@ -21,3 +30,10 @@ class NoJournal:
     def step(self, name: str, make: Callable[[], Any]) -> Any:
         """Do the step, and keep nothing."""
         return make()
+
+    def recall(self, name: str) -> Any:
+        """There is no earlier run."""
+        return NOT_KEPT
+
+    def keep(self, name: str, record: Any) -> None:
+        """Keep nothing."""

@@ -48,6 +48,8 @@ GROUPS = {
         ("rate_class(rate_class)", "int32", "gamma rate class, from 1"),
         ("partition(partition)", "str", "partition of the columns"),
         ("locus(locus)", "str", "locus: a file of the folder, or a charset"),
+        ("replicate(replicate)", "int32", "replicate of the tree's bootstrap, from 1"),
+        ("usual_split(usual_split)", "int32", "split that only the usual model's tree has, from 1"),
         ("candidate(candidate)", "str", "model that `auto` tried"),
         ("symbol(symbol)", "str", "symbol read as an unknown base"),
     ),
@@ -180,6 +182,17 @@ GROUPS = {
         ("in_gtr_tree(edge)", "int8", "0 if the usual model's tree lacks the edge's split"),
         ("split_decided(edge)", "int8", "0 if the pattern of missing data leaves the split open"),
     ),
+    "With `support` or `gene_trees`": _declare(
+        ("site_concordance(edge)", "float64", "sCF: % of decisive sites that favour the split"),
+    ),
+    "With `support_method: bootstrap`": _declare(
+        ("bootstrap_tree(replicate)", "str", "the replicate's unrooted tree, as Newick"),
+    ),
+    "With `artefact_test`": _declare(
+        ("artefact_share", "float64", "largest `usual_split_share`; NaN with no such split"),
+        ("usual_split_taxa(usual_split, taxon)", "int8", "1 for the taxa on its smaller side"),
+        ("usual_split_share(usual_split)", "float64", "share of simulations in which it recurs"),
+    ),
     "With `constraint`": _declare(
         ("split_forced(edge)", "int8", "1 if the constraint forces the split; it has no support"),
     ),
@@ -192,6 +205,9 @@ GROUPS = {
         ("gene_tree(locus)", "str", "the locus's own tree, as Newick with support; empty if none"),
         ("gene_tree_note(locus)", "str", "why the locus has no tree, or what was left out of it"),
         ("gene_concordance(edge)", "float64", "gCF: % of decisive gene trees with the split"),
+        ("gene_discordance_1(edge)", "float64", "gDF1: % with one of its two rival splits"),
+        ("gene_discordance_2(edge)", "float64", "gDF2: % with the other"),
+        ("gene_decisive(edge)", "float64", "gN: the number of decisive gene trees"),
     ),
     "With `constant_sites`": _declare(
         ("constant_sites(state)", "int64", "constant columns that the alignment leaves out"),

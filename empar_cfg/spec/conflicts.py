@@ -78,6 +78,12 @@ def _of_the_analysis(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "constant_sites", f"cannot go with {partitions}: the counts belong to no partition"
     if values["support"] and not values["search"]:
         yield "support", "comes from a tree search; set `search: true`"
+    if values["support_method"] == "bootstrap" and not values["support"]:
+        yield "support_method", "as bootstrap needs a number of replicates; set `support: 100`"
+    if values["artefact_test"] and not values["search"]:
+        yield "artefact_test", "tests the tree of a search; set `search: true`"
+    if values["artefact_test"] and values["constant_sites"]:
+        yield "artefact_test", "simulates whole alignments, so cannot go with `constant_sites`"
     if values["constraint"] and not values["search"]:
         yield "constraint", "applies to a tree search; set `search: true`"
     if values["search"] and _edges(values).takes_groups:
@@ -111,6 +117,8 @@ def _of_one_value(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "bootstrap", "needs at least 20 replicates for a 95% interval; try 200"
     if 0 < values["support"] < 100:
         yield "support", "is a number of replicates, and needs at least 100; try 1000"
+    if 0 < values["artefact_test"] < 20:
+        yield "artefact_test", "is a number of simulations, and needs at least 20; try 100"
     if values["cross_validation"] == 1:
         yield "cross_validation", "needs at least 2 folds, or 0 for none; try 5"
     for key, value in values.items():

@@ -16,7 +16,7 @@ from .schemes import choose_scheme, codon_advice
 def analyse(job: Job, started: float) -> xr.Dataset:
     """The result of a job that `started` at this `time.perf_counter()`, but for its warnings."""
     if job.spec["search"]:
-        from . import searching, splits  # slow to import
+        from . import artefacts, searching, splits  # slow to import
 
         found = searching.find_tree(job)
         chosen, usual = found.chosen, splits.under_usual_model(found)
@@ -35,6 +35,8 @@ def analyse(job: Job, started: float) -> xr.Dataset:
     values |= codon_advice(chosen)
     if job.spec["search"]:
         values |= splits.split_values(found, fit.data.tree, usual, values)
+        values |= artefacts.artefact_values(job, fit, usual)
+    values |= measuring.concordant_sites(job, fit)
     values |= measuring.regimes(job, chosen.ladder, fit, errors)
     values |= measuring.partitions(job, fit, errors)
     values |= measuring.resampled(job, fit, errors)

@@ -24,6 +24,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import xarray as xr
 
+from ..core.journal import NOT_KEPT
 from ..files import MEGABYTE, display_name, reason
 from ..inputs.gather import Inputs
 from ..spec.resolved import Spec
@@ -31,8 +32,6 @@ from ..version import __version__
 
 #: A job that has run for fewer seconds is not worth a file.
 WORTH_KEEPING = 0.5
-#: What `recall` gives for a step that is not there. A record itself may be None.
-NOT_KEPT = object()
 _DIGEST_CHARACTERS = 24
 _KEY_BYTES = 2 * (_DIGEST_CHARACTERS + 1)  # JOB and STEP, each with its space
 _ARRAY = "__array__"

@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..core.alphabet import DNA
 from ..core.arrays import Codes, Integers
-from ..core.journal import NoJournal
+from ..core.journal import NOT_KEPT, NoJournal
 from ..core.machine.threads import working
 from ..dataset.gene_trees import unrooted_newick
 from ..errors import InputError, counted, listed
@@ -18,15 +18,17 @@ from ..inputs.omissions import outgroup_among
 from ..inputs.records import Alignment
 from ..progress import Progress, silent
 from ..spec.resolved import Spec, load_spec
+from ..stats.concordance import informative_columns
 from .analysis import analyse
-from .checkpoint import NOT_KEPT, Checkpoint
+from .checkpoint import Checkpoint
 from .job import Job
 from .tasks import Pair, TaskRunner, failure_in_words
 
 #: Three taxa have only one unrooted tree.
 _FEWEST_TAXA = 4
 #: The study's settings that a locus's search takes over. A constraint is not among them: a gene
-#: tree that had to have a split would be no evidence for it.
+#: tree that had to have a split would be no evidence for it. Nor is `support_method`: a bootstrap
+#: of every locus would take many times as long as the study.
 _INHERITED_KEYS = (
     *("model", "rates", "rate_classes", "lineages", "pooling", "class_composition", "shift_level"),
     *("support", "starts", "tolerance", "max_iterations", "seed"),
@@ -70,8 +72,7 @@ def _too_small(codes: Codes) -> str:
     """Why these (taxa, sites) can have no tree, or ""."""
     if len(codes) < _FEWEST_TAXA:
         return f"it has {counted(len(codes), 'taxon', 'taxa')}, and a tree needs {_FEWEST_TAXA}"
-    shared_bases = [np.count_nonzero(codes == base, axis=0) > 1 for base in (1, 2, 4, 8)]
-    if np.sum(shared_bases, axis=0).max() < 2:
+    if not informative_columns(codes, DNA).any():
         return "none of its columns is parsimony-informative"
     return ""
 

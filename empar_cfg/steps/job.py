@@ -12,6 +12,7 @@ from ..core.tree import Tree
 from ..inputs.gather import Inputs
 from ..progress import Progress
 from ..spec.resolved import Spec
+from .tasks import TaskRunner, in_this_process
 
 
 def effort_of(spec: Spec) -> Effort:
@@ -30,6 +31,7 @@ class Job:
     warnings: list[str]  # steps add to them
     journal: Journal
     scheme: str = ""  # what `partitions: auto` chose, once it has
+    run_tasks: TaskRunner = in_this_process  # for the searches of replicates
 
     @property
     def constant_sites(self) -> Floats | None:

@@ -4,12 +4,11 @@ import numpy as np
 import xarray as xr
 
 from ..core.arrays import Codes
-from ..core.tree import build_tree
 from ..dataset.assembly import Values, declared
 from ..dataset.process import tree_of
+from ..dataset.trees import stored_tree
 from ..inputs.gather import Inputs
-from ..newick import read_stored_newick
-from ..stats.concordance import gene_concordance
+from ..stats.concordance import gene_factors
 from .gene_trees import GeneTree
 
 _A_AND_T, _C_AND_G = (1, 8), (2, 4)
@@ -20,11 +19,16 @@ def _counts(codes: Codes, bases: tuple[int, int]) -> np.ndarray:
     return np.asarray(np.count_nonzero((codes == bases[0]) | (codes == bases[1]), axis=1))
 
 
-def _concordance(dataset: xr.Dataset, gene_trees: list[GeneTree]) -> np.ndarray:
-    """The `gene_concordance` of the result's tree with these gene trees."""
-    written = [read_stored_newick(each.newick) for each in gene_trees if each.newick]
-    genes = [build_tree(tree.children, tree.labels)[0] for tree in written]
-    return gene_concordance(tree_of(dataset), genes)
+def _concordance(dataset: xr.Dataset, gene_trees: list[GeneTree]) -> Values:
+    """The concordance and discordance of the result's tree with these gene trees."""
+    genes = [stored_tree(each.newick) for each in gene_trees if each.newick]
+    factors = gene_factors(tree_of(dataset), genes)
+    return {
+        "gene_concordance": factors.concordance,
+        "gene_discordance_1": factors.discordance_1,
+        "gene_discordance_2": factors.discordance_2,
+        "gene_decisive": factors.decisive,
+    }
 
 
 def with_loci(dataset: xr.Dataset, inputs: Inputs, gene_trees: list[GeneTree] | None) -> xr.Dataset:
@@ -46,6 +50,6 @@ def with_loci(dataset: xr.Dataset, inputs: Inputs, gene_trees: list[GeneTree] | 
     if gene_trees is not None:
         values["gene_tree"] = [each.newick for each in gene_trees]
         values["gene_tree_note"] = [each.note for each in gene_trees]
-        values["gene_concordance"] = _concordance(dataset, gene_trees)
+        values |= _concordance(dataset, gene_trees)
     dataset = dataset.assign_coords(locus=declared("locus", loci.names))
     return dataset.assign({name: declared(name, value) for name, value in values.items()})

@@ -20,6 +20,7 @@ from ..inputs.partitions import unused_name
 from ..stats.adequacy import adequacy
 from ..stats.bootstrap import bootstrap
 from ..stats.choice import choose
+from ..stats.concordance import site_concordance
 from ..stats.contest import Contest
 from ..stats.errors import Errors, gc_bias_columns, standard_errors
 from ..stats.held_out import SCORING, Folds, fold_shares
@@ -146,6 +147,15 @@ def simulated(job: Job, fit: Fit) -> Values:
         lambda: adequacy(fit, n_sites, replicates, job.spec["seed"], job.workers, tick),
     )
     return dict(zip(("adequacy_p_value", "taxon_adequacy_p_value"), found, strict=True))
+
+
+def concordant_sites(job: Job, fit: Fit) -> Values:
+    """The site concordance factors, which go with support and with gene concordance."""
+    if not (job.spec["support"] or job.spec["gene_trees"]):
+        return {}
+    tree, alphabet = fit.data.tree, fit.data.patterns.alphabet
+    factors = site_concordance(tree, job.codes_for(tree), alphabet, job.spec["seed"])
+    return {"site_concordance": factors}
 
 
 def ancestors(job: Job, fit: Fit) -> Values:

@@ -2,27 +2,37 @@
 
 import numpy as np
 
+from ..core.arrays import Integers
 from ..core.fitting.fit import Fit
 from ..core.models.model import Model
 from ..core.search.support import open_splits, support
 from ..core.search.tree_search import TreeSearch
 from ..core.tree import Tree
 from ..dataset.assembly import Values
-from ..newick import newick_name, newick_text
+from ..dataset.trees import stored_text
+from ..stats.replicate_data import Resampling
+from ..stats.replicate_search import Template
 from .job import Job
+from .replicates import Replicates, replicate_trees, split_counts
 from .search_setup import constraint_of, new_search, search_from
 from .searching import Found
 
 
-def _support_of(job: Job, search: TreeSearch) -> tuple[dict[int, float], set[int]]:
-    """The support for the best tree's splits, and those that missing data leave open."""
-    splits, replicates = search.best.data.tree.splits, job.spec["support"]
-    loci = job.inputs.loci.of_column if job.inputs.loci and job.inputs.resample == "loci" else None
+def _loci_to_draw(job: Job) -> Integers | None:
+    """Each column's locus, if the replicates for support draw loci."""
+    return job.inputs.loci.of_column if job.inputs.loci and job.inputs.resample == "loci" else None
+
+
+def _local_support(job: Job, search: TreeSearch) -> tuple[dict[int, float], set[int]]:
+    """The local support for the best tree's splits, NaN unless that is asked for, and the splits
+    that missing data leave open.
+    """
+    splits = search.best.data.tree.splits
+    replicates = job.spec["support"] if job.spec["support_method"] == "local" else 0
 
     def measure() -> dict[str, np.ndarray]:
         undecided = open_splits(search)
-        found = support(search, replicates, loci) if replicates else {}
-        found |= dict.fromkeys(undecided, 0.0)
+        found = support(search, replicates, _loci_to_draw(job)) if replicates else {}
         return {
             "support": np.array([found.get(split, np.nan) for split in splits]),
             "is_open": np.array([split in undecided for split in splits]),
@@ -34,6 +44,23 @@ def _support_of(job: Job, search: TreeSearch) -> tuple[dict[int, float], set[int
     tick()
     undecided = {split for split, is_open in zip(splits, record["is_open"], strict=True) if is_open}
     return dict(zip(splits, record["support"], strict=True)), undecided
+
+
+def template_of(job: Job, best: Fit) -> Template:
+    """What the searches of replicates take over from the job's search that ended at `best`."""
+    root_taxon = job.inputs.outgroup[0] if job.inputs.outgroup else None
+    return Template(best, root_taxon, constraint_of(job))
+
+
+def _bootstrap(job: Job, best: Fit) -> tuple[dict[int, float], list[str]]:
+    """Felsenstein's (1985) bootstrap: the support for the best tree's splits, and the trees."""
+    replicates = Replicates(
+        template_of(job, best), Resampling(_loci_to_draw(job)), job.spec["seed"]
+    )
+    trees = replicate_trees(job, replicates, job.spec["support"], "Bootstrap of the tree")
+    counts, tree = split_counts(trees), best.data.tree
+    supports = {split: 100 * counts[split] / len(trees) for split in tree.splits}
+    return supports | {tree.splits[leaf - 1]: np.nan for leaf in tree.leaves}, trees
 
 
 def under_usual_model(found: Found) -> Fit | None:
@@ -61,10 +88,14 @@ def under_usual_model(found: Found) -> Fit | None:
 def split_values(found: Found, tree: Tree, usual: Fit | None, known: Values) -> Values:
     """The variables of a search, for the edges of the reported `tree`. `known` has its fit's."""
     job, splits = found.chosen.job, tree.splits
-    supports, undecided = _support_of(job, found.search)
+    supports, undecided = _local_support(job, found.search)
     is_forced = np.array(constraint_of(job).forces(tree))
     values: Values = {"split_decided": [split not in undecided for split in splits]}
+    if job.spec["support_method"] == "bootstrap":
+        supports, trees = _bootstrap(job, found.search.best)
+        values |= {"replicate": np.arange(1, len(trees) + 1), "bootstrap_tree": trees}
     if job.spec["support"]:
+        supports |= dict.fromkeys(undecided, 0.0)
         values["support"] = np.where(is_forced, np.nan, [supports[split] for split in splits])
     if job.inputs.constraint:
         values["split_forced"] = is_forced
@@ -79,11 +110,4 @@ def split_values(found: Found, tree: Tree, usual: Fit | None, known: Values) -> 
 
 def usual_newick(usual: Fit) -> str:
     """The usual model's tree, in substitutions per site. Its root means nothing."""
-    tree = usual.data.tree
-    names = [name if not tree.children[node] else "" for node, name in enumerate(tree.names)]
-    return newick_text(
-        edges=map(str, range(1, tree.n_nodes)),
-        parents=map(str, tree.parent[1:]),
-        lengths=usual.substitutions,
-        labels={str(node): name and newick_name(name) for node, name in enumerate(names)},
-    )
+    return stored_text(usual.data.tree, usual.substitutions)

@@ -2,17 +2,26 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
-from typing import Any
+from typing import Any, Protocol
 
 from ..errors import InputError
 
 #: A task is a key and the function's argument. An outcome is the key and the result or exception.
 Pair = tuple[Any, Any]
-#: Applies a function to tasks, wherever they run, and yields the outcomes as they finish.
-TaskRunner = Callable[[Callable[[Any], Any], Iterable[Pair]], Iterator[Pair]]
 
 
-def in_this_process(function: Callable[[Any], Any], tasks: Iterable[Pair]) -> Iterator[Pair]:
+class TaskRunner(Protocol):
+    """Applies a function to tasks, wherever they run, and yields the outcomes as they finish."""
+
+    def __call__(
+        self, function: Callable[[Any], Any], tasks: Iterable[Pair], *, bytes_each: float = 0
+    ) -> Iterator[Pair]:
+        """If a task takes `bytes_each` of memory, only as many run here at once as fit."""
+
+
+def in_this_process(
+    function: Callable[[Any], Any], tasks: Iterable[Pair], *, bytes_each: float = 0
+) -> Iterator[Pair]:
     """The `TaskRunner` that takes them one by one."""
     for key, argument in tasks:
         try:

@@ -71,6 +71,10 @@ _LATER_EDGE_COLUMNS = [
     "split_decided",
     "split_forced",
     "gene_concordance",
+    "gene_discordance_1",
+    "gene_discordance_2",
+    "gene_decisive",
+    "site_concordance",
 ]
 _PARAMETER_COLUMNS = [
     "estimate",

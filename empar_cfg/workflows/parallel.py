@@ -13,6 +13,7 @@ from functools import partial
 from itertools import chain, islice
 from typing import Any
 
+from ..core.machine.budget import memory_limit
 from ..core.machine.threads import available_cores
 from ..errors import InputError, quoted, warn
 from ..files import MEGABYTE, read_file
@@ -20,6 +21,7 @@ from ..steps.tasks import Pair, in_this_process, worker_died
 from ..version import __version__
 
 _PATIENCE_SECONDS = 2
+_PROCESS_BYTES = 250e6  # Python, the libraries and the compiled kernels
 _TASKS_PER_WORKER = 3  # out at a time: enough to keep a worker busy, and few to bound the memory
 
 #: What a Dask worker runs for each task, as workers may join at any time. It travels as text:
@@ -206,15 +208,27 @@ def _on_cluster(
             yield key, reply if isinstance(reply, BaseException) else _result_of(reply)
 
 
+def check_scheduler(scheduler: Any) -> None:
+    """Refuse a scheduler that does not answer."""
+    list(_on_cluster(function=None, tasks=iter([]), scheduler=scheduler, say=warn))
+
+
 def outcomes(
     function: Callable[[Any], Any],
     tasks: Iterable[Pair],
     jobs: int | None,
     scheduler: Any = None,
     say: Callable[[str], None] = warn,
+    *,
+    bytes_each: float = 0,
 ) -> Iterator[Pair]:
-    """Each task's outcome, in the order that they finish. `say` tells the user of a delay."""
+    """Each task's outcome, in the order that they finish. `say` tells the user of a delay.
+
+    If a task takes `bytes_each` of memory, fewer than `jobs` may run at once.
+    """
     jobs = jobs or available_cores()
+    if bytes_each:  # this process takes about as much as one of them
+        jobs = min(jobs, int(memory_limit().n_bytes // (_PROCESS_BYTES + bytes_each)) - 1)
     if scheduler is not None:
         yield from _on_cluster(function, iter(tasks), scheduler, say)
     elif jobs > 1:

@@ -15,7 +15,7 @@ from ..progress import Progress, silent
 from ..spec.keywords import with_keywords
 from ..spec.resolved import Spec, SpecSource, load_spec
 from ..spec.schema import fit_options, search_options
-from .parallel import outcomes
+from .parallel import check_scheduler, outcomes
 
 
 def check_count(name: str, value: Any) -> None:
@@ -32,10 +32,16 @@ def run_spec(
     progress: Progress = silent,
     say: Callable[[str], None] = warn,
 ) -> xr.Dataset:
-    """Run the pipeline, with any gene trees on `scheduler` or in a process for each thread."""
+    """Run the pipeline, with further searches on `scheduler` or in a process for each thread."""
     check_count("threads", threads)
+    has_replicates = spec["support_method"] == "bootstrap" or spec["artefact_test"]
+    if scheduler is not None and not (spec["gene_trees"] or has_replicates):
+        raise InputError(
+            "a scheduler has work only with `gene_trees: true`, `support_method: bootstrap` or "
+            "`artefact_test`"
+        )
     if scheduler is not None and not spec["gene_trees"]:
-        raise InputError("a scheduler searches for the gene trees only; set `gene_trees: true`")
+        check_scheduler(scheduler)  # now, and not when the search has ended
     run_tasks = partial(outcomes, jobs=threads, scheduler=scheduler, say=say)
     return pipeline.execute(spec, threads, progress, say, run_tasks)
 
@@ -56,8 +62,9 @@ def run(spec: SpecSource, *, threads: int | None = None, scheduler: Any = None) 
     """Fit a spec, given as the path of a YAML or JSON file or as a mapping.
 
     A file is written only if the spec has `output`. `threads` defaults to all available cores,
-    and never changes the numbers. Gene trees go to `scheduler` if one is given: a
-    dask.distributed scheduler's address or file, or a client. Bad input raises `InputError`.
+    and never changes the numbers. The searches of loci and of replicates go to `scheduler` if one
+    is given: a dask.distributed scheduler's address or file, or a client. Bad input raises
+    `InputError`.
     """
     return _run(spec, threads, scheduler)
 
@@ -125,7 +132,7 @@ def search(
     threads : int, optional
         All available cores by default. It never changes the numbers.
     scheduler : str, path or distributed.Client, optional
-        A Dask scheduler's address or file, or a client, on which the gene trees are searched for.
+        A Dask scheduler's address or file, or a client, on which loci and replicates are searched.
 
     Returns
     -------

@@ -70,7 +70,9 @@ def _nearby(search: TreeSearch) -> Iterator[tuple[_Rival, Callable[[], Tree]]]:
         yield _visited(search, visit), partial(lambda own: own, other)
 
 
-def _by_loci(data: Data, locus_of_column: Integers) -> Callable[[np.random.Generator], Floats]:
+def weights_by_loci(
+    data: Data, locus_of_column: Integers
+) -> Callable[[np.random.Generator], Floats]:
     """A function that draws the patterns' weights: loci, then columns within each (Seo 2008)."""
     by_locus = data.patterns.of_site[np.argsort(locus_of_column, kind="stable")]
     sizes = np.bincount(locus_of_column)
@@ -125,7 +127,11 @@ def support(
             lacking.setdefault(split, []).append(number)
     visit_lacks = {split: np.array([split in each.lacks for each in visits]) for split in lacking}
 
-    draw = data.resampled_weights if locus_of_column is None else _by_loci(data, locus_of_column)
+    draw = (
+        data.resampled_weights
+        if locus_of_column is None
+        else weights_by_loci(data, locus_of_column)
+    )
     random = np.random.default_rng([search.effort.seed, _STREAM])
     wins, n_at_once = dict.fromkeys(lacking, 0), _CELLS // logs.shape[1] + 1
     for done in range(0, replicates if lacking else 0, n_at_once):

@@ -5,6 +5,7 @@ import xarray as xr
 from ...dataset.diagnostics import has_gc
 from ..edges import length_of, shown_edges
 from .ancestors import gc_answer, trend_answer
+from .artefacts import artefact_answer
 from .drift import adequacy_answer, disputed_answer, drift_answer, groups_answer, shifts_answer
 from .model import model_answer, scheme_answer
 from .partitions import departures_answer, partitions_answer
@@ -28,6 +29,7 @@ def answers(dataset: xr.Dataset) -> list[Answer]:
         (whole and fitted, resampling_answer(dataset)),
         (whole and fitted, gene_trees_answer(dataset, table)),
         (whole and fitted, gtr_answer(dataset, table)),
+        (whole and fitted, artefact_answer(dataset)),
         (fitted and has_gc(dataset), drift_answer(dataset, table)),
         (whole, disputed_answer(dataset)),
         (True, gc_answer(dataset)),

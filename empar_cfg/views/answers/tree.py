@@ -75,8 +75,9 @@ def tree_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
     if "support" in dataset and len(tested):
         decided = splits[splits["split"] == "resolved"]
         weak = decided[~(decided["support"] >= FIRM_SUPPORT)].sort_values("support", kind="stable")
+        kind = "Bootstrap support" if "bootstrap_tree" in dataset else "Support"
         sentences.append(
-            f"Support is {FIRM_SUPPORT} or more, out of 100, for {len(decided) - len(weak):,} of "
+            f"{kind} is {FIRM_SUPPORT} or more, out of 100, for {len(decided) - len(weak):,} of "
             f"{counted(len(tested), 'split')}."
         )
     elif has_setting(dataset, "search") and len(tested):
