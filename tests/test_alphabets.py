@@ -156,9 +156,8 @@ def test_a_fit_finds_the_weights_and_the_lineages_that_drift(alphabet):
     assert {TREE.names[node] for node in most_risen} == set(DRIFTING)
 
     letters = simulated(alphabet, 10000)
-    high, low = (
-        np.isin(letters, list(side)).sum(axis=1) for side in vars(alphabet.contrast).values()
-    )
+    high = np.isin(letters, list(alphabet.contrast.high)).sum(axis=1)
+    low = np.isin(letters, list(alphabet.contrast.low)).sum(axis=1)
     assert_allclose(fit.derived[0, derived.GC_CONTENT, TREE.leaves], high / (high + low), atol=0.02)
 
 
