@@ -83,18 +83,6 @@ def _pooled_fit(name, seed):
     return 0, 0, *_timed(empar.fit, *files, **keys)[1:]
 
 
-def _kinds(options):
-    """Each kind of run: its function, and what that is called with."""
-    sets = options.sets or SETS
-    return {
-        "genes": (_gene, genes(first=False)),
-        "simulations": (_simulated, range(options.replicates)),
-        "public sets": (_public, sets),
-        "searches under GTR": (partial(_public, **GTR), sets),
-        "pooled fits": (_pooled_fit, [*sets, "example"]),
-    }
-
-
 def _measured(variant, function, inputs, kept):
     """A row for each input: wrong splits, those at 95, score and time. The file `kept` has them."""
     if not kept.exists():
@@ -111,22 +99,42 @@ def _difference(gaps):
     return f"{gaps.sum():+.0f} ± {gaps.std(ddof=1) * np.sqrt(len(gaps)):.0f}"
 
 
-def switched_off(options):
+def _table(kind, function, inputs, options):
     """The figures are kept in the output folder, so a stopped run goes on."""
     (folder := options.output / "heuristics").mkdir(parents=True, exist_ok=True)
-    _search(genes(first=False)[0], seed=0)  # loads the kernels
-    for kind, (function, inputs) in _kinds(options).items():
-        found = {
-            variant: _measured(variant, function, inputs, folder / f"{kind}, {variant}.json")
-            for variant in VARIANTS
-        }
-        base, rows = found.pop("the default"), []
-        for variant, own in found.items():
-            rows.append([variant, *map(_difference, (own - base).T[:3])])
-            rows[-1].append(f"{np.median(own[:, 3] / base[:, 3]):.2f}")
-        title = f"{len(base)} {kind}: less the default, which has {base[:, 0].sum():.0f} wrong"
-        show(title, ["variant", "wrong splits", "wrong at 95", "score", "time ratio"], rows)
+    _search(EXAMPLES / "drift.fasta", seed=0)  # loads the kernels
+    found = {
+        variant: _measured(variant, function, inputs, folder / f"{kind}, {variant}.json")
+        for variant in VARIANTS
+    }
+    base, rows = found.pop("the default"), []
+    for variant, own in found.items():
+        rows.append([variant, *map(_difference, (own - base).T[:3])])
+        rows[-1].append(f"{np.median(own[:, 3] / base[:, 3]):.2f}")
+    title = f"{len(base)} {kind}: less the default, which has {base[:, 0].sum():.0f} wrong"
+    show(title, ["variant", "wrong splits", "wrong at 95", "score", "time ratio"], rows)
+
+
+def other_genes(options):
+    _table("genes", _gene, genes(first=False), options)
+
+
+def simulations(options):
+    _table("simulations", _simulated, range(options.replicates), options)
+
+
+def public_sets(options):
+    _table("public sets", _public, options.sets or SETS, options)
+
+
+def gtr_searches(options):
+    _table("searches under GTR", partial(_public, **GTR), options.sets or SETS, options)
+
+
+def pooled_fits(options):
+    _table("pooled fits", _pooled_fit, [*(options.sets or SETS), "example"], options)
 
 
 if __name__ == "__main__":
-    run(__doc__, public=[switched_off], replicates=20)
+    public = [other_genes, public_sets, gtr_searches, pooled_fits]
+    run(__doc__, [simulations], public, replicates=20)

@@ -4,6 +4,7 @@ import os
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import simulator as sim
@@ -159,3 +160,13 @@ def test_folders_as_pipelines_leave_them(row, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(case(name))
     status, out, err = cli(*command.split(), "-o", tmp_path / "result.nc")
     assert status == expected and [each for each in phrases if each not in out + err] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "blamed"), [("false-drift-missing-loci", set()), ("one-locus-drifts", {"g0"})]
+)
+def test_no_lineage_drifts_across_these_loci(name, blamed):
+    found = empar.search(case(name) / "loci", threads=1)
+    assert not found["gc_change_robust"].any()
+    assert set(np.ravel(found.get("gc_change_locus", ""))) - {""} == blamed
