@@ -58,6 +58,7 @@ validate: .venv/ready
 	.venv/bin/python benchmarks/earned_support.py
 	.venv/bin/python benchmarks/real_genes.py
 	.venv/bin/python benchmarks/real_studies.py
+	.venv/bin/python benchmarks/heuristics.py
 
 clean:
 	rm -rf .venv .venv-* build examples/*.nc examples/*.html examples/results

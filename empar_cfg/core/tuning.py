@@ -94,3 +94,20 @@ FAR_ROOTS = 8
 ROOT_MARGIN = 3.0
 #: The most times that all moves are scored afresh at the end.
 FINAL_PASSES = 3
+
+# Support and terraces (search/support.py and terraces.py)
+
+#: Trees that are nearer than the fits are converged are tied.
+SUPPORT_TIE = 0.05
+#: A rival is fitted no further once it will lose so much. An SPR is not refitted at all if its
+#: rough score loses that, and as SPRs are many and seldom close, it is given up at half of it.
+FAR_LOSS = 30.0
+#: A rival's terrace is explored if it is within so many standard errors of the best tree.
+CLOSE_RIVAL_ERRORS = 2.5
+#: A move that fewer columns see is taken as unseen, since ragged ends make genes overlap a little.
+FEWEST_SEEING_COLUMNS = 10
+#: A walk on the best tree's terrace ends after so many steps, and one more for each taxon, in which
+#: no new split opened.
+TERRACE_PATIENCE = 20
+#: The steps after which one on a rival's terrace does.
+RIVAL_TERRACE_PATIENCE = 3

@@ -22,9 +22,10 @@ from ..core.search.constraint import Constraint
 from ..core.search.local_search import LocalSearch
 from ..core.search.neighbourhood import Packing, Workspace
 from ..core.search.rooting import rooted_on
-from ..core.search.terraces import PATIENCE, Terraces
+from ..core.search.terraces import Terraces
 from ..core.search.tree_search import TreeSearch
 from ..core.tree import Tree, build_tree
+from ..core.tuning import TERRACE_PATIENCE
 from .concordance import taxa_below
 
 #: An edge with fewer substitutions in the whole alignment has no length. A search's fits stop
@@ -103,7 +104,7 @@ def decided_tree(fit: Fit, random: np.random.Generator) -> tuple[Tree, Floats]:
     open: the choice there was arbitrary.
     """
     tree, lengths = fit.data.tree, np.append(0, fit.substitutions)
-    undecided = Terraces(fit.data).open_splits(tree, random, PATIENCE + len(tree.taxa))
+    undecided = Terraces(fit.data).open_splits(tree, random, TERRACE_PATIENCE + len(tree.taxa))
     merged, kept = (1, 2) if tree.children[1] else (2, 1)  # the two edges at the root are one
     lengths[kept] += lengths[merged]
     children = [list(own) for own in tree.children]

@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Floats, Integers, Singles
 from ..fitting.fit import Fit
 from ..likelihood.data import Data
@@ -19,17 +20,10 @@ from .local_search import nni_keys, spr_keys
 from .moves import moved_tree
 from .nni import score_nnis
 from .spr import score_sprs
-from .terraces import PATIENCE, Terraces
+from .terraces import Terraces
 from .tree_search import TreeSearch, Visit
 
 _STREAM = 2**36  # keeps these random numbers apart from all others
-_TIE = 0.05  # log units: nearer than the fits are converged
-# A move is fitted no further once it will lose so many log units. An SPR is not refitted at all if
-# its rough score loses them, and as SPRs are many and seldom close, it is given up at half of them.
-_FAR = 30.0
-# A rival's terrace is explored if it is within so many standard errors of the best tree, by a walk
-# that ends after the second number of steps with nothing new.
-_CLOSE_ERRORS, _RIVAL_PATIENCE = 2.5, 3
 _CELLS = 2**22  # of resampled weights at a time
 
 
@@ -54,12 +48,13 @@ def _nearby(search: TreeSearch) -> Iterator[tuple[_Rival, Callable[[], Tree]]]:
     """Both NNIs of each edge and the best SPR of each subtree, each with what makes its tree."""
     best, local, tree = search.best, search.local, search.best.data.tree
     around, splits = local.around(best), set(tree.splits)
-    for move in score_nnis(around, np.array(list(nni_keys(tree)), np.int64), wanted=-_FAR):
+    far = tuning.FAR_LOSS
+    for move in score_nnis(around, np.array(list(nni_keys(tree)), np.int64), wanted=-far):
         if local.admits(tree, [move]):
             edge = move.subject - 1  # edge e is above node e + 1
             rival = _Rival(np.log(move.ratios), move.gain, {tree.splits[edge]})
             yield rival, partial(lambda own: moved_tree(tree, [own])[0], move)
-    for move in score_sprs(around, np.array(list(spr_keys(tree))), least=-_FAR, wanted=-_FAR / 2):
+    for move in score_sprs(around, np.array(list(spr_keys(tree))), least=-far, wanted=-far / 2):
         other = moved_tree(tree, [move])[0]
         if local.constraint.admits(other):
             rival = _Rival(np.log(move.ratios), move.gain, splits.difference(other.splits))
@@ -97,7 +92,8 @@ def _empty_splits(fit: Fit) -> set[int]:
 def open_splits(search: TreeSearch) -> set[int]:
     """The splits of the best tree that the pattern of missing data leaves open."""
     tree, random = search.best.data.tree, np.random.default_rng([search.effort.seed, _STREAM + 1])
-    return Terraces(search.best.data).open_splits(tree, random, PATIENCE + len(tree.taxa))
+    patience = tuning.TERRACE_PATIENCE + len(tree.taxa)
+    return Terraces(search.best.data).open_splits(tree, random, patience)
 
 
 def _rivals(search: TreeSearch) -> list[_Rival]:
@@ -106,8 +102,9 @@ def _rivals(search: TreeSearch) -> list[_Rival]:
     terraces, weights = Terraces(data), search.local.workspace.packing.packed(data.patterns.weights)
     rivals = []
     for rival, make_tree in _nearby(search):
-        if terraces.are_possible and -rival.gain < _CLOSE_ERRORS * np.sqrt(weights @ rival.logs**2):
-            also_lacks = terraces.open_splits(make_tree(), random, _RIVAL_PATIENCE)
+        error = np.sqrt(weights @ rival.logs**2)
+        if terraces.are_possible and -rival.gain < tuning.CLOSE_RIVAL_ERRORS * error:
+            also_lacks = terraces.open_splits(make_tree(), random, tuning.RIVAL_TERRACE_PATIENCE)
             rival.lacks.update(also_lacks.intersection(data.tree.splits))
         rivals.append(rival)
     return rivals
@@ -149,7 +146,7 @@ def support(
                 axis=1, initial=-np.inf
             )
             among_nearby = -values[:, rivals].max(axis=1)
-            wins[split] += int((np.minimum(among_optima, among_nearby) > _TIE).sum())
+            wins[split] += int((np.minimum(among_optima, among_nearby) > tuning.SUPPORT_TIE).sum())
     empty = _empty_splits(search.best)
     return {
         split: 0.0 if split in empty else 100 * count / replicates for split, count in wins.items()

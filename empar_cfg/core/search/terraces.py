@@ -12,13 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import tuning
 from ..likelihood.data import Data
 from ..tree import Tree, fingerprint
-
-# A move that fewer columns see is taken as unseen, since ragged ends make genes overlap a little.
-_FEWEST_COLUMNS = 10
-#: The walk ends after so many steps, and one more for each taxon, in which no new split opened.
-PATIENCE = 20
 
 #: An unrooted tree: each node's neighbours.
 _Neighbours = dict[int, list[int]]
@@ -66,7 +62,7 @@ class Terraces:
         known = np.packbits(data.patterns.codes != data.patterns.alphabet.unknown, axis=0).T.copy()
         kinds, kind_of = np.unique(known.view(f"V{known.shape[1]}").ravel(), return_inverse=True)
         counts = np.bincount(kind_of, data.patterns.weights).astype(int)
-        self._enough = min(_FEWEST_COLUMNS, max(counts.sum() // 2, 1))
+        self._enough = min(tuning.FEWEST_SEEING_COLUMNS, max(counts.sum() // 2, 1))
         kept = np.repeat(kinds, np.minimum(counts, self._enough)).view(np.uint8)
         by_taxon = np.unpackbits(kept.reshape(-1, known.shape[1]), axis=1).T[: len(data.tree.taxa)]
         #: False if enough columns have every taxon, as they then see every move.
