@@ -15,12 +15,14 @@ from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .dataset.storage import load, save
-    from .views.exporting import export
+    from .views.exporting import export, table
     from .views.plots import (
         plot_composition,
         plot_convergence,
         plot_correlation,
+        plot_drift,
         plot_matrix,
+        plot_profiles,
         plot_tree,
     )
     from .views.widget import explore
@@ -44,7 +46,9 @@ __all__ = [
     "plot_composition",
     "plot_convergence",
     "plot_correlation",
+    "plot_drift",
     "plot_matrix",
+    "plot_profiles",
     "plot_tree",
     "quartets",
     "run",
@@ -52,6 +56,7 @@ __all__ = [
     "search",
     "simulate",
     "symmetry",
+    "table",
     "wald",
 ]
 
@@ -69,6 +74,7 @@ _MODULES = {
     "search": "workflows.single",
     "simulate": "workflows.simulation",
     "symmetry": "workflows.symmetry",
+    "table": "views.exporting",
     "wald": "workflows.significance",
 } | {name: "views.plots" for name in __all__ if name.startswith("plot_")}
 

@@ -272,6 +272,7 @@ def test_robust_columns_come_after_the_released_ones():
         before, after = (
             table(each, kind)[1] for each in (fitted("GTR"), with_robust(fitted("GTR")))
         )
+        del before["clade"], after["clade"]  # which is newer still
         assert list(after.items())[: len(before)] == list(before.items())
         true_gc = data().gc_content[after[kind[:-1]]]
         assert float(after["gc_content_robust_lower"]) == pytest.approx(true_gc - 0.02)

@@ -53,7 +53,7 @@ def test_concordance_stands_beside_support(study):
     assert ")60/33.33:" in empar.export(study, "newick")
     assert "support=60,gene_concordance=33.3333" in empar.export(study, "nexus")
     assert "60/33" in [text.get_text() for text in empar.plot_tree(study).axes[0].texts]
-    assert list(table(study, "edges")[0].items())[-1] == ("gene_concordance", "100")
+    assert list(table(study, "edges")[0].items())[-2] == ("gene_concordance", "100")
 
 
 def test_the_table_of_loci_counts_conflicts_with_the_species_tree(study):

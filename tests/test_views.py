@@ -239,6 +239,8 @@ NEEDS = {
     "dat": "no place for",
     "cov": "no place for|no covariance|`lineages: free`",
     "spec": "no run spec",
+    "methods": "no run spec",
+    "sites": "no sites",
 }
 
 
@@ -296,8 +298,8 @@ def test_the_picture_and_the_widget_switch_partitions():
         explorer.partition = "codon4"
     with pytest.raises(empar.InputError, match="only in substitutions"):
         empar.export(result, "nexus", partition="codon1", length="logdet")
-    with pytest.raises(empar.InputError, match="only for nexus and the picture"):
-        empar.export(result, "edges", partition="codon1")
+    with pytest.raises(empar.InputError, match="only for newick, nexus, composition"):
+        empar.export(result, "candidates", partition="codon1")
 
 
 def test_a_dat_file_of_shared_lineages_gives_the_same_likelihood():

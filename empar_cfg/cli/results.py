@@ -6,19 +6,37 @@ from typing import Any
 import click
 
 from ..errors import InputError
-from ..views.formats import LENGTHS, PICTURE_FORMATS, PLOTS, TEXT_FORMATS
+from ..views.formats import LABELS, LENGTHS, MARKS, PICTURE_FORMATS, PLOTS, TEXT_FORMATS
 from .terminal import warn
+
+
+def _read_clades(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
+    """The `clades` of `export`, from each `--clades`."""
+    from ..views.clade_names import read_clades
+
+    return read_clades(texts) if texts else None
+
+
+_clades = click.option(
+    "--clades",
+    multiple=True,
+    callback=_read_clades,
+    metavar="NAME=TAXON+TAXON",
+    help="Name the last common ancestor of these taxa. Repeat the option for each clade.",
+)
 
 
 @click.command()
 @click.argument("result")
-def show(result: str) -> None:
+@_clades
+def show(result: str, clades: Any) -> None:
     """Print a result's answers, edges and warnings."""
     from ..dataset.diagnostics import stored_warnings
     from ..dataset.storage import as_dataset
+    from ..views.clade_names import with_clade_names
     from ..views.summary import summary
 
-    dataset = as_dataset(result)
+    dataset = with_clade_names(as_dataset(result), clades)
     click.echo(summary(dataset))
     warn(stored_warnings(dataset))
 
@@ -37,15 +55,35 @@ def show(result: str) -> None:
     help="A tree's lengths. [default: substitutions; in Newick, logdet]",
 )
 @click.option("--plain", is_flag=True, help="In a tree, names that need no quotes, as for R's ape.")
-@click.option("--partition", metavar="NAME", help="In NEXUS or the tree's picture, just this one.")
+@click.option(
+    "--partition", metavar="NAME", help="A table, a tree or the ancestors of just this one."
+)
+@click.option("--locus", metavar="NAME", help="The ancestors or the sites of just this locus.")
+@click.option("--node", metavar="NAME", help="Just this ancestor; in sites, all its posteriors.")
+@_clades
+@click.option(
+    "--labels",
+    type=click.Choice(LABELS),
+    help="What Newick's inner nodes carry. [default: a search's support, or else names]",
+)
+@click.option("--chosen", is_flag=True, help="In a spec, the model that auto chose.")
 @click.option(
     "--collapse",
     type=float,
     metavar="N",
     help="In trees and their picture, edges with support under N, or no length, become polytomies.",
 )
+@click.option("--size", metavar="W[xH]", help="The tree's picture in inches, with text for print.")
+@click.option("--ladderize", is_flag=True, help="Draw the smaller clade first at each node.")
+@click.option("--italic", is_flag=True, help="Draw the taxa in italics, with no underscores.")
+@click.option("--title/--no-title", default=True, help="Whether the tree's picture has a title.")
+@click.option(
+    "--marks",
+    metavar="all|none|KIND,...",
+    help=f"The marks on the tree's picture, of: {', '.join(MARKS)}. [default: all]",
+)
 def export(result: str, kind: str, output: str | None, **choice: Any) -> None:
-    """Write a result as a tree, table, report or picture.
+    """Write a result as a tree, table, report, picture or methods paragraph.
 
     Gene trees come in the order of the table `loci`, whose gene_tree_line gives each one's line.
     """

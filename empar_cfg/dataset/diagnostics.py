@@ -37,7 +37,7 @@ FLAGS = {
     "unidentified": "other lengths and matrices fit just as well, so those have no standard errors",
     "determinant": "the determinant is not positive, so there is no branch length",
     "logarithm": "the matrix has no real logarithm, so substitutions cannot be counted",
-    "diagonal": "a diagonal entry is not the largest of its column, so the labels of the bases "
+    "diagonal": "a diagonal entry is not the largest of its column, so the labels of the states "
     "at the inner node may be swapped",
     "interval": "too few substitutions, or too near saturation, for a reliable Wald interval",
 }

@@ -197,7 +197,7 @@ def _samples_of_loci(
         yield name, own, sample.take(own, axis=1)
 
 
-def _positions_by_locus(
+def positions_by_locus(
     codes: Codes, sites: Integers, loci: Partitioning | None
 ) -> Iterator[tuple[str, Integers, Integers | None]]:
     """Each locus's name, its positions in `sites`, and their codon positions if it is coding."""
@@ -240,7 +240,7 @@ def codon_partitions(
     `sites`; None stands for one locus. Returns None if no locus is coding.
     """
     names, of_column = list(CODON_POSITIONS), np.empty(len(sites), np.int64)
-    for name, own, positions in _positions_by_locus(codes, sites, loci):
+    for name, own, positions in positions_by_locus(codes, sites, loci):
         if positions is None:
             of_column[own] = len(names)
             names.append(unused_name(name, names))
@@ -261,7 +261,7 @@ def locus_codon_partitions(
     """
     names: list[str] = []
     of_column, any_is_coding = np.empty(len(sites), np.int64), False
-    for name, own, positions in _positions_by_locus(codes, sites, loci):
+    for name, own, positions in positions_by_locus(codes, sites, loci):
         if positions is None:
             of_column[own] = len(names)
             names.append(unused_name(name, names))

@@ -1,6 +1,6 @@
 """The figures that every view shows for an edge: its GC content, its change, and one length."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -46,7 +46,7 @@ class Length:
 
 _LENGTHS = {
     "substitutions": Length("substitutions", "substitutions", "expected substitutions per site"),
-    "logdet": Length("branch_length", "log-det length", "log-det length, -(1/4) log det"),
+    "logdet": Length("branch_length", "log-det length", "log-det length, -(1/{n}) log det"),
     "paralinear": Length("paralinear_length", "paralinear length", "paralinear length"),
 }
 
@@ -60,7 +60,7 @@ def length_of(dataset: xr.Dataset, name: str | None = None) -> Length:
         raise InputError(f"a partition has its own lengths only in substitutions, not {name}")
     if length.variable not in dataset:
         raise InputError(f"this result is from an Empar that did not count {name}; fit it again")
-    return length
+    return replace(length, unit=length.unit.format(n=dataset.sizes["state"]))
 
 
 def _change_marks(dataset: xr.Dataset, table: pd.DataFrame) -> dict[str, pd.Series]:
@@ -90,6 +90,7 @@ def shown_edges(dataset: xr.Dataset, length: Length) -> pd.DataFrame:
         sources |= {f"wald_{end}": f"{name}_ci_{end}", f"bootstrap_{end}": f"{name}_{end}"}
     sources |= {each: each for each in _MAY_BE_ABSENT}
     table = table.assign(**{new: table.get(old, np.nan) for new, old in sources.items()})
+    table["given_support"] = table.get("given_support", "")
     table.loc[has_no_length(dataset), "length"] = 0.0
     if not has_gc(dataset):
         table = table.assign(gc_content=np.nan, gc_change=np.nan)
@@ -117,6 +118,8 @@ def _support_columns(table: pd.DataFrame) -> dict[str, list[str]]:
         columns["support"] = [
             words.get(row.split) or support_text(row.support) for row in rows_of(table)
         ]
+    if table["given_support"].any():
+        columns["given support"] = [text or "-" for text in table["given_support"]]
     if table["gene_concordance"].notna().any():
         columns["gCF"] = [support_text(value) for value in table["gene_concordance"]]
     return columns
@@ -182,7 +185,7 @@ def column_notes(columns: dict[str, list[str]], contrast: str) -> list[str]:
         "number of edges), unless a flag puts it in doubt.",
         "shift": "The column 'shift' has the number of the last shift on the way from the root.",
         _LENGTHS["logdet"].heading: "The log-det length is substitutions per site only at equal "
-        "base frequencies, and is often far larger otherwise.",
+        "frequencies, and is often far larger otherwise.",
         "Wald 95%": "The Wald interval is that of the edge's length, from its standard error (SE).",
         "bootstrap 95%": "The bootstrap interval comes from refitting resampled columns.",
     }

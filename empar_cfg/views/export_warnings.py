@@ -1,12 +1,15 @@
-"""What could mislead whoever hands an exported tree on to another program."""
+"""What could mislead whoever hands an export on to another program."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..dataset.gene_trees import gene_trees_have_support
 from ..errors import listed
+from .ancestors import stop_warnings
+from .loci import of_locus_partition
 
 #: Two totals of a tree's lengths are as good as one if they differ by less than this share.
 _SAME_LENGTH = 0.01
@@ -14,7 +17,7 @@ _SAME_LENGTH = 0.01
 
 def _of_default_lengths(dataset: xr.Dataset) -> Iterator[str]:
     """Newick's default lengths are log-det ones, which most programs take for substitutions."""
-    if "substitutions" not in dataset:
+    if "substitutions" not in dataset or "partition" in dataset.attrs:
         return
     logdet = np.nansum(dataset["branch_length"].values)
     substitutions = np.nansum(dataset["substitutions"].values)
@@ -41,10 +44,14 @@ def _of_gene_trees(dataset: xr.Dataset) -> Iterator[str]:
         )
 
 
-def export_warnings(dataset: xr.Dataset, format: str, length: str | None) -> list[str]:
-    """The warnings for a result that was exported in this format, with this `length` if any."""
-    if format == "newick" and length is None:
+def export_warnings(dataset: xr.Dataset, format: str, choice: dict[str, Any]) -> list[str]:
+    """The warnings for a result that was exported in this format, with this `choice` of options."""
+    if format == "newick" and "length" not in choice:
         return list(_of_default_lengths(dataset))
     if format == "gene-trees":
-        return list(_of_gene_trees(dataset))
+        return list(_of_gene_trees(of_locus_partition(dataset)))
+    if format == "ancestral":
+        return list(stop_warnings(dataset, **choice))
+    if format == "composition" and "gc_star" not in dataset and "log_likelihood" in dataset:
+        return ["This result is from an Empar that did not say what edges tend to; fit it again."]
     return []

@@ -6,7 +6,10 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 
+POINTS_PER_INCH = 72
 #: Pass with every label that holds a user's name, or `$x_1$` would be set as mathematics.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 #: From Okabe and Ito's palette for colour blindness.
@@ -29,6 +32,13 @@ def new_figure(width: float, height: float, layout: Any = "constrained") -> Figu
 def shortened(name: str, most: int = 48) -> str:
     """A name, cut with an ellipsis if it is too long."""
     return name if len(name) <= most else name[: most - 1] + "…"
+
+
+def text_width(text: str, size: float, weight: str = "normal") -> float:
+    """In points. A letter that the font may lack counts as an M."""
+    known = "".join(letter if letter.isascii() or letter in "±–†→…" else "M" for letter in text)
+    font = FontProperties(size=size, weight=weight)
+    return float(text_to_path.get_text_width_height_descent(known, font, False)[0])
 
 
 def picture(figure: Figure, format: str, dpi: int = 150) -> bytes:

@@ -154,7 +154,7 @@ def shift_labels(branches: pd.DataFrame) -> list[Label]:
 def _split_text(row: Any) -> str:
     """Support, then gene concordance, as in "97/54"."""
     support = {"forced": "F", "open": "?"}.get(row.split) or support_text(row.support)
-    figures = [] if support == "-" else [support]
+    figures = [support] if support != "-" else [row.given_support] if row.given_support else []
     if not np.isnan(row.gene_concordance):
         figures.append(support_text(row.gene_concordance))
     return "/".join(figures) + ("†" if row.in_gtr_tree == 0 else "")
@@ -170,14 +170,16 @@ def split_labels(branches: pd.DataFrame) -> tuple[list[Label], dict[str, str]]:
         key["90/40"] = "support / gene concordance (%)"
     elif has_support or has_concordance:
         key["90"] = "support, out of 100" if has_support else "gene concordance (%)"
-    if branches["tip"].sum() > LARGE_TREE:
+    if splits["given_support"].any():
+        key["90"] = "support, as the given tree had it"
+    elif branches["tip"].sum() > LARGE_TREE:
         key = {example: f"{meaning}; none on firm splits" for example, meaning in key.items()}
         is_weak = (splits["support"] < FIRM_SUPPORT) | (splits["gene_concordance"] < MAJORITY)
         splits = splits[is_weak | (splits["in_gtr_tree"] == 0) | (splits["split"] != "resolved")]
     for sign, applies, meaning in [
         ("F", splits["split"] == "forced", "split forced by the constraint"),
         ("?", splits["split"] == "open", "split left open by missing data"),
-        ("†", splits["in_gtr_tree"] == 0, "split that the best GTR tree lacks"),
+        ("†", splits["in_gtr_tree"] == 0, "split that the usual model's tree lacks"),
     ]:
         if applies.any():
             key[sign] = meaning

@@ -6,26 +6,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.colors import to_hex, to_rgb
+from matplotlib import colormaps
+from matplotlib.colors import ListedColormap, to_hex, to_rgb
 
+from ..dataset.intervals import Z95
 from .clades import clade_rows
 from .edges import Length, shown_edges
 from .figures import BLUE, GREEN, ORANGE, VERMILION, shortened
 from .robust import shown_gc
 from .splits import collapsed
 
-#: Readable with each kind of colour blindness, and in grey.
-COLOUR_MAP = "viridis"
+#: Readable with each kind of colour blindness, and in grey. The last yellow is too pale for lines.
+COLOUR_MAP = ListedColormap(colormaps["viridis"](np.linspace(0, 0.94, 241)))
 #: All of Okabe and Ito's colours but black.
 _REGIME_COLOURS = ("#56B4E9", ORANGE, "#CC79A7", GREEN, "#F0E442", BLUE, VERMILION)
 _TINT = 0.25
-_LEAST_GC_SPAN = 0.1  # so that noise is not stretched over the whole colour scale
+_LEAST_GC_SPAN = 0.002  # four steps of the last decimal that is shown
 
 
 def gc_limits(dataset: xr.Dataset) -> tuple[float, float]:
-    """The ends of the colour scale."""
+    """The ends of the colour scale: those of the data.
+
+    So that noise is not stretched over it, it is at least as wide as a typical node's 95% interval.
+    """
     values = shown_gc(dataset).tolist()
-    spare = max(_LEAST_GC_SPAN - (max(values) - min(values)), 0) / 2
+    error = pd.Series(np.ravel(dataset.get("gc_content_se", np.nan))).fillna(0).median()
+    least_span = max(2 * Z95 * error, _LEAST_GC_SPAN)
+    spare = max(least_span - (max(values) - min(values)), 0) / 2
     return min(values) - spare, max(values) + spare
 
 
@@ -42,7 +49,7 @@ def regime_colours(table: pd.DataFrame) -> dict[int, str]:
     return colours
 
 
-def _tint(colour: str) -> str:
+def tint(colour: str) -> str:
     """A colour, made pale."""
     red, green, blue = (1 - _TINT * (1 - part) for part in to_rgb(colour))
     return to_hex((red, green, blue))
@@ -57,7 +64,7 @@ def regime_blocks(dataset: xr.Dataset, table: pd.DataFrame) -> list[dict[str, An
     above = table["parent"].map(dict(zip(table["edge"], table["regime"], strict=True))).fillna(0)
     return [
         {"x": row["x0"], "top": spans[row["edge"]][0], "bottom": spans[row["edge"]][1]}
-        | {"colour": _tint(colours[row["regime"]])}
+        | {"colour": tint(colours[row["regime"]])}
         for row in table[table["regime"] != above].to_dict("records")
     ]
 
@@ -95,7 +102,7 @@ def branches(dataset: xr.Dataset, length: Length, collapse: float | None = None)
     tips = [edge in y for edge in edges]
     for edge, parent in zip(edges[::-1], parents[::-1], strict=True):
         spans.setdefault(parent, []).append(y[edge])
-        y[parent] = (spans[parent][0] + spans[parent][-1]) / 2
+        y[parent] = (min(spans[parent]) + max(spans[parent])) / 2
     start = np.array([x[parent] for parent in parents])
     table = table.assign(
         tip=tips,

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from ..dataset.diagnostics import NO_SUBSTITUTIONS, sites_by_locus
-from ..errors import InputError
+from ..errors import InputError, quoted
 from ..newick import read_stored_newick
 from .clades import clade_rows
 from .gene_trees import line_numbers
@@ -29,6 +29,15 @@ def partitions_are_loci(dataset: xr.Dataset) -> bool:
     if "partition" not in dataset.dims or "locus" not in dataset.dims:
         return False
     return set(dataset["partition"].values) <= set(dataset["locus"].values)
+
+
+def of_locus_partition(view: xr.Dataset) -> xr.Dataset:
+    """The result with only the locus that is the partition in `view`; with none, as it is."""
+    if (name := view.attrs.get("partition")) is None:
+        return view
+    if name not in locus_names(view):
+        raise InputError(f"the partition {quoted(name)} is no locus, and this is for whole loci")
+    return view.sel(locus=[name])
 
 
 def mean_gc_by_locus(dataset: xr.Dataset) -> np.ndarray:

@@ -105,7 +105,7 @@ def draw_drift_map(cells: DriftMap, contrast: str) -> Figure:
 
 
 def plot_loci(dataset: Any) -> Figure:
-    """A heat map of drift by lineage and locus: red towards G and C, and blue towards A and T.
+    """A heat map of drift by lineage and locus: red where GC content rises, blue where it falls.
 
     Where the partitions are the loci and the model lets them drift, a cell is the fitted change
     along an edge. Otherwise it is a taxon's observed GC content, less the mean of its locus.

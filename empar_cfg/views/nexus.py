@@ -13,10 +13,11 @@ import pandas as pd
 import xarray as xr
 
 from ..dataset.diagnostics import has_gc, has_robust_gc
+from ..dataset.intervals import Z95
+from ..dataset.naming import own_name
 from ..newick import newick_name, newick_text
 from .clades import regime_numbers
 from .edges import length_of, shown_edges
-from .partitions import Z95, of_partition
 from .plain_names import plain_names
 from .splits import collapsed
 from .tables import edge_table, node_table, rows_of
@@ -99,6 +100,8 @@ def _edge_values(table: pd.DataFrame, is_robust: bool) -> Iterator[tuple[str, di
             values["gc_clear"] = int(row["gc_clear"])
         if "edge_group" in row:
             values["regime"] = row["regime"]
+        if figures := re.findall(r"[0-9.]+(?:[eE][-+]?[0-9]+)?", row["given_support"]):
+            values["given_support"] = np.squeeze(np.array(figures, float))
         if row["rival_of"]:
             values["shift_alternative"] = row["rival_of"]
         yield row["edge"], values | {"flagged": int(bool(row["flags"]))}
@@ -107,12 +110,10 @@ def _edge_values(table: pd.DataFrame, is_robust: bool) -> Iterator[tuple[str, di
 def nexus_text(
     dataset: xr.Dataset,
     length: str | None = None,
-    partition: str | None = None,
     plain: bool = False,
     collapse: float | None = None,
 ) -> str:
     """The tree as NEXUS. A comment that has a variable's name has that variable's value."""
-    dataset = of_partition(dataset, partition)
     measure, nodes = length_of(dataset, length), node_table(dataset)
     table, labels = shown_edges(dataset, measure), plain_names(nodes["node"])
     number_of = {taxon: number for number, taxon in enumerate(dataset["taxon"].values, 1)}
@@ -127,7 +128,8 @@ def nexus_text(
     on_edges = dict(_edge_values(table, is_robust))
     for row in rows_of(nodes):
         at_node = _node_values(row, is_robust) if has_gc(dataset) else {}
-        labels[row.node] += _comment(at_node | on_edges.get(row.node, {}))
+        values = at_node | on_edges.get(row.node, {})
+        labels[row.node] += _comment({own_name(dataset, key): values[key] for key in values})
     tree = newick_text(table["edge"], table["parent"], table["length"], labels)
     numbers = regime_numbers(dataset)
     regimes = plain_names(numbers)

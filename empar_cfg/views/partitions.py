@@ -4,12 +4,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..dataset.diagnostics import site_count
+from ..dataset.intervals import Z95
 from ..errors import InputError, did_you_mean, quoted
 from .tables import figure_columns
 
-Z95 = 1.959963984540054
-#: What has a twin for each partition, named with `partition_` in front.
-_OWN = ("substitutions", "gc_content", "gc_change", "equilibrium_gc")
+#: Variables whose names start so differ by partition. Some have a twin, with `partition_` first.
+_OWN = (
+    *("substitutions", "gc_content", "gc_change", "equilibrium_gc"),
+    *("gc_star", "gc_gains", "gc_losses"),
+)
+_TWINS = tuple(f"partition_{name}" for name in _OWN)
 
 
 def partition_names(dataset: xr.Dataset) -> list[str]:
@@ -64,8 +69,15 @@ def partition_columns(table: pd.DataFrame, contrast: str) -> dict[str, list[str]
     return columns
 
 
+def site_count_in_view(view: xr.Dataset) -> int:
+    """The number of sites in all, or in the partition that `of_partition` chose."""
+    if "partition" in view.attrs:
+        return int((view["site_partition"].values == view.attrs["partition"]).sum())
+    return site_count(view)
+
+
 def of_partition(dataset: xr.Dataset, name: str | None) -> xr.Dataset:
-    """For views of the tree: one partition's substitutions and GC contents in place of the means.
+    """The result with one partition's substitutions and GC contents in place of the means.
 
     With no `name`, the result as it is.
     """
@@ -74,10 +86,14 @@ def of_partition(dataset: xr.Dataset, name: str | None) -> xr.Dataset:
     names = partition_names(dataset)
     if name not in names:
         raise InputError(f"no partition is named {quoted(name)}{did_you_mean(str(name), names)}")
+    row = names.index(name)
     view = dataset.drop_vars([each for each in dataset if str(each).startswith(_OWN)])
-    for own in (each + suffix for each in _OWN for suffix in ("", "_se")):
-        if f"partition_{own}" in dataset:
-            view[own] = dataset[f"partition_{own}"].variable[names.index(name)]
+    if "gc_change_disputed" in dataset:  # which casts a doubt on each partition's change too
+        view["loci_disagree"] = dataset["gc_change_disputed"]
+    twins = [str(each) for each in dataset if str(each).startswith(_TWINS)]
+    view = view.assign(
+        {twin.removeprefix("partition_"): dataset.variables[twin][row] for twin in twins}
+    )
     if "substitutions_se" in view:
         reach = Z95 * view["substitutions_se"]
         view["substitutions_ci_lower"] = np.maximum(view["substitutions"] - reach, 0)

@@ -5,8 +5,10 @@ import unicodedata
 from collections.abc import Iterable
 from itertools import count
 
+import pandas as pd
+
 from ..newick import newick_name
-from .tables import tsv_rows
+from .tables import tsv_text
 
 
 def plain_names(names: Iterable[str]) -> dict[str, str]:
@@ -29,6 +31,11 @@ def unquoted(newick: str, plain: dict[str, str]) -> str:
     return re.sub(r"(?:'[^']*')+", lambda found: by_quoted[found[0]], newick)
 
 
-def names_text(plain: dict[str, str]) -> str:
+def names_table(plain: dict[str, str]) -> pd.DataFrame:
     """The table that maps plain names back."""
-    return tsv_rows([("plain_name", "name"), *((new, old) for old, new in plain.items())])
+    return pd.DataFrame({"plain_name": list(plain.values()), "name": list(plain)})
+
+
+def names_text(plain: dict[str, str]) -> str:
+    """That table as text."""
+    return tsv_text(names_table(plain))

@@ -8,12 +8,15 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ..dataset.naming import contrast_states, state_noun
 from ..dataset.storage import as_dataset, covariance_of
 from ..errors import InputError, did_you_mean, quoted
 from .digits import probability_text, significant
+from .drift_plot import plot_drift
 from .edges import length_of
 from .figures import BLUE, GREEN, ORANGE, PLAIN, VERMILION, new_figure, shortened
 from .loci_plot import plot_loci
+from .profile_plot import plot_profiles
 from .tables import matrix_errors, matrix_note
 from .tree_plot import plot_tree
 
@@ -21,12 +24,16 @@ __all__ = [
     "plot_composition",
     "plot_convergence",
     "plot_correlation",
+    "plot_drift",
     "plot_loci",
     "plot_matrix",
+    "plot_profiles",
     "plot_tree",
 ]
 
 _MOST_PARAMETERS = 300
+#: The colour and marker of each base. More states than these are drawn as their letters.
+_SYMBOLS = ((BLUE, "o"), (ORANGE, "s"), (VERMILION, "^"), (GREEN, "D"))
 
 
 def plot_matrix(dataset: Any, edge: str) -> Figure:
@@ -40,21 +47,23 @@ def plot_matrix(dataset: Any, edge: str) -> Figure:
         raise InputError(f"no edge is named {quoted(edge)}{did_you_mean(str(edge), edges)}")
     index = edges.index(edge)
     matrix, errors = dataset["transition_matrix"].values[index], matrix_errors(dataset)[index]
-    changes = np.ma.masked_array(matrix, np.eye(4, dtype=bool))
-    figure = new_figure(5.6, 4.8)
+    states, noun = list(dataset["state"].values), state_noun(dataset).capitalize()
+    changes = np.ma.masked_array(matrix, np.eye(len(states), dtype=bool))
+    has_figures = len(states) <= len(_SYMBOLS)
+    figure = new_figure(5.6, 4.8) if has_figures else new_figure(7, 6.2)
     axes = figure.add_subplot(facecolor="#eeeeee")
     norm = Normalize(0, max(changes.max(), 1e-12))
     image = axes.imshow(changes, cmap="Blues", norm=norm)
-    for (i, j), value in np.ndenumerate(matrix):
+    for (i, j), value in np.ndenumerate(matrix) if has_figures else ():
         text = probability_text(value)
         if not np.isnan(errors[i, j]):
             text += f"\n± {significant(errors[i, j], digits=2)}"
         colour = "white" if i != j and norm(value) > 0.6 else "black"
         axes.text(j, i, text, ha="center", va="center", color=colour, fontsize=9)
-    axes.set_xticks(range(4), "ACGT")
-    axes.set_yticks(range(4), "ACGT")
-    axes.set_xlabel(f"Base at {shortened(edge)}", **PLAIN)
-    axes.set_ylabel(f"Base at {shortened(dataset['edge_parent'].values[index])}", **PLAIN)
+    axes.set_xticks(range(len(states)), states)
+    axes.set_yticks(range(len(states)), states)
+    axes.set_xlabel(f"{noun} at {shortened(edge)}", **PLAIN)
+    axes.set_ylabel(f"{noun} at {shortened(dataset['edge_parent'].values[index])}", **PLAIN)
     length = length_of(dataset)
     shown = significant(float(dataset[length.variable][index]))
     axes.set_title(f"Edge {shortened(edge, 28)}\n{length.unit.capitalize()}: {shown}", **PLAIN)
@@ -65,30 +74,34 @@ def plot_matrix(dataset: Any, edge: str) -> Figure:
 
 
 def plot_composition(dataset: Any) -> Figure:
-    """Each taxon's observed base frequencies against the fitted ones."""
+    """Each taxon's observed frequencies against the fitted ones."""
     dataset = as_dataset(dataset, fitted=True)
     taxa, observed = dataset["taxon"].values, 100 * dataset["observed_composition"].values
     fitted = 100 * dataset["node_composition"].sel(node=taxa).values
     figure = new_figure(5.6, 5.2)
     axes = figure.add_subplot(aspect="equal")
-    for i, (colour, marker) in enumerate(
-        zip((BLUE, ORANGE, VERMILION, GREEN), "os^D", strict=True)
-    ):
-        axes.scatter(
-            fitted[:, i], observed[:, i], 26, colour, marker=marker, label="ACGT"[i], alpha=0.75
-        )
+    states, symbols = dataset["state"].values, list(_SYMBOLS)
+    if are_letters := len(states) > len(symbols):
+        high, low = contrast_states(dataset)
+        colours = dict.fromkeys(high, VERMILION) | dict.fromkeys(low, BLUE)
+        symbols = [(colours.get(state, "#555555"), f"$\\mathrm{{{state}}}$") for state in states]
+    for i, (colour, marker) in enumerate(symbols[: len(states)]):
+        style = {"marker": marker, "label": states[i], "linewidths": 0 if are_letters else None}
+        axes.scatter(fitted[:, i], observed[:, i], 26, colour, alpha=0.75, **style)
     limits = np.nanmin([observed, fitted]) - 2, np.nanmax([observed, fitted]) + 2
     axes.plot(limits, limits, color="grey", linewidth=0.8, zorder=0)
     gaps = np.nan_to_num(np.abs(observed - fitted))
     worst = np.unravel_index(gaps.argmax(), gaps.shape)
     axes.set_title(
-        f"Base composition of each taxon\nLargest gap: {gaps.max():.1f} points, "
-        f"{'ACGT'[worst[1]]} in {shortened(taxa[worst[0]], 24)}",
+        f"{state_noun(dataset).capitalize()} composition of each taxon\n"
+        f"Largest gap: {gaps.max():.1f} points, "
+        f"{states[worst[1]]} in {shortened(taxa[worst[0]], 24)}",
         fontsize=11,
         **PLAIN,
     )
     axes.set(xlim=limits, ylim=limits, xlabel="Fitted (%)", ylabel="Observed (%)")
-    axes.legend(frameon=False, loc="upper left")
+    if not are_letters:
+        axes.legend(frameon=False, loc="upper left")
     return figure
 
 

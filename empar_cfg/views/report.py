@@ -12,8 +12,10 @@ from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
 from ..dataset.diagnostics import contrast_name, stored_warnings
+from ..dataset.naming import state_noun
 from . import plots
 from .answers import answers
+from .answers.questions import by_question
 from .digits import probability_text
 from .edges import WORD_COLUMNS, column_notes, edge_columns, length_of, shown_edges
 from .figures import picture
@@ -26,7 +28,9 @@ from .loci import (
     partitions_are_loci,
 )
 from .loci_plot import draw_drift_map, drift_map
+from .methods import methods_parts
 from .partitions import by_drift, partition_columns, partition_table
+from .states import has_neutral_states
 from .summary import facts, title, verdict
 from .tables import candidate_columns, matrix_note
 
@@ -37,6 +41,10 @@ _TEMPLATES = Environment(loader=PackageLoader("empar_cfg.views", "assets"), auto
 _TEMPLATES.filters["probability"] = probability_text
 #: Enough dots for a column of the heat map each, with 1,000 loci.
 _HEAT_MAP_DPI = 160
+#: In inches. The tree stands beside the answers, and is drawn about as wide as it is shown.
+_TREE_WIDTH = 7
+#: Larger matrices are left to `plot_matrix`, as a page of them could not be read.
+MOST_STATES_IN_A_TABLE = 4
 
 
 def assets_text(*names: str) -> str:
@@ -63,6 +71,17 @@ def overview(dataset: xr.Dataset) -> dict[str, Any]:
         "facts": facts(dataset),
         "warnings": stored_warnings(dataset),
     }
+
+
+def state_pictures(dataset: xr.Dataset) -> dict[str, str]:
+    """What the report and the widget both show of the states, by headings: drift and profiles."""
+    pictures = {}
+    if has_neutral_states(dataset):
+        heading = f"Drift by {state_noun(dataset)}"
+        pictures[heading] = _embedded(plots.plot_drift(dataset), "png", _HEAT_MAP_DPI)
+    if dataset.sizes.get("profile", 1) > 1:
+        pictures["Site profiles"] = _embedded(plots.plot_profiles(dataset), "png", _HEAT_MAP_DPI)
+    return pictures
 
 
 def study_overview(dataset: xr.Dataset) -> dict[str, Any]:
@@ -116,7 +135,7 @@ def _partitions(dataset: xr.Dataset) -> dict[str, Any]:
         most = min(max(_TIPS_IN_PARTITIONS // dataset.sizes["taxon"], most), _MOST_PARTITIONS)
     table = table if len(table) <= most else by_drift(table)
     trees = {
-        name: _embedded(plots.plot_tree(dataset, partition=name))
+        name: _embedded(plots.plot_tree(dataset, partition=name, size=_TREE_WIDTH))
         for name in table["partition"][:most]
     }
     if partitions_are_loci(dataset):  # whose own table has these figures
@@ -151,19 +170,27 @@ def report_html(dataset: xr.Dataset) -> str:
         figures["Correlations of the parameters"] = _embedded(
             plots.plot_correlation(dataset), "png"
         )
-    length = length_of(dataset)
+    length, opening, matrices = length_of(dataset), overview(dataset), {}
+    if dataset.sizes["state"] <= MOST_STATES_IN_A_TABLE:
+        matrices = dict(
+            zip(dataset["edge"].values, dataset["transition_matrix"].values, strict=True)
+        )
     columns = edge_columns(dataset, shown_edges(dataset, length), length)
     return _TEMPLATES.get_template("report.html").render(
-        overview(dataset) | _partitions(dataset) | _study(dataset),
+        opening | _partitions(dataset) | _study(dataset),
         n_partitions=dataset.sizes.get("partition", 0),
-        tree=_embedded(plots.plot_tree(dataset)),
+        tree=_embedded(plots.plot_tree(dataset, size=_TREE_WIDTH)),
+        questions=by_question(opening["answers"]),
+        pictures=state_pictures(dataset),
+        methods=methods_parts(dataset) if "log_likelihood" in dataset else None,
+        states=list(dataset["state"].values),
         edges=columns,
         candidates=candidate_columns(dataset) if "candidate" in dataset.dims else {},
         matrix_note=matrix_note(dataset),
         notes=column_notes(columns, contrast_name(dataset)),
         words=(*WORD_COLUMNS, *LOCUS_WORD_COLUMNS, "partition", "candidate"),
         figures=figures,
-        matrices=zip(dataset["edge"].values, dataset["transition_matrix"].values, strict=True),
+        matrices=matrices,
         spec=dataset.attrs["spec"],
         made=json.loads(dataset.attrs["provenance"]),
     )

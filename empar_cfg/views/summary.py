@@ -25,6 +25,8 @@ from .partitions import partition_columns, partition_table
 from .tables import aligned
 
 _WIDTH = 100
+#: Their lineages are free by default, so a title must say if they are shared.
+_PAPERS_FORMS = ("JC69", "K80", "K81", "SSM", "GMM")
 _MILD = {
     frozenset(["interval"]): ", only for the intervals of their lengths",
     frozenset(["root"]): ", only for where the root lies between them",
@@ -42,10 +44,12 @@ def title(dataset: xr.Dataset) -> str:
         traits.append(f"{rates} rates")
     if lineages == "shifts":
         traits.append("shifts")
-    elif lineages != "free" and (model, lineages) != ("GTR", "shared"):
+    elif lineages != "free" and (lineages != "shared" or model in _PAPERS_FORMS):
         traits.append(f"{lineages} lineages")
     if dataset.attrs.get("class_composition"):
         traits.append("class composition")
+    if (n_profiles := dataset.sizes.get("profile", 1)) > 1:
+        traits.insert(0, f"{n_profiles} site profiles")
     if traits:
         name += f" with {joined(traits)}"
     taxa = counted(dataset.sizes["taxon"], "taxon", "taxa")
@@ -101,7 +105,7 @@ def facts(dataset: xr.Dataset) -> dict[str, str]:
     if has_free_edges(dataset) and (n_held := int(np.sum(dataset.get("at_boundary", 0)))):
         found["At a boundary"] = f"{n_held:,} of them, such as a change never seen on an edge"
     if "constant_sites" in dataset:
-        counts = zip(dataset["constant_sites"].values, "ACGT", strict=True)
+        counts = zip(dataset["constant_sites"].values, dataset["state"].values, strict=True)
         found["Constant sites added"] = ", ".join(f"{n:,} of {base}" for n, base in counts)
     if dataset.sizes.get("symbol"):
         counts = zip(dataset["unknown_count"].values, dataset["symbol"].values, strict=True)

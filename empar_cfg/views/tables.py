@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from ..dataset.diagnostics import can_drift, edge_flags, has_free_edges, has_gc
+from ..dataset.naming import contrast_states
 from ..errors import InputError
 from ..files import printable
 from .clades import clade_rows
@@ -75,7 +76,13 @@ _LATER_EDGE_COLUMNS = [
     "gene_discordance_2",
     "gene_decisive",
     "site_concordance",
+    "given_support",
 ]
+#: The columns whose names start so are measured only over all sites.
+_OF_ALL_SITES = (
+    *("branch_length", "paralinear_length", "determinant", "combined_variance"),
+    *("observed_gc", "adequacy_p_value"),
+)
 _PARAMETER_COLUMNS = [
     "estimate",
     "standard_error",
@@ -105,6 +112,13 @@ def change_p_values(dataset: xr.Dataset) -> np.ndarray:
     return np.asarray(np.minimum([n_tests * math.erfc(z / math.sqrt(2)) for z in scores], 1.0))
 
 
+def _in_view(dataset: xr.Dataset, table: pd.DataFrame) -> pd.DataFrame:
+    """The view of one partition must not pass off a figure of all sites as its own."""
+    if "partition" not in dataset.attrs:
+        return table
+    return table.assign(**{name: math.nan for name in table if str(name).startswith(_OF_ALL_SITES)})
+
+
 def edge_table(dataset: xr.Dataset) -> pd.DataFrame:
     """A row for each edge."""
     gc, edges, parents = gc_content(dataset), dataset["edge"].values, dataset["edge_parent"].values
@@ -123,7 +137,7 @@ def edge_table(dataset: xr.Dataset) -> pd.DataFrame:
         columns["gc_change_p_value"] = change_p_values(dataset)
     for name in filter(dataset.__contains__, _LATER_EDGE_COLUMNS):
         columns[name] = dataset[name].values[-len(edges) :]
-    return pd.DataFrame(columns)
+    return _in_view(dataset, pd.DataFrame(columns))
 
 
 def node_table(dataset: xr.Dataset) -> pd.DataFrame:
@@ -138,12 +152,13 @@ def node_table(dataset: xr.Dataset) -> pd.DataFrame:
     table = pd.DataFrame(columns).assign(observed_gc=math.nan, adequacy_p_value=math.nan)
     if "observed_composition" in dataset:
         observed = dataset["observed_composition"].to_pandas()
-        table["observed_gc"] = table["node"].map(observed["C"] + observed["G"])
+        high, low = (observed[list(side)].sum(axis=1) for side in contrast_states(dataset))
+        table["observed_gc"] = table["node"].map(high / (high + low))
     if "taxon_adequacy_p_value" in dataset:
         table["adequacy_p_value"] = table["node"].map(dataset["taxon_adequacy_p_value"].to_series())
     for name in filter(dataset.__contains__, _ROBUST_NODE_COLUMNS):
         table[name] = dataset[name].values
-    return table
+    return _in_view(dataset, table)
 
 
 def candidate_table(dataset: xr.Dataset) -> pd.DataFrame:
@@ -171,24 +186,28 @@ def candidate_columns(dataset: xr.Dataset) -> dict[str, list[str]]:
 
 
 def parameter_table(dataset: xr.Dataset) -> pd.DataFrame:
-    """A row for each free parameter."""
+    """A row for each free parameter; in the view of one partition, its own and the common ones."""
     columns = {name: dataset[f"parameter_{name}"].values for name in ("edge", "entry")}
-    return pd.DataFrame(
+    table = pd.DataFrame(
         columns | {n: dataset[n].values for n in _PARAMETER_COLUMNS if n in dataset}
     )
+    if "partition" not in dataset.attrs:
+        return table
+    owners = table["entry"].str.rpartition(":")[0]
+    return table[(owners == dataset.attrs["partition"]) | ~owners.isin(dataset["partition"].values)]
 
 
 def matrix_note(dataset: xr.Dataset) -> str:
     """Which sites a `transition_matrix` is for, where they are not all alike."""
     if "partition" in dataset.dims:
         return ", at an average site of all partitions"
-    if dataset.attrs.get("class_composition"):
+    if dataset.attrs.get("class_composition") or dataset.sizes.get("profile", 1) > 1:
         return ", at an average site"
     return ", at a site of rate 1" if "gamma" in dataset.attrs["rates"] else ""
 
 
 def matrix_errors(dataset: xr.Dataset) -> np.ndarray:
-    """(edges, 4, 4): the standard error of each entry that is itself a free parameter, else NaN."""
+    """(edges, states, states): the standard error of each entry that is a parameter, else NaN."""
     errors = np.full(dataset["transition_matrix"].shape, np.nan)
     if "standard_error" in dataset and has_free_edges(dataset) and "rate_matrix" not in dataset:
         rows = {edge: row for row, edge in enumerate(dataset["edge"].values)}

@@ -1,17 +1,22 @@
 """A result as the text files of other programs."""
 
-import re
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..dataset.diagnostics import has_free_edges
 from ..dataset.storage import covariance_of
 from ..errors import InputError
-from ..newick import newick_text
+from ..newick import newick_name, newick_text
 from .edges import length_of, shown_edges
+from .formats import LABELS, check_choice
+from .plain_names import plain_names
 from .splits import collapsed
+
+#: What a search can write on an inner node, in order.
+_FIGURES = ("support", "gene_concordance")
 
 
 def fasta_text(sequences: Iterable[tuple[str, str]]) -> str:
@@ -19,26 +24,52 @@ def fasta_text(sequences: Iterable[tuple[str, str]]) -> str:
     return "".join(f">{name}\n{bases}\n" for name, bases in sequences)
 
 
-def _inner_label(values: np.ndarray) -> str:
+def _figures_text(values: np.ndarray) -> str:
     """Support, then gene concordance, parted by a slash and with NA for a gap, as in IQ-TREE."""
     if np.isnan(values).all():
         return ""
     return "/".join("NA" if np.isnan(value) else f"{value:g}" for value in values)
 
 
-def tree_text(dataset: xr.Dataset, length: str | None = None, collapse: float | None = None) -> str:
-    """The tree as Newick. Support and concordance take the place of the inner nodes' names."""
-    figures = [name for name in ("support", "gene_concordance") if name in dataset]
-    if length is None and collapse is None and not figures:
-        return f"{dataset.attrs['newick']}\n"
-    measure = length_of(dataset, length or "logdet")
-    table = collapsed(dataset, shown_edges(dataset, measure), collapse)
-    labels = {}
-    if figures:
+def _support_by_edge(dataset: xr.Dataset, table: pd.DataFrame) -> dict[str, str]:
+    """Each edge's figures from the search, or else the support that the given tree had."""
+    if figures := [name for name in _FIGURES if name in dataset]:
         values = table.round({"gene_concordance": 2})[figures].to_numpy(float)
-        by_edge = dict(zip(table["edge"], map(_inner_label, values), strict=True))
-        labels = {node: by_edge.get(node, "") for node in table["parent"]}
-    return newick_text(table["edge"], table["parent"], table["length"], labels) + "\n"
+        return dict(zip(table["edge"], map(_figures_text, values), strict=True))
+    if "given_support" in dataset:
+        return dict(zip(table["edge"], table["given_support"], strict=True))
+    raise InputError("this result has no support for `labels`; search with `support`")
+
+
+def tree_text(
+    dataset: xr.Dataset,
+    length: str | None = None,
+    collapse: float | None = None,
+    labels: str | None = None,
+    plain: bool = False,
+) -> str:
+    """The tree as Newick. Inner nodes have the figures of a search, or else their names."""
+    if labels is None:
+        labels = "support" if any(name in dataset for name in _FIGURES) else "names"
+    check_choice("labels", labels, LABELS)
+    measure = length_of(dataset, length or (None if "partition" in dataset.attrs else "logdet"))
+    table = collapsed(dataset, shown_edges(dataset, measure), collapse)
+    if (
+        length is None
+        and collapse is None
+        and labels == "names"
+        and "partition" not in dataset.attrs
+    ):
+        table["length"] = dataset["branch_length"].values  # as the result's own tree has them
+    nodes = dataset["node"].values.tolist()
+    texts = plain_names(nodes) if plain else dict(zip(nodes, nodes, strict=True))
+    if labels != "names":
+        support = _support_by_edge(dataset, table)
+        for node in set(table["parent"]):
+            parts = texts[node] if labels == "both" else "", support.get(node, "")
+            texts[node] = "/".join(filter(None, parts))
+    written = {node: text and newick_name(text) for node, text in texts.items()}
+    return newick_text(table["edge"], table["parent"], table["length"], written) + "\n"
 
 
 def _rows(matrix: np.ndarray) -> str:
@@ -48,6 +79,8 @@ def _rows(matrix: np.ndarray) -> str:
 
 def _refuse_rates(dataset: xr.Dataset, kind: str) -> None:
     """Refuse to write a result whose rates or partitions the format would lose."""
+    if dataset.sizes["state"] != 4 or dataset.sizes.get("profile", 1) > 1:
+        raise InputError(f"a .{kind} file is for DNA with no profiles; export `parameters` instead")
     rates = dataset.attrs["rates"]
     extra = "partitions" if rates == "uniform" else f"{rates} rates"
     if rates != "uniform" or "partition" in dataset.dims:
@@ -71,19 +104,3 @@ def cov_text(dataset: xr.Dataset) -> str:
         raise InputError("a .cov file holds each edge's own entries, so needs `lineages: free`")
     on_edge = dataset["parameter_edge"].values != ""
     return _rows(covariance_of(dataset)[np.ix_(on_edge, on_edge)])
-
-
-def ancestral_text(dataset: xr.Dataset) -> str:
-    """The most probable base at each inner node and site."""
-    if "ancestral_posterior" not in dataset:
-        raise InputError("this result has no ancestral states; fit it with `ancestral: true`")
-    best = np.frombuffer(b"ACGT", np.uint8)[dataset["ancestral_posterior"].values.argmax(axis=2)]
-    rows = (row.tobytes().decode() for row in best)
-    return fasta_text(zip(dataset["inner_node"].values, rows, strict=True))
-
-
-def spec_text(dataset: xr.Dataset) -> str:
-    """Without the output's name, so that running it again does not overwrite its source."""
-    if "log_likelihood" not in dataset:
-        raise InputError("simulated parameters have no run spec")
-    return re.sub(r"(?m)^output: .*\n(?: .*\n|\n)*", "", dataset.attrs["spec"])

@@ -1,37 +1,38 @@
 """The tree, drawn to scale and coloured by GC content."""
 
-import math
-import textwrap
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from ..dataset.diagnostics import contrast_name, has_gc, has_robust_gc
 from ..dataset.storage import as_dataset
-from ..errors import counted
+from ..errors import InputError, counted, warn
+from . import summary
 from .answers.tree import root_doubt
+from .clade_names import Clades, with_clade_names
+from .clades import clade_rows, ladderized
 from .edges import length_of
-from .figures import PLAIN, new_figure, shortened
-from .labels import LARGE_TREE, Frame
+from .figures import shortened
+from .labels import Frame
 from .layout import COLOUR_MAP, branches, gc_limits
+from .page import MOST_NAMED, Page
 from .partitions import of_partition
 from .robust import root_interval, shown_gc, shows_drift
-from .summary import title
-from .tree_marks import POINTS_PER_INCH, Marks, percent, percent_range
+from .tree_key import chosen_marks, tree_key
+from .tree_marks import Marks, percent, percent_range
 
 _SHADES = 12  # pieces along a branch, from the parent's GC content to the child's
-_MOST_NAMED, _MOST_ON_NARROW_PAGE = 600, 30  # taxa
-# The page, in inches. It is laid out by hand, so that labels can be placed before it is drawn.
-_HEADING_LINE, _KEY_LINE = 0.19, 0.18
-_LEFT_MARGIN, _BOTTOM_MARGIN, _COLOUR_BAR_MARGIN, _PLAIN_MARGIN = 0.55, 0.65, 1.0, 0.3
 #: The axes reach so many rows beyond the first and the last taxon.
 _SPARE_ROWS = 0.6
+#: In points. Smaller names could not be read, even in a page that is enlarged.
+_SMALLEST_NAME = 2.5
+_LETTERS_PER_TICK = 5
 
 
 def _draw_branches(axes: Any, table: pd.DataFrame, norm: Normalize, width: float) -> LineCollection:
@@ -47,7 +48,7 @@ def _draw_branches(axes: Any, table: pd.DataFrame, norm: Normalize, width: float
     risers = np.stack([np.column_stack([x0, y0]), np.column_stack([x0, y])], axis=1)
     lines = LineCollection(
         [*risers, *pieces],
-        cmap=colormaps[COLOUR_MAP].with_extremes(bad="#444444"),
+        cmap=COLOUR_MAP.with_extremes(bad="#444444"),
         norm=norm,
         linewidths=width,
         capstyle="projecting",
@@ -79,23 +80,66 @@ def _root_text(dataset: xr.Dataset) -> str:
     return text
 
 
-def _heading(dataset: xr.Dataset, collapse: float | None, letters: int) -> list[str]:
-    """The lines above the tree, wrapped to so many `letters`."""
-    lines = [title(dataset), _root_text(dataset)]
+def _heading(dataset: xr.Dataset, collapse: float | None) -> list[str]:
+    """The lines above the tree."""
+    lines = [summary.title(dataset), _root_text(dataset)]
     if "partition" in dataset.attrs:
         lines[1] = f"Partition {shortened(dataset.attrs['partition'])}. {lines[1]}"
     if collapse is not None:
         weak = f" or with support under {collapse:g}" if collapse else ""
         lines.append(f"Edges of no length{weak} are collapsed")
-    return [part for line in lines for part in textwrap.wrap(line, letters)]
+    return lines
 
 
-def _tree_height(n_taxa: int) -> float:
-    """In inches: roomy for a few taxa, then a line of text for each, until they go unnamed."""
-    if n_taxa > _MOST_NAMED:
-        return 20
-    line = 0.22 if n_taxa <= LARGE_TREE else 0.17
-    return min(max(line * n_taxa, min(0.5 * n_taxa, 6.0)), 80)
+def _draw_marks(
+    marks: Marks, dataset: xr.Dataset, kinds: set[str], bracketed: list[str], italic: bool
+) -> Any:
+    """Draw these `kinds` of mark, and the names. Returns the points needed right of each branch."""
+    if "changes" in kinds:
+        marks.changes()
+    inset = marks.regimes(dataset) if "regimes" in kinds else 0.0
+    spans = clade_rows(dataset)
+    inset = marks.brackets({name: spans[name] for name in bracketed}, inset)
+    if "intervals" in kinds:
+        marks.intervals()
+    if "flags" in kinds:
+        marks.flags()
+    if marks.n_taxa > MOST_NAMED:
+        return inset + 7
+    if marks.size < _SMALLEST_NAME:
+        warn(f"The picture is too low for {marks.n_taxa:,} names; give `size` as just a width.")
+        return inset + 7
+    if "support" in kinds:
+        marks.splits()
+    marks.inner_nodes(kinds, bracketed)
+    return inset + 7 + marks.taxa(kinds, italic)
+
+
+def _set_scale(page: Page, marks: Marks, text_room: Any, unit: str) -> Frame:
+    """Scale the lengths so that each branch leaves its `text_room`, in points."""
+    share_for_tree = np.maximum(1 - text_room / page.width, 0.25)
+    end = float((marks.table["reach"] / share_for_tree).max()) or 0.02
+    start, axes = -0.012 * end, page.axes
+    axes.set(xlim=(start, end), ylim=(marks.n_taxa - 1 + _SPARE_ROWS, -_SPARE_ROWS), yticks=[])
+    axes.set_xlabel(unit.capitalize(), fontsize=0.9 * page.text, loc="left")
+    axes.tick_params(labelsize=0.9 * page.text)
+    depth = float(marks.table["reach"].max()) or end  # the axis stops where the names begin
+    n_ticks = max(int(page.width * depth / end / (_LETTERS_PER_TICK * page.text)), 3)
+    ticks = MaxNLocator(min(n_ticks, 8), steps=[1, 2, 5, 10])
+    axes.set_xticks([tick for tick in ticks.tick_values(0, depth) if 0 <= tick <= depth])
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.spines["bottom"].set_bounds(0, depth)
+    axes.spines[["left", "right", "top"]].set_visible(False)
+    scale = page.width / (end - start)
+    return Frame(
+        width=page.left_margin + page.width,
+        height=page.height,
+        left=page.left_margin - start * scale,
+        top=_SPARE_ROWS * marks.spacing,
+        scale=scale,
+        spacing=marks.spacing,
+        stroke=marks.width,
+    )
 
 
 def plot_tree(
@@ -104,75 +148,58 @@ def plot_tree(
     length: str | None = None,
     partition: str | None = None,
     collapse: float | None = None,
+    clades: Clades | None = None,
+    size: float | tuple[float, float] | str | None = None,
+    ladderize: bool = False,
+    italic: bool = False,
+    title: bool = True,
+    marks: bool | str | list[str] = True,
+    ax: Any = None,
 ) -> Figure:
     """The tree to scale. Each branch shades from its parent's GC content to its child's.
 
-    The legend explains the marks: GC changes beyond their error, shifts, support, gene
-    concordance, intervals and flags. Groups and regimes have coloured grounds. Past 20 taxa, an
-    inner node is named only if its edge is flagged. `length` is substitutions (the default), logdet
-    or paralinear. `partition` names the one to show, in place of all sites together. `collapse`
-    turns the edges with less support than this, and those of no length, into polytomies.
+    Parameters
+    ----------
+    length : substitutions (the default), logdet or paralinear.
+    partition : the one to show, in place of all sites together.
+    collapse : edges with less support than this, or of no length, become polytomies.
+    clades : names for clades, as {"Primates": ["Homo", "Lemur"]}. Each gets a bracket.
+    size : the width, or (width, height), in inches. Text is then sized for print.
+    ladderize : put the smaller clade first at each node.
+    italic : set the taxa's names in italics, with spaces for underscores.
+    title : whether to name the model and the root's GC content above the tree.
+    marks : True, False, or some of support, changes, regimes, contents, intervals, flags and
+        nodes. The key explains them. Past 20 taxa, only flagged inner nodes are named.
+    ax : matplotlib axes to draw in. The key goes above them, and the colour bar to their right.
+
+    Example
+    -------
+    plot_tree(result, size=7, ladderize=True, italic=True, title=False, marks=["support"])
     """
-    dataset = of_partition(as_dataset(dataset), partition)
-    measure, drifts = length_of(dataset, length), shows_drift(dataset)
+    if ax is not None and size is not None:
+        raise InputError("give `size` or `ax`, not both: axes have their own size")
+    dataset = of_partition(with_clade_names(as_dataset(dataset), clades), partition)
+    dataset = ladderized(dataset) if ladderize else dataset
+    measure, drifts, kinds = length_of(dataset, length), shows_drift(dataset), chosen_marks(marks)
     table, n_taxa = branches(dataset, measure, collapse), dataset.sizes["taxon"]
     if not drifts:
         table = table.assign(gc_content=np.nan, parent_gc=np.nan)
-    page_width, height = 9 if n_taxa <= _MOST_ON_NARROW_PAGE else 12, _tree_height(n_taxa)
-    width = page_width - _LEFT_MARGIN - (_COLOUR_BAR_MARGIN if drifts else _PLAIN_MARGIN)
-    figure = new_figure(page_width, height, layout="none")
-    axes = figure.add_subplot()
-    spacing = POINTS_PER_INCH * height / (n_taxa - 1 + 2 * _SPARE_ROWS)
-    marks = Marks(axes, table, n_taxa, spacing)
-    low, high = gc_limits(dataset)
-    lines = _draw_branches(axes, table, Normalize(100 * low, 100 * high), marks.width)
-
+    if "intervals" not in kinds:
+        table = table.assign(reach=table["x1"])
     contrast = contrast_name(dataset)
-    marks.changes(contrast)
-    text_room: Any = 7 + marks.regimes(dataset, labelled=n_taxa <= _MOST_NAMED)
-    marks.intervals()
-    marks.flags()
-    if n_taxa <= _MOST_NAMED:
-        marks.splits()
-        text_room += marks.names()
+    heading, key = _heading(dataset, collapse) if title else [], tree_key(table, kinds, contrast)
+    page = Page.new(size, n_taxa, heading, key, drifts) if ax is None else Page.on(ax, heading, key)
 
-    heading = _heading(dataset, collapse, letters=11 * page_width)
-    top_margin = 0.25 + _HEADING_LINE * len(heading) + _KEY_LINE * math.ceil(len(marks.key) / 2)
-    page_height = _BOTTOM_MARGIN + height + top_margin
-    figure.set_size_inches(page_width, page_height)
-    page = np.array([page_width, page_height] * 2)
-    axes.set_position(tuple([_LEFT_MARGIN, _BOTTOM_MARGIN, width, height] / page))
-    corner: dict[str, Any] = {"x": 0.01, "y": 1 - 0.08 / page_height, "ha": "left"}
-    figure.suptitle("\n".join(heading), fontsize=11, **corner, **PLAIN)
-    if key := marks.key:
-        place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderpad": 0}
-        axes.legend(key.values(), key, ncols=2, frameon=False, fontsize=8.5, **place)
+    spacing = page.height / (n_taxa - 1 + 2 * _SPARE_ROWS)
+    drawn = Marks(page.axes, table, n_taxa, spacing, largest_text=page.text)
+    low, high = gc_limits(dataset)
+    lines = _draw_branches(page.axes, table, Normalize(100 * low, 100 * high), drawn.width)
     if drifts:
-        bar_height = min(height, 3.5)
-        bar = [_LEFT_MARGIN + width + 0.15, _BOTTOM_MARGIN + height - bar_height, 0.18, bar_height]
-        figure.colorbar(
-            lines, cax=figure.add_axes(tuple(bar / page)), label=f"{contrast} content (%)"
-        )
-
-    share_for_tree = np.maximum(1 - text_room / (POINTS_PER_INCH * width), 0.25)
-    end = float((table["reach"] / share_for_tree).max()) or 0.02
-    start = -0.012 * end
-    axes.set(xlim=(start, end), ylim=(n_taxa - 1 + _SPARE_ROWS, -_SPARE_ROWS), yticks=[])
-    axes.set_xlabel(measure.unit.capitalize())
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.spines[["left", "right", "top"]].set_visible(False)
-
-    scale = POINTS_PER_INCH * width / (end - start)
-    frame = Frame(
-        width=POINTS_PER_INCH * (_LEFT_MARGIN + width),
-        height=POINTS_PER_INCH * height,
-        left=POINTS_PER_INCH * _LEFT_MARGIN - start * scale,
-        top=_SPARE_ROWS * spacing,
-        scale=scale,
-        spacing=spacing,
-        stroke=marks.width,
-    )
-    if n_left_out := marks.write_labels(frame):
+        where = f" in {shortened(partition, 24)}" if partition else ""
+        page.colour_bar(lines, f"{contrast} content{where} (%)")
+    text_room = _draw_marks(drawn, dataset, kinds, list(clades or ()), italic)
+    if n_left_out := drawn.write_labels(_set_scale(page, drawn, text_room, measure.unit)):
         note = f"No room for {counted(n_left_out, 'label')}: see the edge table"
-        figure.text(0.99, 0.08 / page_height, note, ha="right", fontsize=8)
-    return figure
+        place = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "right"}
+        page.axes.annotate(note, (1, 0), (0, -3.8 * page.text), fontsize=0.7 * page.text, **place)
+    return page.axes.figure.figure  # which is the whole, if the axes are in a subfigure

@@ -9,27 +9,38 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from ..dataset.diagnostics import FLAGS, contrast_name, has_free_edges
 from ..dataset.storage import as_dataset
 from ..errors import InputError, counted, did_you_mean, quoted
+from .clade_names import Clades, with_clade_names
 from .clades import described_nodes
+from .composition import composition_columns
 from .edges import WORD_COLUMNS, column_notes, edge_columns, length_of
 from .figures import shortened
 from .labels import Frame, Label, Sheet, shift_labels, split_labels
 from .layout import COLOUR_MAP, branches, gc_limits, regime_bars, regime_blocks
 from .loci import locus_names, partitions_are_loci
 from .partitions import by_drift, of_partition, partition_columns, partition_table
-from .report import assets_text, gene_tree_views, overview, static_html, study_overview
+from .report import (
+    MOST_STATES_IN_A_TABLE,
+    assets_text,
+    gene_tree_views,
+    overview,
+    state_pictures,
+    static_html,
+    study_overview,
+)
 from .robust import shows_drift
+from .states import state_changes, state_order
 from .tables import matrix_note, parameter_table, rows_of
 
 # The tree's drawing, in the units of its SVG. The sizes of text follow assets/widget.css.
 _WIDTH, _LEFT_MARGIN, _TOP_MARGIN = 640, 40, 22
 _NAME_LETTER, _NAME_HEIGHT, _LONGEST_NAME = 7.5, 14, 36
 _LABEL_LETTER, _LABEL_HEIGHT = 6.4, 12
+_TENDENCY = ("gc_star", "gc_gains", "gc_losses")
 _JSON_DECIMALS = 15  # the most that pandas writes
 
 
@@ -72,15 +83,24 @@ def _drawing(table: pd.DataFrame) -> dict[str, Any]:
     return {"frame": asdict(frame), "labels": list(map(asdict, placed)), "label_key": notes}
 
 
+def _changes(dataset: xr.Dataset) -> dict[str, Any]:
+    """What each edge changes: its matrix, or with many states its gains and losses."""
+    if dataset.sizes["state"] <= MOST_STATES_IN_A_TABLE:
+        matrices = dataset["transition_matrix"].values
+        return {"states": list(dataset["state"].values), "matrices": matrices.tolist()}
+    changes = state_changes(dataset).sel(state=state_order(dataset))
+    return {"states": state_order(dataset), "state_changes": changes.values.round(5).tolist()}
+
+
 def _contents(dataset: xr.Dataset) -> dict[str, Any]:
     """All that the page shows, as plain JSON. The covariance stays behind."""
     length, drifts = length_of(dataset), shows_drift(dataset)
     table, parameters = branches(dataset, length), parameter_table(dataset)
     own, columns = parameters[parameters["edge"] != ""], edge_columns(dataset, table, length)
-    if "partition" in dataset.attrs:
-        own = own[own["entry"].str.startswith((f"{dataset.attrs['partition']}:", "length"))]
-    elif "partition" in dataset.dims:
+    if "partition" in dataset.dims and "partition" not in dataset.attrs:
         own = own[own["entry"].str.startswith("length")]
+    figures = composition_columns(dataset)
+    table = table.assign(**{name: figures[name] for name in figures if name.startswith(_TENDENCY)})
     table["described"] = table["edge"].map(described_nodes(dataset))
     return overview(dataset) | {
         **_drawing(table),
@@ -92,7 +112,7 @@ def _contents(dataset: xr.Dataset) -> dict[str, Any]:
         "notes": column_notes(columns, contrast_name(dataset)),
         "unit": length.unit,
         "words": list(WORD_COLUMNS),
-        "matrices": dataset["transition_matrix"].values.tolist(),
+        **_changes(dataset),
         "parameters": json.loads(
             own.to_json(orient="split", index=False, double_precision=_JSON_DECIMALS)
         ),
@@ -100,7 +120,7 @@ def _contents(dataset: xr.Dataset) -> dict[str, Any]:
         "flags": FLAGS,
         "matrix_note": matrix_note(dataset),
         "gc_limits": gc_limits(dataset),
-        "colours": [to_hex(colour) for colour in colormaps[COLOUR_MAP](np.linspace(0, 1, 64))],
+        "colours": [to_hex(colour) for colour in COLOUR_MAP(np.linspace(0, 1, 64))],
     }
 
 
@@ -148,6 +168,7 @@ def _explorer_class() -> Any:
         _contents: Any = traitlets.Dict().tag(sync=True)
         _partitions: Any = traitlets.Dict().tag(sync=True)
         _study: Any = traitlets.Dict().tag(sync=True)
+        _pictures: Any = traitlets.Dict().tag(sync=True)
         _locus_view: Any = traitlets.Dict().tag(sync=True)
         _static_class = traitlets.Unicode().tag(sync=True)
         selected_edge = traitlets.Unicode(None, allow_none=True).tag(sync=True)
@@ -160,6 +181,7 @@ def _explorer_class() -> Any:
                 _contents=_contents(dataset),
                 _partitions=_partitions(dataset),
                 _study=_study(dataset),
+                _pictures=state_pictures(dataset),
                 _static_class=f"empar-static-{uuid.uuid4().hex}",
             )
 
@@ -208,6 +230,9 @@ def _explorer_class() -> Any:
     return Explorer
 
 
-def explore(dataset: Any) -> Any:
-    """A widget for a result or path. Its `selected_edge`, `partition` and `locus` can be set."""
-    return _explorer_class()(as_dataset(dataset))
+def explore(dataset: Any, *, clades: Clades | None = None) -> Any:
+    """A widget for a result or path. Its `selected_edge`, `partition` and `locus` can be set.
+
+    `clades` names clades, as for `export`.
+    """
+    return _explorer_class()(with_clade_names(as_dataset(dataset), clades))

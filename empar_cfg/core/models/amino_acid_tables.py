@@ -1,4 +1,4 @@
-"""The published tables of amino-acid replacement, such as LG, each with its citation."""
+"""The published tables of amino-acid replacement, such as LG, which references.py cites."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +18,6 @@ class Table:
     """
 
     figures: str  # the exchange rates below the diagonal, row by row, and then the frequencies
-    citation: str
 
     @cached_property
     def exchanges(self) -> Floats:
@@ -36,40 +35,11 @@ class Table:
 
 
 TABLES: dict[str, Table] = {
-    "LG": Table(
-        figures.LG,
-        "Le SQ, Gascuel O (2008). An improved general amino acid replacement matrix. "
-        "Mol Biol Evol 25:1307-1320.",
-    ),
-    "WAG": Table(
-        figures.WAG,
-        "Whelan S, Goldman N (2001). A general empirical model of protein evolution derived from "
-        "multiple protein families using a maximum-likelihood approach. Mol Biol Evol 18:691-699.",
-    ),
-    "JTT": Table(
-        figures.JTT,
-        "Jones DT, Taylor WR, Thornton JM (1992). The rapid generation of mutation data matrices "
-        "from protein sequences. Comput Appl Biosci 8:275-282.",
-    ),
-    "mtREV": Table(
-        figures.MTREV,
-        "Adachi J, Hasegawa M (1996). Model of amino acid substitution in proteins encoded by "
-        "mitochondrial DNA. J Mol Evol 42:459-468.",
-    ),
-    "mtZoa": Table(
-        figures.MTZOA,
-        "Rota-Stabelli O, Yang Z, Telford MJ (2009). MtZoa: a general mitochondrial amino acid "
-        "substitutions model for animal evolutionary studies. Mol Phylogenet Evol 52:268-272.",
-    ),
-    "cpREV": Table(
-        figures.CPREV,
-        "Adachi J, Waddell PJ, Martin W, Hasegawa M (2000). Plastid genome phylogeny and a model "
-        "of amino acid substitution for proteins encoded by chloroplast DNA. "
-        "J Mol Evol 50:348-358.",
-    ),
-    "Poisson": Table(
-        "1 " * (190 + 20),
-        "Bishop MJ, Friday AE (1987). Tetrapod relationships: the molecular evidence. In Patterson "
-        "C (ed.), Molecules and Morphology in Evolution, 123-139. Cambridge University Press.",
-    ),
+    "LG": Table(figures.LG),
+    "WAG": Table(figures.WAG),
+    "JTT": Table(figures.JTT),
+    "mtREV": Table(figures.MTREV),
+    "mtZoa": Table(figures.MTZOA),
+    "cpREV": Table(figures.CPREV),
+    "Poisson": Table("1 " * (190 + 20)),
 }

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ...dataset.diagnostics import contrast_name, has_gc, has_robust_gc
+from ...dataset.naming import state_noun
 from ..clades import described_nodes
 from ..robust import EITHER_WAY, chosen_model_misses_drift, root_interval, shown_gc, shows_drift
 from .tree import root_doubt
@@ -29,9 +30,10 @@ def gc_answer(dataset: xr.Dataset) -> Iterator[Answer]:
     """Give the root's GC content, with its robust interval first, and the range of the tips."""
     contrast = contrast_name(dataset)
     if not has_gc(dataset):
-        yield Answer(
-            f"{contrast} content", "It is not estimated, since no base is a plain A, C, G or T."
-        )
+        cause = f"every {state_noun(dataset)} is ambiguous"
+        if dataset.sizes["state"] == 4:
+            cause = "no base is a plain A, C, G or T"
+        yield Answer(f"{contrast} content", f"It is not estimated, since {cause}.")
         return
     values, is_borrowed = shown_gc(dataset), chosen_model_misses_drift(dataset)
     error = np.nan if is_borrowed else np.ravel(dataset.get("gc_content_se", np.nan))[0]

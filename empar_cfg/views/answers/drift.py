@@ -9,12 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from ...dataset.diagnostics import can_drift, contrast_name, has_robust_gc, root_gc_excess, setting
+from ...dataset.intervals import Z95
 from ...errors import counted
 from ..clades import described_nodes
-from ..partitions import Z95
 from ..robust import EITHER_WAY, changes_of, chosen_model_misses_drift
 from ..tables import LEVEL, rows_of
+from .codons import third_equilibrium
 from .partitions import unlike_partitions
+from .states import directions
 from .wording import Answer, error_text, p_text, percent, some_names
 
 _CLOSE = 0.05  # an error of GC content that is small enough to show the lack of a change
@@ -154,6 +156,7 @@ def drift_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
     if n_flagged := int((table["gc_beyond"] & ~table["gc_clear"]).sum()):
         text += f" That leaves out {counted(n_flagged, 'edge')} whose flags put a change in doubt."
     clear, names, lines = table[table["gc_clear"]], described_nodes(dataset), []
+    towards = directions(dataset, table)
     for row in rows_of(clear.sort_values("gc_change", key=abs, ascending=False)):
         line = f"{names[row.edge]}: {100 * row.gc_change:+.1f} points"
         if is_robust:
@@ -162,6 +165,8 @@ def drift_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
             line += f"{row.gc_content_robust_upper:.1%})"
         else:
             line += f"{error_text(row.gc_change_se)}, to {row.gc_content:.1%}"
+        if towards:
+            line += f", {towards[row.edge]}"
         if "root" in row.flags.split():
             line += "; or the reverse on the root's other edge, as the root's place is unsure"
         lines.append(line)
@@ -198,6 +203,7 @@ def shifts_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
         start = row.gc_content - row.gc_change
         line = f"Shift {row.regime} on {names[row.edge]}: from {start:.1%}"
         line += f" {contrast} towards {percent(row.equilibrium_gc, row.equilibrium_gc_se)}"
+        line += third_equilibrium(dataset, row.edge)
         line += "." if np.isnan(row.shift_p_value) else f", {p_text(row.shift_p_value)}."
         if abs(row.equilibrium_gc - start) < row.equilibrium_gc_se < _CLOSE:
             line += f" {contrast} content stays about the same, so the change is in something else."
@@ -227,6 +233,7 @@ def groups_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
     for _, rows in table.groupby("regime"):
         row = rows.iloc[0]
         target = percent(row["equilibrium_gc"], row["equilibrium_gc_se"])
+        target += third_equilibrium(dataset, row["edge"])
         towards = f": towards a {contrast} content of {target}" if can_drift(dataset) else ""
         lines.append(f"{row['edge_group']} ({counted(len(rows), 'edge')}){towards}")
     yield Answer("Groups", text, lines, brief=5)

@@ -19,8 +19,8 @@ _SCHEMES = {
 
 
 def _is_stationary(candidate: str) -> bool:
-    """Whether a candidate's label names GTR without pooled lineages, which would let it drift."""
-    return candidate.startswith("GTR") and "pooled" not in candidate
+    """Whether a candidate's label names a reversible form, with no pooled lineages to drift."""
+    return not candidate.startswith(("SSM", "GMM")) and "pooled" not in candidate
 
 
 def model_answer(dataset: xr.Dataset) -> Iterator[Answer]:
@@ -40,9 +40,22 @@ def model_answer(dataset: xr.Dataset) -> Iterator[Answer]:
             text += "better, which is too little to prefer it." if gain > 0 else "worse."
         else:
             text += f" It predicts held-out columns {gap} {'worse' if gain > 0 else 'better'} than "
-            text += "the best model without drift" if drifts else "the best GTR model"
+            text += "the best model without drift" if drifts else "the best reversible model"
             text += ", which could be chance." if abs(gain) < 2 * error else "."
     yield Answer("Model", text)
+
+
+def gains_answer(dataset: xr.Dataset) -> Iterator[Answer]:
+    """Say in one line what differences among sites, and among lineages, each add to the fit."""
+    causes = {"profile_gain": "among sites (profiles)", "drift_gain": "among lineages (drift)"}
+    parts = [
+        f"{cause} {'add' if dataset[name] >= 0 else 'lose'} {abs(float(dataset[name])):,.1f}"
+        for name, cause in causes.items()
+        if name in dataset and dataset[name].notnull()
+    ]
+    if parts:
+        text = f"Differences in composition {', and those '.join(parts)} log units of estimated "
+        yield Answer("Gains", text + "held-out likelihood.")
 
 
 def scheme_answer(dataset: xr.Dataset) -> Iterator[Answer]:

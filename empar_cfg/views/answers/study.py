@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ...dataset.diagnostics import setting
+from ...dataset.naming import state_noun
 from ...errors import counted
 from ..splits import MAJORITY
 from .tree import split_lines, splits_of
@@ -28,7 +29,8 @@ def loci_answer(dataset: xr.Dataset) -> Iterator[Answer]:
     bases = dataset["locus_bases"].values
     present, (n_loci, n_taxa) = bases > 0, bases.shape
     filled = _share_text(bases.sum(dtype=np.int64), n_taxa * dataset.sizes["site"])
-    text = f"The matrix of {counted(n_loci, 'locus', 'loci')} is {filled} complete, in plain bases."
+    text = f"The matrix of {counted(n_loci, 'locus', 'loci')} is {filled} complete, in plain "
+    text += f"{state_noun(dataset)}s."
     if present.all():
         text += " Every taxon has every locus."
     else:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...dataset.diagnostics import can_drift, contrast_name, has_setting, root_gc_excess
+from ...dataset.diagnostics import can_drift, contrast_name, has_setting, root_gc_excess, setting
+from ...dataset.naming import alphabet_name
 from ...errors import counted
 from ..clades import clade_rows, described_nodes
 from ..edges import support_text
@@ -117,20 +118,31 @@ def polytomies_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answ
     )
 
 
+def usual_model_name(dataset: xr.Dataset) -> str:
+    """The stationary model that most programs would use: GTR, or for proteins a published table."""
+    if alphabet_name(dataset) == "DNA":
+        return "GTR"
+    named = setting(dataset, "model")
+    return "LG" if named in ("auto", "GTR") else str(named)
+
+
 def gtr_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
-    """List the splits that a search under GTR does not find."""
+    """List the splits that a search under the usual model does not find."""
     splits = splits_of(table)
     splits = splits[splits["split"] != "open"]
     if "in_gtr_tree" in dataset and len(splits):
         new = splits[splits["in_gtr_tree"] == 0].sort_values("support", ascending=False)
-        text = "The best tree under GTR, which allows no drift, "
+        usual = usual_model_name(dataset)
+        text = f"The best tree under {usual}, which allows no drift, "
         if "usual_newick" in dataset.attrs:
             partitions = " in the same partitions" if "partition" in dataset.dims else ""
-            text = f"The best tree found under the usual model, GTR with gamma rates{partitions}, "
+            text = (
+                f"The best tree found under the usual model, {usual} with gamma rates{partitions}, "
+            )
         if "split_forced" in dataset:
             text += "and with the same constraint, "
         text += f"lacks {len(new):,} of these splits:" if len(new) else "has the same splits."
-        yield Answer("Against GTR", text, split_lines(dataset, new), brief=5)
+        yield Answer(f"Against {usual}", text, split_lines(dataset, new), brief=5)
 
 
 def root_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:

@@ -22,14 +22,51 @@ function drawTable(columns, words, choose, name) {
   return { pane: html("div", { class: name }, table), items: enliven(table, choose) };
 }
 
-function drawMatrix(matrix) {
+function drawMatrix(matrix, states) {
   const most = Math.max(1e-12, ...matrix.flatMap((row, i) => row.filter((_, j) => i !== j)));
   const shade = (value, i, j) => (i === j ? "#eee" : `rgba(86, 180, 233, ${(value / most).toFixed(2)})`);
   const rows = matrix.map((row, i) =>
-    html("tr", {}, html("th", {}, "ACGT"[i]),
+    html("tr", {}, html("th", {}, states[i]),
       row.map((value, j) => html("td", { style: `background: ${shade(value, i, j)}` }, probability(value)))));
-  const head = html("tr", {}, ["→", ..."ACGT"].map((text) => html("th", {}, text)));
+  const head = html("tr", {}, ["→", ...states].map((text) => html("th", {}, text)));
   return html("table", { class: "empar-matrix" }, head, rows);
+}
+
+// Each state's change along one edge, as bars. The scale is that of the largest on any edge.
+function drawStateChanges(data, index) {
+  const most = data.state_changes.flat().reduce((top, value) => Math.max(top, Math.abs(value)), 0.005);
+  const [step, middle, reach] = [16, 62, 46];
+  const bars = data.state_changes[index].flatMap((value, i) => {
+    const height = (reach * Math.abs(value)) / most;
+    const bar = { x: step * i + 2, y: value > 0 ? middle - height : middle, width: step - 4, height, fill: value > 0 ? "#d55e00" : "#0072b2" };
+    return [
+      svg("rect", bar, svg("title", {}, `${data.states[i]}: ${(100 * value).toFixed(2)} points`)),
+      svg("text", { x: step * (i + 0.5), y: 11, "text-anchor": "middle", "font-size": 11 }, data.states[i]),
+    ];
+  });
+  const width = step * data.states.length;
+  return [
+    html("p", { class: "empar-key" }, `Gained (up) and lost (down) over all sites; a full bar is ${(100 * most).toFixed(1)} points:`),
+    svg("svg", { class: "empar-state-changes", viewBox: `0 0 ${width} ${middle + reach}`, role: "img", "aria-label": "Gains and losses" },
+      svg("line", { x1: 0, y1: middle, x2: width, y2: middle, stroke: "#888" }), bars),
+  ];
+}
+
+function drawChanges(data, index) {
+  if (!data.matrices) return data.drifts ? drawStateChanges(data, index) : [];
+  return [html("p", { class: "empar-key" }, `Probabilities of change${data.matrix_note}:`), drawMatrix(data.matrices[index], data.states)];
+}
+
+// What the edge's process tends to, and the substitutions that raise and lower the contrast.
+function describeTendency(data, b) {
+  if (!data.drifts || b.gc_star === null) return [];
+  const [kind, name] = b.gc_star_robust_lower === null ? ["ci", "95%"] : ["robust", "robust 95%"];
+  const [lower, upper] = [b[`gc_star_${kind}_lower`], b[`gc_star_${kind}_upper`]];
+  const interval = lower === null ? "" : ` (${name}: ${percent(lower)} to ${percent(upper)})`;
+  return [
+    b.equilibrium_gc === null ? html("p", {}, `Tends to ${percent(b.gc_star)} ${data.contrast}${interval}`) : "",
+    html("p", {}, `Expected gains of ${data.contrast}: ${significant(b.gc_gains)}; losses: ${significant(b.gc_losses)}`),
+  ];
 }
 
 function drawParameters(data, index) {
@@ -52,13 +89,13 @@ function splitFacts(b) {
   const facts = [
     kinds[b.split] ?? (b.support === null ? null : `Support ${Math.floor(b.support + 1e-9)}`),
     b.gene_concordance === null ? null : `in ${b.gene_concordance.toFixed(1)}% of the gene trees that could have it`,
-    b.in_gtr_tree === 0 ? "not in the best GTR tree" : null,
+    b.in_gtr_tree === 0 ? "not in the usual model's tree" : null,
   ];
   return facts.filter(Boolean);
 }
 
 function describe(data, index) {
-  if (index < 0) return [html("p", {}, "Click a branch, or a row of the table, to see its matrix.")];
+  if (index < 0) return [html("p", {}, "Click a branch, or a row of the table, to see what changes on it.")];
   const b = data.branches[index];
   const flags = b.flags ? b.flags.split(" ") : [];
   return [
@@ -69,13 +106,13 @@ function describe(data, index) {
     !data.drifts ? "" : html("p", {}, `Fitted ${data.contrast} content ${percent(b.parent_gc)} → ${percent(b.gc_content)}${error(b.gc_content_se)}`),
     !data.drifts ? "" : html("p", {}, `Change ${change(b)}`, b.gc_clear ? html("b", {}, ", beyond its error") : null),
     b.equilibrium_gc === null ? "" : html("p", {}, `${regime(b)}: ${data.contrast} tends to ${percent(b.equilibrium_gc)}${error(b.equilibrium_gc_se)}`),
+    ...describeTendency(data, b),
     !b.rival_of ? "" : html("p", {}, `Shift ${b.rival_of} fits about as well here.`),
     html("p", {}, `${data.unit[0].toUpperCase()}${data.unit.slice(1)}: ${significant(b.length)}`),
     b.wald_lower === null ? "" : html("p", {}, `Wald 95%: ${range(b.wald_lower, b.wald_upper)}`),
     b.bootstrap_lower === null ? "" : html("p", {}, `Bootstrap 95%: ${range(b.bootstrap_lower, b.bootstrap_upper)}`),
     ...flags.map((flag) => html("p", { class: "empar-flag" }, `▲ ${flag}: ${data.flags[flag]}.`)),
-    html("p", { class: "empar-key" }, `Probabilities of change${data.matrix_note}:`),
-    drawMatrix(data.matrices[index]),
+    ...drawChanges(data, index),
     html("p"),
     drawParameters(data, index),
   ];
@@ -138,10 +175,12 @@ function render({ model, el }) {
   const select = (edge) => set("selected_edge", edge);
   const [head, body, partitions] = [html("div"), html("div"), drawPartitions(model, set)];
   const study = drawStudy(model, set);
+  const pictures = Object.entries(model.get("_pictures")).flatMap(([heading, src]) =>
+    [html("h3", {}, heading), html("img", { class: "empar-states", src, alt: heading })]);
   const detail = html("div", { class: "empar-detail", "aria-live": "polite" });
   el.append(html("style", {}, `.${model.get("_static_class")} { display: none; }`));
   // The class keeps a notebook from setting names such as $x_1$ as mathematics.
-  el.append(html("div", { class: "empar tex2jax_ignore mathjax_ignore" }, head, partitions.parts, body, study.parts));
+  el.append(html("div", { class: "empar tex2jax_ignore mathjax_ignore" }, head, partitions.parts, body, pictures, study.parts));
 
   let data, tree, table;
   const show = () => {
