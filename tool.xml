@@ -1,5 +1,5 @@
 <tool id="empar" name="Empar" version="@TOOL_VERSION@+galaxy@VERSION_SUFFIX@" profile="@PROFILE@" license="MIT">
-    <description>finds whether and where base composition drifts, and the tree</description>
+    <description>finds whether and where composition drifts, and the tree</description>
     <macros>
         <import>galaxy/macros.xml</import>
         <!-- Saved workflows and API calls name a field by its path, so a released field stays in
@@ -17,7 +17,7 @@
             </section>
             <section name="branches" title="Where does it drift?" help="Every branch gets its change in GC content. Choose Shifts to locate the changes with a stated error rate, or Grouped to test branches that you name.">
                 <param name="lineages" type="select" label="Lineages">
-                    <option value="unset" selected="true">Not set: chosen by Auto, shared under GTR, and otherwise free</option>
+                    <option value="unset" selected="true">Not set: chosen by Auto, shared under HKY, GTR and for proteins, and otherwise free</option>
                     <option value="shifts">Shifts: find the branches on which a new process starts</option>
                     <option value="grouped">Grouped: each group of branches has a process</option>
                     <option value="pooled">Pooled: each branch is pulled towards one process</option>
@@ -74,12 +74,13 @@
                     <expand macro="exact_text"/>
                 </param>
                 <param name="gaps" type="select" label="Gaps">
-                    <option value="missing" selected="true">Treat as unknown bases</option>
+                    <option value="missing" selected="true">Treat as unknown</option>
                     <option value="drop">Drop each column with a gap or an ambiguity</option>
                 </param>
                 <expand macro="dots"/>
+                <expand macro="alphabet"/>
             </section>
-            <section name="variation" title="Rates across sites">
+            <section name="variation" title="Rates and profiles across sites">
                 <param name="rates" type="select" label="Rates" help="Real data usually fit far better with gamma rates.">
                     <option value="unset" selected="true">Not set: chosen by Auto, and otherwise one rate</option>
                     <option value="uniform">One rate for all sites</option>
@@ -88,6 +89,10 @@
                     <option value="invariant+gamma">Invariant sites and gamma</option>
                 </param>
                 <param name="rate_classes" type="integer" value="4" min="2" max="32" label="Gamma classes" help="For gamma rates only."/>
+                <param name="profiles" type="text" optional="true" label="Site profiles" help="Sites differ in composition, as in CAT and C60: the number of profiles to learn, or auto. If empty, Auto chooses it, and any other model has one. Not for free lineages.">
+                    <expand macro="exact_text"/>
+                </param>
+                <expand macro="profile_file"/>
             </section>
             <section name="inference" title="Intervals, ancestors and seed">
                 <param name="covariance" type="select" label="Standard errors from">
@@ -138,6 +143,7 @@ empar galaxy-job fit '$form' --loci '$named_loci' --threads "\${GALAXY_SLOTS:-1}
                 <expand macro="partition_file" optional="true"/>
                 <expand macro="constraint_file"/>
                 <expand macro="name_table"/>
+                <expand macro="profile_file"/>
             </when>
         </conditional>
         <section name="earlier" title="Earlier results" help="For a model set by hand, with free lineages, on a given tree.">
@@ -146,8 +152,8 @@ empar galaxy-job fit '$form' --loci '$named_loci' --threads "\${GALAXY_SLOTS:-1}
         </section>
         <param name="extras" type="select" multiple="true" optional="true" display="checkboxes" label="Further outputs">
             <option value="html">HTML report</option>
-            <option value="nodes">Table of ancestral GC content</option>
-            <option value="nexus">Tree with GC content, shifts and support, for FigTree or ggtree</option>
+            <option value="nodes">Table of ancestral GC or GARP content</option>
+            <option value="nexus">Tree with composition, shifts and support, for FigTree or ggtree</option>
             <option value="parameters">Table of all parameters</option>
             <option value="spec">The spec, with every setting filled in</option>
         </param>
@@ -158,7 +164,7 @@ empar galaxy-job fit '$form' --loci '$named_loci' --threads "\${GALAXY_SLOTS:-1}
         <data name="edges" format="tabular" from_work_dir="edges.tsv" label="${tool.name} on ${on_string}: edge table"/>
         <data name="picture" format="png" from_work_dir="tree.png" label="${tool.name} on ${on_string}: tree picture"/>
         <data name="summary" format="txt" from_work_dir="summary.txt" label="${tool.name} on ${on_string}: summary and warnings"/>
-        <data name="nodes" format="tabular" from_work_dir="nodes.tsv" label="${tool.name} on ${on_string}: ancestral GC content">
+        <data name="nodes" format="tabular" from_work_dir="nodes.tsv" label="${tool.name} on ${on_string}: ancestral composition">
             <filter>extras and "nodes" in extras</filter>
         </data>
         <data name="nexus" format="nex" from_work_dir="tree.nex" label="${tool.name} on ${on_string}: annotated tree (NEXUS)">
@@ -471,7 +477,7 @@ empar galaxy-job fit '$form' --loci '$named_loci' --threads "\${GALAXY_SLOTS:-1}
     <help><![CDATA[
 **What it does**
 
-Most phylogenetic programs assume that every lineage evolves alike. Empar lets base composition
+Most phylogenetic programs assume that every lineage evolves alike. Empar lets composition
 drift. Give it an alignment, and a tree if you have one. It chooses a model, and its *summary*
 answers three questions.
 
@@ -481,6 +487,12 @@ answers three questions.
 - **Which tree?** Without a tree it searches for one, gives each branch a support from 0 to 100,
   and says which splits differ from those of the best tree without drift. Give an *Outgroup* to
   root it. Drift is only one cause of wrong trees.
+
+**Proteins**
+
+Proteins are recognised. Auto then weighs profiles of sites, as in CAT and C60, together with drift.
+In place of GC content you get GARP content: G, A, R and P as a share of those and F, Y, M, I, N
+and K, whose codons are rich in A and T.
 
 **Many loci**
 

@@ -1,4 +1,4 @@
-"""Empar: trees and ancestors from DNA whose base composition drifts.
+"""Empar: trees and ancestors from DNA or proteins whose composition drifts.
 
     import empar_cfg as empar
     found = empar.search("primates.fasta", support=1000)

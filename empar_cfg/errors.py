@@ -47,6 +47,11 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(quoted(str(name)) for name in names[:most]) + rest
 
 
+def with_article(noun: str) -> str:
+    """`a base`, or `an amino acid`."""
+    return f"{'an' if noun[0] in 'aeiou' else 'a'} {noun}"
+
+
 def counted(number: int, noun: str, plural: str = "") -> str:
     """A number with its noun, such as `3 edges`."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

@@ -39,7 +39,7 @@ _FORMATS = {
     "NEXUS": ("NEXUS data", r"(?i)#NEXUS"),
     "Stockholm": ("an alignment", r"# STOCKHOLM"),
     "Clustal": ("an alignment", r"(?i)CLUSTAL|MUSCLE|PROBCONS|MSAPROBS|Kalign|T-COFFEE"),
-    "MEGA": ("an alignment", r"(?i)#mega\s++(?:[!\[]|title|#\S++\s++[-?ACGTUN]{3})"),
+    "MEGA": ("an alignment", r"(?i)#mega\s++(?:[!\[]|title|#\S++\s++[-?A-Z]{3})"),
     "VCF": ("a VCF file", r"##fileformat=VCF|(?:##.*+\n)*+#CHROM\s+POS"),
     "XMFA": ("an alignment", r"#FormatVersion"),
     "FASTA": ("an alignment", r"(?:[;#].*+\s++)*+>"),

@@ -33,14 +33,24 @@ ${json.dumps([[str($key), str($loci[$key])] for $key in getattr($loci, "keys")()
     </xml>
     <token name="@ALIGNMENT_FORMATS@">fasta,fasta.gz,phylip,nex,nexus,clustal,stockholm,txt</token>
     <xml name="alignment" tokens="help">
-        <param name="alignment" type="data" format="@ALIGNMENT_FORMATS@" optional="true" label="DNA alignment" help="@HELP@"/>
+        <param name="alignment" type="data" format="@ALIGNMENT_FORMATS@" optional="true" label="Alignment of DNA or protein" help="@HELP@"/>
         <param name="loci" type="data_collection" collection_type="list" format="@ALIGNMENT_FORMATS@" optional="true" label="Or a collection of loci" help="One study: each element is a locus's alignment, and they are joined by taxon name. A locus may lack taxa."/>
+    </xml>
+    <xml name="alphabet">
+        <param name="alphabet" type="select" label="Sequences are" help="Of a collection or a NEXUS file that has both kinds, this chooses which to read.">
+            <option value="auto" selected="true">Auto: as the file and its letters show</option>
+            <option value="DNA">DNA</option>
+            <option value="protein">Protein</option>
+        </param>
+    </xml>
+    <xml name="profile_file">
+        <param name="profile_file" type="data" format="nex,nexus,txt" optional="true" label="File of site profiles" help="Fixed profiles, as for IQ-TREE's -mdef."/>
     </xml>
     <xml name="dots">
         <param name="dots" type="select" label="A dot in the alignment means">
             <option value="auto" selected="true">What the file's format says</option>
             <option value="match">As in the first sequence</option>
-            <option value="unknown">An unknown base</option>
+            <option value="unknown">An unknown base or amino acid</option>
         </param>
     </xml>
     <xml name="name_table">
@@ -53,7 +63,7 @@ ${json.dumps([[str($key), str($loci[$key])] for $key in getattr($loci, "keys")()
         <expand macro="name_table"/>
         <param name="copies" type="select" label="Several copies in a locus" help="For a taxon that has more than one sequence there, such as paralogs.">
             <option value="stop" selected="true">Stop</option>
-            <option value="longest">Longest: keep the one with most bases</option>
+            <option value="longest">Longest: keep the one with most data</option>
             <option value="drop">Drop the taxon from that locus</option>
         </param>
     </xml>
@@ -94,13 +104,21 @@ ${json.dumps([[str($key), str($loci[$key])] for $key in getattr($loci, "keys")()
         <param name="result" type="data" format="netcdf,h5" label="Empar result" help="The netCDF output of the Empar tool."/>
     </xml>
     <xml name="model">
-        <param name="model" type="select" label="Model" help="The form of each branch's matrix. Only GMM and SSM let base composition change.">
+        <param name="model" type="select" label="Model" help="The form of each branch's matrix. GMM and SSM let composition change by themselves; HKY, GTR and the tables for proteins do so if their lineages differ.">
             <option value="GMM" selected="true">GMM: any matrix (12 parameters a branch)</option>
             <option value="SSM">SSM: the same on both strands; GC content can drift (6)</option>
             <option value="K81">K81*: transitions and two kinds of transversion (3)</option>
             <option value="K80">K80*: transitions and transversions (2)</option>
             <option value="JC69">JC69*: all changes equally likely (1)</option>
-            <option value="GTR">GTR: one reversible process, with no drift unless lineages are pooled</option>
+            <option value="HKY">HKY: one reversible process, with transitions and transversions</option>
+            <option value="GTR">GTR: one reversible process, with fitted exchange rates</option>
+            <option value="LG">LG: proteins in general</option>
+            <option value="WAG">WAG: proteins in general</option>
+            <option value="JTT">JTT: proteins in general</option>
+            <option value="mtREV">mtREV: vertebrates' mitochondrial proteins</option>
+            <option value="mtZoa">mtZoa: animals' mitochondrial proteins</option>
+            <option value="cpREV">cpREV: chloroplast proteins</option>
+            <option value="Poisson">Poisson: proteins, with all exchange rates equal</option>
             <yield/>
         </param>
     </xml>

@@ -1,5 +1,5 @@
 <tool id="empar_symmetry" name="Empar symmetry" version="@TOOL_VERSION@+galaxy@VERSION_SUFFIX@" profile="@PROFILE@" license="MIT">
-    <description>tests whether base composition drifts, with no tree</description>
+    <description>tests whether composition drifts, with no tree</description>
     <macros>
         <import>macros.xml</import>
     </macros>
@@ -16,6 +16,7 @@ empar galaxy-job symmetry '$form' --loci '$named_loci'
             <param name="sites" type="text" value="all" label="Sites" help="Ranges counted from 1, such as 1-500 800-900.">
                 <expand macro="exact_text"/>
             </param>
+            <expand macro="alphabet"/>
             <expand macro="dots"/>
             <expand macro="taxon_names"/>
         </section>

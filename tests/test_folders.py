@@ -232,7 +232,7 @@ def test_empty_loci_and_protein_twins_are_left_out():
     assert rows_of(found) == CLEAN and "'g1_AA.fasta', 'g2_NT.faa'" in found.warnings[0]
     assert found.warnings[1] == "Left out 4 loci with no columns: 'g5', 'g6', 'g7', 'g8'."
     write("loci/g9_AA.fasta", protein)
-    with pytest.raises(empar.InputError, match=r"g9_AA\.fasta.*looks like protein"):
+    with pytest.raises(empar.InputError, match=r"1 locus of protein \('g9_AA'\)"):
         inputs()
 
 

@@ -95,7 +95,7 @@ def options(field):
 
 
 def test_the_form_has_every_key_of_the_schema():
-    others = {"source", "spec", "extras", "group", "taxa", "loci", "name_table"}
+    others = {"source", "spec", "extras", "group", "taxa", "loci", "name_table", "profile_file"}
     assert set(fields()) - others == set(rules()) - {"version", "output"}
     assert MACROS.find("token[@name='@TOOL_VERSION@']").text == empar.__version__
 
@@ -112,7 +112,7 @@ def test_a_fields_options_bounds_and_default_are_the_schemas(key):
     if field.get("type") in ("integer", "float"):
         assert float(field.get("min")) == rule.get("minimum", rule.get("exclusiveMinimum"))
         assert float(field.get("max")) == rule["maximum"]
-    if "default" in rule and key != "support":
+    if "default" in rule and key not in ("support", "profiles"):
         selected = field.find("option[@selected='true']")
         text = (field if selected is None else selected).get("value", field.get("checked", ""))
         assert typed(key, text) == rule["default"]
@@ -213,7 +213,7 @@ def test_an_uploaded_spec_takes_the_forms_partitions_and_searches_without_a_tree
 
 
 def test_one_alignment_or_one_collection_is_needed(job, locus):
-    assert "choose a DNA alignment or a collection" in job({"tree": locus[0]})[2]
+    assert "choose an alignment or a collection" in job({"tree": locus[0]})[2]
     assert "not both" in job({"alignment": locus[1]}, loci={"a": locus[1]})[2]
     loci = {"good": locus[1], "ragged": DATA / "unaligned.fasta"}
     assert "1 of 2 loci cannot be read\n  ragged:5: sequence 'Cod'" in job({}, loci=loci)[2]
@@ -269,7 +269,7 @@ def test_an_uploaded_spec_chooses_no_path(key, cli, locus, result, tmp_path):
     (tmp_path / "form").write_text(json.dumps(form))
     status, _, err = cli("galaxy-job", "fit", "form")
     assert (tmp_path / "private.nc").read_bytes() == before
-    if key in ("initial", "test_against", "partitions", "constraint", "taxon_names"):
+    if key in ("initial", "test_against", "partitions", "constraint", "taxon_names", "profiles"):
         assert status == 2 and "every file comes from the form" in err
     else:
         assert status == 0 and "private" not in empar.load("result.nc").spec

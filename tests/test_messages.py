@@ -44,7 +44,7 @@ def test_the_labels_are_the_forms():
 
 @pytest.mark.parametrize(
     ("name", "nearest"),
-    [("F81", "GTR"), ("hky85", "GTR"), ("TN93+G", "GTR"), ("K2P", "K80"), ("UNREST", "GMM")],
+    [("F81", "HKY"), ("hky85+I", "HKY"), ("TN93+G", "GTR"), ("K2P", "K80"), ("UNREST", "GMM")],
 )
 def test_a_model_that_is_lacking_gets_one_that_contains_it(locus, name, nearest):
     with pytest.raises(empar.InputError, match=f"nearest that contains it is `model: {nearest}`"):
@@ -83,5 +83,5 @@ def test_check_names_the_fits_that_would_fail(check, tmp_path):
     (tmp_path / "b.fasta").write_text(">Ant\nACGT\n>Bee\nAC\n")
     status, _, err = check("a.nwk", "'*.fasta'", "[K80, GMM]")
     assert status == 2 and "b.a.K80 and 1 more: b.fasta:" in err and "2 of 4 fits would" in err
-    assert "s.yaml:3: 'model' must be" in check("a.nwk", "a.fasta", "[K80, HKY]")[2]
+    assert "s.yaml:3: 'model' must be" in check("a.nwk", "a.fasta", "[K80, TIM2]")[2]
     assert "s.yaml:2: alignment: c.fasta" in check("a.nwk", "c.fasta", "K80")[2]

@@ -122,12 +122,9 @@ def test_sound_alignments_pass(gc, n_sites, tmp_path):
 
 def screened(path):
     alignment = read_alignment(read_file(path), "auto")
-    return screen(alignment.names, alignment.codes, None)
+    return screen(alignment.names, alignment.codes, None, alphabet=alignment.alphabet)
 
 
 def test_of_the_public_sets_only_the_saturated_one_is_warned_of(real_data):
-    proteins = {"microsporidia40", "nematodes37", "symbionts41"}
-    paths = [
-        each for each in real_data.glob("*/alignment.fasta") if each.parent.name not in proteins
-    ]
+    paths = real_data.glob("*/alignment.fasta")
     assert [path.parent.name for path in paths if screened(path)] == ["quartet"]

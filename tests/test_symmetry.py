@@ -14,6 +14,7 @@ import simulator as sim
 from scipy.stats import chi2, kstest
 
 import empar_cfg as empar
+from empar_cfg.core.alphabet import PROTEIN
 from empar_cfg.stats import symmetry as stats
 
 ROOT = Path(__file__).parents[1]
@@ -32,7 +33,7 @@ def plain_tests(a, b):
 
 
 def test_tiles_agree_with_plain_counting(monkeypatch):
-    monkeypatch.setattr(stats, "_TILE_TAXA", 4)
+    monkeypatch.setattr(stats, "_TILE_ROWS", 16)
     monkeypatch.setattr(stats, "_TILE_SITES", 70)
     codes = np.random.default_rng(0).choice(np.uint8([1, 1, 2, 4, 8, 5, 15]), (9, 300))
     codes = np.vstack([codes, codes])  # so that the most divergent pair is tied
@@ -44,6 +45,22 @@ def test_tiles_agree_with_plain_counting(monkeypatch):
     best, one = shares.index(max(shares)), stats.symmetry_tests(codes)
     assert one.pair == pairs[best]
     assert [one.p_symmetry, one.p_marginal, one.p_internal] == pytest.approx(p_values[best])
+
+
+@pytest.mark.parametrize("pieces", [[PROTEIN.states], ["ARNDCQ", "ILKMF", "W"]])
+def test_proteins_agree_with_the_generalised_inverse(pieces):
+    random, first, second = np.random.default_rng(0), [], []
+    for letters in pieces:
+        first += list(random.choice(list(letters), 500))
+        second += list(random.choice(list(letters + letters[0]), 500))
+    n = pd.crosstab(first, second).to_numpy()
+    d, v = n.sum(1) - n.sum(0), np.diag(n.sum(1) + n.sum(0)) - n - n.T
+    cells = [(n[i, j], n[j, i]) for i, j in combinations(range(len(n)), 2) if n[i, j] + n[j, i]]
+    bowker, stuart = sum((x - y) ** 2 / (x + y) for x, y in cells), d @ np.linalg.pinv(v) @ d
+    rank = len(n) - len(pieces)
+    expected = chi2.sf([bowker, stuart, bowker - stuart], [len(cells), rank, len(cells) - rank])
+    found = empar.symmetry({"x": "".join(first), "y": "".join(second)})
+    assert found[P_COLUMNS].to_numpy()[0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

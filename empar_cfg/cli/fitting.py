@@ -60,7 +60,9 @@ def _default_output(spec: "Spec") -> Path:
         parts.append(Path(spec["tree"]).stem)
     parts.append(spec["model"])
     defaults = filled({"model": spec["model"]})
-    parts += [spec[key] for key in ("rates", "lineages") if spec[key] != defaults[key]]
+    parts += [spec[key] for key in ("alphabet", "rates", "lineages") if spec[key] != defaults[key]]
+    if spec["profiles"] != defaults["profiles"]:
+        parts.append(f"profiles_{Path(str(spec['profiles'])).name}")
     for key in ("class_composition", "linked", "search", "gene_trees"):
         if spec[key] != defaults[key]:
             parts.append(key if spec[key] else f"no_{key}")
@@ -185,11 +187,12 @@ def search(
 @options.threads
 @options.quiet
 def fit(output: str | None, threads: int | None, quiet: bool, **keys: Any) -> None:
-    """Measure drift on a tree, with ancestral GC content.
+    """Measure drift on a tree, with ancestral composition.
 
     TREE is a file or Newick text. ALIGNMENT is a file; or a folder, a pattern or several files,
     with a file for each locus.
-    MODEL is JC69, K80, K81, SSM, GMM, GTR, or auto (the default), which chooses one.
+    MODEL is JC69, K80, K81, SSM, GMM, HKY or GTR for DNA; LG, WAG, JTT, mtREV, mtZoa, cpREV,
+    Poisson or GTR for proteins; or auto (the default), which chooses one.
     """
     _execute(_spec_from_flags(keys, output), threads, scheduler=None, quiet=quiet)
 

@@ -11,12 +11,12 @@ from typing import Any
 
 import click
 
-from ..errors import InputError, listed
+from ..errors import InputError, listed, quoted
 from ..files import NO_LIMIT, File, printable, read_file
 from ..outputs import write_file
 from ..spec.reading import MAX_SPEC_BYTES, Draft, read_draft, typed
 from ..spec.schema import CHOSEN_KEYS, choices_of, rules
-from ..spec.studies import Study, without_protein_twins
+from ..spec.studies import Study, without_twins
 from ..views.formats import TABLE_FORMATS
 from . import options
 from .setting_names import in_labels
@@ -39,7 +39,7 @@ _FIT_OUTPUTS = {
 _SUPPORT, _BOOTSTRAP_SUPPORT = 1000, 100
 _AFTER_SYMMETRY = """\
 Next, run the Empar tool on this alignment, which uses all the sequences at once.
-It chooses a model and gives the GC content of each ancestor. Without a tree, it searches for one.
+It chooses a model and gives each ancestor's composition. Without a tree, it searches for one.
 To find the branches on which composition changes, set `lineages: shifts`."""
 
 
@@ -62,21 +62,23 @@ def _lines(text: str) -> list[str]:
     return [line.strip() for line in text.splitlines() if line.strip()]
 
 
-def _files(form: dict[str, Any]) -> dict[str, File | Study]:
+def _files(form: dict[str, Any], alphabet: str) -> dict[str, File | Study]:
     """The form's datasets, by the key of the spec that each stands for."""
     from ..spec.resolved import INPUT_KEYS
 
     if ("alignment" in form) == bool(form.get("loci")):
         both = ", not both" if "alignment" in form else ""
-        raise InputError(f"choose a DNA alignment or a collection of loci{both}")
-    # The field `taxon_names` is text, which must never be opened as a path.
-    keys = [key for key in INPUT_KEYS if key in form and key != "taxon_names"]
+        raise InputError(f"choose an alignment or a collection of loci{both}")
+    # The fields `taxon_names` and `profiles` are text, which must never be opened as a path.
+    keys = [key for key in INPUT_KEYS if key in form and key not in ("taxon_names", "profiles")]
     files: dict[str, File | Study] = {key: _named(form[key], key) for key in keys}
     if "name_table" in form:
         files["taxon_names"] = _named(form["name_table"], "names")
+    if "profile_file" in form:
+        files["profiles"] = _named(form["profile_file"], "profiles")
     if form.get("loci"):
         loci = {name: _named(path, printable(name)) for name, path in form["loci"]}
-        kept, notes = without_protein_twins(loci, "the collection")
+        kept, notes = without_twins(loci, "the collection", alphabet)
         members = {name: loci[name] for name in kept}
         files["alignment"] = Study("the collection", members, notes, from_files=True)
     return files
@@ -108,6 +110,17 @@ def _taxon_rule(form: dict[str, Any]) -> Any:
     return text if text.lower() in choices_of("taxon_names") else taxon_pattern(text)
 
 
+def _profile_count(form: dict[str, Any]) -> str | None:
+    """The text of the field `profiles`, which is a number or auto; None if it is empty."""
+    if not (text := form.get("profiles", "").strip().lower()):
+        return None
+    if "profile_file" in form:
+        raise InputError("profiles: there is a file of profiles too; keep one of the two")
+    if text != "auto" and not isinstance(typed("profiles", text), int):
+        raise InputError(f"profiles: takes a whole number or auto, not {quoted(text)}")
+    return str(text)
+
+
 def _form_values(form: dict[str, Any]) -> dict[str, Any]:
     """The spec keys that the form's own fields and files give."""
     values = {key: form[key] for key in form if key in rules()}
@@ -115,9 +128,10 @@ def _form_values(form: dict[str, Any]) -> dict[str, Any]:
     if form.get("scheme") in choices_of("partitions"):
         values["partitions"] = form["scheme"]
     values["taxon_names"] = _taxon_rule(form)
+    values["profiles"] = _profile_count(form)
     values["groups"] = _groups(form.get("groups", [])) or None
     values["outgroup"] = _lines(form.get("outgroup", "")) or None
-    return options.spec_values(values | _files(form))
+    return options.spec_values(values | _files(form, form.get("alphabet", "auto")))
 
 
 def _from_fields(form: dict[str, Any]) -> Draft:
@@ -134,7 +148,8 @@ def _from_upload(form: dict[str, Any]) -> tuple[Draft, list[str]]:
     from ..spec.resolved import INPUT_KEYS, names_a_file, taxon_pattern
 
     name_settings_by(None)
-    draft, files = read_draft(_named(form["spec"], "spec")), _files(form)
+    draft = read_draft(_named(form["spec"], "spec"))
+    files = _files(form, str(draft.values.get("alphabet", "auto")).lower())
     constraint = draft.values.get("constraint")
     if isinstance(constraint, str) and constraint.startswith("(") and "constraint" not in files:
         text = File("the constraint text", constraint.encode(errors="replace"))
@@ -149,11 +164,11 @@ def _from_upload(form: dict[str, Any]) -> tuple[Draft, list[str]]:
                 f"spec:{draft.lines[key]}: {key}: in Galaxy every file comes from the form; "
                 "choose the dataset there, or remove this line"
             )
-    if "partitions" in files and "partitions" not in paths and draft.values.get("partitions"):
-        raise InputError(
-            f"spec:{draft.lines['partitions']}: partitions: the form has a partition file too; "
-            "keep one of the two"
-        )
+    for key, file in [("partitions", "a partition file"), ("profiles", "a file of profiles")]:
+        if key in files and key not in paths and draft.values.get(key):
+            raise InputError(
+                f"spec:{draft.lines[key]}: {key}: the form has {file} too; keep one of the two"
+            )
     search = {} if "tree" in files else {"search": True}
     return replace(draft, values=search | draft.values | files | {"output": None}), paths
 
@@ -161,6 +176,7 @@ def _from_upload(form: dict[str, Any]) -> tuple[Draft, list[str]]:
 def _fit(form: dict[str, Any], loci: str | None, threads: int | None) -> None:
     """The job of the main tool: a fit or a search, with its outputs."""
     from ..dataset.diagnostics import stored_warnings
+    from ..dataset.naming import with_gc_names
     from ..dataset.storage import save
     from ..spec.resolved import resolve
     from ..views.exporting import export
@@ -179,7 +195,9 @@ def _fit(form: dict[str, Any], loci: str | None, threads: int | None) -> None:
     save(dataset, "result.nc")
     warnings = [in_users_terms(each) for each in warnings]
     dataset.attrs["warnings"] = json.dumps(warnings)  # for the report; the result keeps the keys
-    text = "\n".join([summary(dataset), "", *(f"Warning: {each}" for each in warnings)])
+    text = "\n".join(
+        [summary(with_gc_names(dataset)), "", *(f"Warning: {each}" for each in warnings)]
+    )
     write_file("summary.txt", text.rstrip() + "\n")
     wanted = ["newick", "edges", "png", *form.get("extras", [])]
     if form.get("ancestral"):

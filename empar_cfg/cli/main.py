@@ -42,7 +42,7 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, message="empar %(version)s")
 def empar() -> None:
-    """Trees and ancestors from DNA whose base composition drifts.
+    """Trees and ancestors from DNA or proteins whose composition drifts.
 
     \b
     Which tree?      empar search ALIGNMENT --support 1000

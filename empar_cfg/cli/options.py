@@ -25,7 +25,7 @@ scheduler = click.option(
 )
 
 _EVERYDAY = (
-    *("output", "outgroup", "support", "support_method", "partitions", "lineages"),
+    *("output", "outgroup", "support", "support_method", "partitions", "lineages", "profiles"),
     *("resample", "gene_trees", "threads", "quiet", "help"),
 )
 
@@ -80,6 +80,7 @@ _COMPOUND = {
     "outgroup": ("NAME", None, "Repeat the option for a list."),
     "constraint": ("TREE", _only_once, ""),
     "taxon_names": ("auto|whole|REGEX|FILE", _only_once, ""),
+    "profiles": ("auto|N|FILE", _only_once, ""),
     "pooling": ("auto|X,X", _only_once, ""),
     "constant_sites": ("A,C,G,T", _only_once, ""),
     "groups": (

@@ -34,9 +34,9 @@ def _advice(alignment: str, flags: dict[str, Any]) -> str:
 @click.option(
     "--pairs", metavar="PAIRS.tsv", help="Test every pair, correct for their number, write here."
 )
-@options.spec_options(["partitions", "sites", "dots", "taxon_names", "copies"])
+@options.spec_options(["partitions", "sites", "dots", "taxon_names", "copies", "alphabet"])
 def symmetry(alignment: str, output: str | None, pairs: str | None, **keys: Any) -> None:
-    """Test whether base composition drifts. Needs no tree."""
+    """Test whether composition drifts. Needs no tree."""
     from ..views.symmetry import symmetry_summary
     from ..workflows.symmetry import run_symmetry
 

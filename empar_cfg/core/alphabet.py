@@ -7,10 +7,14 @@ ambiguous or missing. Code 0 is the empty set, and the highest code is the set o
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .arrays import Codes, Flags, Floats, Keys
+
+#: From so many sites on, NumPy counts faster row by row than along an axis.
+_LONG_ROW = 2000
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,11 @@ class Alphabet:
     similar: tuple[str, ...] = ()
     name: str = ""  # as a spec's `alphabet` has it
     noun: str = "state"  # what messages call one state
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """DNA and PROTEIN go to a worker by name, and so stay the very same objects there."""
+        is_named = ALPHABETS.get(self.name) is self
+        return self.name.upper() if is_named else super().__reduce_ex__(protocol)
 
     @property
     def n_states(self) -> int:
@@ -97,6 +106,13 @@ class Alphabet:
         """Which of these codes are one state, and neither a gap nor an ambiguity."""
         bits = self.as_bits(codes)
         return np.asarray(bits & (bits - 1) == 0)
+
+    def counts(self, codes: Codes) -> Floats:
+        """(taxa, states): how often each taxon of (taxa, sites) has each state, unambiguously."""
+        plain = self.plain.tolist()
+        if codes.shape[1] < _LONG_ROW:
+            return np.array([np.count_nonzero(codes == code, axis=1) for code in plain], float).T
+        return np.array([[np.count_nonzero(row == code) for code in plain] for row in codes], float)
 
     def sides(self, codes: Codes) -> tuple[Flags, Flags]:
         """Which of these codes are a plain state that is high in the contrast, and which low."""

@@ -23,7 +23,7 @@ def by_base(logs: Floats, constant_sites: Floats) -> Floats:
 def fit_values(fit: Fit, alignment: Codes, constant_sites: Floats | None) -> Values:
     """The variables that say how well a fit did, and how its optimiser got there."""
     n_parameters, n_sites = fit.effective_parameters, fit.data.counts.sum()
-    counts = np.array([[np.count_nonzero(row == b) for b in (1, 2, 4, 8)] for row in alignment])
+    counts = fit.data.patterns.alphabet.counts(alignment)
     values: Values = {}
     if constant_sites is not None:
         counts = counts + constant_sites * counts.any(axis=1, keepdims=True)

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.alphabet import DNA
 from ..core.arrays import Flags, Floats
 from ..core.likelihood.classes import Classes
 from ..core.models import lengths
@@ -83,7 +82,7 @@ def model_values(
         "node": tree.names,
         "taxon": tree.taxa,
         "inner_node": [tree.names[node] for node in tree.inner_nodes],
-        **dict.fromkeys(("state", "parent_state", "child_state"), list(DNA.states)),
+        **dict.fromkeys(("state", "parent_state", "child_state"), list(model.form.alphabet.states)),
         "rate_class": 1 + np.arange(model.sites.n_classes),
         "edge_parent": [tree.names[parent] for parent in tree.parent[1:]],
         "transition_matrix": process.matrices,

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ..core.alphabet import ALPHABETS, Alphabet
 from ..errors import EmptyInputError, InputError, counted, listed, quoted
 from ..files import File, format_of, line_at, text_of
 from ..spec.studies import Study, file_or_error, files_of
+from .alphabets import OtherAlphabetError
 from .charsets import files_named, nexus_scheme
 from .joining import join
 from .mega import read_mega
@@ -109,11 +111,11 @@ def _read_blocks(source: str, text: str, stockholm: bool) -> Parsed:
     return Parsed(list(records.values()), dot="unknown" if stockholm else "")
 
 
-def _parse(source: str, text: str) -> Parsed:
+def _parse(source: str, text: str, wanted: Alphabet | None) -> Parsed:
     """The records of an alignment's text, in whichever format it has."""
     match kind := format_of(text):
         case "NEXUS":
-            return nexus_alignment(source, text)
+            return nexus_alignment(source, text, wanted)
         case "Stockholm" | "Clustal":
             return _read_blocks(source, text, stockholm=kind == "Stockholm")
         case "FASTA":
@@ -121,7 +123,7 @@ def _parse(source: str, text: str) -> Parsed:
         case "MEGA":
             return read_mega(source, text)
         case "PHYLIP" | ".dat":  # the first of four sequences may be named 0.1
-            return read_phylip(source, text)
+            return read_phylip(source, text, wanted)
         case "VCF" | "XMFA":
             raise _unread(source, kind)
         case "Newick":
@@ -176,18 +178,26 @@ def with_named_files(given: Any) -> Any:
     return Study(given.name, members, charsets=given)
 
 
-def _read_one(given: Any, name_in_memory: str, dots: str, naming: Naming) -> Alignment:
+def _read_one(
+    given: Any, name_in_memory: str, dots: str, naming: Naming, wanted: Alphabet | None
+) -> Alignment:
     """One alignment under its sequences' own names, from a file or from an object in memory."""
     if isinstance(given, File):
-        source, parsed = given.name, _parse(given.name, text_of(given))
+        source, parsed = given.name, _parse(given.name, text_of(given), wanted)
     else:
         source, parsed = name_in_memory, _from_object(given)
-    return encode(source, parsed, dots, names_may_repeat=naming.copies != "stop")
+    return encode(source, parsed, dots, wanted, names_may_repeat=naming.copies != "stop")
 
 
-def _read_loci(study: Study, dots: str, naming: Naming) -> tuple[dict[str, Alignment], list[str]]:
-    """A study's loci, and a note of any that are empty. All faults are reported at once."""
+def _read_loci(
+    study: Study, dots: str, naming: Naming, wanted: Alphabet | None
+) -> tuple[dict[str, Alignment], list[str]]:
+    """A study's loci, and notes of any that are empty, or not of the alphabet `wanted`.
+
+    All faults are reported at once.
+    """
     loci, faults, empty = {}, list[InputError](), dict[str, InputError]()
+    foreign = dict[str, InputError]()
     for name, member in study.members.items():
         in_memory = f"the locus {quoted(name)}"
         if isinstance(member, InputError):
@@ -198,23 +208,32 @@ def _read_loci(study: Study, dots: str, naming: Naming) -> tuple[dict[str, Align
             faults.append(InputError(f"{place}: its name {fault}; rename it"))
         else:
             try:
-                loci[name] = _read_one(member, in_memory, dots, naming)
+                loci[name] = _read_one(member, in_memory, dots, naming, wanted)
             except EmptyInputError as error:
                 empty[name] = error
+            except OtherAlphabetError as error:
+                foreign[name] = error
             except InputError as error:
                 faults.append(error)
     if study.charsets or not loci:  # a charset cannot do without the file that it names
-        faults += empty.values()
+        faults += [*empty.values(), *foreign.values()]
     if faults:
         heading = f"{study.name}: {len(faults):,} of {len(study.members):,} loci cannot be read"
         raise InputError("\n  ".join([heading, *map(str, faults)]))
-    which = f"{counted(len(empty), 'locus', 'loci')} with no columns: {listed(empty)}"
-    return loci, [left_out(which)] if empty else []
+    omitted = [
+        (empty, "with no columns"),
+        (foreign, f"of other data than {wanted and wanted.name}"),
+    ]
+    return loci, [
+        left_out(f"{counted(len(names), 'locus', 'loci')} {why}: {listed(names)}")
+        for names, why in omitted
+        if names
+    ]
 
 
-def _read_study(study: Study, dots: str, naming: Naming) -> Alignment:
+def _read_study(study: Study, dots: str, naming: Naming, wanted: Alphabet | None) -> Alignment:
     """A study's loci, joined."""
-    loci, reading_notes = _read_loci(study, dots, naming)
+    loci, reading_notes = _read_loci(study, dots, naming, wanted)
     loci, naming_notes = named_by_taxon(study.name, loci, naming)
     notes = study.notes + reading_notes + naming_notes
     joined = join(study.name, loci, notes, are_guessed=naming.guesses and not naming.table)
@@ -233,19 +252,22 @@ def _read_study(study: Study, dots: str, naming: Naming) -> Alignment:
     return replace(joined, other_data=np.flatnonzero(~used).tolist())
 
 
-def read_alignment(given: Any, dots: str = "auto", naming: Naming | None = None) -> Alignment:
+def read_alignment(
+    given: Any, dots: str = "auto", naming: Naming | None = None, alphabet: str = "auto"
+) -> Alignment:
     """The alignment of a `File` or an object in memory, or the joined loci of a `Study`.
 
     Its rows are taxa, by `naming` or else by the defaults of `taxon_names` and `copies`.
+    `dots` and `alphabet` are the spec's keys.
     """
     if isinstance(given, Alignment):
         return given
-    naming = naming or Naming()
+    naming, wanted = naming or Naming(), ALPHABETS.get(alphabet)
     if isinstance(given := with_named_files(given), Study):
         check_reading(given.name, files_of(given))
-        return _read_study(given, dots, naming)
+        return _read_study(given, dots, naming, wanted)
     if isinstance(given, File):
         check_reading(given.name, [given])
-    whole = _read_one(given, "the alignment", dots, naming)
+    whole = _read_one(given, "the alignment", dots, naming, wanted)
     named, notes = named_by_taxon(whole.source, {"": whole}, naming)
     return replace(named[""], warnings=whole.warnings + notes)

@@ -27,11 +27,13 @@ _WORD = re.compile(rf"{_IN_QUOTES}|[,:]|[^\s,:]+")
 _SET_WORD = re.compile(rf"(?:[0-9.\\/-]++,)++[0-9.\\/-]++(?!\S)|{_WORD.pattern}")
 _DEFINITION = re.compile(r"(?i)(?<!\S)(?:charset|charpartition|partition)\s++[^\s=][^=;\n]{0,200}=")
 _RANGE_PIECE = re.compile(r"[0-9.,\\/-]+")
-_TYPE_AND_COMMA = r"\s*+(?:DNA|CODON[0-9]*)\s*+,"
+_TYPE_AND_COMMA = r"\s*+(?:DNA|AA|PROT(?:EIN)?|CODON[0-9]*)\s*+,"
 _DATA_TYPE = re.compile(_TYPE_AND_COMMA, re.IGNORECASE)
 _MODEL = re.compile(
     r"(?i).*\+.*|JC(69)?|F81|K2P|K3Pu?|K8[01]u?f?|HKY(85)?|TR?N(93)?(ef?)?|TPM[123](uf?)?"
     r"|(TIM[123]?|TVM)(ef?)?|SYM|GTR|UNREST"
+    r"|LG(4[MX])?|WAG|JTT(DCMut)?|Dayhoff|DCMut|(mt|cp|rt)REV|mt(MAM|ART|ZOA|Met|Ver|Inv)|VT|PMB"
+    r"|Blosum62|HIV[bw]|FLU|FLAVI|Poisson|GTR20|N?Q\.\w+|C[1-6]0"
 )
 _MOST_SCHEMES = 5
 #: IQ-TREE's `charset a = genes/a.phy: 1-500;`, in which a type of data may stand on either side.
@@ -121,7 +123,7 @@ def _definitions(source: str, text: str) -> list[_Definition]:
     if found and n_matrices > 1:
         raise InputError(
             f"{found[0].place}: the file has {n_matrices} matrices, and its sets may count in any "
-            "of them; put those of the DNA in a partition file of their own"
+            "of them; put those of the sequences in a partition file of their own"
         )
     if any(each.kind != "charset" and _key(each.name) == _key(chosen) for each in found):
         return [replace(each, default=_key(each.name) == _key(chosen)) for each in found]

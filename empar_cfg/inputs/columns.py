@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.alphabet import DNA
+from ..core.alphabet import Alphabet
 from ..core.arrays import Codes, Integers
-from ..errors import InputError, counted, listed
+from ..errors import InputError, counted, listed, with_article
 from ..files import File, format_of, text_of
 from ..spec.resolved import Spec
 from ..spec.studies import Study
@@ -36,10 +36,11 @@ class Columns:
     loci: Partitioning | None  # of `sites`
     partitions: Partitioning | None  # of `sites`; None under `partitions: auto`
     warnings: list[str]
+    alphabet: Alphabet
 
 
 def chosen_sites(spec: Spec, alignment: Alignment) -> Integers:
-    """The columns, from 0, that `sites` names and that are DNA."""
+    """The columns, from 0, that `sites` names and that are of the alignment's alphabet."""
     try:
         sites = parse_sites(spec["sites"], alignment.codes.shape[1])
     except InputError as error:
@@ -47,7 +48,7 @@ def chosen_sites(spec: Spec, alignment: Alignment) -> Integers:
     if alignment.other_data:
         sites = sites[~np.isin(sites, alignment.other_data)]
         if not len(sites):
-            raise spec.error("sites", "none of these columns is DNA")
+            raise spec.error("sites", f"none of these columns is {alignment.alphabet.name}")
     return sites
 
 
@@ -148,19 +149,21 @@ def _loci_and_partitions(
 
 
 def _without_empty_parts(
-    parts: Partitioning, nouns: tuple[str, str], sites: Integers, n_known: Integers
+    parts: Partitioning, nouns: tuple[str, str], sites: Integers, n_known: Integers, noun: str
 ) -> tuple[Integers, list[str]]:
     """`sites` less the parts in which no two taxa can be compared, and notes that name those.
 
     Their rates and ancestors would be pure guesses, and would enter the means over all sites.
-    `n_known` counts the taxa that have a base in each of the alignment's columns.
+    `n_known` counts the taxa that have a state, called a `noun`, in each column of the alignment.
     """
     of_site, most_known = parts.of_column[sites], np.full(len(parts.names), -1)
     np.maximum.at(most_known, of_site, n_known[sites])
     if most_known.max() < 2:  # nothing would be left, which has an error of its own
         return sites, []
     notes = []
-    for count, fault in enumerate(["no bases", "no column in which two taxa have a base"]):
+    for count, fault in enumerate(
+        [f"no {noun}s", f"no column in which two taxa have {with_article(noun)}"]
+    ):
         if names := [parts.names[index] for index in np.flatnonzero(most_known == count)]:
             columns = counted(int((most_known[of_site] == count).sum()), "column")
             which = f"{counted(len(names), *nouns)} with {fault}, in {columns}: {listed(names)}"
@@ -176,8 +179,9 @@ def choose_columns(
     `source` is what the alignment was read from.
     """
     sites, codes = chosen_sites(spec, alignment), alignment.codes[rows]
+    alphabet = alignment.alphabet
     if spec["gaps"] == "drop":
-        sites = sites[DNA.complete_columns(codes)[sites]]
+        sites = sites[alphabet.complete_columns(codes)[sites]]
         if not len(sites):
             raise spec.error("gaps", "`drop` leaves no column, as each has a gap or an ambiguity")
     warnings: list[str] = []
@@ -192,10 +196,10 @@ def choose_columns(
     if described := partitions or loci:
         warnings += described.restricted(sites).warnings_at(sites)
     if described and not keep_empty_parts:
-        n_known = np.count_nonzero(codes != DNA.unknown, axis=0)
+        n_known = np.count_nonzero(codes != alphabet.unknown, axis=0)
         for parts, nouns in [(partitions, ("partition", "partitions")), (loci, ("locus", "loci"))]:
             if parts:
-                sites, notes = _without_empty_parts(parts, nouns, sites, n_known)
+                sites, notes = _without_empty_parts(parts, nouns, sites, n_known, alphabet.noun)
                 warnings += notes
     loci, partitions = (each and each.restricted(sites) for each in (loci, partitions))
     for each in filter(None, (loci, partitions)):
@@ -213,4 +217,4 @@ def choose_columns(
         if partitions is None:
             partitions = loci
             warnings.append("No locus shows a reading frame, so each is one partition.")
-    return Columns(codes, sites, loci, partitions, warnings)
+    return Columns(codes, sites, loci, partitions, warnings, alphabet)

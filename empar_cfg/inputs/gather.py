@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.alphabet import DNA
+from ..core.alphabet import DNA, Alphabet
 from ..core.arrays import Codes, Integers
 from ..core.machine.threads import Workers
 from ..core.models.edges import edge_model
@@ -17,6 +17,7 @@ from ..core.tree import build_tree
 from ..errors import InputError, counted, listed
 from ..files import File
 from ..newick import WrittenTree
+from ..spec.conflicts import conflicts_with_alphabet
 from ..spec.resolved import Spec
 from ..spec.studies import Study, paths_of
 from .alignment import read_alignment, with_named_files
@@ -30,6 +31,7 @@ from .names import Matching, match_names
 from .omissions import outgroup_among, without_empty_rows
 from .parameters import Parameters, check_testable, read_parameters
 from .partitions import Partitioning
+from .profiles import Profiles, profiles_of
 from .records import Alignment
 from .resampling import resampling_unit
 from .screening import screen
@@ -45,6 +47,8 @@ class Inputs:
     """All that a job reads, checked and matched up."""
 
     model: Model | None  # None under `model: auto`
+    alphabet: Alphabet
+    profiles: Profiles
     topology: Topology  # a star, for a search that starts from no tree
     codes: Codes  # (taxa, sites), in the order of the leaves of `topology.tree`
     sites: Integers  # columns of the alignment, from 0
@@ -123,7 +127,7 @@ def _tree_and_alignment(
     if "tree" in sources:
         check_same_file(sources["tree"], sources["alignment"])
         written = choose_tree(read_trees(sources["tree"]), spec["which_tree"])
-    alignment = read_alignment(sources["alignment"], spec["dots"], naming)
+    alignment = read_alignment(sources["alignment"], spec["dots"], naming, spec["alphabet"])
     # Rows of gaps are usual among many loci, and a search has no place for them.
     drops_empty_rows = spec["search"] and (spec.one_of_many or bool(alignment.spans))
     kept = alignment
@@ -149,7 +153,7 @@ def _matched_taxa(alignment: Alignment, matching: Matching, naming: Naming) -> T
 
 
 def taxa_of(spec: Spec) -> Taxa:
-    """The taxa that the spec's alignment has, those with no bases included."""
+    """The taxa that the spec's alignment has, those with no data included."""
     with_empty_rows, naming = spec.with_values(search=False), Naming.of(spec)
     _, alignment, matching = _tree_and_alignment(with_empty_rows, read_sources(spec), naming)
     return _matched_taxa(alignment, matching, naming)
@@ -174,9 +178,10 @@ def _given_parameters(
     return found
 
 
-def _empty_sequences(spec: Spec, source: str, taxa: list[str], codes: Codes) -> list[str]:
+def _empty_sequences(spec: Spec, source: str, taxa: list[str], columns: Columns) -> list[str]:
     """Warnings of sequences with no data; an error where the job cannot go on with them."""
-    empty = [name for name, row in zip(taxa, codes, strict=True) if row.min() == DNA.unknown]
+    codes, unknown = columns.codes, columns.alphabet.unknown
+    empty = [name for name, row in zip(taxa, codes, strict=True) if row.min() == unknown]
     if len(codes) - len(empty) < 3:
         raise InputError(f"{source}: {listed(empty)}: no data, which leaves under 3 taxa")
     if empty and spec["search"]:
@@ -192,11 +197,11 @@ def _empty_sequences(spec: Spec, source: str, taxa: list[str], codes: Codes) -> 
     ]
 
 
-def _unlinked_taxa(spec: Spec, source: str, taxa: list[str], codes: Codes) -> list[str]:
+def _unlinked_taxa(spec: Spec, source: str, taxa: list[str], columns: Columns) -> list[str]:
     """Taxa that share no column can be related only through others that share one with each."""
-    known = np.packbits(codes != DNA.unknown, axis=1)
+    known = np.packbits(columns.codes != columns.alphabet.unknown, axis=1)
     has_data = known.any(axis=1)
-    reached = np.arange(len(codes)) == has_data.argmax()
+    reached = np.arange(len(taxa)) == has_data.argmax()
     while (
         wider := (known & np.bitwise_or.reduce(known[reached])).any(axis=1)
     ).sum() > reached.sum():
@@ -216,10 +221,25 @@ def _unlinked_taxa(spec: Spec, source: str, taxa: list[str], codes: Codes) -> li
 def _screen(spec: Spec, taxa: list[str], columns: Columns) -> list[str]:
     """The warnings about data that would mislead this job."""
     codes, loci, scheme = columns.codes, columns.loci, spec["partitions"]
-    warnings = screen(taxa, codes, spec["constant_sites"], loci, has_tree=bool(spec["tree"]))
-    if scheme in ("auto", "codon", "loci+codon"):
+    warnings = screen(
+        taxa,
+        codes,
+        spec["constant_sites"],
+        loci,
+        has_tree=bool(spec["tree"]),
+        alphabet=columns.alphabet,
+    )
+    if columns.alphabet is DNA and scheme in ("auto", "codon", "loci+codon"):
         warnings += frame_warnings(codes, columns.sites, loci, skips_insertions=scheme != "codon")
     return warnings
+
+
+def check_alphabet(spec: Spec, alignment: Alignment) -> None:
+    """Refuse the keys that do not apply to the alignment's alphabet, now that it is known."""
+    name = alignment.alphabet.name
+    if faults := dict(conflicts_with_alphabet(spec.values, name)):
+        lines = [str(spec.error(key, fault)) for key, fault in faults.items()]
+        raise InputError("\n".join([*lines, f"{alignment.source}: was read as {name}"]))
 
 
 def gather(spec: Spec, workers: Workers) -> Inputs:
@@ -229,6 +249,7 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
     of_files = workers.beside(partial(_file_checksums, sources))
     naming = Naming.of(spec)
     written, alignment, matching = _tree_and_alignment(spec, sources, naming)
+    check_alphabet(spec, alignment)
     taxa = _matched_taxa(alignment, matching, naming)
     outgroup, outgroup_notes = taxa.spelled(spec.outgroup, "outgroup")
     warnings = alignment.warnings + matching.warnings
@@ -246,12 +267,13 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
     codes = columns.codes
     names = [alignment.names[row] for row in rows]
     of_data = workers.beside(partial(_data_checksum, names, codes, spec["constant_sites"]))
-    warnings += _empty_sequences(spec, alignment.source, tree.taxa, codes)
+    warnings += _empty_sequences(spec, alignment.source, tree.taxa, columns)
     screened = workers.beside(partial(_screen, spec, tree.taxa, columns))
-    warnings += _unlinked_taxa(spec, alignment.source, tree.taxa, codes)
+    warnings += _unlinked_taxa(spec, alignment.source, tree.taxa, columns)
     # A file that is both the alignment and the partition file has had its warnings.
     warnings += [text for text in columns.warnings if text not in warnings]
 
+    profiles = profiles_of(spec, alignment.alphabet, codes, warnings)
     groups = constraint = None
     if spec["constraint"]:
         constraint = read_constraint(spec, taxa, outgroup, warnings)
@@ -270,6 +292,8 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
     paths = [path for source in sources.values() for path in paths_of(source)]
     return Inputs(
         model=named_model(spec),
+        alphabet=alignment.alphabet,
+        profiles=profiles,
         topology=topology,
         codes=np.ascontiguousarray(codes),
         sites=columns.sites,

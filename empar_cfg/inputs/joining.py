@@ -7,8 +7,8 @@ from itertools import combinations
 
 import numpy as np
 
-from ..core.alphabet import DNA
-from ..errors import InputError, listed, quoted
+from ..core.alphabet import Alphabet
+from ..errors import InputError, counted, listed, quoted
 from .memory import check_holding
 from .records import Alignment, check_dimensions
 from .taxon_guesses import before_bar, without_description
@@ -103,12 +103,30 @@ def _unshared_names(
     ]
 
 
+def _common_alphabet(source: str, loci: dict[str, Alignment]) -> Alphabet:
+    """The alphabet of all the loci, or an error if they have two."""
+    names_by_alphabet = defaultdict(list)
+    for name, locus in loci.items():
+        names_by_alphabet[locus.alphabet].append(name)
+    if len(names_by_alphabet) > 1:
+        kinds = " and ".join(
+            f"{counted(len(names), 'locus', 'loci')} of {alphabet.name} ({listed(names, 3)})"
+            for alphabet, names in names_by_alphabet.items()
+        )
+        raise InputError(
+            f"{source}: has {kinds}, which cannot be joined. Set `alphabet: DNA` or "
+            "`alphabet: protein` to use those loci, and leave out the others"
+        )
+    return next(iter(names_by_alphabet))
+
+
 def join(source: str, loci: dict[str, Alignment], notes: list[str], are_guessed: bool) -> Alignment:
     """The loci side by side, each of which has its sequences under their taxa's names.
 
     Taxa come in the order in which they first appear, and a taxon that a locus lacks has unknown
-    bases there. `are_guessed` says whether the names come from `taxon_names: auto`.
+    states there. `are_guessed` says whether the names come from `taxon_names: auto`.
     """
+    alphabet = _common_alphabet(source, loci)
     loci_of_taxon: dict[str, set[int]] = defaultdict(set)
     for index, locus in enumerate(loci.values()):
         for taxon in locus.names:
@@ -119,7 +137,7 @@ def join(source: str, loci: dict[str, Alignment], notes: list[str], are_guessed:
     n_sites = sum(locus.codes.shape[1] for locus in loci.values())
     check_dimensions(source, len(row_of), n_sites)
     check_holding(source, n_cells=len(row_of) * n_sites)
-    codes = np.full((len(row_of), n_sites), DNA.unknown, np.uint8)
+    codes = np.full((len(row_of), n_sites), alphabet.unknown, np.uint8)
     spans, other_data, unknown_counts, start = {}, [], Counter[str](), 0
     for name, locus in loci.items():
         stop = start + locus.codes.shape[1]
@@ -130,4 +148,6 @@ def join(source: str, loci: dict[str, Alignment], notes: list[str], are_guessed:
     warnings += _spelling_warning(loci_of_taxon, list(loci), are_guessed)
     counts = dict(sorted(unknown_counts.items()))
     headers = {name: taxon for locus in loci.values() for name, taxon in locus.headers.items()}
-    return Alignment(source, list(row_of), codes, counts, warnings, other_data, spans, headers)
+    return Alignment(
+        source, list(row_of), codes, counts, warnings, other_data, spans, headers, alphabet
+    )

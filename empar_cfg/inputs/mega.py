@@ -1,4 +1,4 @@
-"""MEGA alignments: `!` statements, then `#name` before each run of bases."""
+"""MEGA alignments: `!` statements, then `#name` before each run of a sequence."""
 
 import re
 from collections import Counter
@@ -6,6 +6,7 @@ from collections import Counter
 from ..errors import InputError, quoted
 from ..files import line_at
 from ..newick import comment_end
+from .alphabets import alphabet_of_datatype
 from .records import Parsed, Record, check_dimensions, declared_symbols, without_space
 
 # A statement, the title line or a quoted comment of the oldest versions, or a comment's start.
@@ -55,8 +56,10 @@ def _records(source: str, data: str) -> list[Record]:
 def read_mega(source: str, text: str) -> Parsed:
     """The records of an alignment in MEGA's format."""
     settings, data = _split(source, text)
-    if (kind := settings.get("datatype", "dna").lower()) not in ("dna", "rna", "nucleotide"):
-        raise InputError(f"{source}: the data type is {quoted(kind)}; Empar models DNA only")
+    kind = settings.get("datatype", "").lower()
+    alphabet = alphabet_of_datatype(kind)
+    if kind and not alphabet:
+        raise InputError(f"{source}: the data type is {quoted(kind)}; Empar models DNA and protein")
     records = _records(source, data)
     n_sites = len(without_space("".join(t for each in records[:1] for _, t in each.pieces)))
     for key, found in {"NSeqs": len(records), "NTaxa": len(records), "NSites": n_sites}.items():
@@ -64,4 +67,6 @@ def read_mega(source: str, text: str) -> Parsed:
             said = quoted(settings[key.lower()])
             raise InputError(f"{source}: {key} says {said}, but the data have {found:,}")
     symbols = [(key, settings.get(key, ""), meaning) for key, meaning in _SYMBOLS.items()]
-    return Parsed(records, dot="match", declared=declared_symbols(source, symbols))
+    return Parsed(
+        records, dot="match", declared=declared_symbols(source, symbols), alphabet=alphabet
+    )

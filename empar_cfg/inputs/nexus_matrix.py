@@ -1,25 +1,28 @@
-"""The DNA in a NEXUS file's DATA and CHARACTERS blocks."""
+"""The DNA or protein in a NEXUS file's DATA and CHARACTERS blocks."""
 
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import cycle
 
 import numpy as np
 
+from ..core.alphabet import DNA, PROTEIN, Alphabet
 from ..errors import InputError, counted, quoted
 from ..files import line_at
 from ..newick import unquoted
+from .alphabets import NOTATIONS, Notation, alphabet_of_datatype, looks_like_protein, sampled
 from .nexus import NAME, QUOTED, Command, blaming_semicolons, commands, taxon_labels, unapplied
-from .records import LETTERS, Parsed, Record, check_dimensions, declared_symbols, without_space
+from .records import Parsed, Record, check_dimensions, declared_symbols, rows_of, without_space
 
-_DNA = ("dna", "rna", "nucleotide")
 _MIXED = r"(?i:mixed)\s*+\([^()]*+\)"  # MrBayes's, as in mixed(Standard:1-4,DNA:5-124)
 _WORD = re.compile(rf"{QUOTED}|{_MIXED}|[=,]|[^\s=,]+")
 _PART = re.compile(r"([a-z]++)\s*+:([^a-z)]*+)")
 _RANGE = re.compile(r"([0-9]{1,18})(?:-([0-9]{1,18}|\.))?(?:\\([1-9][0-9]{0,9}))?")
 _STATE_SET = re.compile(r"[({]([A-Za-z0-9 ,]{1,40})[)}]")
-_BASES = re.compile(r"(?i)[-?.ACGTUNRYKMSW\s]*+")
+#: A line that has no name. Any name could be a protein, but is seldom in capitals alone.
+_NAMELESS = re.compile(r"(?i:[-?.ACGTUNRYKMSW\s]*+)|\s*+(?:[-?.*A-Z]{10,}+\s*+)*+[-?.*A-Z]*+\s*+")
 _SYMBOLS = {"gap": "unknown", "missing": "unknown", "matchchar": "match"}
 
 
@@ -35,10 +38,10 @@ class _Block:
         """The data type, in lower case."""
         return self.settings.get("datatype", "").lower()
 
-    @property
-    def has_dna(self) -> bool:
-        """Whether the data are DNA, or mixed with a part that is."""
-        return self.kind in _DNA or any(kind in _DNA for kind, _ in _PART.findall(self.kind))
+    def has(self, alphabet: Alphabet) -> bool:
+        """Whether the data are of this alphabet, or mixed with a part that is."""
+        kinds = [self.kind, *(kind for kind, _ in _PART.findall(self.kind))]
+        return alphabet in map(alphabet_of_datatype, kinds)
 
     @property
     def unlabelled(self) -> bool:
@@ -61,14 +64,17 @@ def _settings(body: str) -> dict[str, str]:
     return settings
 
 
-def _one_symbol(found: re.Match[str]) -> str:
-    """A set of bases as its IUPAC code. Any other set stays one cell, and is refused in DNA."""
-    code = 0
-    for letter in re.sub("[ ,]", "", found[1].upper()).replace("U", "T"):
-        if letter not in LETTERS:
-            return found[0][0]
-        code |= LETTERS.index(letter)
-    return LETTERS[code] if code else found[0][0]
+def _one_symbol(notation: Notation, found: re.Match[str]) -> str:
+    """A set of states as the narrowest code that has them all, such as R for {AG}.
+
+    Any other set stays one cell, which is refused unless its column is of another kind of data.
+    """
+    alphabet = notation.alphabet
+    written = [notation.synonyms.get(each, each) for each in re.sub("[ ,]", "", found[1].upper())]
+    if not written or not set(written) <= set(alphabet.letters):
+        return found[0][0]
+    states = alphabet.members[[alphabet.letters.index(letter) for letter in written]].max(axis=0)
+    return alphabet.letters[(alphabet.members >= states).all(axis=1).argmax()]
 
 
 def _size(record: Record) -> int:
@@ -79,6 +85,7 @@ def _size(record: Record) -> int:
 def _rows(
     lines: list[tuple[int, str]],
     block: _Block,
+    notation: Notation,
     interleaved: bool,
     goes_on: Callable[[int, str], object],
 ) -> list[Record]:
@@ -99,24 +106,28 @@ def _rows(
             if not record.pieces:
                 records.append(record)
                 by_name[name] = any_case[name.lower()] = record
-        line = _STATE_SET.sub(_one_symbol, line)
+        line = _STATE_SET.sub(partial(_one_symbol, notation), line)
         record.pieces.append((number, line))
         size += len(without_space(line))
     return records
 
 
-def _matrix(source: str, body: str, first_line: int, block: _Block) -> list[Record]:
+def _matrix(
+    source: str, body: str, first_line: int, block: _Block, notation: Notation
+) -> list[Record]:
     """The rows of a MATRIX command, checked against the block's dimensions."""
     n_taxa, n_sites = int(block.settings["ntax"]), int(block.settings["nchar"])
     lines = [(n, line) for n, line in enumerate(body.split("\n"), first_line) if line.strip()]
     interleaved, place = block.is_set("interleave"), f"{source}:{first_line}"
-    records = _rows(lines, block, interleaved, lambda size, _: not interleaved and size < n_sites)
+    records = _rows(
+        lines, block, notation, interleaved, lambda size, _: not interleaved and size < n_sites
+    )
     if len(records) == n_taxa and all(_size(record) == n_sites for record in records):
         return records
 
     # Find the cause from a reading that does not trust NCHAR: a row on each line, or wrapped.
-    by_line = _rows(lines, block, True, lambda size, line: False)
-    wrapped = _rows(lines, block, False, lambda _, line: _BASES.fullmatch(line))
+    by_line = _rows(lines, block, notation, True, lambda size, line: False)
+    wrapped = _rows(lines, block, notation, False, lambda _, line: _NAMELESS.fullmatch(line))
     records = next((each for each in (by_line, wrapped) if len(each) == n_taxa), records)
     sizes = [_size(record) for record in records]
     if len(set(sizes)) == 1 and sizes[0] != n_sites:
@@ -134,12 +145,14 @@ def _matrix(source: str, body: str, first_line: int, block: _Block) -> list[Reco
     raise InputError(f"{place}: the MATRIX has {len(records):,} sequences, but NTAX is {n_taxa:,}")
 
 
-def _other_data(place: str, kind: str, n_sites: int) -> tuple[list[int], list[str]]:
-    """The columns of mixed data that are not DNA, and the warning that they are left out."""
-    parts = _PART.findall(kind)
-    if not (others := sorted({name for name, _ in parts if name not in _DNA})):
+def _other_data(
+    place: str, kind: str, n_sites: int, alphabet: Alphabet
+) -> tuple[list[int], list[str]]:
+    """The columns of mixed data that are of another alphabet, and the warning of their loss."""
+    parts, own = _PART.findall(kind), NOTATIONS[alphabet].datatypes
+    if not (others := sorted({name for name, _ in parts if name not in own})):
         return [], []
-    uses = np.zeros((2, n_sites), bool)  # as other data, and as DNA
+    uses = np.zeros((2, n_sites), bool)  # as other data, and as the alphabet's
     for name, ranges in parts:
         for word in re.sub(r"\s*([-\\])\s*", r"\1", ranges).replace(",", " ").split():
             found = _RANGE.fullmatch(word)
@@ -149,13 +162,13 @@ def _other_data(place: str, kind: str, n_sites: int) -> tuple[list[int], list[st
                 raise InputError(
                     f"{place}: {quoted(word)} in DATATYPE is not a range of the {n_sites:,} columns"
                 )
-            uses[int(name in _DNA), first - 1 : last : int(found[3] or 1)] = True
+            uses[int(name in own), first - 1 : last : int(found[3] or 1)] = True
     if len(wrong := np.flatnonzero(uses.sum(axis=0) != 1)):
         raise InputError(f"{place}: DATATYPE gives column {wrong[0] + 1:,} no type, or two")
     columns = np.flatnonzero(uses[0]).tolist()
-    dna = ", ".join(" ".join(ranges.split()).strip(", ") for name, ranges in parts if name in _DNA)
+    read = ", ".join(" ".join(ranges.split()).strip(", ") for name, ranges in parts if name in own)
     return columns, [
-        f"{place}: read the DNA in columns {dna}, and left out "
+        f"{place}: read the {alphabet.name} in columns {read}, and left out "
         f"{counted(len(columns), 'column')} of {' and '.join(others)} data."
     ]
 
@@ -193,26 +206,44 @@ def _matrices(source: str, text: str) -> tuple[list[tuple[Command, _Block]], lis
     return matrices, warnings
 
 
-def _alignment(source: str, text: str) -> Parsed:
-    """The one DNA matrix of a NEXUS text."""
+def _chosen_matrix(
+    source: str, text: str, wanted: Alphabet | None
+) -> tuple[Command, _Block, Alphabet | None, list[str]]:
+    """The MATRIX to read, its block, the alphabet that it declares if any, and the warnings.
+
+    Of a file that has both, the DNA is read, unless the spec `wanted` the protein.
+    """
     matrices, warnings = _matrices(source, text)
-    dna = [each for each in matrices if each[1].has_dna]
-    dna = dna or [each for each in matrices if not each[1].kind]
-    if len(dna) > 1:
-        line = line_at(text, dna[1][0].start)
-        raise InputError(f"{source}:{line}: a second MATRIX of DNA starts; keep one in a file")
-    matrix, block = (dna or matrices)[0]
-    line, settings = line_at(text, matrix.start), block.settings
-    place = f"{source}:{line}"
-    if not dna:
-        raise InputError(f"{place}: the data type is {quoted(block.kind)}; Empar models DNA only")
+    held = [each for each in NOTATIONS if any(block.has(each) for _, block in matrices)]
+    untyped = [each for each in matrices if not each[1].kind]
+    declared = wanted if wanted in held else next(iter(held), None)
+    if declared is not (wanted or DNA) and untyped:
+        declared = None
+    usable = [each for each in matrices if each[1].has(declared)] if declared else untyped
+    kind = declared.name if declared else "sequences"
+    if len(usable) > 1:
+        line = line_at(text, usable[1][0].start)
+        raise InputError(f"{source}:{line}: a second MATRIX of {kind} starts; keep one in a file")
+    matrix, block = (usable or matrices)[0]
+    line = line_at(text, matrix.start)
+    if not usable:
+        raise InputError(
+            f"{source}:{line}: the data type is {quoted(block.kind)}; Empar models DNA and protein"
+        )
     for other, each in matrices:
         if other is not matrix:
             warnings.append(
                 f"{source}:{line_at(text, other.start)}: left out this MATRIX of "
-                f"{quoted(each.kind or 'standard')} data, and read the DNA on line {line}."
+                f"{quoted(each.kind or 'standard')} data, and read the {kind} on line {line}."
             )
+    return matrix, block, declared, warnings
 
+
+def _alignment(source: str, text: str, wanted: Alphabet | None) -> Parsed:
+    """The one matrix of DNA or protein in a NEXUS text."""
+    matrix, block, alphabet, warnings = _chosen_matrix(source, text, wanted)
+    line, settings = line_at(text, matrix.start), block.settings
+    place = f"{source}:{line}"
     if not all(re.fullmatch("[0-9]{1,18}", settings.get(key, "")) for key in ("ntax", "nchar")):
         raise InputError(f"{place}: the MATRIX needs DIMENSIONS with NTAX and NCHAR")
     check_dimensions(place, int(settings["ntax"]), int(settings["nchar"]))
@@ -224,13 +255,18 @@ def _alignment(source: str, text: str) -> Parsed:
     symbols = [(key, settings.get(key, ""), meaning) for key, meaning in _SYMBOLS.items()]
     declared = declared_symbols(place, symbols)
     if "continuous" in block.kind:
-        raise InputError(f"{place}: DNA mixed with continuous data is not read; export the DNA")
-    records = _matrix(source, matrix.body, line, block)
-    columns, left = _other_data(place, block.kind, _size(records[0]) if records else 0)
-    return Parsed(records, declared=declared, warnings=warnings + left, other_data=columns)
+        raise InputError(f"{place}: a mixture with continuous data is not read; export the rest")
+    records = _matrix(source, matrix.body, line, block, NOTATIONS[alphabet or wanted or DNA])
+    if not (alphabet or wanted) and looks_like_protein(sampled(rows_of(records))):
+        records = _matrix(source, matrix.body, line, block, NOTATIONS[PROTEIN])  # for its {sets}
+    n_sites = _size(records[0]) if records else 0
+    columns, left = _other_data(place, block.kind, n_sites, alphabet) if alphabet else ([], [])
+    return Parsed(
+        records, declared=declared, warnings=warnings + left, other_data=columns, alphabet=alphabet
+    )
 
 
-def nexus_alignment(source: str, text: str) -> Parsed:
+def nexus_alignment(source: str, text: str, wanted: Alphabet | None) -> Parsed:
     """The alignment of a NEXUS text, or an error that names any missing semicolon."""
     with blaming_semicolons(source, text):
-        return _alignment(source, text)
+        return _alignment(source, text, wanted)

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from ..core.alphabet import DNA
 from ..core.arrays import Integers
 from ..errors import InputError, counted, listed
 from .records import Alignment
@@ -21,18 +20,19 @@ def is_omission(warning: str) -> bool:
 
 
 def without_empty_rows(alignment: Alignment, sites: Integers) -> Alignment:
-    """The alignment less the sequences that have no base at `sites`, with a note."""
-    has_base = [row[sites].min() != DNA.unknown for row in alignment.codes]
-    empty = [name for name, kept in zip(alignment.names, has_base, strict=True) if not kept]
+    """The alignment less the sequences that have no data at `sites`, with a note."""
+    alphabet = alignment.alphabet
+    has_data = [row[sites].min() != alphabet.unknown for row in alignment.codes]
+    empty = [name for name, kept in zip(alignment.names, has_data, strict=True) if not kept]
     if not empty:
         return alignment
-    if sum(has_base) < 3:
+    if sum(has_data) < 3:
         raise InputError(f"{alignment.source}: {listed(empty)}: no data, which leaves under 3 taxa")
-    note = left_out(f"{counted(len(empty), 'sequence')} with no bases: {listed(empty)}")
+    note = left_out(f"{counted(len(empty), 'sequence')} with no {alphabet.noun}s: {listed(empty)}")
     return replace(
         alignment,
-        names=[name for name, kept in zip(alignment.names, has_base, strict=True) if kept],
-        codes=alignment.codes[has_base],
+        names=[name for name, kept in zip(alignment.names, has_data, strict=True) if kept],
+        codes=alignment.codes[has_data],
         warnings=[*alignment.warnings, note],
     )
 

@@ -6,26 +6,23 @@ notes after the data.
 """
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import takewhile
 
+from ..core.alphabet import DNA, PROTEIN, Alphabet
 from ..errors import EmptyInputError, InputError, quoted
-from .records import (
-    LETTERS,
-    UNKNOWN_SYMBOLS,
-    Parsed,
-    Record,
-    check_dimensions,
-    looks_like_protein,
-    without_space,
-)
+from .alphabets import NOTATIONS, Notation, looks_like_protein, sampled
+from .records import Parsed, Record, check_dimensions, rows_of, without_space
 
 Line = tuple[int, str]
 Splitter = Callable[[str], tuple[str, str]]
 
 _HEADER = re.compile(r"\s*([0-9]+)\s+([0-9]+)(.*)")
-_VALID = (LETTERS + UNKNOWN_SYMBOLS + "U").encode()
+#: Words with both letter cases, or several short ones. Their letters could all be amino acids.
+_PROSE = re.compile(r"[A-Z][a-z]|(?<!\S)[^\W\d]{1,2}\s+[^\W\d]{3}|(?<!\S)[^\W\d]{3,9}\s+[^\W\d]{4}")
 _NO_DIGITS = dict.fromkeys(range(ord("0"), ord("9") + 1))
 
 
@@ -72,9 +69,14 @@ class _Reading:
         self.sizes[index] += len(without_space(bases))
         self.used += 1
 
+    @property
+    def n_alike(self) -> int:
+        """The most sequences that have one length, other than none."""
+        return max(Counter(filter(None, self.sizes)).values(), default=0)
+
     def rows(self) -> list[bytes]:
         """The sequences that have been read."""
-        return [without_space("".join(t for _, t in each.pieces)).upper() for each in self.records]
+        return [row.upper() for row in rows_of(self.records)]
 
 
 def _sequential(lines: list[Line], n_taxa: int, n_sites: int, split: Splitter) -> _Reading:
@@ -109,19 +111,21 @@ def _interleaved(lines: list[Line], n_taxa: int, n_sites: int, split: Splitter) 
     return reading
 
 
-def _bases(text: str) -> bytes:
-    """A line's bases, perhaps after a name; nothing if it is prose or a rule."""
+def _symbols(text: str, notation: Notation) -> bytes:
+    """A line's symbols, perhaps after a name; nothing if it is prose or a rule."""
     _, *rest = text.split(maxsplit=1)
     for part in (text, *rest, text[10:]):
         symbols = without_space(part.translate(_NO_DIGITS)).upper()
-        if symbols and len(symbols.translate(None, b"ACGTUN-?.")) <= 0.2 * len(symbols):
+        if notation.alphabet is PROTEIN and _PROSE.search(part):
+            continue
+        if symbols and len(symbols.translate(None, notation.usual)) <= 0.2 * len(symbols):
             return symbols if symbols.strip(b"-.") or part is not text else b""
     return b""
 
 
-def _goes_on(rest: list[Line], last: int, n_taxa: int, n_sites: int) -> bool:
+def _goes_on(rest: list[Line], last: int, n_taxa: int, n_sites: int, notation: Notation) -> bool:
     """Whether the lines after line `last` are more than the header counts, and not notes."""
-    found = [_bases(text) for _, text in rest[: n_taxa + n_sites]]
+    found = [_symbols(text, notation) for _, text in rest[: n_taxa + n_sites]]
     if rest[0][0] == last + 1 and found[0] == without_space(rest[0][1]).upper():
         return True  # more of the last sequence
     if len(found) >= n_taxa and all(found[:n_taxa]):
@@ -130,23 +134,25 @@ def _goes_on(rest: list[Line], last: int, n_taxa: int, n_sites: int) -> bool:
     return len(sequence) == n_sites or 2 * len(sequence.translate(None, b"-.")) >= n_sites
 
 
-def _starts_alignment(rest: list[Line], index: int) -> bool:
+def _starts_alignment(rest: list[Line], index: int, notation: Notation) -> bool:
     """Whether this line is a header that the lines below it bear out."""
     header = _HEADER.match(rest[index][1])
     if not header or max(len(header[1]), len(header[2])) > 18 or int(header[1]) < 2:
         return False
-    if not any(_bases(text) for _, text in rest[index + 1 : index + 3]):
+    if not any(_symbols(text, notation) for _, text in rest[index + 1 : index + 3]):
         return False
     n_taxa, n_sites = int(header[1]), int(header[2])
     return any(
-        len(each.sizes) == n_taxa and set(each.sizes) == {n_sites} and not _strays(each)
+        len(each.sizes) == n_taxa and set(each.sizes) == {n_sites} and not _strays(each, notation)
         for layout in (_sequential, _interleaved)
         for split in _SPLITTERS
         for each in [layout(rest[index + 1 :], n_taxa, n_sites, split)]
     )
 
 
-def _judge(reading: _Reading, lines: list[Line], n_taxa: int, n_sites: int) -> None:
+def _judge(
+    reading: _Reading, lines: list[Line], n_taxa: int, n_sites: int, notation: Notation
+) -> None:
     """Note on a reading why it does not fit the header, if it does not."""
     for record, size in zip(reading.records, reading.sizes, strict=True):
         if size != n_sites:
@@ -161,8 +167,10 @@ def _judge(reading: _Reading, lines: list[Line], n_taxa: int, n_sites: int) -> N
             f"{last}: ends after {len(reading.records):,} of the header's {n_taxa:,} sequences"
         )
     if rest := lines[reading.used :]:
-        more = (number for i, (number, _) in enumerate(rest) if _starts_alignment(rest, i))
-        goes_on = _goes_on(rest, lines[reading.used - 1][0], n_taxa, n_sites)
+        more = (
+            number for i, (number, _) in enumerate(rest) if _starts_alignment(rest, i, notation)
+        )
+        goes_on = _goes_on(rest, lines[reading.used - 1][0], n_taxa, n_sites, notation)
         if number := rest[0][0] if goes_on else next(more, 0):
             reading.fault = (
                 f"{number}: there is more data after the header's {n_taxa:,} sequences of "
@@ -170,12 +178,23 @@ def _judge(reading: _Reading, lines: list[Line], n_taxa: int, n_sites: int) -> N
             )
 
 
-def _strays(reading: _Reading) -> int:
+def _strays(reading: _Reading, notation: Notation) -> int:
     """The number of characters in a reading that are no valid symbol."""
-    return sum(len(row.translate(None, _VALID)) for row in reading.rows())
+    return sum(len(row.translate(None, notation.valid)) for row in reading.rows())
 
 
-def read_phylip(source: str, text: str) -> Parsed:
+def _likely_alphabet(readings: list[_Reading], n_sites: int) -> Alphabet:
+    """By the letters of the readings whose sequences come nearest to the header's length.
+
+    A wrong reading of DNA takes names for sequences, so all of those must look like protein.
+    """
+    merits = [(reading.sizes.count(n_sites), reading.n_alike) for reading in readings]
+    best = (each for each, merit in zip(readings, merits, strict=True) if merit == max(merits))
+    is_protein = all(looks_like_protein(sampled(rows_of(each.records))) for each in best)
+    return PROTEIN if is_protein else DNA
+
+
+def read_phylip(source: str, text: str, wanted: Alphabet | None) -> Parsed:
     """The records of a PHYLIP text, in whichever of its layouts fits."""
     (first, header), *lines = [(n, t) for n, t in enumerate(text.split("\n"), 1) if t.strip()]
     found = _HEADER.fullmatch(header)
@@ -195,18 +214,20 @@ def read_phylip(source: str, text: str) -> Parsed:
     ruled_out_by = {_sequential: "I", _interleaved: "S"}
     layouts = [layout for layout, option in ruled_out_by.items() if option not in options]
     readings = [layout(lines, n_taxa, n_sites, split) for layout in layouts for split in _SPLITTERS]
+    notation = NOTATIONS[wanted or _likely_alphabet(readings, n_sites)]
     for reading in readings:
-        _judge(reading, lines, n_taxa, n_sites)
+        _judge(reading, lines, n_taxa, n_sites, notation)
+    strays = partial(_strays, notation=notation)
     whole = [reading for reading in readings if not reading.fault]
     if not whole:
         # Blame the reading that came nearest to making sense.
-        best = min(readings, key=lambda r: (_strays(r), -r.sizes.count(n_sites), -r.used))
-        if looks_like_protein(b"".join(best.rows())) and _strays(best) > n_sites:
-            raise InputError(f"{source}: the sequences look like protein; Empar models DNA only")
+        best = min(
+            readings, key=lambda r: (strays(r), -r.sizes.count(n_sites), -r.n_alike, -r.used)
+        )
         raise InputError(f"{source}:{best.fault}")
 
-    best = min(whole, key=lambda reading: (_strays(reading), reading.digits))
-    if not _strays(best) and any(not _strays(o) and o.rows() != best.rows() for o in whole):
+    best = min(whole, key=lambda reading: (strays(reading), reading.digits))
+    if not strays(best) and any(not strays(o) and o.rows() != best.rows() for o in whole):
         raise InputError(
             f"{source}:{first}: can be read in more than one way; add I (interleaved) or S "
             "(sequential) to the header, and end each name with two spaces"

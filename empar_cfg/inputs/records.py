@@ -6,18 +6,24 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.alphabet import DNA
+from ..core.alphabet import DNA, PROTEIN, Alphabet
 from ..core.arrays import Codes
 from ..errors import EmptyInputError, InputError, counted, quoted
 from ..files import MAX_TAXA
+from .alphabets import (
+    NOTATIONS,
+    Notation,
+    is_surely_dna,
+    looks_like_protein,
+    other_alphabet,
+    recognised,
+    sampled,
+)
 
 MAX_CELLS = 1_000_000_000
 
-LETTERS = DNA.letters
-UNKNOWN_SYMBOLS = "-?NX*!~."
 SPACE = " \t\n\x0b\x0c\xa0\x1a"
-_MATCH = 16
-_PROTEIN_ONLY = "EFILPQ"
+_MATCH = 255
 
 
 @dataclass
@@ -40,6 +46,8 @@ class Parsed:
     declared: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     other_data: list[int] = field(default_factory=list)
+    #: The alphabet that the file declares, if it does.
+    alphabet: Alphabet | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +59,13 @@ class Alignment:
     codes: Codes  # (taxa, sites)
     unknown_counts: dict[str, int]
     warnings: list[str]
-    #: Columns, from 0, that are not DNA. They stay as unknown, to keep the file's numbering.
+    #: Columns, from 0, of another kind of data. They stay as unknown, to keep the numbering.
     other_data: list[int] = field(default_factory=list)
     #: For a study, the columns of each alignment that was joined into this one.
     spans: dict[str, range] = field(default_factory=dict)
     #: The taxon of each sequence that its file names in another way.
     headers: dict[str, str] = field(default_factory=dict)
+    alphabet: Alphabet = DNA
 
 
 def check_dimensions(place: str, n_taxa: int, n_sites: int) -> None:
@@ -97,20 +106,59 @@ def _locate(source: str, record: Record, site: int) -> tuple[str, str]:
     raise AssertionError("the site lies beyond the record")
 
 
-def looks_like_protein(symbols: bytes) -> bool:
-    """Whether many symbols are letters that only amino acids have."""
-    sample = symbols[:100_000].upper().translate(None, UNKNOWN_SYMBOLS.encode())
-    found = [sample.count(letter.encode()) for letter in _PROTEIN_ONLY]
-    return sum(found) > max(0.1 * len(sample), 1) and sum(map(bool, found)) > 1
-
-
-def _stray(source: str, record: Record, symbols: bytes, site: int) -> InputError:
-    """The error for a symbol that is not DNA."""
+def _stray(
+    source: str, record: Record, symbols: bytes, site: int, notation: Notation
+) -> InputError:
+    """The error for a symbol that the alphabet lacks."""
     place, character = _locate(source, record, site)
     what = f"sequence {quoted(record.name)} has {quoted(character)} at site {site + 1:,}"
-    if looks_like_protein(symbols):
-        return InputError(f"{place}: {what} and looks like protein; Empar models DNA only")
-    return InputError(f"{place}: {what}, which is not a base, an IUPAC code or a gap")
+    if character.upper() in PROTEIN.states and looks_like_protein(symbols):
+        return InputError(f"{place}: {what} and looks like protein, in an alignment of DNA")
+    return InputError(f"{place}: {what}, which is not {notation.valid_in_words}")
+
+
+def rows_of(records: list[Record]) -> list[bytes]:
+    """Each record's symbols."""
+    return [without_space("".join(text for _, text in each.pieces)) for each in records]
+
+
+def _alphabet(source: str, parsed: Parsed, rows: list[bytes], wanted: Alphabet | None) -> Alphabet:
+    """The alphabet that the spec `wanted`, or the file declares, or else the letters show."""
+    alphabet = wanted or parsed.alphabet or recognised(source, rows)
+    if parsed.alphabet and parsed.alphabet is not alphabet:
+        raise other_alphabet(source, f"declares {parsed.alphabet.name}", alphabet)
+    if wanted is DNA and not parsed.alphabet and looks_like_protein(sampled(rows)):
+        raise other_alphabet(source, "looks like protein", alphabet)
+    if alphabet is DNA:
+        return alphabet
+    # Bases are amino acids too, so nothing else would notice DNA among proteins.
+    of_dna = [each for each, row in zip(parsed.records, rows, strict=True) if is_surely_dna(row)]
+    if wanted and of_dna and not looks_like_protein(sampled(rows)):
+        raise other_alphabet(source, "looks like DNA", alphabet)
+    if of_dna:
+        raise InputError(
+            f"{_place(source, of_dna[0].line)}: sequence {quoted(of_dna[0].name)} has hardly any "
+            "letter but A, C, G, T and N, and so looks like DNA, in an alignment of protein"
+        )
+    return alphabet
+
+
+def _code_table(source: str, notation: Notation, meanings: dict[str, str]) -> bytearray:
+    """Each byte's code, or 0 if it is no symbol. `meanings` are "match" or "unknown", by symbol."""
+    alphabet, table = notation.alphabet, bytearray(256)
+    for code, letter in enumerate(alphabet.letters):
+        table[ord(letter)] = code
+    for synonym, letter in notation.synonyms.items():
+        table[ord(synonym)] = table[ord(letter)]
+    for symbol, meaning in meanings.items():
+        if symbol in alphabet.states:
+            raise InputError(
+                f"{source}: declares {quoted(symbol)} as {meaning}, but it is one of the "
+                f"{alphabet.noun}s; declare another symbol, such as ?"
+            )
+        table[ord(symbol)] = _MATCH if meaning == "match" else alphabet.unknown
+    table[ord("a") : ord("z") + 1] = table[ord("A") : ord("Z") + 1]
+    return table
 
 
 def declared_symbols(place: str, symbols: list[tuple[str, str, str]]) -> dict[str, str]:
@@ -174,33 +222,32 @@ def _check_lengths(source: str, records: list[Record], rows: list[bytes]) -> Non
         raise EmptyInputError(f"{source}: the sequences are empty")
 
 
-def encode(source: str, parsed: Parsed, dots: str, names_may_repeat: bool = False) -> Alignment:
-    """Check the records, and turn their symbols into codes."""
+def encode(
+    source: str, parsed: Parsed, dots: str, wanted: Alphabet | None, names_may_repeat: bool
+) -> Alignment:
+    """Check the records, and turn their symbols into codes. `wanted` is the spec's alphabet."""
     records = parsed.records
     if not records:
         raise EmptyInputError(f"{source}: holds no sequences")
     _check_names(source, records, names_may_repeat)
-    rows = [without_space("".join(text for _, text in each.pieces)) for each in records]
+    rows = rows_of(records)
     check_dimensions(source, len(rows), min(map(len, rows)))
     other_data = np.array(parsed.other_data, np.intp)
     for index, row in enumerate(rows if parsed.other_data else []):
         cells = np.frombuffer(row, np.uint8).copy()
-        cells[other_data] = ord("A")  # neither refused nor counted as unknown
+        cells[other_data] = ord("R")  # neither refused, nor unknown, nor a sign of DNA
         rows[index] = cells.tobytes()
 
-    meanings = dict.fromkeys(UNKNOWN_SYMBOLS, "unknown") | parsed.declared
+    alphabet = _alphabet(source, parsed, rows, wanted)
+    notation = NOTATIONS[alphabet]
+    meanings = dict.fromkeys(notation.unknown, "unknown") | parsed.declared
     meanings["."] = _dot_meaning(source, parsed, rows, dots)
-    table = bytearray(256)
-    for code, letter in [*enumerate(LETTERS), (8, "U")]:
-        table[ord(letter)] = code
-    for symbol, meaning in meanings.items():
-        table[ord(symbol)] = _MATCH if meaning == "match" else DNA.unknown
-    table[ord("a") : ord("z") + 1] = table[ord("A") : ord("Z") + 1]
-    known = bytes(byte for byte in range(256) if table[byte] != DNA.unknown)
+    table = _code_table(source, notation, meanings)
+    known = bytes(byte for byte in range(256) if table[byte] != alphabet.unknown)
 
     def coded(record: Record, row: bytes) -> bytes:
         if 0 in (translated := row.translate(table)):
-            raise _stray(source, record, row, translated.index(0))
+            raise _stray(source, record, row, translated.index(0), notation)
         return translated
 
     if len(set(map(len, rows))) > 1 or not meanings["."]:  # a stray character is the likelier cause
@@ -214,7 +261,7 @@ def encode(source: str, parsed: Parsed, dots: str, names_may_repeat: bool = Fals
     for index, (record, row) in enumerate(zip(records, rows, strict=True)):
         translated = coded(record, row)
         codes[index] = np.frombuffer(translated, np.uint8)
-        if DNA.unknown in translated:
+        if alphabet.unknown in translated:
             symbols = row.translate(None, known).upper()
             counts += np.bincount(np.frombuffer(symbols, np.uint8), minlength=256)
         if _MATCH in translated:
@@ -225,12 +272,12 @@ def encode(source: str, parsed: Parsed, dots: str, names_may_repeat: bool = Fals
                     f"{quoted(records[0].name)} is the first; if it is a gap, set `dots: unknown`"
                 )
             np.copyto(codes[index], codes[0], where=codes[index] == _MATCH)
-    codes[:, other_data] = DNA.unknown
+    codes[:, other_data] = alphabet.unknown
     found = {chr(byte): int(counts[byte]) for byte in np.flatnonzero(counts)}
     warnings = parsed.warnings
     inferred = dots == "auto" and parsed.dot == "match"
     if inferred and (n_dots := sum(row.count(b".") for row in rows)):
-        read = f"Read {counted(n_dots, 'dot')} as the first sequence's base, as PAML and MEGA do."
-        warnings = [*warnings, read]
+        read = f"Read {counted(n_dots, 'dot')} as the first sequence's {alphabet.noun}"
+        warnings = [*warnings, f"{read}, as PAML and MEGA do."]
     names = [record.name for record in records]
-    return Alignment(source, names, codes, found, warnings, parsed.other_data)
+    return Alignment(source, names, codes, found, warnings, parsed.other_data, alphabet=alphabet)

@@ -10,13 +10,14 @@ from itertools import islice
 
 import numpy as np
 
-from ..core.alphabet import DNA
+from ..core.alphabet import Alphabet
 from ..core.arrays import Codes, Integers
 from ..errors import InputError, quoted
 from .records import Alignment
 
-#: Two loci seldom share a word of this many bases by chance, and trimming leaves many whole.
-_WORD = 16
+#: A word has as many letters as fit in these bits, when doubled from one: 16 bases, or 8 amino
+#: acids. Two loci seldom share one by chance, and trimming leaves many whole.
+_WORD_BITS = 64
 #: A pair is looked at if it shares this many words, and this share of the shorter locus's.
 _FEWEST_WORDS, _LEAST_SHARE = 10, 0.1
 #: With this share, a pair is one locus aligned in two ways, even if its columns differ.
@@ -26,24 +27,27 @@ _FEWEST_COLUMNS, _MOST_TRIMMED = 30, 10
 _MOST_SHOWN = 6
 
 
-def _words(row: Codes) -> np.ndarray:
+def _words(row: Codes, alphabet: Alphabet) -> np.ndarray:
     """The distinct words of a sequence without its gaps, each packed into one number."""
-    words, width = row[row != DNA.unknown].astype(np.uint64), 1
-    while width < _WORD:
-        words, width = words[:-width] << np.uint64(4 * width) | words[width:], 2 * width
+    words, width = row[row != alphabet.unknown].astype(np.uint64), 1
+    n_bits = alphabet.unknown.bit_length()
+    while 2 * width * n_bits <= _WORD_BITS:
+        words, width = words[:-width] << np.uint64(n_bits * width) | words[width:], 2 * width
     words.sort()
     return np.concatenate([words[:1], words[1:][words[1:] != words[:-1]]])
 
 
-def _shares_of_words(blocks: list[Codes], rows: Integers) -> dict[tuple[int, int], float]:
+def _shares_of_words(
+    blocks: list[Codes], rows: Integers, alphabet: Alphabet
+) -> dict[tuple[int, int], float]:
     """The pairs of loci that share many words, each with that share of the shorter's words.
 
-    A locus is read in the first of `rows` that has bases there, so most are read in one taxon.
+    A locus is read in the first of `rows` that has data there, so most are read in one taxon.
     """
     words = []
     for block in blocks:
-        with_bases = (block[row] for row in rows if block[row].min() != DNA.unknown)
-        words.append(_words(next(with_bases, block[0])))
+        with_data = (block[row] for row in rows if block[row].min() != alphabet.unknown)
+        words.append(_words(next(with_data, block[0]), alphabet))
     sizes, pooled = np.array([len(own) for own in words]), np.concatenate(words)
     order = np.argsort(pooled, kind="stable")
     owner = np.repeat(np.arange(len(blocks)), sizes)[order]
@@ -63,16 +67,16 @@ def _named_alike(names: list[str]) -> Iterator[tuple[int, int]]:
                 yield min(index, other), max(index, other)
 
 
-def _lies_within(short: Codes, long: Codes) -> bool:
+def _lies_within(short: Codes, long: Codes, alphabet: Alphabet) -> bool:
     """Whether the columns of `short` occur in `long` in order, for the taxa that both have."""
-    rows = (short.min(axis=1) != DNA.unknown) & (long.min(axis=1) != DNA.unknown)
+    rows = (short.min(axis=1) != alphabet.unknown) & (long.min(axis=1) != alphabet.unknown)
     if np.count_nonzero(rows) < 2:
         return False
     wanted, remaining = (
         (column.tobytes() for column in np.ascontiguousarray(block[rows].T))
         for block in (short, long)
     )
-    blank = bytes([DNA.unknown]) * np.count_nonzero(rows)
+    blank = bytes([alphabet.unknown]) * np.count_nonzero(rows)
     return all(column in remaining for column in wanted if column != blank)
 
 
@@ -81,12 +85,12 @@ def check_repeated_loci(joined: Alignment, files: dict[str, str], refuse: bool) 
 
     `files` has what messages call each locus.
     """
-    names = list(joined.spans)
+    names, alphabet = list(joined.spans), joined.alphabet
     if len(names) < 2:
         return []
     blocks = [joined.codes[:, span.start : span.stop] for span in joined.spans.values()]
-    n_bases = np.array([np.count_nonzero(row != DNA.unknown) for row in joined.codes])
-    shares = _shares_of_words(blocks, rows=np.argsort(-n_bases, kind="stable"))
+    n_known = np.array([np.count_nonzero(row != alphabet.unknown) for row in joined.codes])
+    shares = _shares_of_words(blocks, np.argsort(-n_known, kind="stable"), alphabet)
 
     def by_length(pair: tuple[int, int]) -> list[int]:
         return sorted(pair, key=lambda locus: blocks[locus].shape[1])
@@ -94,7 +98,7 @@ def check_repeated_loci(joined: Alignment, files: dict[str, str], refuse: bool) 
     def is_repeat(pair: tuple[int, int]) -> bool:
         short, long = (blocks[locus] for locus in by_length(pair))
         could_be_trimmed = short.shape[1] >= max(_FEWEST_COLUMNS, long.shape[1] / _MOST_TRIMMED)
-        return (pair in shares or could_be_trimmed) and _lies_within(short, long)
+        return (pair in shares or could_be_trimmed) and _lies_within(short, long, alphabet)
 
     def described(pairs: Iterator[tuple[int, int]]) -> str:
         shown = [by_length(pair) for pair in islice(pairs, _MOST_SHOWN + 1)]

@@ -48,7 +48,9 @@ def ranges_of(name: str, place: str, text: str, n_columns: int) -> Integers:
 def ignored_models(source: str, models: list[str]) -> list[str]:
     """A note, unless all that the file names is the type of its data."""
     names = dict.fromkeys(re.sub(r"\{[^{}]*\}", "", model).strip() for model in models)
-    if shown := [name for name in names if name.upper() not in ("", "DNA")]:
+    if shown := [
+        name for name in names if name.upper() not in ("", "DNA", "AA", "PROT", "PROTEIN")
+    ]:
         return [
             f"{source}: only the columns are read; its models ({listed(shown, 3)}) are ignored."
         ]

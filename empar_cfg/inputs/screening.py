@@ -5,15 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..core.alphabet import DNA
+from ..core.alphabet import DNA, Alphabet
 from ..core.arrays import Codes
 from ..core.models.coverage import FEWEST_COLUMNS
 from ..errors import counted, listed, quoted
 from .homology import strays
 from .partitions import Partitioning
 
-_PLAIN = [1, 2, 4, 8]
-_R_AND_Y = [1 | 4, 2 | 8]
+_R_AND_Y = [DNA.code("AG"), DNA.code("CT")]
 _MOST_SHOWN = 8
 _STRAYS = {
     "reversed": "no better than chance, but the reverse complement does: it is reversed",
@@ -23,10 +22,16 @@ _STRAYS = {
 }
 
 
-def _of_the_alphabet(totals: np.ndarray) -> Iterator[str]:
-    """`totals` counts each of the sixteen codes."""
-    plain, recoded = totals[_PLAIN], totals[_R_AND_Y].sum()
-    if recoded and not plain.any():
+def _of_ambiguous_bases(totals: np.ndarray) -> Iterator[str]:
+    """Warn of DNA that is RY-coded, or may be no DNA. `totals` counts each of the sixteen codes."""
+    plain, recoded = totals[DNA.plain], totals[_R_AND_Y].sum()
+    ambiguous = totals[: DNA.unknown].sum() - plain.sum()
+    if ambiguous > plain.sum() and totals[DNA.members.sum(axis=1) == 3].sum() > ambiguous / 10:
+        yield (
+            "Most letters are not A, C, G or T, and were read as ambiguous bases. If they are "
+            "amino acids, set `alphabet: protein`."
+        )
+    elif recoded and not plain.any():
         yield (
             "The alignment has no A, C, G or T, only R and Y, so GC content and its change cannot "
             "be estimated, and transitions are not seen. Give the bases as they were before "
@@ -38,32 +43,30 @@ def _of_the_alphabet(totals: np.ndarray) -> Iterator[str]:
             f"{share:.0%} of the bases are R or Y, so the alignment looks partly RY-coded. GC "
             "content and transitions are estimated from the rest alone."
         )
-    elif np.count_nonzero(plain) == 2 and plain[plain > 0].min() >= FEWEST_COLUMNS:
-        present = " and ".join(base for base, count in zip(DNA.states, plain, strict=True) if count)
+
+
+def _of_recoding(totals: np.ndarray, alphabet: Alphabet) -> Iterator[str]:
+    """Warn of an alignment that uses half of the states at most, and each of those often."""
+    plain, nouns = totals[alphabet.plain], f"{alphabet.noun}s"
+    present = [state for state, count in zip(alphabet.states, plain, strict=True) if count]
+    if 2 <= len(present) <= alphabet.n_states / 2 and plain[plain > 0].min() >= FEWEST_COLUMNS:
         yield (
-            f"The only bases are {present}, so the alignment looks recoded in two states, and its "
-            "GC content means nothing. Give the bases as they were before recoding."
+            f"The only {nouns} are {', '.join(present[:-1])} and {present[-1]}, so the alignment "
+            f"looks recoded in {'two' if len(present) == 2 else len(present)} states, and its "
+            f"{alphabet.contrast.name} content means nothing. Give the {nouns} as they were "
+            "before recoding."
         )
 
 
-def _of_the_columns(codes: Codes, seen: Codes, has_constant_sites: bool) -> Iterator[str]:
-    """`seen` is the set of plain bases in each column."""
-    common = np.bitwise_and.reduce(codes, axis=0)
+def _of_snps(codes: Codes, common: Codes) -> Iterator[str]:
+    """Warn of DNA that lacks constant columns. `common` is what all of a column's taxa could be."""
     n_varying = np.count_nonzero(common == 0)
     n_constant = np.count_nonzero((common != 0) & (common != DNA.unknown))
-    if not n_varying:
-        yield (
-            "No column varies: the sequences are the same wherever they are known, so every length "
-            "is zero and there is no change to estimate."
-        )
+    if n_varying < 200 * n_constant:
         return
     # Fast sites lack constant columns too, but then most columns hold three or four bases.
-    n_two_bases = np.bincount(seen, minlength=16)[DNA.members.sum(axis=1) == 2].sum()
-    if (
-        not has_constant_sites
-        and n_varying >= 200 * n_constant
-        and n_two_bases > n_varying / 2 > 10
-    ):
+    n_bases = np.sum([(codes == base).any(axis=0) for base in DNA.plain], axis=0)
+    if np.count_nonzero(n_bases == 2) > n_varying / 2 > 10:
         few = (
             f"Only {n_constant:,} of {len(common):,} columns are" if n_constant else "No column is"
         )
@@ -74,16 +77,28 @@ def _of_the_columns(codes: Codes, seen: Codes, has_constant_sites: bool) -> Iter
         )
 
 
+def _of_the_columns(codes: Codes, alphabet: Alphabet, has_constant_sites: bool) -> Iterator[str]:
+    """Warn of an alignment in which no column varies, or nearly all do."""
+    common = alphabet.common(codes)
+    if common.all():
+        yield (
+            "No column varies: the sequences are the same wherever they are known, so every length "
+            "is zero and there is no change to estimate."
+        )
+    elif alphabet is DNA and not has_constant_sites:
+        yield from _of_snps(codes, common)
+
+
 def _of_fragments(
-    names: Sequence[str], known: np.ndarray, n_sites: int, has_tree: bool
+    names: Sequence[str], known: np.ndarray, n_sites: int, has_tree: bool, noun: str
 ) -> Iterator[str]:
-    """Warn of sequences that have very few known bases."""
+    """Warn of sequences that have very few known states, each of which is called a `noun`."""
     rows = np.flatnonzero((known > 0) & (known < min(FEWEST_COLUMNS, n_sites / 2))).tolist()
     if len(rows) == 1:
-        subject = f"{quoted(names[rows[0]])} has {counted(known[rows[0]], 'known base')}"
+        subject = f"{quoted(names[rows[0]])} has {counted(known[rows[0]], f'known {noun}')}"
     elif len(rows):
         subject = (
-            f"{listed(names[row] for row in rows)} have at most {known[rows].max()} known bases"
+            f"{listed(names[row] for row in rows)} have at most {known[rows].max()} known {noun}s"
         )
     else:
         return
@@ -93,7 +108,9 @@ def _of_fragments(
     )
 
 
-def _strays_by_locus(codes: Codes, loci: Partitioning | None) -> dict[str, dict[int, list[str]]]:
+def _strays_by_locus(
+    codes: Codes, loci: Partitioning | None, alphabet: Alphabet
+) -> dict[str, dict[int, list[str]]]:
     """For each kind of fault, the rows that have it, and the loci in which they do.
 
     A row that is wrong in one locus of many looks sound in the whole, so each is read by itself.
@@ -103,19 +120,21 @@ def _strays_by_locus(codes: Codes, loci: Partitioning | None) -> dict[str, dict[
     if loci and len(loci.names) > 1:
         for name, columns in zip(loci.names, loci.columns(), strict=True):
             own = codes.take(columns, axis=1)
-            rows = np.flatnonzero(own.min(axis=1) != DNA.unknown)
-            for row, kind in strays(own[rows]).items() if len(rows) > 2 else ():
+            rows = np.flatnonzero(own.min(axis=1) != alphabet.unknown)
+            for row, kind in strays(own[rows], alphabet).items() if len(rows) > 2 else ():
                 found[kind][int(rows[row])].append(name)
     placed = {row for rows in found.values() for row in rows}
-    for row, kind in strays(codes).items():
+    for row, kind in strays(codes, alphabet).items():
         if row not in placed:
             found[kind][row] = []
     return found
 
 
-def _of_strays(names: Sequence[str], codes: Codes, loci: Partitioning | None) -> Iterator[str]:
+def _of_strays(
+    names: Sequence[str], codes: Codes, loci: Partitioning | None, alphabet: Alphabet
+) -> Iterator[str]:
     """Warn of sequences that do not line up with the others, in some locus or in the whole."""
-    for kind, loci_of_row in _strays_by_locus(codes, loci).items():
+    for kind, loci_of_row in _strays_by_locus(codes, loci, alphabet).items():
         placed = [
             quoted(names[row]) + (f" (in {listed(own, 3)})" if own else "")
             for row, own in sorted(loci_of_row.items())
@@ -137,22 +156,19 @@ def screen(
     constant_sites: Sequence[int] | None,
     loci: Partitioning | None = None,
     has_tree: bool = True,
+    alphabet: Alphabet = DNA,
 ) -> list[str]:
     """Warnings about the (taxa, sites) that are to be fitted, on a given tree if `has_tree`."""
-    tallies = np.zeros((len(codes), 16), np.int64)
-    seen = np.zeros(codes.shape[1], np.uint8)
+    tallies = np.zeros((len(codes), alphabet.unknown + 1), np.int64)
     for row, tally in zip(codes, tallies, strict=True):
-        plain = (row & (row - 1)) == 0
-        seen |= row * plain
-        tally[_PLAIN] = [np.count_nonzero(row == code) for code in _PLAIN]
-        if not plain.all():
-            tally += np.bincount(row[~plain], minlength=16)
-    warnings = [
-        *_of_the_alphabet(tallies.sum(axis=0)),
-        *_of_the_columns(codes, seen, constant_sites is not None),
-    ]
+        tally[alphabet.plain] = [np.count_nonzero(row == code) for code in alphabet.plain.tolist()]
+        if tally.sum() < len(row):
+            tally += np.bincount(row[~alphabet.is_plain(row)], minlength=len(tally))
+    totals = tallies.sum(axis=0)
+    warnings = list(_of_ambiguous_bases(totals)) if alphabet is DNA else []
+    warnings = warnings or list(_of_recoding(totals, alphabet))
+    warnings += _of_the_columns(codes, alphabet, has_constant_sites=constant_sites is not None)
     if constant_sites is None:
-        warnings += _of_fragments(
-            names, tallies[:, : DNA.unknown].sum(axis=1), codes.shape[1], has_tree
-        )
-    return [*warnings, *_of_strays(names, codes, loci)]
+        n_known = tallies[:, : alphabet.unknown].sum(axis=1)
+        warnings += _of_fragments(names, n_known, codes.shape[1], has_tree, alphabet.noun)
+    return [*warnings, *_of_strays(names, codes, loci, alphabet)]

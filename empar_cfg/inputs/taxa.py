@@ -11,7 +11,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..core.alphabet import DNA
 from ..errors import InputError, counted, listed, quoted
 from ..files import File
 from ..spec.resolved import Spec
@@ -142,7 +141,7 @@ def _check_copies(source: str, headers: Names, taxa: Names, copies: str, notes: 
     if copies == "stop":
         raise InputError(
             f"{source}: has {whose}, such as {listed(examples, 3)}: {which}. They may be paralogs. "
-            "Set `copies: longest` to keep the one with most bases, or `copies: drop` to leave the "
+            "Set `copies: longest` to keep the one with most data, or `copies: drop` to leave the "
             "taxon out of that locus. If they are different taxa, set `taxon_names: whole`"
         )
     done = "Kept the longest sequence of" if copies == "longest" else "Dropped the copies of"
@@ -156,7 +155,8 @@ def _one_row_each(locus: Alignment, taxa: list[str], copies: str) -> Alignment:
         if len(rows) == 1:
             kept[taxon] = rows[0]
         elif copies == "longest":  # the first, of several that are as long
-            kept[taxon] = rows[np.count_nonzero(locus.codes[rows] != DNA.unknown, axis=1).argmax()]
+            is_known = locus.codes[rows] != locus.alphabet.unknown
+            kept[taxon] = rows[np.count_nonzero(is_known, axis=1).argmax()]
     codes = locus.codes if len(kept) == len(taxa) else locus.codes[list(kept.values())]
     headers = {
         name: taxon

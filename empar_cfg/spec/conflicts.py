@@ -8,9 +8,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..core.models.edges import EdgeModel, edge_model
-from .schema import filled
+from .schema import PROTEIN_MODELS, REVERSIBLE_MODELS, filled
 
 _EQUAL_FREQUENCIES = ("JC69", "K80", "K81")
+_DNA_MODELS = (*_EQUAL_FREQUENCIES, "SSM", "GMM", "HKY")
 
 
 def _edges(values: dict[str, Any]) -> EdgeModel:
@@ -24,8 +25,19 @@ def _of_the_model(values: dict[str, Any], changed: set[str]) -> Iterator[tuple[s
     edges = _edges(values)
     gamma = values["rates"] is None or "gamma" in values["rates"]
     fixed = f"needs a model whose composition can vary, not {model}; use `model: GMM`"
-    if model == "GTR" and not edges.has_one_centre:
-        yield "lineages", f"cannot be {lineages} with GTR, only shared or pooled; use `model: GMM`"
+    if model in REVERSIBLE_MODELS and edges.has_own_matrices:
+        advice = "set `lineages: pooled`" if model in PROTEIN_MODELS else "use `model: GMM`"
+        yield "lineages", f"cannot be free with {model}, which has one table of rates; {advice}"
+    if values["profiles"] not in (None, 1):
+        if model in _EQUAL_FREQUENCIES:
+            yield (
+                "profiles",
+                f"needs a model whose composition can vary, not {model}; use `model: GTR`",
+            )
+        elif edges.has_own_matrices:
+            yield "profiles", "does not apply to free lineages; set `lineages: pooled`"
+        elif values["class_composition"]:
+            yield "profiles", "cannot go with `class_composition`, which they replace; keep one"
     if edges.seeks_regimes and model in _EQUAL_FREQUENCIES:
         yield "lineages", f"as {lineages} {fixed}"
     if "rate_classes" in changed and not gamma:
@@ -54,7 +66,7 @@ def _partitions_in_words(values: dict[str, Any]) -> str:
 
 def _beyond_one_free_fit(values: dict[str, Any]) -> str:
     """What keeps this from being one fit of a free matrix to each edge of a given tree."""
-    if values["model"] in ("auto", "GTR"):
+    if values["model"] in ("auto", *REVERSIBLE_MODELS):
         return f"`model: {values['model']}`"
     if values["lineages"] != "free":
         return f"`lineages: {values['lineages']}`"
@@ -111,6 +123,51 @@ def _of_loci_and_partitions(values: dict[str, Any]) -> Iterator[tuple[str, str]]
         yield "constant_sites", f"cannot go with {other}: the counts belong to no locus"
 
 
+def _of_dna(values: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """What an alignment of DNA rules out."""
+    model, lineages = values["model"], values["lineages"]
+    if model in PROTEIN_MODELS:
+        yield (
+            "model",
+            f"cannot be {model} for DNA, as it is for proteins; use GTR or auto",
+        )
+    elif model in REVERSIBLE_MODELS and not edge_model(lineages).has_one_centre:
+        only = "only shared or pooled; use `model: GMM`"
+        yield "lineages", f"cannot be {lineages} with {model} for DNA, {only}"
+
+
+def _of_proteins(values: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """What an alignment of proteins rules out: all that is for DNA alone."""
+    model, partitions = values["model"], values["partitions"]
+    if model in _DNA_MODELS:
+        others = f"{', '.join(PROTEIN_MODELS)}, GTR or auto"
+        yield "model", f"cannot be {model} for proteins, as it is for DNA; use {others}"
+    elif values["lineages"] == "free":
+        yield "lineages", "cannot be free for proteins; set `lineages: pooled`"
+    if partitions in ("codon", "loci+codon"):
+        yield "partitions", f"cannot be {partitions} for proteins, which have no codon positions"
+    if values["class_composition"]:
+        yield "class_composition", "is for DNA, not proteins; use `profiles`"
+    for key in filter(values.get, ("constant_sites", "initial", "test_against")):
+        yield key, "is for DNA, not proteins; leave it out"
+    if values["covariance"] == "expected":
+        yield "covariance", "as expected is for DNA, not proteins; use `covariance: auto`"
+
+
+def conflicts_with_alphabet(values: Mapping[str, Any], alphabet: str) -> Iterator[tuple[str, str]]:
+    """(key, what is wrong with it), for a spec's filled values and an alignment's alphabet."""
+    return _of_dna(values) if alphabet == "DNA" else _of_proteins(values)
+
+
+def _implied_alphabet(values: dict[str, Any]) -> str | None:
+    """The alphabet that the spec names, or that its model needs; None if the data must tell."""
+    if values["alphabet"] != "auto":
+        return str(values["alphabet"])
+    if values["model"] in PROTEIN_MODELS:
+        return "protein"
+    return "DNA" if values["model"] in _DNA_MODELS else None
+
+
 def _of_one_value(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """The faults of single values that the schema cannot express."""
     if 0 < values["bootstrap"] < 20:
@@ -131,6 +188,8 @@ def conflicts(given: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     """(key, what is wrong with it), for values that each pass the schema."""
     values, defaults = filled(given), filled({"model": given["model"]})
     yield from _of_one_value(values)
+    if alphabet := _implied_alphabet(values):
+        yield from conflicts_with_alphabet(values, alphabet)
     yield from _of_the_model(values, {key for key in values if values[key] != defaults[key]})
     yield from _of_the_analysis(values)
     yield from _of_loci_and_partitions(values)

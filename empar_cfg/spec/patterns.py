@@ -36,10 +36,10 @@ def _paths_named(entry: str) -> list[Path]:
         raise InputError(f"{display_name(path)}: cannot be read: {reason(error)}") from None
 
 
-def read_listed(entries: list[str]) -> Study:
+def read_listed(entries: list[str], alphabet: str = "auto") -> Study:
     """The study of absolute paths and patterns, in their order. A file named twice counts once."""
     name = display_name(Path(entries[0]))
     if len(entries) > 1:
         name += f" and {counted(len(entries) - 1, 'other')}"
     paths = [path for entry in entries for path in _paths_named(entry)]
-    return study_among(name, list(dict.fromkeys(paths)))
+    return study_among(name, list(dict.fromkeys(paths)), alphabet)

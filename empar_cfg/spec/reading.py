@@ -21,6 +21,7 @@ ENTRY_FORMS = {
     "groups": "names with lists of taxa or clades, as in {hot: [Ant, [Bee, Cod]]}",
     "partitions": "auto, none, loci, codon, loci+codon, charsets, a file, or names with ranges, "
     "as in {a: 1-500, b: 501-900}",
+    "profiles": "auto, a number from 1 to 200, or a file as for IQ-TREE's -mdef",
 }
 
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,30}")

@@ -26,6 +26,7 @@ INPUT_KEYS = (
     "partitions",
     "constraint",
     "taxon_names",
+    "profiles",
 )
 #: The input keys that take Newick text in place of a path.
 _TREE_KEYS = ("tree", "constraint")
@@ -105,9 +106,9 @@ class Spec:
         """The study of the folder, the pattern or the list that `alignment` gives."""
         given = self["alignment"]
         if not self.lists_loci:
-            return read_folder(given)
+            return read_folder(given, self["alphabet"])
         try:
-            return read_listed(as_list(given))
+            return read_listed(as_list(given), self["alphabet"])
         except InputError as error:
             raise self.error("alignment", str(error)) from None
 
@@ -126,8 +127,10 @@ class Spec:
             return read_file(self[key])
         except InputError as error:
             hint = "; `empar batch` takes globs" if re.search(r"[*?]", self[key]) else ""
-            if key == "partitions":
+            if key in ("partitions", "profiles"):
                 hint = f"; it takes {ENTRY_FORMS[key]}"
+            if key == "profiles" and re.fullmatch("(?i)C[1-6]0", Path(self[key]).name):
+                hint += ". Empar has no C10 to C60 of its own, but learns as many as you ask for"
             if key == "taxon_names":
                 hint = "; it takes auto, whole, a table's file, or a pattern with the taxon in ()"
             if "\n" in self[key]:
@@ -223,7 +226,7 @@ def _is_object(key: str, value: Any) -> bool:
     if key == "alignment" and isinstance(value, list):
         return bool(value) and all(hasattr(item, "seq") for item in value)
     plain = isinstance(value, str | list | numbers.Number | None)
-    return key not in (*_TREE_KEYS, "partitions") and not plain
+    return key not in (*_TREE_KEYS, "partitions", "profiles") and not plain
 
 
 def _described(given: Any) -> str:
@@ -234,11 +237,12 @@ def _described(given: Any) -> str:
 
 
 def _normalised(key: str, value: Any) -> Any:
-    """A value as the schema expects it: choices in lower case, and lists of numbers split."""
+    """A value as the schema expects it: choices in its letter case, and lists of numbers split."""
     if key not in rules() or not isinstance(value, str):
         return value
-    if value.lower() in choices_of(key):
-        return value.lower()
+    for choice in choices_of(key):
+        if isinstance(choice, str) and value.lower() == choice.lower():
+            return choice
     return split_numbers(key, value) if key in NUMBER_LIST_KEYS else value
 
 

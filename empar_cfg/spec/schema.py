@@ -23,8 +23,12 @@ QUARTET_KEYS = (
 )
 _ARGUMENT_KEYS = ("tree", "alignment", "model", "version", "output")
 _NEED_A_FIXED_TREE = ("search", "groups", "initial", "test_against")
+#: The published tables of exchange rates, which are for proteins.
+PROTEIN_MODELS = ("LG", "WAG", "JTT", "mtREV", "mtZoa", "cpREV", "Poisson")
+#: The models with one reversible process, which cannot give each edge a free matrix.
+REVERSIBLE_MODELS = ("HKY", "GTR", *PROTEIN_MODELS)
 #: What `model: auto` chooses, unless it is given.
-CHOSEN_KEYS = ("rates", "lineages", "class_composition", "linked")
+CHOSEN_KEYS = ("rates", "lineages", "class_composition", "linked", "profiles")
 #: The keys that take a list of numbers, which may also come as one text with commas.
 NUMBER_LIST_KEYS = ("pooling", "constant_sites")
 
@@ -74,7 +78,8 @@ def choices_of(key: str) -> list[Any]:
 def model_name(text: str) -> str:
     """A model's name as the schema spells it, such as JC69 for `jc*`."""
     name = text.upper().rstrip("*\n")
-    return {"JC": "JC69", "AUTO": "auto"}.get(name, name)
+    spellings = {each.upper(): each for each in choices_of("model")}
+    return (spellings | {"JC": "JC69", "HKY85": "HKY"}).get(name, name)
 
 
 def filled(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -83,6 +88,6 @@ def filled(given: Mapping[str, Any]) -> dict[str, Any]:
     defaults = {key: rule.get("default") for key, rule in rules().items()}
     if model == "auto":
         defaults |= dict.fromkeys(CHOSEN_KEYS)
-    elif model == "GTR":
+    elif model in REVERSIBLE_MODELS:
         defaults["lineages"] = "shared"
     return defaults | dict(given) | {"model": model}

@@ -15,7 +15,7 @@ from ..files import File, PathLike, display_name, expanded, read_file, reason
 _COMPRESSED = re.compile(r"(?i)\.(gz|bz2|xz)$")
 #: A file with one of these endings is meant as an alignment, so it is an error if it is not one.
 _ALIGNMENT_ENDING = re.compile(
-    r"(?i)\.(fa|fas|fasta|fna|ffn|fsa|fst|afa|mfa|aln|ali|phy|phylip|nuc|paml|nex|nexus|nxs|meg"
+    r"(?i)\.(fa|fas|fasta|faa|fna|ffn|fsa|fst|afa|mfa|aln|ali|phy|phylip|nuc|paml|nex|nexus|nxs|meg"
     r"|mega|clustal|clw|sto|stk|stockholm)(\.gz|\.bz2|\.xz)?$"
 )
 #: Files that are no loci, whatever they hold. IQ-TREE's and RAxML's reduced copies of a locus,
@@ -136,23 +136,29 @@ def _holds_protein(file: File | InputError) -> bool:
     return 10 * sum(map(letters.count, "EFILPQ")) > len(letters)
 
 
-def without_protein_twins(
-    files: Mapping[str, File | InputError], study_name: str
+def without_twins(
+    files: Mapping[str, File | InputError], study_name: str, alphabet: str
 ) -> tuple[list[str], list[str]]:
-    """The names of `files` less those of proteins that have a DNA twin, and a note of those."""
-    twins = defaultdict(list)
+    """The names of `files`, with one of each pair of DNA and its protein; and a note of the others.
+
+    The DNA is kept, unless the spec's `alphabet` is protein.
+    """
+    twins, keeps_dna = defaultdict(list), alphabet != "protein"
     for name in files:
         folder, file_name = os.path.split(name)
         twins[folder, _KIND_OF_DATA.sub("", locus_name(file_name))].append(name)
     passed_over: dict[str, None] = {}
-    for names in twins.values():
-        proteins = [name for name in names if len(names) > 1 and _holds_protein(files[name])]
-        if len(proteins) < len(names):
-            passed_over |= dict.fromkeys(proteins)
+    for names in (names for names in twins.values() if len(names) > 1):
+        unwanted = [name for name in names if _holds_protein(files[name]) == keeps_dna]
+        if len(unwanted) < len(names):
+            passed_over |= dict.fromkeys(unwanted)
     if not passed_over:
         return list(files), []
     which = f"{counted(len(passed_over), 'file')}, {listed(map(os.path.basename, passed_over))}"
-    note = f"Passed over in {study_name}, as proteins that have a DNA twin: {which}."
+    note = f"Passed over in {study_name}, as DNA that has a protein twin: {which}."
+    if keeps_dna:
+        note = f"Passed over in {study_name}, as proteins that have a DNA twin: {which}."
+        note += " To use those instead, set `alphabet: protein`." * (alphabet == "auto")
     return [name for name in files if name not in passed_over], [note]
 
 
@@ -178,7 +184,7 @@ def _locus_names(study_name: str, paths: list[Path]) -> list[str]:
     return names
 
 
-def study_among(name: str, paths: list[Path], holder: str = "that") -> Study:
+def study_among(name: str, paths: list[Path], alphabet: str, holder: str = "that") -> Study:
     """The study of the alignments among `paths`, with notes of the files that are passed over."""
     try:
         loci = _loci_among(paths)
@@ -189,7 +195,7 @@ def study_among(name: str, paths: list[Path], holder: str = "that") -> Study:
         held = f"no alignment, only {listed(others)}" if others else "no files"
         raise InputError(f"{name}: {holder} holds {held}; it needs one file for each locus")
     files = {str(path): file for path, file in loci.items()}
-    kept, notes = without_protein_twins(files, name)
+    kept, notes = without_twins(files, name, alphabet)
     if others:
         which = f"{counted(len(others), 'file')}, {listed(others)}"
         notes.insert(0, f"Passed over in {name}, as not loci: {which}.")
@@ -198,7 +204,7 @@ def study_among(name: str, paths: list[Path], holder: str = "that") -> Study:
     return Study(name, members, notes, from_files=True)
 
 
-def read_folder(folder: PathLike) -> Study:
+def read_folder(folder: PathLike, alphabet: str = "auto") -> Study:
     """The folder's alignments, in the order of their files' names. Subfolders are not entered."""
     folder = expanded(folder)
     name = display_name(folder)
@@ -206,7 +212,7 @@ def read_folder(folder: PathLike) -> Study:
         paths = sorted(folder.iterdir(), key=lambda path: path.name)
     except OSError as error:
         raise InputError(f"{name}: cannot be read: {reason(error)}") from None
-    return study_among(name, paths, holder="the folder")
+    return study_among(name, paths, alphabet, holder="the folder")
 
 
 def _is_whole_alignment(value: Any) -> bool:
@@ -214,6 +220,8 @@ def _is_whole_alignment(value: Any) -> bool:
     if isinstance(value, str):
         if re.fullmatch(r"(?i)[-?*!~.\sACGTUMRSVWYHKDBNX]*", value):
             return False
+        if re.fullmatch(r"[-?*!~.\sA-Z]*", value):  # a protein with dots may end as a file does
+            return os.path.isfile(value)
         return bool(_ALIGNMENT_ENDING.search(value[-20:])) or os.path.isfile(expanded(value))
     if isinstance(value, list):
         return bool(value) and all(hasattr(record, "seq") for record in value)

@@ -26,7 +26,8 @@ _NUMBER_FORMS = {
 _CONTAINED = {
     "`model: K80`": r"K2P",
     "`model: K81`": r"K3P|K3ST|TPM1",
-    "`model: GTR`": r"F81|F84|HKY(85)?|T92|TN(93)?E?|TRN(EF)?|K81UF?|K3PU|TPM[123]?(UF?)?"
+    "`model: HKY`": r"F81|HKY(85)?|T92",
+    "`model: GTR`": r"GTR20|F84|TN(93)?E?|TRN(EF)?|K81UF?|K3PU|TPM[123]?(UF?)?"
     r"|TIM[123]?(EF?)?|TVM(EF?)?|SYM|REV",
     "`model: SSM` with `lineages: shared`": r"STRSYM",
     "`model: GMM` with `lineages: shared`": r"UNREST|NONREV",
@@ -44,6 +45,8 @@ def _model_hint(text: str) -> str:
     """Advice for a model's name that is another program's."""
     name, plus, _ = text.upper().partition("+")
     rates = "; rate variation is set apart, with `rates`" if plus else ""
+    if re.search(r"\bC[1-6]0\b", text.upper()):
+        return "; site profiles are set apart, with `profiles`, and rate variation with `rates`"
     for model, names in _CONTAINED.items():
         if re.fullmatch(names, name.strip()):
             return f"; the nearest that contains it is {model}{rates}"
@@ -112,7 +115,7 @@ def problems(draft: Draft) -> list[str]:
                 faults[key] += ", or `search: true`"
     # A faulty value would make the keys that depend on it look wrong too.
     sound = {key: values[key] for key in known if key in values and key not in faults}
-    leading = {"rates", "lineages", "search", "tree"}
+    leading = {"alphabet", "rates", "lineages", "search", "tree"}
     if values.get("prune"):
         leading.add("constraint")
     if values.get("linked"):

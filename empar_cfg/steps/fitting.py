@@ -35,9 +35,8 @@ class Chosen:
 def data_of(job: Job, tree: Tree) -> Data:
     """The job's alignment in its partitions, indexed for this tree."""
     partition_of_column = job.inputs.partitions.of_column if job.inputs.partitions else None
-    return partitioned(
-        tree, job.codes_for(tree), job.workers, partition_of_column, job.constant_sites
-    )
+    codes, alphabet = job.codes_for(tree), job.inputs.alphabet
+    return partitioned(tree, codes, job.workers, partition_of_column, job.constant_sites, alphabet)
 
 
 def ladder_for(job: Job, topology: Topology, data: Data | None = None, stage: str = "") -> Ladder:

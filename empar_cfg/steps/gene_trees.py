@@ -2,12 +2,12 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
-from ..core.alphabet import DNA
+from ..core.alphabet import Alphabet
 from ..core.arrays import Codes, Integers
 from ..core.journal import NOT_KEPT, NoJournal
 from ..core.machine.threads import working
@@ -17,7 +17,7 @@ from ..inputs.gather import Inputs, gather
 from ..inputs.omissions import outgroup_among
 from ..inputs.records import Alignment
 from ..progress import Progress, silent
-from ..spec.resolved import Spec, load_spec
+from ..spec.resolved import IN_MEMORY, Spec, load_spec
 from ..stats.concordance import informative_columns
 from .analysis import analyse
 from .checkpoint import Checkpoint
@@ -31,7 +31,7 @@ _FEWEST_TAXA = 4
 #: of every locus would take many times as long as the study.
 _INHERITED_KEYS = (
     *("model", "rates", "rate_classes", "lineages", "pooling", "class_composition", "shift_level"),
-    *("support", "starts", "tolerance", "max_iterations", "seed"),
+    *("support", "starts", "tolerance", "max_iterations", "seed", "profiles"),
 )
 _SUPPORT_REPLICATES = 1000
 #: How the note of a locus starts if no fault of its data is known, so that it is worth another try.
@@ -68,11 +68,11 @@ def search_locus(spec: Spec) -> str:
         return unrooted_newick(analyse(job, time.perf_counter()))
 
 
-def _too_small(codes: Codes) -> str:
+def _too_small(codes: Codes, alphabet: Alphabet) -> str:
     """Why these (taxa, sites) can have no tree, or ""."""
     if len(codes) < _FEWEST_TAXA:
         return f"it has {counted(len(codes), 'taxon', 'taxa')}, and a tree needs {_FEWEST_TAXA}"
-    if not informative_columns(codes, DNA).any():
+    if not informative_columns(codes, alphabet).any():
         return "none of its columns is parsimony-informative"
     return ""
 
@@ -93,16 +93,22 @@ def _partitions_within(inputs: Inputs, columns: Integers) -> dict[str, str] | No
 def _locus_spec(spec: Spec, inputs: Inputs, columns: Integers) -> Spec:
     """The search of one locus, with the taxa that it has. Refused if it is too small."""
     codes = inputs.codes.take(columns, axis=1)
-    has_data = codes.min(axis=1) != DNA.unknown
-    if fault := _too_small(codes[has_data]):
+    has_data = codes.min(axis=1) != inputs.alphabet.unknown
+    if fault := _too_small(codes[has_data], inputs.alphabet):
         raise InputError(fault)
     taxa = [name for name, kept in zip(inputs.topology.tree.taxa, has_data, strict=True) if kept]
     values = {key: spec[key] for key in _INHERITED_KEYS}
-    values["alignment"] = Alignment("the locus", taxa, codes[has_data], {}, [])
+    values["alignment"] = Alignment(
+        "the locus", taxa, codes[has_data], {}, [], alphabet=inputs.alphabet
+    )
     values["outgroup"] = outgroup_among(inputs.outgroup, taxa, warnings=[]) or None
     if partitions := _partitions_within(inputs, columns):
         values |= {"partitions": partitions, "linked": spec["linked"]}
-    return with_support(load_spec(values | {"search": True, "covariance": "none"}))
+    own = with_support(load_spec(values | {"search": True, "covariance": "none"}))
+    if isinstance(inputs.profiles, tuple):  # a worker may not see their file
+        own = own.with_values(profiles=IN_MEMORY)
+        return replace(own, objects=own.objects | {"profiles": inputs.profiles})
+    return own
 
 
 def find_gene_trees(

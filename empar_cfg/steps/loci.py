@@ -3,20 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from ..core.arrays import Codes
 from ..dataset.assembly import Values, declared
 from ..dataset.process import tree_of
 from ..dataset.trees import stored_tree
 from ..inputs.gather import Inputs
 from ..stats.concordance import gene_factors
 from .gene_trees import GeneTree
-
-_A_AND_T, _C_AND_G = (1, 8), (2, 4)
-
-
-def _counts(codes: Codes, bases: tuple[int, int]) -> np.ndarray:
-    """How often each taxon of (taxa, sites) has one of the two plain bases."""
-    return np.asarray(np.count_nonzero((codes == bases[0]) | (codes == bases[1]), axis=1))
 
 
 def _concordance(dataset: xr.Dataset, gene_trees: list[GeneTree]) -> Values:
@@ -37,15 +29,14 @@ def with_loci(dataset: xr.Dataset, inputs: Inputs, gene_trees: list[GeneTree] | 
         return dataset
     row_of = {taxon: row for row, taxon in enumerate(inputs.topology.tree.taxa)}
     rows = [row_of[taxon] for taxon in dataset["taxon"].values.tolist()]
-    n_bases, n_gc = np.zeros((2, len(loci.names), len(rows)))
-    for locus, own in enumerate(loci.columns()):
-        codes = inputs.codes.take(own, axis=1)[rows]
-        n_gc[locus] = _counts(codes, _C_AND_G)
-        n_bases[locus] = n_gc[locus] + _counts(codes, _A_AND_T)
+    alphabet = inputs.alphabet
+    by_locus = [alphabet.counts(inputs.codes.take(own, axis=1)) for own in loci.columns()]
+    counts = np.array(by_locus)[:, rows]
+    n_high, n_low = (counts @ side for side in alphabet.contrasted)
     values: Values = {
         "site_locus": np.array(loci.names, object)[loci.of_column],
-        "locus_bases": n_bases,
-        "locus_gc_content": n_gc / np.where(n_bases > 0, n_bases, np.nan),
+        "locus_bases": counts.sum(axis=2),
+        "locus_gc_content": n_high / np.where(n_high + n_low > 0, n_high + n_low, np.nan),
     }
     if gene_trees is not None:
         values["gene_tree"] = [each.newick for each in gene_trees]

@@ -32,7 +32,7 @@ def estimates(job: Job, fit: Fit) -> tuple[Values, Errors]:
     """The variables that every fit has, and its standard errors."""
     tree, inputs = fit.data.tree, job.inputs
     codes = job.codes_for(tree)
-    informed, separable = edges_with_data(tree, codes)
+    informed, separable = edges_with_data(tree, codes, inputs.alphabet)
     if len(tree.children[0]) == 2:  # whether the model parts these two is for its errors to say
         separable[:2] = informed[:2]
     wanted = job.spec["covariance"] != "none"
@@ -50,7 +50,7 @@ def estimates(job: Job, fit: Fit) -> tuple[Values, Errors]:
         values[name][~informed] = np.nan
     values |= fit_values(fit, codes, job.constant_sites) | error_values(fit, values, errors)
     values |= {"informed": informed, "site": inputs.sites + 1}
-    values["enough_data"] = enough_data(tree, codes, job.spec["constant_sites"])
+    values["enough_data"] = enough_data(tree, codes, job.spec["constant_sites"], inputs.alphabet)
     if inputs.unknown_counts:
         values["symbol"], values["unknown_count"] = zip(*inputs.unknown_counts.items(), strict=True)
     if len(variances := fit.model.edges.deviation_variances(fit.model.form)):
@@ -87,7 +87,8 @@ def partitions(job: Job, fit: Fit, errors: Errors) -> Values:
 
     from ..stats.symmetry import symmetry_tests
 
-    tests = [symmetry_tests(job.inputs.codes.take(own, axis=1)) for own in parts.columns()]
+    codes, alphabet = job.inputs.codes, job.inputs.alphabet
+    tests = [symmetry_tests(codes.take(own, axis=1), alphabet) for own in parts.columns()]
     drift = np.full(len(tests), np.nan)
     if fit.model.drifts and errors.method != "none":
         changes, spread = fit.derived[:, GC_SINCE_ROOT, 1:], errors.derived[1:, GC_SINCE_ROOT, 1:]
@@ -159,7 +160,7 @@ def concordant_sites(job: Job, fit: Fit) -> Values:
 
 
 def ancestors(job: Job, fit: Fit) -> Values:
-    """The posterior bases at the inner nodes, if the spec asks for them."""
+    """The posterior states at the inner nodes, if the spec asks for them."""
     if not job.spec["ancestral"]:
         return {}
     posteriors = ancestral_posteriors(fit.data.patterns, fit.classes)

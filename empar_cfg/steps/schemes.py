@@ -6,10 +6,12 @@ they are a candidate only where pooling the loci would fake drift.
 
 from dataclasses import replace
 
+from ..core.alphabet import DNA
 from ..core.fitting.fit import Fit
 from ..core.fitting.ladder import Ladder
 from ..dataset.assembly import Values
 from ..inputs.codons import codon_partitions, locus_codon_partitions
+from ..inputs.gather import Inputs
 from ..inputs.memory import check_memory
 from ..inputs.partitions import Partitioning
 from ..inputs.topology import Topology
@@ -19,6 +21,13 @@ from .fitting import Chosen, given_of, ladder_for
 from .job import Job
 
 _CLEARLY = 3.0  # standard errors, by which codon positions must gain to be advised
+
+
+def _codon_positions(inputs: Inputs) -> Partitioning | None:
+    """The codon positions of DNA that shows a reading frame; otherwise None."""
+    if inputs.alphabet is not DNA:
+        return None
+    return codon_partitions(inputs.codes, inputs.sites, inputs.loci)
 
 
 def _in_scheme(job: Job, name: str, partitions: Partitioning | None) -> Job:
@@ -59,7 +68,7 @@ def choose_scheme(job: Job, topology: Topology) -> tuple[Job, Ladder]:
     inputs, options = job.inputs, []
     if not job.spec["linked"]:
         options.append(_in_scheme(job, "none", None))
-    if positions := codon_partitions(inputs.codes, inputs.sites, inputs.loci):
+    if positions := _codon_positions(inputs):
         options.append(_in_scheme(job, "codon", positions))
     if inputs.loci and len(inputs.loci.names) > 1:
         options.append(_in_scheme(job, "loci", inputs.loci))
@@ -79,7 +88,7 @@ def codon_advice(chosen: Chosen) -> Values:
     job, inputs = chosen.job, chosen.job.inputs
     if not chosen.contest or job.spec["partitions"] or job.spec["constant_sites"]:
         return {}
-    if not (positions := codon_partitions(inputs.codes, inputs.sites, inputs.loci)):
+    if not (positions := _codon_positions(inputs)):
         return {}
     ladder = ladder_for(_in_scheme(job, "codon", positions), inputs.topology)
     whole = chosen.contest.score(chosen.contest.base)

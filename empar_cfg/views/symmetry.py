@@ -52,8 +52,8 @@ def _verdict(table: pd.DataFrame, pairs: pd.DataFrame | None) -> str:
         return "Nothing could be tested, so these data say nothing about drift."
     if (p_value := least("marginal")) < LEVEL:
         if p_value > _FIRM:
-            return f"Base composition may have drifted: the evidence is weak (p = {p_value:.2g})."
-        return "Base composition differs between sequences: it has drifted."
+            return f"Composition may have drifted: the evidence is weak (p = {p_value:.2g})."
+        return "Composition differs between sequences: it has drifted."
     if least("symmetry") < LEVEL:
         return "The sequences did not all evolve by one stationary process."
     scope = "they look at one pair in each row" if pairs is None else "they see two taxa at a time"

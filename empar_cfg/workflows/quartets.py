@@ -122,6 +122,11 @@ def run_quartets(
     spec = load_spec({"tree": "(a,b,(c,d));"} | keys)
     check_outputs({"tsv": output, "weights": weights}, spec.input_paths)
     alignment = read_alignment(spec.source("alignment"), spec["dots"], Naming.of(spec))
+    if alignment.alphabet is not DNA:
+        raise InputError(
+            f"{alignment.source}: holds {alignment.alphabet.name}, and quartets are weighted by "
+            "the paper's models, which are for DNA; use `empar search`"
+        )
     names = [name.replace("\t", " ") for name in alignment.names]
     check_printable(alignment.source, names)
     if len(names) < 4:

@@ -27,7 +27,7 @@ from ..errors import InputError, did_you_mean, listed, quoted
 from ..files import File, PathLike, read_file
 from ..inputs.memory import refuse_beyond_memory
 from ..inputs.names import tip_labels
-from ..inputs.records import LETTERS, check_dimensions
+from ..inputs.records import check_dimensions
 from ..inputs.topology import prepare
 from ..inputs.trees import choose_tree, read_trees
 from ..outputs import check_outputs, write_file
@@ -197,7 +197,7 @@ def simulate(
             own = np.flatnonzero(layout == number)
             codes[:, own] = draw_alignment(shape, classes[number], len(own), random)
         values |= {"site": 1 + np.arange(length), "site_partition": values["partition"][layout]}
-    letters = LETTERS.encode().ljust(256)
+    letters = simulated.form.alphabet.letters.encode().ljust(256)
     alignment = {
         name: row.tobytes().translate(letters).decode()
         for name, row in zip(shape.taxa, codes, strict=True)

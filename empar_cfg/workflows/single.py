@@ -83,11 +83,12 @@ def fit(
     tree : path or str
         A Newick or NEXUS file, or Newick text. Its branch lengths are not used.
     alignment : path, list, mapping or Biopython alignment
-        A file of aligned DNA, or a mapping from taxon to sequence. For many loci, a folder, a
-        pattern or a list of such files, or a mapping from locus to alignment.
-    model : {'auto', 'JC69', 'K80', 'K81', 'SSM', 'GMM', 'GTR'}, default 'auto'
-        The form of each edge's matrix. auto takes the simplest that should predict new columns
-        about as well as any. It estimates that from the fits, as AIC does.
+        A file of aligned DNA or protein, or a mapping from taxon to sequence. For many loci, a
+        folder, a pattern or a list of such files, or a mapping from locus to alignment.
+    model : str, default 'auto'
+        For DNA: JC69, K80, K81, SSM, GMM, HKY or GTR. For proteins: LG, WAG, JTT, mtREV, mtZoa,
+        cpREV, Poisson or GTR. auto takes the simplest that should predict new columns about as
+        well as any. It estimates that from the fits, as AIC does.
     {keys}
     threads : int, optional
         All available cores by default. It never changes the numbers.
@@ -123,11 +124,12 @@ def search(
     Parameters
     ----------
     alignment : path, list, mapping or Biopython alignment
-        A file of aligned DNA, or a mapping from taxon to sequence. For many loci, a folder, a
-        pattern or a list of such files, or a mapping from locus to alignment.
-    model : {'auto', 'JC69', 'K80', 'K81', 'SSM', 'GMM', 'GTR'}, default 'auto'
-        The form of each edge's matrix. auto takes the simplest that should predict new columns
-        about as well as any. It estimates that from the fits, as AIC does.
+        A file of aligned DNA or protein, or a mapping from taxon to sequence. For many loci, a
+        folder, a pattern or a list of such files, or a mapping from locus to alignment.
+    model : str, default 'auto'
+        For DNA: JC69, K80, K81, SSM, GMM, HKY or GTR. For proteins: LG, WAG, JTT, mtREV, mtZoa,
+        cpREV, Poisson or GTR. auto takes the simplest that should predict new columns about as
+        well as any. It estimates that from the fits, as AIC does.
     {keys}
     threads : int, optional
         All available cores by default. It never changes the numbers.

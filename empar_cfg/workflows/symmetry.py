@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.alphabet import DNA, Alphabet
 from ..core.arrays import Codes
 from ..errors import EmparWarning, InputError, counted
 from ..files import PathLike
 from ..inputs.alignment import read_alignment, with_named_files
 from ..inputs.codons import codon_partitions
 from ..inputs.columns import choose_columns
+from ..inputs.gather import check_alphabet
 from ..inputs.names import check_printable
 from ..inputs.partitions import unused_name
 from ..inputs.taxa import Naming
@@ -42,9 +44,9 @@ def _adjusted(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _row(name: str, codes: Codes, taxa: list[str]) -> dict[str, Any]:
+def _row(name: str, codes: Codes, taxa: list[str], alphabet: Alphabet) -> dict[str, Any]:
     """The table's row for one set of columns."""
-    found = symmetry_tests(codes)
+    found = symmetry_tests(codes, alphabet)
     first, second = (taxa[row] if found.compared else "" for row in found.pair)
     return {
         "name": name,
@@ -58,9 +60,9 @@ def _row(name: str, codes: Codes, taxa: list[str]) -> dict[str, Any]:
     }
 
 
-def _pair_table(name: str, codes: Codes, taxa: list[str]) -> pd.DataFrame:
+def _pair_table(name: str, codes: Codes, taxa: list[str], alphabet: Alphabet) -> pd.DataFrame:
     """The tests of every pair of taxa, on one set of columns."""
-    found = all_pair_tests(codes)
+    found = all_pair_tests(codes, alphabet)
     first, second = np.array(taxa, object)[found.pair].T
     columns = {"name": name, "first": first, "second": second}
     columns |= {"compared": found.compared, "differences": found.differences}
@@ -70,11 +72,12 @@ def _pair_table(name: str, codes: Codes, taxa: list[str]) -> pd.DataFrame:
 
 
 def run_symmetry(keys: dict[str, Any], output: PathLike | None, pairs: PathLike | None) -> Symmetry:
-    """`keys` are the spec keys alignment, partitions, sites, dots, taxon_names and copies."""
+    """`keys` are the spec keys that `symmetry` takes."""
     spec = load_spec({"tree": "(a,b,c);", "model": "auto"} | keys)
     check_outputs({"tsv": output, "pairs": pairs}, spec.input_paths)
     source = with_named_files(spec.source("alignment"))
-    alignment = read_alignment(source, spec["dots"], Naming.of(spec))
+    alignment = read_alignment(source, spec["dots"], Naming.of(spec), spec["alphabet"])
+    check_alphabet(spec, alignment)
     taxa = [name.replace("\t", " ") for name in alignment.names]
     check_printable(alignment.source, taxa)
     if len(taxa) < 2:
@@ -85,7 +88,9 @@ def run_symmetry(keys: dict[str, Any], output: PathLike | None, pairs: PathLike 
     notes = list(dict.fromkeys(alignment.warnings + chosen.warnings))
     parts = chosen.partitions
     if spec["partitions"] == "auto":
-        parts = chosen.loci or codon_partitions(chosen.codes, chosen.sites, None)
+        parts = chosen.loci
+        if not parts and chosen.alphabet is DNA:
+            parts = codon_partitions(chosen.codes, chosen.sites, None)
     blocks = {unused_name("all", parts.names if parts else []): np.arange(len(chosen.sites))}
     if parts:
         blocks |= dict(zip(parts.names, parts.columns(), strict=True))
@@ -95,9 +100,9 @@ def run_symmetry(keys: dict[str, Any], output: PathLike | None, pairs: PathLike 
             "leave it out, or use fewer sequences or partitions"
         )
 
-    def each_block() -> Iterator[tuple[str, Codes, list[str]]]:
+    def each_block() -> Iterator[tuple[str, Codes, list[str], Alphabet]]:
         for name, columns in blocks.items():
-            yield name, chosen.codes.take(columns, axis=1), taxa
+            yield name, chosen.codes.take(columns, axis=1), taxa, chosen.alphabet
 
     table, of_pairs = _adjusted(pd.DataFrame([_row(*block) for block in each_block()])), None
     if output:
@@ -118,6 +123,7 @@ def symmetry(
     dots: str = "auto",
     taxon_names: PathLike = "auto",
     copies: str = "stop",
+    alphabet: str = "auto",
 ) -> pd.DataFrame:
     """The three matched-pairs tests: a row for the whole alignment, then one for each partition.
 
@@ -128,7 +134,7 @@ def symmetry(
     are the spec's keys.
     """
     keys = {"alignment": alignment, "partitions": partitions, "sites": sites, "dots": dots}
-    keys |= {"taxon_names": taxon_names, "copies": copies}
+    keys |= {"taxon_names": taxon_names, "copies": copies, "alphabet": alphabet}
     found = run_symmetry(keys, output, pairs)
     for text in found.warnings:
         warnings.warn(text, EmparWarning, stacklevel=2)

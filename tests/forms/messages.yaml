@@ -8,7 +8,7 @@ bad-alignments:
   fasta-dots: ':4: sequence ''Pan'' has a dot, and the format does not say what it means; set `dots: match`'
   fasta-dots-in-first-too: 'set `dots: match`'
   mega-misspelt-name: is missing from a block, or misspelt
-  mega-protein: the data type is 'protein'
+  mega-distances: the data type is 'distance'
   mega-without-semicolon: ':2: the statement !Title lacks its semicolon'
   mega-wrong-count: NSites says '30', but the data have 24
   misspelt-name: "only in the tree: 'Gallus' (nearest: 'Galus')\n  only in the alignment: 'Galus' (nearest: 'Gallus')\nCorrect the names, or set `prune: true`"
@@ -20,7 +20,7 @@ bad-alignments:
   nexus-nchar-too-large: ':5: every row has 24 sites, and NCHAR says 96'
   nexus-nolabels-without-taxa: NOLABELS needs TAXLABELS
   nexus-open-comment: ':4:21: the comment that opens here is never closed'
-  nexus-protein: the data type is 'protein'
+  nexus-protein: cannot be K81 for proteins
   nexus-repeated-name: ':9: the name ''Pan'' is repeated'
   nexus-transposed: TRANSPOSE is not read
   nexus-wrong-nchar: ':5: every row has 24 sites, and NCHAR says 20'
@@ -31,14 +31,14 @@ bad-alignments:
   phylip-billion: ':1: 1,000,000,000 sequences is past the limit of 100,000'
   phylip-dots: ':3: sequence ''Pan'' has a dot'
   phylip-header-too-short: ':7: there is more data'
-  phylip-protein: looks like protein
+  phylip-protein: cannot be K81 for proteins
   phylip-short-sequence: ':3: sequence ''Pan'' does not have the header''s 24 sites (21 read)'
   phylip-too-few: ':5: ends after 4 of the header''s 5 sequences'
   phylip-too-many: ':5: there is more data after the header''s 3 sequences'
   phylip-two-alignments: keep one alignment in a file
   phylip-two-readings: can be read in more than one way
   prose: ':1: starts with ''Dear all,'
-  protein: ':2: sequence ''Homo_sapiens'' has ''L'' at site 4 and looks like protein'
+  protein: was read as protein
   repeated-name: ':7: the name ''Pan'' is repeated (first on line 3)'
   stockholm-repeated-name: ':5: the name ''Pan'' is repeated'
   stockholm-two-alignments: ':7: a second alignment starts'
@@ -97,7 +97,7 @@ bad-specs:
   too-many-starts: ':4: ''starts'' must be at most 10,000'
   two-documents: ':4: not valid YAML: expected a single document'
   unknown-key: ':4: unknown key ''colour''; the keys are version, tree'
-  unknown-model: ':3: ''model'' must be one of JC69, K80, K81, SSM, GMM, GTR, auto, not ''HKY''; the nearest that contains it is `model: GTR`'
+  unknown-model: ':3: ''model'' must be one of JC69, K80, K81, SSM, GMM, HKY, GTR, LG, WAG, JTT, mtREV, mtZoa, cpREV, Poisson, auto, not ''TIM2''; the nearest that contains it is `model: GTR`'
   zero-tolerance: ':4: ''tolerance'' must be more than 0'
 bad-trees:
   a-nexus-alignment: the wrong way round
