@@ -54,6 +54,7 @@ validate: .venv/ready
 	.venv/bin/python benchmarks/partitions.py
 	.venv/bin/python benchmarks/large_errors.py
 	.venv/bin/python benchmarks/tree_search.py
+	.venv/bin/python benchmarks/tree_checks.py
 	.venv/bin/python benchmarks/robust_gc.py
 	.venv/bin/python benchmarks/earned_support.py
 	.venv/bin/python benchmarks/real_genes.py

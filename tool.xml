@@ -115,7 +115,7 @@ empar galaxy-job fit '$form' --loci '$named_loci' --threads "\${GALAXY_SLOTS:-1}
     <expand macro="form_and_loci_as_json"/>
     <inputs>
         <expand macro="alignment" help="FASTA, PHYLIP, PAML, NEXUS, MEGA, Clustal or Stockholm. A collection given here is fitted one alignment at a time."/>
-        <expand macro="tree_file" optional="true" help="Newick or NEXUS, with the alignment's names at its tips. Without a tree, Empar searches for one, and gives its branches support."/>
+        <expand macro="tree_file" optional="true" help="Newick or NEXUS, with the alignment's names at its tips. Several trees in one file are compared. Without a tree, Empar searches for one, and gives its branches support."/>
         <conditional name="settings">
             <param name="source" type="select" label="Model">
                 <option value="auto" selected="true">Auto: the simplest that predicts the data well</option>
@@ -188,6 +188,9 @@ empar galaxy-job fit '$form' --loci '$named_loci' --threads "\${GALAXY_SLOTS:-1}
         <data name="names" format="tabular" from_work_dir="names.tsv" label="${tool.name} on ${on_string}: the gene trees' plain names">
             <filter>settings["source"] != "spec" and settings["study"]["gene_trees"]</filter>
         </data>
+        <data name="bootstrap_trees" format="newick" from_work_dir="bootstrap-trees.nwk" label="${tool.name} on ${on_string}: bootstrap trees">
+            <filter>settings["source"] != "spec" and settings["topology"]["support_method"] == "bootstrap"</filter>
+        </data>
     </outputs>
     <tests>
         <!-- codons.fasta is from tests/simulator.py, on codons.nwk. Its GC content is 45%, but its
@@ -221,6 +224,29 @@ empar galaxy-job fit '$form' --loci '$named_loci' --threads "\${GALAXY_SLOTS:-1}
             <output name="nexus" ftype="nex">
                 <assert_contents>
                     <has_text text="support=100"/>
+                </assert_contents>
+            </output>
+        </test>
+        <!-- The bootstrap, and the artefact test -->
+        <test expect_num_outputs="6">
+            <param name="alignment" value="locus1.fasta"/>
+            <conditional name="settings">
+                <param name="source" value="form"/>
+                <param name="model" value="GTR"/>
+                <section name="topology">
+                    <param name="support_method" value="bootstrap"/>
+                    <param name="artefact_test" value="20"/>
+                </section>
+            </conditional>
+            <output name="bootstrap_trees" ftype="newick">
+                <assert_contents>
+                    <has_n_lines n="100"/>
+                </assert_contents>
+            </output>
+            <output name="summary">
+                <assert_contents>
+                    <has_text text="Bootstrap support"/>
+                    <has_text text="Nothing was simulated"/>
                 </assert_contents>
             </output>
         </test>

@@ -118,6 +118,11 @@ REFERENCES = {
         1999,
         "The parsimony ratchet, a new method for rapid parsimony analysis. Cladistics 15:407-414.",
     ),
+    "AU": _work(
+        "Shimodaira H",
+        2002,
+        "An approximately unbiased test of phylogenetic tree selection. Syst Biol 51:492-508.",
+    ),
     "RELL": _work(
         "Kishino H, Miyata T, Hasegawa M",
         1990,

@@ -10,7 +10,7 @@ empar galaxy-job compare '$form'
     <configfiles>
         <configfile name="form"><![CDATA[#import json
 #set $pairs = [[str($key), str($results[$key])] for $key in $results.keys()]
-${json.dumps({"results": $pairs, "criterion": str($criterion), "replicates": int($replicates), "seed": int($seed)})}
+${json.dumps({"results": $pairs, "criterion": str($criterion), "replicates": int($replicates), "seed": int($seed), "extras": str($extras).split(",") if $extras else []})}
 ]]></configfile>
     </configfiles>
     <inputs>
@@ -22,13 +22,23 @@ ${json.dumps({"results": $pairs, "criterion": str($criterion), "replicates": int
         </param>
         <param name="replicates" type="integer" value="10000" min="100" max="1000000" label="Resamplings for the tests of trees"/>
         <expand macro="seed"/>
+        <param name="extras" type="select" multiple="true" optional="true" display="checkboxes" label="Further outputs">
+            <option value="splits">The splits in which the trees differ</option>
+            <option value="loci">Which loci favour which tree</option>
+        </param>
     </inputs>
     <outputs>
         <data name="table" format="tsv" from_work_dir="comparison.tsv" label="${tool.name} on ${on_string}: table"/>
         <data name="best" format="netcdf" from_work_dir="best.nc" label="${tool.name} on ${on_string}: best result (netCDF)"/>
+        <data name="splits" format="tsv" from_work_dir="splits.tsv" label="${tool.name} on ${on_string}: splits that differ">
+            <filter>extras and "splits" in extras</filter>
+        </data>
+        <data name="loci" format="tsv" from_work_dir="loci.tsv" label="${tool.name} on ${on_string}: trees by locus">
+            <filter>extras and "loci" in extras</filter>
+        </data>
     </outputs>
     <tests>
-        <test expect_num_outputs="2">
+        <test expect_num_outputs="3">
             <param name="results">
                 <collection type="list">
                     <element name="simple" value="jc69.nc"/>
@@ -37,6 +47,13 @@ ${json.dumps({"results": $pairs, "criterion": str($criterion), "replicates": int
                 </collection>
             </param>
             <param name="criterion" value="bic"/>
+            <param name="extras" value="splits"/>
+            <output name="splits">
+                <assert_contents>
+                    <has_line line="split&#9;taxa&#9;tree_1&#9;tree_2"/>
+                    <has_text_matching expression="\t2\t0\t1\n"/>
+                </assert_contents>
+            </output>
             <output name="table">
                 <assert_contents>
                     <has_text_matching expression="delta_held_out_se\nrich\tGMM\tuniform\t1\t-2670\.048.*\tsimple\t223\.01\d+\t80\t"/>
@@ -66,10 +83,10 @@ of how well they predict unseen columns: *delta_held_out* is how far each is beh
 
 Nested models on one tree get a likelihood-ratio test, unless their lineages are pooled or have
 shifts. Different trees under one model get RELL support and the KH, SH and AU tests:
-a tree whose *p_au* is below 0.05 is rejected.
+a tree whose *p_au* is below 0.05 is rejected. In the table of loci, a positive *gain* means that
+the locus prefers the fit *name* to the best tree of its model.
 
-For example, run Empar once on a collection of candidate trees, and give its collection of
-results to this tool.
+To compare only trees, it is simpler to give Empar one file that holds them all.
     ]]></help>
     <expand macro="citations"/>
 </tool>

@@ -94,6 +94,10 @@ empar galaxy-job export '$form'
                 <option value="newick">Tree (Newick)</option>
                 <option value="nexus">Tree with GC content, shifts and support (NEXUS, for FigTree or ggtree)</option>
                 <option value="gene-trees">Gene trees (Newick, for ASTRAL)</option>
+                <option value="bootstrap-trees">Bootstrap trees (Newick)</option>
+                <option value="trees">Given trees: their tests</option>
+                <option value="tree-splits">Given trees: the splits that differ</option>
+                <option value="tree-loci">Given trees: which loci favour which</option>
                 <option value="html">Report (HTML)</option>
                 <option value="methods">Methods paragraph, with references</option>
                 <option value="png">Picture (PNG)</option>
@@ -148,6 +152,12 @@ empar galaxy-job export '$form'
                 <expand macro="collapse"/>
                 <expand macro="partition"/>
             </when>
+            <when value="bootstrap-trees">
+                <expand macro="plain"/>
+            </when>
+            <when value="trees"/>
+            <when value="tree-splits"/>
+            <when value="tree-loci"/>
             <when value="html">
                 <expand macro="clades"/>
             </when>
@@ -189,6 +199,10 @@ empar galaxy-job export '$form'
                 <when input="target.format" value="names" format="tsv"/>
                 <when input="target.format" value="newick" format="newick"/>
                 <when input="target.format" value="gene-trees" format="newick"/>
+                <when input="target.format" value="bootstrap-trees" format="newick"/>
+                <when input="target.format" value="trees" format="tsv"/>
+                <when input="target.format" value="tree-splits" format="tsv"/>
+                <when input="target.format" value="tree-loci" format="tsv"/>
                 <when input="target.format" value="html" format="html"/>
                 <when input="target.format" value="png" format="png"/>
                 <when input="target.format" value="svg" format="svg"/>

@@ -124,8 +124,8 @@ def test_several_trees_among_notes(clean, tmp_path):
         "(a) a remark\nTree 2: ((1,4),2,3);\n((1,2) #1,3,4);\n\n((1,2), an unfinished thought\n"
     )
     assert likelihood(tmp_path / "trees", which_tree=3) == clean
-    with pytest.raises(empar.InputError, match="holds 3 trees"):
-        likelihood(tmp_path / "trees")
+    compared = empar.fit(tmp_path / "trees", FASTA, "JC69")
+    assert compared["given_tree"].values.tolist() == ["1", "2", "3"]
 
 
 @pytest.mark.parametrize("packaging", PACKAGINGS)

@@ -3,15 +3,11 @@
 import io
 import os
 import re
-import shutil
 import signal
-import subprocess
 from concurrent.futures import BrokenExecutor
 from functools import partial
 from pathlib import Path
 
-import dendropy
-import numpy as np
 import pandas as pd
 import pytest
 import simulator as sim
@@ -19,10 +15,7 @@ from test_batch import LOOPBACK
 from test_study_inputs import fasta
 
 import empar_cfg as empar
-from empar_cfg.core.tree import build_tree
 from empar_cfg.dataset.gene_trees import unrooted_newick
-from empar_cfg.newick import parse_newick
-from empar_cfg.stats.concordance import gene_factors, taxa_below
 from empar_cfg.steps import checkpoint, gene_trees
 from empar_cfg.views.gene_trees import gene_trees_text
 
@@ -65,6 +58,11 @@ def test_each_locus_gets_its_tree_or_a_note(study):
     assert gene_trees_text(study).splitlines() == trees[:4].tolist()
     # The locus without f cannot speak for e and f, but does for the other two edges.
     assert sorted(study["gene_concordance"].dropna("edge").values) == [75, 75, 100]
+    edges = pd.read_table(io.StringIO(empar.export(study, "edges"))).dropna(subset="gene_decisive")
+    assert sorted(edges["gene_decisive"]) == [3, 4, 4] and edges["site_concordance"].min() > 34
+    assert (
+        edges["gene_discordance_1"] + edges["gene_discordance_2"] == 0
+    ).all()  # b and d moved far
 
 
 def test_a_locus_is_searched_with_the_studys_settings():
@@ -182,54 +180,6 @@ def test_the_trees_are_the_same_on_dask_with_a_worker_killed(study, tmp_path, mo
     assert mark.exists() and found.equals(study)
     with pytest.raises(empar.InputError, match="a scheduler has work only"):
         empar.search(LOCI, scheduler="tcp://127.0.0.1:1")
-
-
-def bare(tree):
-    return tree.as_string(
-        "newick",
-        suppress_internal_node_labels=True,
-        suppress_rooting=True,
-        suppress_edge_lengths=True,
-    ).strip()
-
-
-@pytest.mark.skipif(not shutil.which("iqtree2"), reason="iqtree2 is not installed")
-@pytest.mark.parametrize("rooted", [False, True])
-def test_concordance_is_iqtrees(rooted, tmp_path):
-    random, species = np.random.default_rng(1), sim.random_tree(12, seed=1)
-    genes = []
-    for number in range(60):
-        gene = dendropy.Tree.get(data=species.newick(), schema="newick")
-        one, other = random.choice(gene.leaf_nodes(), 2, replace=False)
-        one.taxon, other.taxon = other.taxon, one.taxon
-        gene.prune_taxa_with_labels(random.choice(species.taxa, number % 8, replace=False).tolist())
-        gene.deroot()
-        genes.append(bare(gene))
-    tree = dendropy.Tree.get(data=species.newick(), schema="newick")
-    (tmp_path / "species").write_text(bare(tree))
-    (tmp_path / "genes").write_text("\n".join(genes))
-    command = ["iqtree2", "-t", "species", "--gcf", "genes", "--prefix", "out", "-T", "1"]
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-
-    def clades(text):
-        written = parse_newick("", text, 0)[0]
-        tree = build_tree(written.children, written.labels)[0]
-        return tree, tree.names
-
-    def by_split(tree, values):
-        whole, *below = taxa_below(tree, species.taxa)
-        sides = (min(side, whole - side) for side in below)
-        return [(side, x) for side, x in zip(sides, values, strict=True) if np.isfinite(x)]
-
-    theirs, labels = clades((tmp_path / "out.cf.tree").read_text())
-    numbers = [float(x) if re.fullmatch(r"[0-9.]+", x) else np.nan for x in labels[1:]]
-    expected = dict(by_split(theirs, numbers))
-    if rooted:
-        tree.reroot_at_edge(tree.internal_edges(exclude_seed_edge=True)[2])
-    ours = clades(bare(tree))[0]
-    found = by_split(ours, gene_factors(ours, [clades(gene)[0] for gene in genes]).concordance)
-    assert len(expected) == 9 and len(found) == 9 + rooted
-    assert all(value == pytest.approx(expected[side], abs=0.051) for side, value in found)
 
 
 def test_a_batch_does_with_the_taxa_that_each_locus_has(cli):

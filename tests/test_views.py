@@ -234,6 +234,8 @@ NEEDS = {
     "partitions": "no partitions",
     "loci": "no loci",
     "gene-trees": "no gene trees",
+    "bootstrap-trees": "no such trees",
+    **dict.fromkeys(["trees", "tree-splits", "tree-loci"], "compares no trees"),
     "candidates": "no candidates",
     "ancestral": "no ancestral",
     "dat": "no place for",

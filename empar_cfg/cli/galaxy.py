@@ -34,6 +34,7 @@ _FIT_OUTPUTS = {
     "ancestral": "ancestral.fasta",
     "gene-trees": "gene-trees.nwk",
     "names": "names.tsv",
+    "bootstrap-trees": "bootstrap-trees.nwk",
 }
 #: The replicates for branch support in a search, where the form leaves them empty.
 _SUPPORT, _BOOTSTRAP_SUPPORT = 1000, 100
@@ -204,6 +205,8 @@ def _fit(form: dict[str, Any], loci: str | None, threads: int | None) -> None:
         wanted.append("ancestral")
     if form.get("gene_trees"):
         wanted += ["gene-trees", "names"]
+    if form.get("support_method") == "bootstrap":
+        wanted.append("bootstrap-trees")
     tables = {}  # their columns depend on the settings, so the tool's XML cannot name them
     for kind in wanted:
         content = export(dataset, kind, _FIT_OUTPUTS[kind])
@@ -259,14 +262,15 @@ def _simulate(form: dict[str, Any]) -> None:
 
 def _compare(form: dict[str, Any]) -> None:
     """The job of the tool that compares results."""
-    from ..views.comparison import comparison_summary
     from ..workflows.comparison import run_compare
 
     results = {name: _named(path, name) for name, path in form["results"]}
-    table = run_compare(results, form["replicates"], form["seed"], "comparison.tsv")
+    outputs = {"fits": "comparison.tsv"} | {name: f"{name}.tsv" for name in form.get("extras", [])}
+    comparison = run_compare(results, form["replicates"], form["seed"], outputs)
+    table = comparison.fits
     best = 0 if form["criterion"] == "auto" else table[form["criterion"]].idxmin()
     write_file("best.nc", results[str(table["name"][best])].content)
-    click.echo(comparison_summary(table))
+    click.echo(comparison.summary())
 
 
 def _read_form(context: click.Context, parameter: click.Parameter, path: str) -> dict[str, Any]:

@@ -99,15 +99,26 @@ def export(result: str, kind: str, output: str | None, **choice: Any) -> None:
 @click.command()
 @click.argument("results", nargs=-1, required=True)
 @click.option("-o", "--output", metavar="TABLE.tsv", help="Write the whole table here.")
+@click.option("--splits", metavar="TABLE.tsv", help="Write the splits in which the trees differ.")
+@click.option("--loci", metavar="TABLE.tsv", help="Write which loci favour which tree.")
 @click.option(
     "--replicates", default=10000, show_default=True, help="Resamplings for the tests of trees."
 )
 @click.option("--seed", default=0, show_default=True, help="Seeds the resampling.")
-def compare(results: tuple[str, ...], output: str | None, replicates: int, seed: int) -> None:
+def compare(
+    results: tuple[str, ...],
+    output: str | None,
+    splits: str | None,
+    loci: str | None,
+    replicates: int,
+    seed: int,
+) -> None:
     """Rank fits of one alignment; test models and trees."""
-    from ..views.comparison import comparison_summary
     from ..workflows.comparison import run_compare
 
-    table = run_compare(results, replicates, seed, output)
-    click.echo(comparison_summary(table))
+    paths = {"fits": output, "splits": splits, "loci": loci}
+    outputs = {name: path for name, path in paths.items() if path}
+    comparison = run_compare(results, replicates, seed, outputs)
+    click.echo(comparison.summary())
+    table = comparison.fits
     warn(f"{name!r} did not converge." for name in table["name"][table["converged"] == 0])

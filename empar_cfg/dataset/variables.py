@@ -48,6 +48,7 @@ GROUPS = {
         ("rate_class(rate_class)", "int32", "gamma rate class, from 1"),
         ("partition(partition)", "str", "partition of the columns"),
         ("locus(locus)", "str", "locus: a file of the folder, or a charset"),
+        ("given_tree(given_tree)", "str", "tree of a file of several, by its name or position"),
         ("replicate(replicate)", "int32", "replicate of the tree's bootstrap, from 1"),
         ("usual_split(usual_split)", "int32", "split that only the usual model's tree has, from 1"),
         ("candidate(candidate)", "str", "model that `auto` tried"),
@@ -176,6 +177,15 @@ GROUPS = {
     "With `adequacy`": _declare(
         ("adequacy_p_value", "float64", "test that the fit explains the spread of composition"),
         ("taxon_adequacy_p_value(taxon)", "float64", "the same for one taxon, allowing for all"),
+    ),
+    "With a file of several trees": _declare(
+        ("given_tree_newick(given_tree)", "str", "the tree, with its fitted substitutions"),
+        ("given_tree_log_likelihood(given_tree)", "float64", "its maximised log-likelihood"),
+        ("given_tree_site_log_likelihood(given_tree, site)", "float64", "that of the column"),
+        ("given_tree_rell(given_tree)", "float64", "share of resamplings in which it is best"),
+        ("given_tree_p_kh(given_tree)", "float64", "p-value of the KH test"),
+        ("given_tree_p_sh(given_tree)", "float64", "p-value of the SH test"),
+        ("given_tree_p_au(given_tree)", "float64", "p-value of the AU test"),
     ),
     "With `search`": _declare(
         ("support(edge)", "float64", "support from 0 to 100; NaN on a leaf's edge"),

@@ -24,6 +24,7 @@ from .alignment import read_alignment, with_named_files
 from .codons import frame_warnings
 from .columns import Columns, choose_columns, chosen_sites
 from .constraint import Constraint, read_constraint
+from .given_trees import GivenTree, first_tree, read_given_trees
 from .groups import Groups, read_groups
 from .memory import check_memory
 from .model import DENSE_LIMIT, Model, free_parameter_count, largest_model, named_model
@@ -37,7 +38,7 @@ from .resampling import resampling_unit
 from .screening import screen
 from .taxa import Naming, Taxa
 from .topology import Topology, prepare, star
-from .trees import check_same_file, choose_tree, read_trees
+from .trees import check_same_file, read_trees
 
 EXPECTED_COVARIANCE_TAXA = 9
 
@@ -58,6 +59,7 @@ class Inputs:
     constraint: Constraint | None
     outgroup: list[str]  # the spec's; for one locus of many, the part of it that is there
     groups: Groups | None  # of the edges of `topology.rooted`, or else of `topology.tree`
+    given_trees: list[GivenTree]  # those to compare, if there are several; `topology` is the first
     initial: Parameters | None
     test_against: Parameters | None
     unknown_counts: dict[str, int]
@@ -126,7 +128,7 @@ def _tree_and_alignment(
     written = None
     if "tree" in sources:
         check_same_file(sources["tree"], sources["alignment"])
-        written = choose_tree(read_trees(sources["tree"]), spec["which_tree"])
+        written = first_tree(spec, read_trees(sources["tree"]))
     alignment = read_alignment(sources["alignment"], spec["dots"], naming, spec["alphabet"])
     # Rows of gaps are usual among many loci, and a search has no place for them.
     drops_empty_rows = spec["search"] and (spec.one_of_many or bool(alignment.spans))
@@ -256,10 +258,12 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
     warnings += [f"In the outgroup: {note}" for note in outgroup_notes]
     if spec.one_of_many:
         outgroup = outgroup_among(outgroup, taxa.names, warnings)
+    trees = read_trees(sources["tree"]) if "tree" in sources else []
+    given_trees = read_given_trees(spec, trees, alignment, outgroup, warnings)
     # A search may start from a tree in which the outgroup is scattered.
     topology = prepare(written, matching.names, None if spec["search"] else outgroup or None)
     tree = topology.tree
-    warnings += topology.warnings
+    warnings += [text for text in topology.warnings if text not in warnings]
     if spec["search"]:
         prepare(star(tree.taxa, written.source), dict(enumerate(tree.taxa, 1)), outgroup or None)
     rows = [matching.rows[topology.written_nodes[leaf]] for leaf in tree.leaves]
@@ -303,6 +307,7 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
         constraint=constraint,
         outgroup=outgroup,
         groups=groups,
+        given_trees=given_trees,
         initial=initial,
         test_against=test_against,
         unknown_counts=alignment.unknown_counts,

@@ -16,6 +16,16 @@ _SCALES = np.arange(5, 15) / 10
 _BATCH_CELLS = 2**17
 _FEWEST_BINS = 10_000
 _TIE = 1e-4  # log-likelihood units: nearer than fits are converged
+_MOST_LUMPS = 100_000
+
+
+def site_logs_of(column_logs: Floats, counts: Floats) -> Floats:
+    """The log-likelihood of each site, where a column stands for `counts` of them.
+
+    Very many constant sites are lumped, which adds next to no variance.
+    """
+    lumps = np.minimum(counts, _MOST_LUMPS)
+    return np.repeat(column_logs * counts / lumps, lumps.astype(int))
 
 
 def _binned(logs: Floats, n_bins: int, random: np.random.Generator) -> Floats:

@@ -4,7 +4,7 @@ import time
 
 import xarray as xr
 
-from ..dataset.assembly import assemble
+from ..dataset.assembly import Values, assemble
 from ..dataset.provenance import provenance, recorded_paths
 from . import fitting, measuring
 from .ancestral_gc import robust_values
@@ -15,11 +15,16 @@ from .schemes import choose_scheme, codon_advice
 
 def analyse(job: Job, started: float) -> xr.Dataset:
     """The result of a job that `started` at this `time.perf_counter()`, but for its warnings."""
+    of_given_trees: Values = {}
     if job.spec["search"]:
         from . import artefacts, searching, splits  # slow to import
 
         found = searching.find_tree(job)
         chosen, usual = found.chosen, splits.under_usual_model(found)
+    elif job.inputs.given_trees:
+        from .given_trees import best_given_tree
+
+        chosen, of_given_trees = best_given_tree(job)
     else:
         job, ladder = choose_scheme(job, job.inputs.topology)
         chosen = fitting.choose_model(job, ladder)
@@ -29,6 +34,7 @@ def analyse(job: Job, started: float) -> xr.Dataset:
     warn_of_missing_loci(job, fit)
 
     values, errors = measuring.estimates(job, fit)
+    values |= of_given_trees
     values |= fitting.choice_values(chosen)
     values |= fitting.start_values(chosen)
     values |= robust_values(chosen, fit, errors)

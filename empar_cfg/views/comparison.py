@@ -1,18 +1,54 @@
-"""`compare`'s table, cut to what fits a terminal."""
+"""`compare`'s tables, and their summary for a terminal."""
 
 import math
 import textwrap
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import pandas as pd
 
 from ..dataset.diagnostics import NOTABLE_START_GAP
+from ..errors import InputError
 from ..files import printable
-from .answers.wording import gain_text
+from .answers.given_trees import locus_lines, split_lines
+from .answers.wording import Answer, gain_text
 from .tables import aligned
+from .tree_differences import split_table
 
 _BY_AIC = {"delta_aic": ".1f", "aic_weight": ".3f", "delta_bic": ".1f", "bic_weight": ".3f"}
 _BY_PREDICTION = {"held_out": ".1f", "delta_held_out": ".1f", "delta_held_out_se": ".1f"}
+_MOST_LINES = 12  # of splits, and of pairs of trees
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """All that `compare` finds."""
+
+    fits: pd.DataFrame
+    trees: dict[str, str]  # as Newick, by their numbers in the column `tree` of `fits`
+    loci: pd.DataFrame  # empty unless there are loci, and several trees under one model
+
+    def table(self, name: str) -> pd.DataFrame:
+        """The table of `fits`, `splits` or `loci`."""
+        if name == "loci" and self.loci.empty:
+            raise InputError(
+                "the table of loci needs results with several loci, and different trees that were "
+                "fitted under one model and in the same partitions"
+            )
+        if name == "splits":
+            return split_table(self.trees)
+        return self.loci if name == "loci" else self.fits
+
+    def summary(self) -> str:
+        """The fits, the splits that differ and how the loci divide, as text for a terminal."""
+        parts = [comparison_summary(self.fits)]
+        for heading, lines in [
+            ("Splits that differ", split_lines(self.trees)),
+            ("Which loci favour which tree", list(locus_lines(self.loci))),
+        ]:
+            if shown := Answer(heading, "", lines).shortened(_MOST_LINES).details:
+                parts.append("\n  ".join([heading, *map(printable, shown)]))
+        return "\n\n".join(parts)
 
 
 def _prediction(table: pd.DataFrame) -> str:
@@ -39,7 +75,7 @@ def _doubts(table: pd.DataFrame) -> Iterator[str]:
 
 
 def comparison_summary(table: pd.DataFrame) -> str:
-    """The table of `compare`, as text for a terminal."""
+    """The table of fits, as text for a terminal."""
     predicted = bool(table["held_out"].notna().all())
     penalised = (table["effective_parameters"] != table["n_parameters"]).any()
     styles = _BY_PREDICTION.copy() if predicted else {}

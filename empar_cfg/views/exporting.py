@@ -18,7 +18,8 @@ from .clades import stable_names
 from .composition import composition_table
 from .export_warnings import export_warnings
 from .formats import PICTURE_FORMATS, TABLE_FORMATS, TEXT_FORMATS, check_choice, given_options
-from .gene_trees import gene_trees_text
+from .gene_trees import bootstrap_trees_text, gene_trees_text
+from .given_trees import given_locus_table, given_split_table, given_tree_table
 from .loci import locus_table, of_locus_partition
 from .methods import methods_text
 from .nexus import nexus_text
@@ -79,11 +80,15 @@ _TABLES: dict[str, Callable[..., pd.DataFrame]] = {
     "candidates": tables.candidate_table,
     "parameters": tables.parameter_table,
     "names": lambda dataset: names_table(plain_names(dataset["node"].values.tolist())),
+    "trees": given_tree_table,
+    "tree-splits": given_split_table,
+    "tree-loci": given_locus_table,
 }
 _WRITERS: dict[str, Callable[..., str]] = {
     "newick": text_formats.tree_text,
     "nexus": nexus_text,
     "gene-trees": _gene_trees,
+    "bootstrap-trees": bootstrap_trees_text,
     "html": _report,
     "methods": methods_text,
     "spec": spec_text,
@@ -92,7 +97,8 @@ _WRITERS: dict[str, Callable[..., str]] = {
     "ancestral": ancestral_text,
 }
 _KINDS = dict.fromkeys(TABLE_FORMATS, "tsv")
-_KINDS |= {"ancestral": "fasta", "gene-trees": "newick", "methods": "txt"}
+_KINDS |= dict.fromkeys(["gene-trees", "bootstrap-trees"], "newick")
+_KINDS |= {"ancestral": "fasta", "methods": "txt"}
 
 
 def _in_view(dataset: xr.Dataset, choice: dict[str, Any]) -> tuple[xr.Dataset, dict[str, Any]]:
@@ -125,7 +131,8 @@ def table(
 
     Parameters
     ----------
-    format : composition, edges, nodes, sites, partitions, loci, candidates, parameters or names.
+    format : composition, edges, nodes, sites, partitions, loci, candidates, parameters or names;
+        and for a fit of several trees, trees, tree-splits or tree-loci.
     partition, locus, node, clades : as for `export`.
 
     Example
@@ -167,9 +174,9 @@ def export(
 
     Parameters
     ----------
-    format : a tree (newick, nexus, gene-trees); a table (composition, edges, nodes, sites,
-        partitions, loci, candidates, parameters, names); other text (html, methods, spec, dat,
-        cov, ancestral); or a picture, returned as bytes (png, svg, pdf).
+    format : a tree (newick, nexus, gene-trees, bootstrap-trees); any that `table` takes; other
+        text (html, methods, spec, dat, cov, ancestral); or a picture, returned as bytes (png,
+        svg, pdf).
     plot : what a picture shows: tree (the default), drift, profiles, matrix (of `edge`),
         composition, convergence, correlation or loci.
     length : a tree's substitutions (the default), logdet (the default in Newick) or paralinear.

@@ -11,10 +11,10 @@ from ..errors import InputError, did_you_mean, quoted
 TREE_FORMATS = ("newick", "nexus")
 TABLE_FORMATS = (
     *("composition", "edges", "nodes", "sites", "partitions", "loci"),
-    *("candidates", "parameters", "names"),
+    *("candidates", "parameters", "names", "trees", "tree-splits", "tree-loci"),
 )
 _OTHER_FORMATS = ("html", "methods", "spec", "dat", "cov", "ancestral")
-TEXT_FORMATS = (*TREE_FORMATS, "gene-trees", *TABLE_FORMATS, *_OTHER_FORMATS)
+TEXT_FORMATS = (*TREE_FORMATS, "gene-trees", "bootstrap-trees", *TABLE_FORMATS, *_OTHER_FORMATS)
 PICTURE_FORMATS = ("png", "svg", "pdf")
 PLOTS = ("tree", "drift", "profiles", "matrix", "composition", "convergence", "correlation", "loci")
 MARKS = ("support", "changes", "regimes", "contents", "intervals", "flags", "nodes")
@@ -27,7 +27,7 @@ _BY_NODE = (*TREE_FORMATS, "composition", "edges", "nodes", "sites", "parameters
 OPTIONS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "edge": (None, (_MATRIX,)),
     "length": (None, (*TREE_FORMATS, _TREE)),
-    "plain": (False, TREE_FORMATS),
+    "plain": (False, (*TREE_FORMATS, "bootstrap-trees")),
     "labels": (None, ("newick",)),
     "collapse": (None, (*TREE_FORMATS, "gene-trees", _TREE)),
     "partition": (None, (*_BY_NODE, "partitions", "loci", "gene-trees", _TREE)),

@@ -1,4 +1,4 @@
-"""The file of gene trees that ASTRAL and wASTRAL read. They know no quotes."""
+"""Files with a tree on each line: the bootstrap's, and the gene trees that ASTRAL reads."""
 
 from collections.abc import Iterable
 from itertools import count
@@ -21,8 +21,16 @@ def line_numbers(trees: Iterable[str]) -> pd.api.extensions.ExtensionArray:
     return pd.array([next(lines) if tree else None for tree in trees], dtype="Int64")
 
 
+def bootstrap_trees_text(dataset: xr.Dataset, plain: bool = False) -> str:
+    """The tree of each replicate. With `plain`, their names need no quotes."""
+    if "bootstrap_tree" not in dataset:
+        raise InputError("this result has no such trees; search with `support_method: bootstrap`")
+    text = "".join(f"{tree}\n" for tree in dataset["bootstrap_tree"].values)
+    return unquoted(text, plain_names(dataset["node"].values.tolist())) if plain else text
+
+
 def gene_trees_text(dataset: xr.Dataset) -> str:
-    """A study's gene trees, in the order of its loci. The table `names` maps the names back."""
+    """A study's gene trees, in the order of its loci. ASTRAL needs their plain names."""
     if "gene_tree" not in dataset:
         raise InputError("this result has no gene trees; search its loci with `gene_trees: true`")
     plain = plain_names(dataset["node"].values.tolist())

@@ -143,6 +143,9 @@ class _Paragraph:
         """Where the tree and its root came from."""
         settings, outgroup = self.settings, self.settings["outgroup"]
         text = "The topology was given"
+        if n_trees := self.dataset.sizes.get("given_tree"):
+            text = f"{n_trees:,} given trees were fitted under that model, and compared by the "
+            text += f"approximately unbiased test{self.cite('AU')}. The likeliest is reported"
         if settings.get("search"):
             text = "The tree was sought by nearest-neighbour interchanges, subtree pruning and "
             text += f"regrafting, and a ratchet{self.cite('ratchet')}"

@@ -21,17 +21,20 @@ from ..core.models.model import Model
 from ..core.tree import clades
 from ..dataset.process import model_of, tree_of
 from ..dataset.storage import as_dataset, paths_behind
+from ..dataset.trees import stored_text
 from ..errors import InputError, quoted
-from ..files import PathLike
+from ..files import PathLike, expanded
 from ..outputs import check_outputs, write_file
 from ..stats.common_start import needs_common_start
 from ..stats.held_out import sum_with_error
-from ..stats.topology_tests import topology_tests
+from ..stats.topology_tests import site_logs_of, topology_tests
+from ..views.comparison import Comparison
+from ..views.formats import check_choice
 from ..views.tables import tsv_text
+from ..views.tree_differences import Rival, locus_table
 
 _TEST_COLUMNS = ["lrt_against", "lrt_statistic", "lrt_df", "lrt_p_value", "lrt_doubtful"]
 _TREE_COLUMNS = ["rell", "p_kh", "p_sh", "p_au"]
-_MOST_LUMPS = 100_000
 _HELD_OUT_COLUMNS = ["held_out", "delta_held_out", "delta_held_out_se"]
 #: The forms that contain each one, and the same for lineages that have no penalty and no search.
 _WITHIN = {
@@ -90,7 +93,7 @@ def _entry(name: str, dataset: xr.Dataset) -> _Entry:
     )
 
 
-def _entries(results: Any, output: PathLike | None) -> list[_Entry]:
+def _entries(results: Any, outputs: Mapping[str, PathLike]) -> list[_Entry]:
     """The entries of the user's results, checked to be of the same data."""
     if isinstance(results, str | os.PathLike | xr.Dataset) or not isinstance(results, Iterable):
         raise InputError("compare takes a list of results, or a mapping from name to result")
@@ -98,9 +101,11 @@ def _entries(results: Any, output: PathLike | None) -> list[_Entry]:
     if len(given) < 2:
         raise InputError("compare needs at least two results; for a folder, give FOLDER/*.nc")
     datasets = [as_dataset(each, fitted=True) for each in given]
-    if output:
-        taken = chain.from_iterable(map(paths_behind, given, datasets))
+    taken = list(chain.from_iterable(map(paths_behind, given, datasets))) if outputs else []
+    for output in outputs.values():
         check_outputs({"tsv": output}, taken)
+    if len({os.path.realpath(expanded(path)) for path in outputs.values()}) < len(outputs):
+        raise InputError("two of the tables would be written to one file; name one for each")
     names = (
         [str(name) for name in results] if isinstance(results, Mapping) else _names(given, datasets)
     )
@@ -175,28 +180,44 @@ def _ratio_test(large: _Entry, entries: list[_Entry]) -> dict[str, Any]:
     return dict(zip(_TEST_COLUMNS, values, strict=True))
 
 
-def _site_logs(entry: _Entry) -> Floats:
-    """Very many constant sites are lumped, which adds next to no variance."""
-    logs, counts = entry.by_column("", "site_log_likelihood")
-    lumps = np.minimum(counts, _MOST_LUMPS)
-    return np.repeat(logs * counts / lumps, lumps.astype(int))
+def _contests(entries: list[_Entry]) -> list[list[_Entry]]:
+    """For each model that was fitted on several trees, the best fit of each."""
+    groups: dict[tuple[Model, tuple[int, ...]], dict[frozenset[int], _Entry]] = defaultdict(dict)
+    for entry in sorted(entries, key=lambda each: -each.log_likelihood):
+        groups[entry.model, entry.partitions].setdefault(entry.splits, entry)
+    return [list(group.values()) for group in groups.values() if len(group) > 1]
 
 
 def _tree_tests(
     entries: list[_Entry], replicates: int, seed: int
 ) -> dict[_Entry, dict[str, float]]:
-    """Among the fits of each model, the best fit of each distinct tree."""
-    groups: dict[tuple[Model, tuple[int, ...]], dict[frozenset[int], _Entry]] = defaultdict(dict)
-    for entry in sorted(entries, key=lambda each: -each.log_likelihood):
-        groups[entry.model, entry.partitions].setdefault(entry.splits, entry)
+    """The tests of each tree against the others of its model."""
     found = {}
-    for group in groups.values():
-        if len(group) > 1:
-            logs = np.array([_site_logs(each) for each in group.values()])
-            tests = topology_tests(logs, replicates, seed)
-            for index, entry in enumerate(group.values()):
-                found[entry] = {name: values[index] for name, values in tests.items()}
+    for contest in _contests(entries):
+        logs = [site_logs_of(*each.by_column("", "site_log_likelihood")) for each in contest]
+        tests = topology_tests(np.array(logs), replicates, seed)
+        for index, entry in enumerate(contest):
+            found[entry] = {name: values[index] for name, values in tests.items()}
     return found
+
+
+def _by_locus(entries: list[_Entry]) -> pd.DataFrame:
+    """Which loci favour which tree, within each model. Empty unless some result has loci."""
+    with_loci = [each.dataset for each in entries if each.dataset.sizes.get("locus", 0) > 1]
+    contests = [
+        [
+            Rival(each.name, each.log_likelihood, each.dataset["site_log_likelihood"].values)
+            for each in contest
+        ]
+        for contest in (_contests(entries) if with_loci else [])
+    ]
+    return locus_table(contests, with_loci[0]["site_locus"].values if with_loci else np.empty(0))
+
+
+def _distinct_trees(entries: list[_Entry]) -> dict[str, str]:
+    """Each distinct tree as Newick, by its number in the column `tree`."""
+    trees = {entry.splits: stored_text(tree_of(entry.dataset)) for entry in entries}
+    return {str(number): newick for number, newick in enumerate(trees.values(), 1)}
 
 
 def _held_out(entries: list[_Entry]) -> dict[_Entry, dict[str, float]]:
@@ -223,13 +244,8 @@ def _start_gap(entry: _Entry) -> float:
     return np.inf if np.isnan(gap) and needs_common_start(entry.model) else gap
 
 
-def run_compare(results: Any, replicates: int, seed: int, output: PathLike | None) -> pd.DataFrame:
-    """The table of `empar.compare`, written to `output` if that is given."""
-    if not isinstance(replicates, int) or not 100 <= replicates <= 10**6:
-        raise InputError(f"replicates must be from 100 to 1,000,000, not {quoted(replicates)}")
-    if not isinstance(seed, int) or seed < 0:
-        raise InputError(f"seed must be a whole number from 0, not {quoted(seed)}")
-    entries = _entries(results, output)
+def _fit_table(entries: list[_Entry], replicates: int, seed: int) -> pd.DataFrame:
+    """A row for each fit, the best first."""
     trees = list(dict.fromkeys(entry.splits for entry in entries))
     tree_tests, rows = _tree_tests(entries, replicates, seed), []
     held_out = _held_out(entries)
@@ -258,20 +274,39 @@ def run_compare(results: Any, replicates: int, seed: int, output: PathLike | Non
         columns += [name, f"delta_{name}", f"{name}_weight"]
     columns += [*_TEST_COLUMNS, *_TREE_COLUMNS, "fitted_model", "effective_parameters"]
     table = table.reindex(columns=[*columns, *_HELD_OUT_COLUMNS, "start_gap"])
-    table = table.sort_values(
-        "delta_held_out" if held_out else "aic", kind="stable", ignore_index=True
-    )
-    if output:
-        write_file(output, tsv_text(table))
-    return table
+    order = "delta_held_out" if held_out else "aic"
+    return table.sort_values(order, kind="stable", ignore_index=True)
 
 
-def compare(datasets: Any, *, replicates: int = 10000, seed: int = 0) -> pd.DataFrame:
+def run_compare(
+    results: Any, replicates: int, seed: int, outputs: Mapping[str, PathLike]
+) -> Comparison:
+    """Compare the results, and write the tables that `outputs` names to its paths."""
+    if not isinstance(replicates, int) or not 100 <= replicates <= 10**6:
+        raise InputError(f"replicates must be from 100 to 1,000,000, not {quoted(replicates)}")
+    if not isinstance(seed, int) or seed < 0:
+        raise InputError(f"seed must be a whole number from 0, not {quoted(seed)}")
+    entries = _entries(results, outputs)
+    fits = _fit_table(entries, replicates, seed)
+    comparison = Comparison(fits, _distinct_trees(entries), _by_locus(entries))
+    texts = {path: tsv_text(comparison.table(name)) for name, path in outputs.items()}
+    for path, text in texts.items():
+        write_file(path, text)
+    return comparison
+
+
+def compare(
+    datasets: Any, *, table: str = "fits", replicates: int = 10000, seed: int = 0
+) -> pd.DataFrame:
     """One row for each fit of the same data, best first: by held-out likelihood if all were
     fitted with `cross_validation`, and otherwise by AIC.
 
     `datasets` is a list of results or paths, or a mapping from name to either. Nested models on
     one tree get likelihood-ratio tests. Different trees under one model get RELL support and the
     KH, SH and AU tests, from `replicates` resamplings of the sites.
+
+    With `table="splits"` the rows are instead the splits in which the trees differ, and with
+    `table="loci"` what each tree gains over the best of its model in each locus.
     """
-    return run_compare(datasets, replicates, seed, None)
+    check_choice("table", table, ("fits", "splits", "loci"))
+    return run_compare(datasets, replicates, seed, outputs={}).table(table)

@@ -109,9 +109,7 @@ bad-trees:
   missing-comma-after-length: '''0.1 Gallus'' is not a branch length'
   nameless-tip: ':1:16: a tip has no name'
   nexus-bad-translate: ':3: the TRANSLATE entry ''1 Mus 2 Pan'''
-  nexus-joined: holds 2 trees
   repeated-tip: more than one tip is named 'Pan'
-  several-trees: 'holds 2 trees; choose one with `which_tree`: 1 to 2'
   tip-after-bracket: '''Mus'' follows a bracket'
   two-taxa: as only 2 are shared
   unclosed-bracket: ':1:1: the bracket that opens here is never closed'

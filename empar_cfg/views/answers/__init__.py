@@ -8,6 +8,7 @@ from .ancestors import gc_answer, trend_answer
 from .artefacts import artefact_answer
 from .codons import third_positions_answer
 from .drift import adequacy_answer, disputed_answer, drift_answer, groups_answer, shifts_answer
+from .given_trees import given_trees_answer
 from .model import gains_answer, model_answer, scheme_answer
 from .partitions import departures_answer, partitions_answer
 from .states import contrast_answer, other_states_answer
@@ -27,6 +28,7 @@ def answers(dataset: xr.Dataset) -> list[Answer]:
         (whole, model_answer(dataset)),
         (whole, gains_answer(dataset)),
         (whole, scheme_answer(dataset)),
+        (whole and fitted, given_trees_answer(dataset)),
         (whole and fitted, tree_answer(dataset, table)),
         (whole and fitted, polytomies_answer(dataset, table)),
         (whole and fitted, resampling_answer(dataset)),

@@ -6,7 +6,10 @@ _TREE, _DRIFT, _ROOT = "Which tree?", "Does composition drift?", "What were the 
 _MODEL = "Which data, and which model?"
 #: The topics that answer each question, by their first words.
 _TOPICS = {
-    _TREE: ("Tree", "Polytomies", "Support", "Gene trees", "No gene", "Against", "Artefact"),
+    _TREE: (
+        *("Tree", "Polytomies", "Support", "Gene trees", "No gene", "Against", "Artefact"),
+        *("Given trees", "Differences", "By locus"),
+    ),
     _DRIFT: (
         *("Measure", "Drift", "Some loci", "Other drift", "Third positions"),
         *("Shifts", "Groups", "Partitions", "Departures"),
