@@ -80,6 +80,7 @@ def test_a_faulty_file_is_refused(text, message, read):
     [
         ({}, None),
         ({"profiles": 3}, 3),
+        ({"profiles": "3"}, 3),
         ({"profiles": "AUTO"}, None),
         ({"model": "GTR"}, 1),
         ({"lineages": "free"}, 1),

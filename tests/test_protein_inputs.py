@@ -194,6 +194,11 @@ def test_what_is_for_dna_is_refused(keys, declared):
         inputs(**keys, **declared)
 
 
+def test_check_says_what_it_read(cli):
+    Path("s.yaml").write_text(f"{{alignment: {DATA}/proteins.fasta, model: auto, search: yes}}")
+    assert "6 taxa, 400 sites of protein." in cli("check", "s.yaml")[1]
+
+
 def test_what_is_for_proteins_is_refused_for_dna():
     with pytest.raises(empar.InputError, match="model: cannot be mtREV for DNA.*\n.*read as DNA"):
         inputs(BASES, model="mtrev")
@@ -201,6 +206,8 @@ def test_what_is_for_proteins_is_refused_for_dna():
         inputs(BASES, model="GTR", lineages="shifts")
     with pytest.raises(empar.InputError, match="quartets are weighted by the paper's models"):
         empar.quartets(ROWS, "GMM")
+    with pytest.raises(empar.InputError, match="a free matrix on each edge, so not LG"):
+        empar.quartets(BASES, "LG")
 
 
 def screened(codes, loci=None):

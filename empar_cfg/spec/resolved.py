@@ -243,6 +243,8 @@ def _normalised(key: str, value: Any) -> Any:
     for choice in choices_of(key):
         if isinstance(choice, str) and value.lower() == choice.lower():
             return choice
+    if key == "profiles" and re.fullmatch("[0-9]{1,9}", value):  # such a file is ./10
+        return int(value)
     return split_numbers(key, value) if key in NUMBER_LIST_KEYS else value
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..dataset.diagnostics import edge_flags, stored_warnings
 from ..dataset.gene_trees import unrooted_newick
-from ..dataset.naming import with_gc_names
+from ..dataset.naming import own_name, with_gc_names
 from ..dataset.process import model_of
 from ..dataset.storage import to_bytes
 from ..errors import InputError, warn
@@ -53,7 +53,7 @@ def _fit(spec: Spec) -> tuple[dict[str, Any], bytes]:
     dataset = with_gc_names(execute(with_support(spec) if spec["search"] else spec, threads=1))
     row = {name: dataset[name].item() for name in _FIGURES}
     row |= {"n_taxa": dataset.sizes["taxon"], "n_sites": dataset.sizes["site"]}
-    row["gc_range"] = float(np.ptp(list(gc_content(dataset).values())))
+    row[own_name(dataset, "gc_range")] = float(np.ptp(list(gc_content(dataset).values())))
     row["substitutions"] = float(dataset["substitutions"].values.sum())
     row["fitted_model"] = model_of(dataset).label
     row["flagged_edges"] = sum(map(bool, edge_flags(dataset)))
@@ -205,6 +205,8 @@ def run_batch(
     table = pd.DataFrame([rows[job.name] for job in planned], columns=columns)
     if base["search"]:
         table["gene_tree_line"] = table["name"].map(_gene_tree_lines(planned, rows))
+    if any("garp_range" in row for row in rows.values()):
+        table["garp_range"] = [rows[job.name].get("garp_range", np.nan) for job in planned]
     if store:
         write_file(store.folder / SUMMARY, tsv_text(table))
         if base["search"]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from ..core.alphabet import DNA
 from ..core.machine.threads import Workers
 from ..errors import InputError, counted
 from ..inputs.gather import gather
@@ -23,10 +24,18 @@ def check_fit(spec: Spec) -> tuple[str, list[str]]:
     check_outputs({"nc": spec["output"]}, spec.input_paths)
     (n_taxa, n_sites), kind = inputs.codes.shape, inputs.model
     model, sizes = "the model that predicts best", [f"{n_taxa:,} taxa", counted(n_sites, "site")]
+    if inputs.alphabet is not DNA:
+        sizes[1] += f" of {inputs.alphabet.name}"
     if kind:
         model = f"{spec['model']} with {spec['rates']} rates"
         if spec["lineages"] != filled({"model": spec["model"]})["lineages"]:
             model = f"{spec['lineages']} {model}"
+    if isinstance(inputs.profiles, tuple):
+        sizes.append(counted(len(inputs.profiles), "given profile"))
+    elif inputs.profiles and inputs.profiles > 1:
+        sizes.append(f"{inputs.profiles:,} profiles to be learnt")
+    elif kind and inputs.profiles is None:
+        sizes.append("profiles to be chosen")
     if inputs.loci and spec["partitions"] in (None, "auto", "codon", "loci+codon"):
         sizes.append(counted(len(inputs.loci.names), "locus", "loci"))
     if spec["partitions"] == "auto":

@@ -27,7 +27,7 @@ from ..inputs.taxa import Naming
 from ..outputs import check_outputs, write_file
 from ..progress import Progress, silent
 from ..spec.resolved import load_spec
-from ..spec.schema import QUARTET_KEYS
+from ..spec.schema import PROTEIN_MODELS, QUARTET_KEYS
 from ..steps.job import effort_of
 from ..views.plain_names import names_text, plain_names
 from ..views.tables import tsv_text
@@ -120,6 +120,11 @@ def run_quartets(
     if weights_format and not weights:
         raise InputError("a weights format needs a weights file to write")
     spec = load_spec({"tree": "(a,b,(c,d));"} | keys)
+    if spec["model"] in ("auto", "HKY", *PROTEIN_MODELS):
+        raise InputError(
+            f"quartets need a free matrix on each edge, so not {spec['model']}; use JC69, K80, "
+            "K81, SSM or GMM"
+        )
     check_outputs({"tsv": output, "weights": weights}, spec.input_paths)
     alignment = read_alignment(spec.source("alignment"), spec["dots"], Naming.of(spec))
     if alignment.alphabet is not DNA:
