@@ -59,7 +59,7 @@ def test_compare_says_which_loci_favour_which_tree(fits, cli):
     assert (
         status == 0 and "a, b: only in tree 1" in out and "Without odd, species would lead" in out
     )
-    assert "1 for other (1 clearly) and 2 for species" in out
+    assert "other is favoured by 1 (1 clearly), and species is favoured by 2" in out
     assert len(pd.read_table("l.tsv")) == 3 and len(pd.read_table("s.tsv")) == 4
     assert "one file" in cli("compare", "species.nc", "other.nc", "--loci", "t", "-o", "t")[2]
 

@@ -37,13 +37,14 @@ _TEST_COLUMNS = ["lrt_against", "lrt_statistic", "lrt_df", "lrt_p_value", "lrt_d
 _TREE_COLUMNS = ["rell", "p_kh", "p_sh", "p_au"]
 _HELD_OUT_COLUMNS = ["held_out", "delta_held_out", "delta_held_out_se"]
 #: The forms that contain each one, and the same for lineages that have no penalty and no search.
+#: A protein's table is in no other form, as its GTR has a penalty.
 _WITHIN = {
-    "JC69": ("K80", "K81", "SSM", "GTR", "GMM"),
-    "K80": ("K81", "SSM", "GTR", "GMM"),
+    "JC69": ("K80", "K81", "HKY", "SSM", "GTR", "GMM"),
+    "K80": ("K81", "HKY", "SSM", "GTR", "GMM"),
     "K81": ("SSM", "GTR", "GMM"),
+    "HKY": ("GTR", "GMM"),
     "SSM": ("GMM",),
     "GTR": ("GMM",),
-    "GMM": (),
 }
 _FREER = {"shared": ("shared", "grouped", "free"), "grouped": ("free",), "free": ("free",)}
 
@@ -64,6 +65,11 @@ class _Entry:
         if self.dataset.sizes.get("partition", 1) == 1:
             return ()
         return tuple(pd.factorize(self.dataset["site_partition"].values)[0].tolist())
+
+    @property
+    def has_profiles(self) -> bool:
+        """Whether sites have profiles. Those have a penalty, and chi-square fails for mixtures."""
+        return self.dataset.sizes.get("profile", 1) > 1
 
     def by_column(self, prefix: str, name: str) -> tuple[Floats, Floats]:
         """A log-likelihood of each kind of column, and how many there are of it."""
@@ -137,8 +143,9 @@ def _is_nested(small: _Entry, large: _Entry) -> bool:
     a, b = small.model, large.model
     return (
         small.splits == large.splits
+        and not (small.has_profiles or large.has_profiles)
         and small.n_parameters < large.n_parameters
-        and b.form.name in (a.form.name, *_WITHIN[a.form.name])
+        and b.form.name in (a.form.name, *_WITHIN.get(a.form.name, ()))
         and not (a.linked or b.linked)
         and b.edges.name in _FREER.get(a.edges.name, ())
         and a.sites.class_composition <= b.sites.class_composition

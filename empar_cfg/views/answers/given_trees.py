@@ -29,11 +29,11 @@ def locus_lines(table: pd.DataFrame) -> Iterator[str]:
     for (name, best), own in table.groupby(["name", "against"], sort=False):
         is_clear = own["gain"].abs() > np.maximum(_CLEAR_ERRORS * own["gain_se"], _CLEAR_GAIN)
         counts = [
-            f"{(own['favours'] == tree).sum():,} for {tree} "
+            f"{tree} is favoured by {(own['favours'] == tree).sum():,} "
             f"({(is_clear & (own['favours'] == tree)).sum():,} clearly)"
             for tree in (best, name)
         ]
-        text = f"Of {len(own):,} loci, {counts[0]} and {counts[1]}."
+        text = f"Of {len(own):,} loci, {counts[0]}, and {counts[1]}."
         strongest, total = own.iloc[own["gain"].to_numpy().argmin()], own["gain"].sum()
         if total < -TIE and total - strongest["gain"] > TIE:
             text += f" Without {strongest['locus']}, {name} would lead."
