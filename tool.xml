@@ -61,7 +61,7 @@
                 </param>
             </section>
             <section name="data" title="Outgroup, taxa and sites">
-                <param name="outgroup" type="text" area="true" optional="true" label="Outgroup" help="One taxon on each line. The fit is rooted where they join the rest.">
+                <param name="outgroup" type="text" area="true" optional="true" label="Outgroup" help="One taxon on each line, or a+b for the smallest clade that holds both. The fit is rooted where they join the rest.">
                     <expand macro="exact_text"/>
                 </param>
                 <param name="prune" type="boolean" checked="false" label="Keep only the taxa that the tree and the alignment share" help="Also drops from a constraint the taxa that the data lack."/>

@@ -50,7 +50,8 @@ def execute(
     check_outputs({"nc": spec["output"]}, spec.input_paths)
     with working(threads) as workers, compiling_on(workers.count):
         inputs = gather(spec, workers)
-        if inputs.outgroup != spec.outgroup:  # one locus of many may lack some of it
+        # One locus of many may lack some of the outgroup, and one text may stand for several taxa.
+        if inputs.outgroup != spec.outgroup and not inputs.outgroup_is_clade:
             spec = spec.with_values(outgroup=inputs.outgroup or None)
         path = checkpoint_path(spec)
         if path:

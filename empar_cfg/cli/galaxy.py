@@ -17,7 +17,7 @@ from ..outputs import write_file
 from ..spec.reading import MAX_SPEC_BYTES, Draft, read_draft, typed
 from ..spec.schema import CHOSEN_KEYS, choices_of, rules
 from ..spec.studies import Study, without_twins
-from ..views.formats import TABLE_FORMATS
+from ..views.formats import OPTIONS, TABLE_FORMATS
 from . import options
 from .setting_names import in_labels
 from .terminal import in_users_terms, name_settings_by, warn
@@ -234,10 +234,12 @@ def _symmetry(form: dict[str, Any], loci: str | None) -> None:
 
 def _export(form: dict[str, Any]) -> None:
     """The job of the tool that exports a result."""
+    from ..views.clade_names import read_clades
     from ..views.exporting import export
 
-    keys = ("plot", "edge", "length", "plain", "partition", "collapse")
-    choice = {key: form[key] for key in keys if key in form}
+    choice = {key: form[key] for key in ("plot", *OPTIONS) if key in form}
+    if "clades" in choice:
+        choice["clades"] = read_clades(_lines(choice["clades"]))
     export(_named(form["result"], "result"), form["format"], "exported", **choice)
 
 

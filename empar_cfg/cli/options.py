@@ -77,7 +77,7 @@ def _partitions(context: click.Context, option: click.Parameter, texts: tuple[st
 
 #: For the keys that take more than one plain value: (metavar, callback, more help).
 _COMPOUND = {
-    "outgroup": ("NAME", None, "Repeat the option for a list."),
+    "outgroup": ("NAME", None, "The option may be repeated."),
     "constraint": ("TREE", _only_once, ""),
     "taxon_names": ("auto|whole|REGEX|FILE", _only_once, ""),
     "profiles": ("auto|N|FILE", _only_once, ""),

@@ -1,6 +1,7 @@
 """Every variable of a result, declared once. The reference in docs/dataset.md is made from this."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 #: The format of each alphabet's results. Releases that knew only DNA refuse any but the first.
 FORMAT_VERSIONS = {"DNA": 1, "protein": 2}
@@ -107,6 +108,15 @@ GROUPS = {
         ("gc_change_se(edge)", "float64", "standard error of the change"),
         ("enough_data(edge)", "int8", "0 if the edge rests on too few informative columns"),
     ),
+    "What edges tend to (absent before release 1.3.0)": _declare(
+        (
+            "gc_star(edge)",
+            "float64",
+            "GC*: the GC content at the equilibrium of the edge's process",
+        ),
+        ("gc_gains(edge)", "float64", "expected substitutions that raise GC content, in all sites"),
+        ("gc_losses(edge)", "float64", "those that lower it"),
+    ),
     "With a root of degree 2, or a `search` with no `outgroup`": _declare(
         ("root_placed", "int8", "1 if the data say where the root lies"),
     ),
@@ -203,6 +213,9 @@ GROUPS = {
         ("usual_split_taxa(usual_split, taxon)", "int8", "1 for the taxa on its smaller side"),
         ("usual_split_share(usual_split)", "float64", "share of simulations in which it recurs"),
     ),
+    "If the given tree has support": _declare(
+        ("given_support(edge)", "str", "the label of the edge's split, as written; or empty"),
+    ),
     "With `constraint`": _declare(
         ("split_forced(edge)", "int8", "1 if the constraint forces the split; it has no support"),
     ),
@@ -262,6 +275,7 @@ GROUPS = {
     ),
     "With `ancestral`": _declare(
         ("ancestral_posterior(inner_node, site, state)", "float32", "posterior of the base"),
+        ("ancestral_stop(inner_node, site)", "int8", "1 where an in-frame stop codon starts"),
     ),
 }
 
@@ -274,6 +288,29 @@ BY_PARTITION = (
     "gc_spread",
 )
 VARIABLES = {variable.name: variable for group in GROUPS.values() for variable in group}
+#: Each of these has a standard error, and under `auto` the two ends of a robust interval.
+TENDENCIES = ("gc_star", "gc_gains", "gc_losses")
+
+
+def _companions() -> Iterator[Variable]:
+    """The errors and robust intervals of composition, and the twins that partitions have."""
+    ends = {f"_robust_{end}": f"{end} end of the robust interval" for end in ("lower", "upper")}
+    kinds = {name: {"_se": "standard error"} | ends for name in TENDENCIES} | {"gc_change": ends}
+    added = [
+        replace(
+            VARIABLES[name], name=name + suffix, long_name=f"{kind}: {VARIABLES[name].long_name}"
+        )
+        for name in kinds
+        for suffix, kind in kinds[name].items()
+    ]
+    yield from added
+    robust = "robust_lower", "robust_upper", "with_trend", "without_trend"
+    twinned = [*TENDENCIES, "gc_change_robust", *(f"gc_content_{kind}" for kind in robust)]
+    for own in (*added, *map(VARIABLES.__getitem__, twinned)):
+        yield replace(own, name=f"partition_{own.name}", dims=("partition", *own.dims))
+
+
+VARIABLES |= {variable.name: variable for variable in _companions()}
 #: What a simulated truth takes over from the result that it was drawn from.
 PROCESS_VARIABLES = [
     *(variable.name for group in list(GROUPS.values())[:2] for variable in group),

@@ -13,7 +13,7 @@ from ..core.alphabet import DNA, Alphabet
 from ..core.arrays import Codes, Integers
 from ..core.machine.threads import Workers
 from ..core.models.edges import edge_model
-from ..core.tree import build_tree
+from ..core.tree import Tree, build_tree
 from ..errors import InputError, counted, listed
 from ..files import File
 from ..newick import WrittenTree
@@ -29,7 +29,8 @@ from .groups import Groups, read_groups
 from .memory import check_memory
 from .model import DENSE_LIMIT, Model, free_parameter_count, largest_model, named_model
 from .names import Matching, match_names
-from .omissions import outgroup_among, without_empty_rows
+from .omissions import without_empty_rows
+from .outgroups import read_outgroup, spanned_groups
 from .parameters import Parameters, check_testable, read_parameters
 from .partitions import Partitioning
 from .profiles import Profiles, profiles_of
@@ -37,7 +38,7 @@ from .records import Alignment
 from .resampling import resampling_unit
 from .screening import screen
 from .taxa import Naming, Taxa
-from .topology import Topology, prepare, star
+from .topology import Topology, given_support, prepare, star
 from .trees import check_same_file, read_trees
 
 EXPECTED_COVARIANCE_TAXA = 9
@@ -58,6 +59,8 @@ class Inputs:
     resample: str  # what support draws: `sites` or `loci`, never `auto`
     constraint: Constraint | None
     outgroup: list[str]  # the spec's; for one locus of many, the part of it that is there
+    outgroup_is_clade: bool  # in a search: whether those taxa stand for all that lie between them
+    given_support: dict[int, str]  # the labels of the tree that is fitted, by split
     groups: Groups | None  # of the edges of `topology.rooted`, or else of `topology.tree`
     given_trees: list[GivenTree]  # those to compare, if there are several; `topology` is the first
     initial: Parameters | None
@@ -72,6 +75,10 @@ class Inputs:
     def warnings(self) -> list[str]:
         """The notes from reading, and what screening the alignment found."""
         return self.notes + self.screened()
+
+    def outgroup_in(self, tree: Tree) -> list[str]:
+        """The outgroup's taxa in a tree that a search has found."""
+        return spanned_groups(tree, self.outgroup)[0] if self.outgroup_is_clade else self.outgroup
 
 
 def _check_covariance(spec: Spec, n_parameters: int, codes: Codes, warnings: list[str]) -> None:
@@ -253,11 +260,8 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
     written, alignment, matching = _tree_and_alignment(spec, sources, naming)
     check_alphabet(spec, alignment)
     taxa = _matched_taxa(alignment, matching, naming)
-    outgroup, outgroup_notes = taxa.spelled(spec.outgroup, "outgroup")
     warnings = alignment.warnings + matching.warnings
-    warnings += [f"In the outgroup: {note}" for note in outgroup_notes]
-    if spec.one_of_many:
-        outgroup = outgroup_among(outgroup, taxa.names, warnings)
+    outgroup, outgroup_is_clade = read_outgroup(spec, taxa, written, matching.names, warnings)
     trees = read_trees(sources["tree"]) if "tree" in sources else []
     given_trees = read_given_trees(spec, trees, alignment, outgroup, warnings)
     # A search may start from a tree in which the outgroup is scattered.
@@ -280,7 +284,7 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
     profiles = profiles_of(spec, alignment.alphabet, codes, warnings)
     groups = constraint = None
     if spec["constraint"]:
-        constraint = read_constraint(spec, taxa, outgroup, warnings)
+        constraint = read_constraint(spec, taxa, [] if outgroup_is_clade else outgroup, warnings)
     if spec["lineages"] and edge_model(spec["lineages"]).takes_groups:
         groups = read_groups(spec, written, matching, topology.rooted or tree)
     _check_covariance(spec, free_parameter_count(spec, tree.n_edges), codes, warnings)
@@ -306,6 +310,8 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
         resample=resampling_unit(spec, columns.loci),
         constraint=constraint,
         outgroup=outgroup,
+        outgroup_is_clade=outgroup_is_clade,
+        given_support={} if spec["search"] else given_support(written, matching.names),
         groups=groups,
         given_trees=given_trees,
         initial=initial,

@@ -7,16 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.tree import Tree, build_tree, rerooted
+from ..core.tree import Tree, build_tree, clades, fingerprint, rerooted
 from ..errors import InputError, counted, did_you_mean, listed, quoted
 from ..newick import WrittenTree
 from .names import check_printable
 
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?%?"
+_FIGURES = re.compile(rf"(?:{_NUMBER})?(?:/(?:{_NUMBER}|-|NA)?)*")  # such as 98 or 91.5/100
 #: Support values, ASTRAL's annotations and MCMCTree's calibrations: none of them is a name.
-_SUPPORT = re.compile(
-    rf"(?:{_NUMBER})?(?:/(?:{_NUMBER}|-|NA)?)*|\[\w+=.*|[@<>][0-9.<> ]+|[BLU]\([0-9.].*"
-)
+_SUPPORT = re.compile(rf"{_FIGURES.pattern}|\[\w+=.*|[@<>][0-9.<> ]+|[BLU]\([0-9.].*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +41,7 @@ def _outgroup_node(tree: Tree, outgroup: list[str]) -> int:
         if name not in taxa:
             hint = did_you_mean(name, taxa)
             if taxa.issuperset(re.split(r"[,\s]+", name)):
-                hint = "; give several as [a, b] in a spec, or by repeating --outgroup"
+                hint = "; give several as a,b or as [a, b] in a spec"
             raise InputError(f"outgroup: {quoted(name)} is not a taxon{hint}")
     if chosen == taxa:
         raise InputError("outgroup: it holds every taxon, which leaves no ingroup")
@@ -150,6 +149,30 @@ def prepare(
         root_merged,
         warnings,
     )
+
+
+def given_support(written: WrittenTree, tips: dict[int, str]) -> dict[int, str]:
+    """The support that a tree's inner labels give, by the fingerprint of each split of `tips`.
+
+    Support belongs to a split, so it stays with it under any root. Where pruning merges several
+    edges, that of the one nearest the tips is kept.
+    """
+    labels = {
+        node: label
+        for node, label in enumerate(written.labels)
+        if written.children[node] and label.strip("/") and _FIGURES.fullmatch(label[:100])
+    }
+    if not labels:
+        return {}
+    names = [tips.get(node, "") for node in range(len(written.labels))]
+    tree, old = build_tree(written.children, names)
+    whole, *below = clades(tree, set(tips.values()))
+    leaves = {fingerprint([taxon]) for taxon in tips.values()} | {0}
+    return {
+        min(clade, clade ^ whole): labels[node]
+        for node, clade in zip(old[1:], below, strict=True)
+        if node in labels and not {clade, clade ^ whole} & leaves
+    }
 
 
 def written_form(children: list[list[int]], labels: list[str], source: str) -> WrittenTree:

@@ -26,6 +26,7 @@ from ..stats.errors import Errors, gc_bias_columns, standard_errors
 from ..stats.held_out import SCORING, Folds, fold_shares
 from .fitting import given_of
 from .job import Job, effort_of
+from .stop_codons import ancestral_stops
 
 
 def estimates(job: Job, fit: Fit) -> tuple[Values, Errors]:
@@ -51,6 +52,8 @@ def estimates(job: Job, fit: Fit) -> tuple[Values, Errors]:
     values |= fit_values(fit, codes, job.constant_sites) | error_values(fit, values, errors)
     values |= {"informed": informed, "site": inputs.sites + 1}
     values["enough_data"] = enough_data(tree, codes, job.spec["constant_sites"], inputs.alphabet)
+    if inputs.given_support:
+        values["given_support"] = [inputs.given_support.get(split, "") for split in tree.splits]
     if inputs.unknown_counts:
         values["symbol"], values["unknown_count"] = zip(*inputs.unknown_counts.items(), strict=True)
     if len(variances := fit.model.edges.deviation_variances(fit.model.form)):
@@ -163,5 +166,8 @@ def ancestors(job: Job, fit: Fit) -> Values:
     """The posterior states at the inner nodes, if the spec asks for them."""
     if not job.spec["ancestral"]:
         return {}
-    posteriors = ancestral_posteriors(fit.data.patterns, fit.classes)
-    return {"ancestral_posterior": posteriors[:, : len(job.inputs.sites)]}
+    posteriors = ancestral_posteriors(fit.data.patterns, fit.classes)[:, : len(job.inputs.sites)]
+    values: Values = {"ancestral_posterior": posteriors}
+    if (stops := ancestral_stops(job.inputs, posteriors)) is not None:
+        values["ancestral_stop"] = stops
+    return values

@@ -44,13 +44,13 @@ def rooted_tree(job: Job, fit: Fit) -> Tree:
     """The fit's tree, rooted on the outgroup, or where the model has it, or at its midpoint."""
     tree = fit.data.tree
     if job.inputs.outgroup:
-        return rooted_by(tree, job.inputs.outgroup)
+        return rooted_by(tree, job.inputs.outgroup_in(tree))
     return tree if fit.model.has_root else rooted_on(tree, midpoint(tree, fit.lengths))
 
 
 def topology_of(job: Job, fit: Fit) -> Topology:
     """The fit's tree as if the user had given it, with its nodes in order and named."""
-    tree, outgroup = rooted_tree(job, fit), job.inputs.outgroup
+    tree, outgroup = rooted_tree(job, fit), job.inputs.outgroup_in(fit.data.tree)
     if outgroup and not outgroup_stem(tree, outgroup):
         outgroup = outgroup[:1]
     tree = in_order(tree, job.inputs.topology.tree.taxa)

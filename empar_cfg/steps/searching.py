@@ -17,6 +17,7 @@ from ..core.search.rooting import outgroup_stem
 from ..core.search.tree_search import TreeSearch
 from ..core.tree import Tree
 from ..errors import listed, quoted
+from ..inputs.outgroups import spanned_groups, tie_text
 from ..inputs.topology import Topology
 from ..stats.choice import choose_lineages, choose_sites, enter_pooled
 from ..stats.contest import Contest
@@ -144,8 +145,11 @@ def _is_on(topology: Topology, ladder: Ladder) -> bool:
 
 
 def _warn_of_the_outgroup(job: Job, tree: Tree) -> None:
-    """Warn if the tree parts the outgroup."""
-    if (outgroup := job.inputs.outgroup) and not outgroup_stem(tree, outgroup):
+    """Warn if the tree parts the outgroup, or leaves its clade in doubt."""
+    if job.inputs.outgroup_is_clade:
+        if len(groups := spanned_groups(tree, job.inputs.outgroup)) > 1:
+            job.warnings.append(f"The root is in doubt. For the outgroup, {tie_text(groups)}.")
+    elif (outgroup := job.inputs.outgroup) and not outgroup_stem(tree, outgroup):
         job.warnings.append(
             f"The outgroup {listed(outgroup)} is not one group in the best tree, which is rooted "
             f"on {quoted(outgroup[0])} alone."

@@ -152,6 +152,8 @@ class _Paragraph:
             text += ", under a topological constraint" if settings.get("constraint") else ""
         if outgroup:
             taxa = [outgroup] if isinstance(outgroup, str) else outgroup
+            if taxa[0] not in self.dataset.indexes["taxon"]:  # a clade, as a+b
+                taxa = [f"the smallest clade with {joined(taxa[0].split('+'))}"]
             text += f", and was rooted on {some_names(taxa)}"
         yield f"{text}."
         if "usual_newick" in self.dataset.attrs:

@@ -135,7 +135,7 @@ def _partitions(dataset: xr.Dataset) -> dict[str, Any]:
         most = min(max(_TIPS_IN_PARTITIONS // dataset.sizes["taxon"], most), _MOST_PARTITIONS)
     table = table if len(table) <= most else by_drift(table)
     trees = {
-        name: _embedded(plots.plot_tree(dataset, partition=name, size=_TREE_WIDTH))
+        name: _embedded(plots.plot_tree(dataset, partition=name, size=_TREE_WIDTH, title=False))
         for name in table["partition"][:most]
     }
     if partitions_are_loci(dataset):  # whose own table has these figures
@@ -179,7 +179,7 @@ def report_html(dataset: xr.Dataset) -> str:
     return _TEMPLATES.get_template("report.html").render(
         opening | _partitions(dataset) | _study(dataset),
         n_partitions=dataset.sizes.get("partition", 0),
-        tree=_embedded(plots.plot_tree(dataset, size=_TREE_WIDTH)),
+        tree=_embedded(plots.plot_tree(dataset, size=_TREE_WIDTH, title=False)),
         questions=by_question(opening["answers"]),
         pictures=state_pictures(dataset),
         methods=methods_parts(dataset) if "log_likelihood" in dataset else None,

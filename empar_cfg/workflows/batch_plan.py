@@ -16,6 +16,7 @@ from ..errors import InputError, did_you_mean, listed, quoted
 from ..files import File, expanded, read_file
 from ..inputs.constraint import constraint_tips
 from ..inputs.gather import read_sources, taxa_of
+from ..inputs.outgroups import outgroup_labels
 from ..inputs.trees import choose_tree, read_trees
 from ..spec.patterns import absolute, is_pattern
 from ..spec.reading import Draft
@@ -233,6 +234,8 @@ def check_shared_names(base: Spec, jobs: list[Job]) -> None:
         with suppress(InputError):  # its own fit will report that
             taxa = taxa_of(job_spec(base, job)[0])
             seen.update(taxa.names)
+            names, _ = outgroup_labels(list(unseen["outgroup"].values()), taxa)
+            unseen["outgroup"] = dict(enumerate(names))
             for key, labels in unseen.items():
                 found = taxa.find(labels, key)[0]
                 unseen[key] = {each: label for each, label in labels.items() if each not in found}

@@ -81,7 +81,7 @@ bad-specs:
   one-fold: ':4: ''cross_validation'' needs at least 2'
   outgroup-scattered: do not form one group
   outgroup-unknown: 'outgroup: ''Galus'' is not a taxon; did you mean ''Gallus''?'
-  outgroup-with-commas: give several as [a, b]
+  outgroup-with-spaces: give several as a,b
   pooling-one-spread: ':4: ''pooling'' takes auto or two spreads'
   pooling-unpooled: ':5: ''pooling'' applies only with `lineages: pooled`'
   quoted-number: ':4: ''starts'' must be a whole number, not ''5''; remove the quotes'
