@@ -70,13 +70,18 @@ def check(cli, locus, tmp_path):
     [
         (("a.nwk", "a.fasta", "[K80, GMM]"), "`: 2 fits of 1 alignment"),
         (("a.nwk", "a*.fasta", "[K80]"), "`: 1 fit of 1 alignment"),
-        (("two.trees", "a.fasta", "K80"), "`: 2 fits of 1 alignment"),
+        (("two.trees", "a.fasta", "[K80]"), "`: 2 fits of 1 alignment"),
         (("'*.nwk'", "'*.fasta'", "K80"), "`: 4 fits of 2 alignments"),
         (("'*.nwk'", "'*.fasta'", "K80", "--pair"), " --pair`: 2 fits of 2 alignments"),
     ],
 )
 def test_check_takes_a_batch(check, arguments, ending):
     assert check(*arguments) == (0, f"Ready for `empar batch{ending}.\n", "")
+
+
+def test_check_counts_the_trees_that_a_fit_would_compare(check):
+    trees = "'((Ant,Bee),Cod,(Dog,Eel)); ((Ant,Cod),Bee,(Dog,Eel));'"
+    assert check(trees, "a.fasta", "K80")[1].endswith(", 2 trees to compare.\n")
 
 
 def test_check_names_the_fits_that_would_fail(check, tmp_path):

@@ -45,6 +45,8 @@ def check_fit(spec: Spec) -> tuple[str, list[str]]:
     elif kind and spec["lineages"] == "free" and not spec["search"]:
         n_parameters = free_parameter_count(spec, inputs.topology.tree.n_edges)
         sizes.append(f"{n_parameters:,} free parameters")
+    if inputs.given_trees:
+        sizes.append(f"{len(inputs.given_trees):,} trees to compare")
     task = "search under" if spec["search"] else "fit"
     return f"Ready to {task} {model}: {', '.join(sizes)}.", inputs.warnings
 
