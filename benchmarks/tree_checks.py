@@ -137,7 +137,7 @@ def _artefact_study(options, drift, n_sites, share):
 
 
 def artefacts_by_chance(options):
-    _artefact_study(options, drift=False, n_sites=1000, share=2)
+    _artefact_study(options, drift=False, n_sites=300, share=2)
 
 
 def artefacts_of_drift(options):
