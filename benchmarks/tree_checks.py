@@ -5,6 +5,7 @@ import subprocess
 import tempfile
 import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import dendropy
@@ -84,7 +85,7 @@ def _on_drift(task):
 
 
 def bootstrap_on_drift(options):
-    found = replicated(_on_drift, [], options, share=1 / 3)
+    found = replicated(_on_drift, [], options, share=1 / 5)
     header = ["splits", "true", "with support of 95 or more", "true, of those"]
     show(f"Pooled lineages, 16 taxa, 3,000 sites: {len(found)} runs", header, [found.sum(axis=0)])
 
@@ -114,12 +115,30 @@ def _joined(paths, taxa):
     return joined
 
 
+def _convergent(seed):
+    """Three pairs of taxa on short stems. Two long tips, of different pairs, go towards 85% GC."""
+    parents = dict.fromkeys("xyz", "root") | dict(zip("abcdef", "xxyyzz", strict=True))
+    lengths = dict.fromkeys("xyz", 0.03) | dict.fromkeys("ac", 0.6) | dict.fromkeys("bdef", 0.2)
+    process = sim.Process(0.45, dict.fromkeys("ac", 0.85), sim.gamma(1.0))
+    return sim.simulate(sim.Tree(parents, lengths), 3000, seed, process)
+
+
+ARTEFACT_DESIGNS = {
+    "no drift, 12 taxa by 300 sites": partial(
+        sim.search_design, n_sites=300, drift=False, n_taxa=12
+    ),
+    "no drift, 12 by 1,000": partial(sim.search_design, n_sites=1000, drift=False, n_taxa=12),
+    "four tips drift, 12 by 5,000": partial(sim.search_design, n_sites=5000, n_taxa=12),
+    "two long tips converge, 6 by 3,000": _convergent,
+}
+
+
 def _artefacts(task):
     """Whether the usual model has splits of its own, whether one is called an artefact, whether a
     true split is, and the share.
     """
-    drift, n_sites, seed = task
-    data = sim.search_design(seed, n_sites, drift, n_taxa=12)
+    design, seed = task
+    data = ARTEFACT_DESIGNS[design](seed)
     result = search(data.alignment, artefact_test=100, **POOLED)
     if "usual_split" not in result.dims:
         return 0, 0, 0, np.nan
@@ -129,30 +148,25 @@ def _artefacts(task):
     return 1, len(sides) > 0, any(is_true), float(result["artefact_share"])
 
 
-def _artefact_study(options, drift, n_sites, share):
-    found = replicated(_artefacts, [drift, n_sites], options, share)
+def artefacts(options):
+    rows = []
+    for design in ARTEFACT_DESIGNS:
+        found = replicated(_artefacts, [design], options, 1 if "no drift" in design else 1 / 6)
+        counts = found[:, :3].sum(axis=0).astype(int)
+        rows.append([design, len(found), *counts, f"{np.nanmedian(found[:, 3]):.0%}"])
     header = ["runs", "the usual tree differs", "called an artefact", "though true", "median share"]
-    row = [len(found), *found[:, :3].sum(axis=0).astype(int), f"{np.nanmedian(found[:, 3]):.0%}"]
-    show(f"12 taxa and {n_sites:,} sites, with {'drift' if drift else 'no drift'}", header, [row])
-
-
-def artefacts_by_chance(options):
-    _artefact_study(options, drift=False, n_sites=300, share=2)
-
-
-def artefacts_of_drift(options):
-    _artefact_study(options, drift=True, n_sites=5000, share=1 / 3)
+    show("Pooled lineages, with 100 simulations", ["data", *header], rows)
 
 
 def artefacts_in_thermus(options):
     rows = []
-    for name in options.sets or ["thermus5", "thermus6"]:
+    for name in ("thermus5", "thermus6"):
         result = search(public_data() / name / "alignment.fasta", artefact_test=200, **AUTO)
         rows.append([name, f"{float(result['artefact_share']):.0%}", is_artefact(result).any()])
     show("200 simulations from auto's fit", ["data", "recurs", "called an artefact"], rows)
 
 
 if __name__ == "__main__":
-    simulated = [bootstrap_on_drift, artefacts_by_chance, artefacts_of_drift]
+    simulated = [bootstrap_on_drift, artefacts]
     with_iqtree = [bootstrap_against_iqtree, concordance] if shutil.which("iqtree2") else []
     run(__doc__, simulated, [*with_iqtree, artefacts_in_thermus], replicates=60)

@@ -95,6 +95,7 @@ empar galaxy-job export '$form'
                 <option value="nexus">Tree with GC content, shifts and support (NEXUS, for FigTree or ggtree)</option>
                 <option value="gene-trees">Gene trees (Newick, for ASTRAL)</option>
                 <option value="bootstrap-trees">Bootstrap trees (Newick)</option>
+                <option value="usual-tree">The usual model's tree (Newick)</option>
                 <option value="trees">Given trees: their tests</option>
                 <option value="tree-splits">Given trees: the splits that differ</option>
                 <option value="tree-loci">Given trees: which loci favour which</option>
@@ -155,6 +156,9 @@ empar galaxy-job export '$form'
             <when value="bootstrap-trees">
                 <expand macro="plain"/>
             </when>
+            <when value="usual-tree">
+                <expand macro="plain"/>
+            </when>
             <when value="trees"/>
             <when value="tree-splits"/>
             <when value="tree-loci"/>
@@ -200,6 +204,7 @@ empar galaxy-job export '$form'
                 <when input="target.format" value="newick" format="newick"/>
                 <when input="target.format" value="gene-trees" format="newick"/>
                 <when input="target.format" value="bootstrap-trees" format="newick"/>
+                <when input="target.format" value="usual-tree" format="newick"/>
                 <when input="target.format" value="trees" format="tsv"/>
                 <when input="target.format" value="tree-splits" format="tsv"/>
                 <when input="target.format" value="tree-loci" format="tsv"/>

@@ -183,7 +183,7 @@ DRIFTING = {"model": "GMM", "lineages": "pooled", "starts": 1, "covariance": "no
 def test_an_attraction_by_composition_is_called_an_artefact():
     found = empar.search(EXAMPLES / "drift.fasta", **DRIFTING, artefact_test=20)
     true = sim.splits((EXAMPLES / "true.nwk").read_text())
-    wrong = sim.splits(found.usual_newick) - true
+    wrong = sim.splits(empar.export(found, "usual-tree")) - true
     assert sim.splits(found.newick) == true and found.sizes["usual_split"] == len(wrong) > 0
     taxa, side = found["taxon"].values, found["usual_split_taxa"].values[0]
     assert not wrong.isdisjoint(frozenset(taxa[side == mark]) for mark in (0, 1))

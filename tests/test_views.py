@@ -234,7 +234,7 @@ NEEDS = {
     "partitions": "no partitions",
     "loci": "no loci",
     "gene-trees": "no gene trees",
-    "bootstrap-trees": "no such trees",
+    **dict.fromkeys(["bootstrap-trees", "usual-tree"], "no such tree"),
     **dict.fromkeys(["trees", "tree-splits", "tree-loci"], "compares no trees"),
     "candidates": "no candidates",
     "ancestral": "no ancestral",

@@ -18,7 +18,7 @@ from .clades import stable_names
 from .composition import composition_table
 from .export_warnings import export_warnings
 from .formats import PICTURE_FORMATS, TABLE_FORMATS, TEXT_FORMATS, check_choice, given_options
-from .gene_trees import bootstrap_trees_text, gene_trees_text
+from .gene_trees import bootstrap_trees_text, gene_trees_text, usual_tree_text
 from .given_trees import given_locus_table, given_split_table, given_tree_table
 from .loci import locus_table, of_locus_partition
 from .methods import methods_text
@@ -89,6 +89,7 @@ _WRITERS: dict[str, Callable[..., str]] = {
     "nexus": nexus_text,
     "gene-trees": _gene_trees,
     "bootstrap-trees": bootstrap_trees_text,
+    "usual-tree": usual_tree_text,
     "html": _report,
     "methods": methods_text,
     "spec": spec_text,
@@ -97,7 +98,7 @@ _WRITERS: dict[str, Callable[..., str]] = {
     "ancestral": ancestral_text,
 }
 _KINDS = dict.fromkeys(TABLE_FORMATS, "tsv")
-_KINDS |= dict.fromkeys(["gene-trees", "bootstrap-trees"], "newick")
+_KINDS |= dict.fromkeys(["gene-trees", "bootstrap-trees", "usual-tree"], "newick")
 _KINDS |= {"ancestral": "fasta", "methods": "txt"}
 
 
@@ -174,9 +175,9 @@ def export(
 
     Parameters
     ----------
-    format : a tree (newick, nexus, gene-trees, bootstrap-trees); any that `table` takes; other
-        text (html, methods, spec, dat, cov, ancestral); or a picture, returned as bytes (png,
-        svg, pdf).
+    format : a tree (newick, nexus, gene-trees, bootstrap-trees, usual-tree); any that `table`
+        takes; other text (html, methods, spec, dat, cov, ancestral); or a picture, returned as
+        bytes (png, svg, pdf).
     plot : what a picture shows: tree (the default), drift, profiles, matrix (of `edge`),
         composition, convergence, correlation or loci.
     length : a tree's substitutions (the default), logdet (the default in Newick) or paralinear.

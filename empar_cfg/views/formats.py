@@ -13,8 +13,9 @@ TABLE_FORMATS = (
     *("composition", "edges", "nodes", "sites", "partitions", "loci"),
     *("candidates", "parameters", "names", "trees", "tree-splits", "tree-loci"),
 )
+_FURTHER_TREES = ("bootstrap-trees", "usual-tree")
 _OTHER_FORMATS = ("html", "methods", "spec", "dat", "cov", "ancestral")
-TEXT_FORMATS = (*TREE_FORMATS, "gene-trees", "bootstrap-trees", *TABLE_FORMATS, *_OTHER_FORMATS)
+TEXT_FORMATS = (*TREE_FORMATS, "gene-trees", *_FURTHER_TREES, *TABLE_FORMATS, *_OTHER_FORMATS)
 PICTURE_FORMATS = ("png", "svg", "pdf")
 PLOTS = ("tree", "drift", "profiles", "matrix", "composition", "convergence", "correlation", "loci")
 MARKS = ("support", "changes", "regimes", "contents", "intervals", "flags", "nodes")
@@ -27,7 +28,7 @@ _BY_NODE = (*TREE_FORMATS, "composition", "edges", "nodes", "sites", "parameters
 OPTIONS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "edge": (None, (_MATRIX,)),
     "length": (None, (*TREE_FORMATS, _TREE)),
-    "plain": (False, (*TREE_FORMATS, "bootstrap-trees")),
+    "plain": (False, (*TREE_FORMATS, *_FURTHER_TREES)),
     "labels": (None, ("newick",)),
     "collapse": (None, (*TREE_FORMATS, "gene-trees", _TREE)),
     "partition": (None, (*_BY_NODE, "partitions", "loci", "gene-trees", _TREE)),

@@ -1,4 +1,4 @@
-"""Files with a tree on each line: the bootstrap's, and the gene trees that ASTRAL reads."""
+"""Files with a tree on each line: gene trees for ASTRAL, the bootstrap's, the usual model's."""
 
 from collections.abc import Iterable
 from itertools import count
@@ -21,12 +21,24 @@ def line_numbers(trees: Iterable[str]) -> pd.api.extensions.ExtensionArray:
     return pd.array([next(lines) if tree else None for tree in trees], dtype="Int64")
 
 
+def _lines(dataset: xr.Dataset, trees: Iterable[str], plain: bool) -> str:
+    """One tree on each line. With `plain`, their names need no quotes."""
+    text = "".join(f"{tree}\n" for tree in trees)
+    return unquoted(text, plain_names(dataset["node"].values.tolist())) if plain else text
+
+
 def bootstrap_trees_text(dataset: xr.Dataset, plain: bool = False) -> str:
-    """The tree of each replicate. With `plain`, their names need no quotes."""
+    """The tree of each replicate."""
     if "bootstrap_tree" not in dataset:
         raise InputError("this result has no such trees; search with `support_method: bootstrap`")
-    text = "".join(f"{tree}\n" for tree in dataset["bootstrap_tree"].values)
-    return unquoted(text, plain_names(dataset["node"].values.tolist())) if plain else text
+    return _lines(dataset, dataset["bootstrap_tree"].values, plain)
+
+
+def usual_tree_text(dataset: xr.Dataset, plain: bool = False) -> str:
+    """The best tree that was found under the usual model. Its root means nothing."""
+    if "usual_newick" not in dataset.attrs:
+        raise InputError("this result has no such tree; only a search under a richer model has one")
+    return _lines(dataset, [dataset.attrs["usual_newick"]], plain)
 
 
 def gene_trees_text(dataset: xr.Dataset) -> str:

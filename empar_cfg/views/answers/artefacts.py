@@ -73,6 +73,6 @@ def artefact_answer(dataset: xr.Dataset) -> Iterator[Answer]:
     text = (
         f"In {_n_simulations(dataset):,} alignments simulated from this fit, the usual "
         f"model wrongly finds {what} {shares[0]:.0%} of the time. {_verdict(dataset)} "
-        "Its tree groups:"
+        "Its tree (`empar export --format usual-tree`) differs by grouping:"
     )
     yield Answer("Artefact", text, lines, brief=5)
