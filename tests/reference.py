@@ -8,6 +8,8 @@ from scipy import integrate, linalg, stats
 from scipy.special import expit, logsumexp, softmax
 from threadpoolctl import ThreadpoolController
 
+from empar_cfg.core.models.amino_acid_tables import TABLES
+
 # On a busy machine, BLAS's threads wait for each other far longer than a 4 x 4 solve takes.
 expm = ThreadpoolController().wrap(limits=1, user_api="blas")(linalg.expm)
 
@@ -155,15 +157,27 @@ def plain_classes(tree_model, row):
     if sites.gamma_classes:
         speeds = gamma_rates(tree_model.gamma_shape(terms), sites.gamma_classes)
     invariant = expit(terms[design.groups["invariant"]]).item() if sites.invariant else 0.0
-    weights = np.log([each.weight for each in sites.mixture])
-    weights = softmax(weights + np.append(terms[design.groups["weight"]], 0))
-    found = []
-    for (weight, given), speed in product(zip(weights, sites.mixture, strict=True), speeds):
+    weights, learnt = np.log([each.weight for each in sites.mixture]), np.zeros((1, 1))
+    if len(weights) > 1:  # a profile has a term for each free frequency, or only one for its speed
+        weights += terms[design.groups["weight"]]
+        learnt = terms[design.groups["profile"]].reshape(len(weights), -1)
+        learnt = learnt[:, form.root_labels] if learnt.shape[1] > 1 else learnt
+    table = np.ones((n, n))
+    if form.has_table:
+        table = TABLES.get(form.name, TABLES["LG"]).exchanges
+    if form.has_table and form.name == "GTR":
+        added = np.zeros((n, n))
+        added[np.triu_indices(n, 1)] = terms[design.groups["table"]]
+        table = table * np.exp(added + added.T)
+    terms, found = terms[: design.n_own], []
+    profiles = zip(softmax(weights), sites.mixture, learnt, strict=True)
+    for (weight, given, own_logs), speed in product(profiles, speeds):
         profile = np.array(given.profile or [1.0] * n)
-        bias = np.exp(design.bias[len(found)] @ terms) * profile / profile.mean()
+        bias = np.exp(design.bias[len(found)] @ terms + own_logs) * profile / profile.mean()
         root, matrices = np.exp(design.root @ terms) * bias, []
         for own, regime in zip(edges, tree_model.regime, strict=True):
             rates = np.exp(design.rates[regime] @ terms + own[n_lengths:] @ tree_model.deviations)
+            rates *= form.parameters(table)
             rates *= -n / np.trace(form.generators(rates))
             rates *= own[:n_lengths] ** 2 * np.exp(terms[0]) * speed * given.rate
             matrices.append(expm(form.generators(rates * bias[form.arrivals])))

@@ -33,8 +33,8 @@ from empar_cfg.core.search import distances
 from empar_cfg.core.search.constraint import Constraint
 from empar_cfg.core.search.local_search import LocalSearch, nni_keys, spr_keys
 from empar_cfg.core.search.moves import moved
-from empar_cfg.core.search.neighbourhood import Packing, Workspace
 from empar_cfg.core.search.nni import score_nnis
+from empar_cfg.core.search.packing import Packing, Workspace
 from empar_cfg.core.search.spr import score_sprs
 from empar_cfg.core.search.support import support
 from empar_cfg.core.search.tree_search import TreeSearch
@@ -225,7 +225,7 @@ def test_a_local_score_is_the_whole_trees_likelihood(alphabet):
     model = drifting_model(alphabet, invariant=True).with_edges("shared")
     fit = fitted(model, simulated(alphabet, 300), n_partitions=2)
     local = LocalSearch(first=fit, workspace=Workspace(Packing(fit)), workers=Workers())
-    around = local.around(fit)
+    around = local.around(fit, fewest_sites=0)
     swaps = list(score_nnis(around, np.array([*nni_keys(TREE)]), wanted=-1000))
     grafts = list(score_sprs(around, np.array([*spr_keys(TREE)]), least=-1e4, wanted=-1000))
     assert len(swaps) == 8 and len(grafts) >= 8

@@ -11,7 +11,7 @@ from empar_cfg.core.machine.threads import Workers
 from empar_cfg.core.models.model import Model
 from empar_cfg.core.optimiser.lbfgs import Effort
 from empar_cfg.core.search.local_search import LocalSearch, same_tree
-from empar_cfg.core.search.neighbourhood import Packing, Workspace
+from empar_cfg.core.search.packing import Packing, Workspace
 from empar_cfg.core.search.tree_search import TreeSearch
 from empar_cfg.core.tuning import ROUNDS_PER_START
 from empar_cfg.inputs.gather import gather

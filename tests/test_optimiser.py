@@ -57,6 +57,7 @@ def test_the_preconditioner_inverts_the_information_of_edges_and_terms():
         deviations=of_deviations[None, None, None].astype(np.float32),
         responses=responses[None, None].astype(np.float32, order="C"),
         terms=np.linalg.inv(information[4:, 4:] - cross.T @ of_deviations @ cross)[None, None],
+        learnt=np.empty((1, 0)),
         precision=np.empty((1, 0)),
         centres=np.empty((1, 0)),
     )

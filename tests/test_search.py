@@ -11,7 +11,7 @@ from empar_cfg.core.journal import NoJournal
 from empar_cfg.core.likelihood.patterns import compress
 from empar_cfg.core.machine.threads import Workers
 from empar_cfg.core.models.model import Model
-from empar_cfg.core.search import distances, neighbourhood
+from empar_cfg.core.search import distances, packing
 from empar_cfg.core.search.constraint import Constraint
 from empar_cfg.core.search.local_search import LocalSearch, nni_keys, spr_keys
 from empar_cfg.core.search.moves import moved
@@ -57,10 +57,10 @@ def first_fit(data, model, **keys):
 )
 def test_a_local_score_is_the_whole_trees_likelihood(model, keys, monkeypatch):
     if model.edges.has_deviations:  # two windows for each partition, and not one for all
-        monkeypatch.setattr(neighbourhood, "window_bytes", lambda all_bytes: all_bytes / 5)
+        monkeypatch.setattr(packing, "window_bytes", lambda all_bytes: all_bytes / 5)
     data = clear_data(12, 600, process=sim.Process(0.4, {"t3": 0.8}, sim.gamma(1.0)))
     fit = first_fit(data, model, outgroup="t1", **keys)
-    local = LocalSearch(fit, neighbourhood.Workspace(neighbourhood.Packing(fit)), Workers())
+    local = LocalSearch(fit, packing.Workspace(packing.Packing(fit)), Workers())
     around, inner, subtrees = local.around(fit), nni_keys(fit.data.tree), spr_keys(fit.data.tree)
     swaps = list(score_nnis(around, np.array([*inner]), wanted=-1000))
     grafts = list(score_sprs(around, np.array([*subtrees]), least=-1e4, wanted=-1000, cutoff=1000))
@@ -208,7 +208,7 @@ def test_a_search_in_little_memory_finds_the_same_tree_and_support(keys, monkeyp
     alignment = sim.search_design(1, 1500, n_taxa=7).alignment
     keys = keys | QUICK | {"support": 300, "outgroup": "t1", "threads": 1}
     whole = empar.search(alignment, **keys)
-    monkeypatch.setattr(neighbourhood, "window_bytes", lambda all_bytes: all_bytes / 3)
+    monkeypatch.setattr(packing, "window_bytes", lambda all_bytes: all_bytes / 3)
     pieces = empar.search(alignment, **keys)
     assert sim.splits(pieces.newick) == sim.splits(whole.newick)
     assert_allclose(pieces["support"], whole["support"], atol=4)

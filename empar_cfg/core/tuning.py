@@ -41,6 +41,22 @@ AGREEING_STARTS_WITH_BIASES = 4
 #: Under `auto`, linked partitions get at most so many of ten: theirs are slow, and seldom agree.
 MOST_LINKED_STARTS = 4
 
+# Site profiles (fitting/learning.py, likelihood/mixture.py)
+
+#: A profile starts with this share of the overall composition, and the rest from its cluster.
+PROFILE_START_EVENED = 0.3
+#: A fit that skips classes is taken no finer than the first, and one that learns profiles than the
+#: second. Their steps go on gaining a little for hundreds of iterations, and change no answer.
+FINEST_WITH_PROFILES, FINEST_WHILE_LEARNING = 0.01, 0.3
+#: `auto` tries to learn profiles or exchange rates only from so many substitutions.
+FEWEST_SUBSTITUTIONS_TO_LEARN = 2000
+#: It tries at least so many profiles, or one for every four states, and at most so many.
+FEWEST_PROFILES, MOST_PROFILES = 4, 20
+#: The first must gain so much over the best model without, since all that follows is then slower.
+LEAST_GAIN_OF_PROFILES = 50.0
+#: Twice as many must add this share to their gain.
+WORTH_DOUBLING = 0.15
+
 # Shifts (fitting/shifts.py)
 
 #: At each step, so many of the best-ranked edges are refitted with a shift.
@@ -65,6 +81,8 @@ LEAST_RESAMPLED_GAIN = 0.4
 NEAR_LOSS = 8.0
 #: A local refit holds the rest of the fit, which can cost an NNI up to about so much.
 HELD_BACK_BY_REFIT = 2.0
+#: With site profiles, moves are scored on the pairs of pattern and class that hold so many sites.
+FEWEST_SITES_FOR_MOVES = 0.02
 #: So many of the best moves are tried one by one, when they fail together.
 SINGLE_TRIES = 3
 #: The most edges that a subtree travels.

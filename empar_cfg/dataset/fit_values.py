@@ -30,7 +30,12 @@ def fit_values(fit: Fit, alignment: Codes, constant_sites: Floats | None) -> Val
         values["constant_sites"] = constant_sites
         values["constant_log_likelihood"] = by_base(fit.logs, constant_sites)
     edges = fit.model.edges
-    if edges.has_deviations or edges.seeks_regimes or fit.model.linked:
+    if (
+        edges.has_deviations
+        or edges.seeks_regimes
+        or fit.model.linked
+        or fit.model.n_learnt_parameters
+    ):
         values["effective_parameters"] = n_parameters
     totals = counts.sum(axis=1, keepdims=True)
     trace = np.full((len(fit.runs), max(len(run.trace) for run in fit.runs)), np.nan)

@@ -126,6 +126,20 @@ GROUPS = {
         ("exchange_spread", "float64", "pooled: spread of an edge's single log rates"),
         ("gc_spread", "float64", "pooled: spread of an edge's pull towards G and C together"),
     ),
+    "Where sites differ": _declare(
+        (
+            "site_rate(site)",
+            "float64",
+            "posterior mean rate of the site; the mean of all is about 1",
+        ),
+    ),
+    "With `profiles`": _declare(
+        ("profile(profile)", "int32", "number of the profile"),
+        ("profile_weight(profile)", "float64", "its share of the sites that can change"),
+        ("profile_rate(profile)", "float64", "its relative rate of substitution"),
+        ("profile_composition(profile, state)", "float64", "its composition at the root"),
+        ("site_profile(site)", "int32", "the site's most probable profile"),
+    ),
     "With `class_composition`": _declare(
         ("start_gap", "float64", "log units from the best start to the nearest; NaN if only one"),
     ),
@@ -170,6 +184,8 @@ GROUPS = {
     "With `model: auto`": _declare(
         ("candidate_score(candidate)", "float64", "held-out log-likelihood; NaN if dropped early"),
         ("candidate_score_se(candidate)", "float64", "standard error of its gap to the chosen"),
+        ("profile_gain", "float64", "what profiles add to the score, in log units"),
+        ("drift_gain", "float64", "what drift adds to that"),
         ("candidate_chosen(candidate)", "int8", "1 for the model of this result"),
         ("gc_content_with_trend(node)", "float64", "GC content if all lineages may share a trend"),
         ("gc_content_without_trend(node)", "float64", "GC content if they share none"),

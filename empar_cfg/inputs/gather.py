@@ -27,7 +27,7 @@ from .constraint import Constraint, read_constraint
 from .given_trees import GivenTree, first_tree, read_given_trees
 from .groups import Groups, read_groups
 from .memory import check_memory
-from .model import DENSE_LIMIT, Model, free_parameter_count, largest_model, named_model
+from .model import DENSE_LIMIT, Model, drift_axis_of, largest_model, named_model
 from .names import Matching, match_names
 from .omissions import without_empty_rows
 from .outgroups import read_outgroup, spanned_groups
@@ -51,6 +51,7 @@ class Inputs:
     model: Model | None  # None under `model: auto`
     alphabet: Alphabet
     profiles: Profiles
+    drift_axis: tuple[float, ...] | None  # for a table: how the taxa's compositions differ most
     topology: Topology  # a star, for a search that starts from no tree
     codes: Codes  # (taxa, sites), in the order of the leaves of `topology.tree`
     sites: Integers  # columns of the alignment, from 0
@@ -287,19 +288,24 @@ def gather(spec: Spec, workers: Workers) -> Inputs:
         constraint = read_constraint(spec, taxa, [] if outgroup_is_clade else outgroup, warnings)
     if spec["lineages"] and edge_model(spec["lineages"]).takes_groups:
         groups = read_groups(spec, written, matching, topology.rooted or tree)
-    _check_covariance(spec, free_parameter_count(spec, tree.n_edges), codes, warnings)
+    largest = largest_model(spec, alignment.alphabet, profiles)
+    _check_covariance(spec, largest.n_free_parameters(tree.n_edges), codes, warnings)
     are_chosen = spec["partitions"] != "auto"  # or else steps/schemes.py checks its choice again
     scheme = columns.partitions if are_chosen else columns.loci
-    check_memory(spec, tree, codes, len(scheme.names) if scheme else 1, are_chosen=are_chosen)
+    check_memory(
+        spec, largest, tree, codes, len(scheme.names) if scheme else 1, are_chosen=are_chosen
+    )
 
     initial, test_against = _given_parameters(sources, written, matching, topology)
     if test_against:
-        check_testable(largest_model(spec), test_against)
+        check_testable(largest, test_against)
         if test_against.positional:
             warnings.append("A .dat file names no taxa: the test takes it in this tree's order.")
     paths = [path for source in sources.values() for path in paths_of(source)]
+    drift_axis = drift_axis_of(codes, alignment.alphabet)
     return Inputs(
-        model=named_model(spec),
+        model=named_model(spec, alignment.alphabet, profiles, drift_axis),
+        drift_axis=drift_axis,
         alphabet=alignment.alphabet,
         profiles=profiles,
         topology=topology,

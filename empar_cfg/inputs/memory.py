@@ -3,14 +3,13 @@
 from contextlib import suppress
 
 from ..core.arrays import Codes
-from ..core.machine.budget import memory_limit, window_bytes
-from ..core.models.model import DENSE_LIMIT, MEASURED_EDGES
+from ..core.machine.budget import USUAL_PAIRS, memory_limit, window_bytes
+from ..core.models.model import DENSE_LIMIT, MEASURED_EDGES, Model
 from ..core.models.terms import terms_of
 from ..core.tree import Tree
 from ..errors import InputError
 from ..files import MAX_FILE_BYTES, MEGABYTE, File
 from ..spec.resolved import Spec
-from .model import largest_model
 from .records import MAX_CELLS
 
 # Bytes, by what the arrays hold. benchmarks/many_loci.py checks their sum against measured peaks.
@@ -29,6 +28,8 @@ _PER_RESPONSE = 4  # a single for how each parameter follows each common length
 # each of about so many partitions while it is summed.
 _COMMON_COPIES, _SUMMED_AT_A_TIME = 5, 12
 _PER_PARTIAL = 52  # a search has about three partials for each taxon and class, of four singles
+_PER_PAIR = 100  # of a site and a class: its posterior, and its part in pruning or in a search
+_PER_SLOPE = 200  # a matrix's derivative in one of its edge's parameters, for the errors
 _PER_SEARCHED_CELL = 24  # the sites' log-likelihoods under the nearby trees
 _PER_PAIR_OF_TAXA = 350  # the tables of bases from which a search's first distances come
 _PER_START_AND_EDGE, _PER_REPLICATED, _PER_POSTERIOR = 400, 32, 48
@@ -65,16 +66,15 @@ def check_holding(source: str, n_cells: int, n_parsed: int = 0) -> None:
     refuse_beyond_memory({"use fewer sites or taxa": needs}, job=f"{source}: reading it")
 
 
-def _parameter_counts(spec: Spec) -> tuple[int, int, int]:
+def _parameter_counts(model: Model) -> tuple[int, int, int]:
     """How many lengths an edge has, how many deviations, and how many terms a partition has."""
-    model = largest_model(spec)
     n_lengths = len(model.form.free) if model.edges.has_own_matrices else 1
-    return n_lengths, len(model.edges.deviations(model.form)), len(terms_of(model, 1).names)
+    return n_lengths, len(model.edges.deviations(model.form)), terms_of(model, 1).n_own
 
 
-def _errors_of_partitions(spec: Spec, n_edges: int, n_partitions: int) -> int:
+def _errors_of_partitions(spec: Spec, model: Model, n_edges: int, n_partitions: int) -> int:
     """The bytes for the errors of several partitions, by either way of fitting/covariance.py."""
-    n_lengths, n_deviations, n_terms = _parameter_counts(spec)
+    n_lengths, n_deviations, n_terms = _parameter_counts(model)
     n_parameters = n_partitions * (n_edges * (n_lengths + n_deviations) + n_terms)
     is_linked = spec["linked"] or (spec["model"] == "auto" and spec["linked"] is None)
     n_centres = n_edges * n_deviations if is_linked else 0
@@ -95,34 +95,46 @@ def _has_dense_covariance(spec: Spec, n_parameters: int, n_partitions: int) -> b
 
 
 def check_memory(
-    spec: Spec, tree: Tree, codes: Codes, n_partitions: int, *, are_chosen: bool = True
+    spec: Spec,
+    model: Model,
+    tree: Tree,
+    codes: Codes,
+    n_partitions: int,
+    *,
+    are_chosen: bool = True,
 ) -> None:
-    """Refuse a fit or a search of these columns, if its peak would pass the limit.
+    """Refuse a fit or a search whose peak would pass the limit, under its largest `model`.
 
     Until the partitions `are_chosen` they are only a candidate, which gets no standard errors.
     """
-    (n_taxa, n_sites), n_classes = codes.shape, largest_model(spec).sites.n_classes
+    (n_taxa, n_sites), n_classes = codes.shape, model.sites.n_classes
     n_edges, cells = 2 * n_taxa - 3 if spec["search"] else tree.n_edges, n_taxa * n_sites
-    n_lengths, n_deviations, n_terms = _parameter_counts(spec)
+    n_lengths, n_deviations, n_terms = _parameter_counts(model)
     n_parameters = n_partitions * (n_edges * (n_lengths + n_deviations) + n_terms)
     n_matrices = n_partitions * n_edges * n_classes
-    in_blocks = min(cells, max(_BLOCK_CELLS, 256 * n_taxa))
+    width = model.form.n_states / 4  # the constants are for four states
+    in_blocks = width * min(cells, max(_BLOCK_CELLS, 256 * n_taxa))
     needs: dict[str, float] = {
         "use fewer sites or taxa": _PROGRAM + _PER_CELL * cells + _PER_BLOCK_CELL * in_blocks,
-        "use fewer partitions or taxa": _PER_PARAMETER * n_parameters + _PER_MATRIX * n_matrices,
+        "use fewer partitions or taxa": _PER_PARAMETER * n_parameters
+        + _PER_MATRIX * width**2 * n_matrices,
         "use fewer `starts`": _PER_START_AND_EDGE * spec["starts"] * n_edges,
         "use fewer `bootstrap` replicates": _PER_REPLICATED * spec["bootstrap"] * n_parameters,
     }
+    if model.sites.has_profiles:
+        of_slopes = _PER_SLOPE * width**2 * n_classes * n_edges * (n_lengths + n_deviations)
+        needs["use fewer `profiles`"] = _PER_PAIR * n_classes * n_sites + of_slopes
     if _has_dense_covariance(spec, n_parameters, n_partitions):
         advice = "set `covariance: auto` or `covariance: none`"
         needs[advice] = _PER_COVARIANCE * n_parameters**2
     elif spec["covariance"] != "none" and n_partitions > 1 and are_chosen:
         advice = "use fewer partitions, or set `covariance: none`"
-        needs[advice] = _errors_of_partitions(spec, n_edges, n_partitions)
+        needs[advice] = _errors_of_partitions(spec, model, n_edges, n_partitions)
     if spec["search"]:
-        window = window_bytes(_PER_PARTIAL * cells * n_classes)
+        n_kept = min(n_classes, USUAL_PAIRS) if model.sites.has_profiles else n_classes
+        window = window_bytes(_PER_PARTIAL * width * cells * n_kept)
         needs["search fewer sites or taxa"] = window + _PER_SEARCHED_CELL * cells
-        needs["search fewer taxa"] = _PER_PAIR_OF_TAXA * n_taxa**2
+        needs["search fewer taxa"] = _PER_PAIR_OF_TAXA * width**2 * n_taxa**2
     if spec["ancestral"]:
-        needs["set `ancestral: false`"] = _PER_POSTERIOR * (n_edges + 1 - n_taxa) * n_sites
+        needs["set `ancestral: false`"] = _PER_POSTERIOR * width * (n_edges + 1 - n_taxa) * n_sites
     refuse_beyond_memory(needs)

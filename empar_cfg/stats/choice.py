@@ -1,7 +1,8 @@
 """`model: auto`: the simplest model that should predict unseen columns about as well as the best.
 
-The site model is chosen first, under GTR, and then how the lineages differ. This file says which
-candidates are worth a fit. contest.py keeps their fits, and scores.py says how they are compared.
+The site model is chosen first (site_choice.py), and then how the lineages differ. This file says
+which of those candidates are worth a fit. contest.py keeps their fits, and scores.py says how they
+are compared.
 """
 
 from dataclasses import replace
@@ -16,9 +17,10 @@ from ..core.tuning import MOST_ROUGH_SHIFTS
 from .contest import Contest
 from .held_out import CHOOSING, Folds, fold_shares
 from .scores import MARGIN, Score
+from .site_choice import choose_sites
 
 #: The most times that a contest ticks.
-STEPS = 14
+STEPS = 15
 _FOLDS = 4
 # With more partitions than this, shifts are not tried: one has a size in each, so is slow and no
 # longer simple. Nor are unlinked partitions: they are the linked model's limit as its spreads grow,
@@ -32,34 +34,6 @@ def choose(contest: Contest) -> Model:
     """The winner of a whole contest."""
     choose_sites(contest)
     return choose_lineages(contest)
-
-
-def choose_sites(contest: Contest) -> None:
-    """Choose the contest's base. Richer site models are tried only if gamma rates beat uniform
-    ones, and invariant sites and class composition together only if each helps alone.
-    """
-    plain, given = contest.base, contest.given
-    contest.enter(plain)
-    if given.rates is None and not given.class_composition:
-        uniform = replace(plain, sites=SiteModel())
-        contest.enter(uniform, source=plain)
-        if not contest.beats(plain, uniform):
-            contest.set_base(uniform)
-            return
-    with_composition = plain.with_class_composition(True)
-    with_invariant = replace(plain, sites=replace(plain.sites, invariant=True))
-    richer = []
-    if given.class_composition is None and plain.sites.gamma_classes and given.lineages != "free":
-        richer.append(with_composition)
-    if given.rates is None:
-        richer.append(with_invariant)
-    # Linked partitions are slow, so they get further starts only once their model is chosen.
-    contest.enter(*richer, source=plain if plain.linked else None)
-    if len(richer) == 2 and all(contest.beats(model, plain) for model in richer):
-        with_both = with_invariant.with_class_composition(True)
-        contest.enter(with_both, source=with_composition if plain.linked else None)
-        richer.append(with_both)
-    contest.set_base(contest.simplest([plain, *richer]))
 
 
 def choose_lineages(contest: Contest) -> Model:
@@ -76,15 +50,20 @@ def choose_lineages(contest: Contest) -> Model:
 
 
 def pooled_pair(model: Model) -> tuple[Model, Model]:
-    """Pooled lineages with this model's sites: about GTR, and about the general Markov model."""
+    """Pooled lineages with this model's sites: with no common trend, and with one.
+
+    For DNA, their centres are GTR and the general Markov model.
+    """
     about_gtr = stationary(model).with_edges("pooled")
-    return about_gtr, replace(about_gtr, form=GENERAL_MARKOV)
+    return about_gtr, replace(about_gtr, form=about_gtr.form.with_trend(True))
 
 
 def enter_pooled(contest: Contest) -> list[Model]:
-    """Enter pooled lineages about both centres, and return them."""
+    """Enter pooled lineages about both centres, and return them. A table has no trend."""
     about_gtr, about_gmm = pooled_pair(contest.base)
     contest.enter(about_gtr, source=contest.base)
+    if about_gtr.form.has_table:
+        return [about_gtr]
     contest.enter(about_gmm, source=about_gtr)
     return [about_gtr, about_gmm]
 
@@ -92,7 +71,7 @@ def enter_pooled(contest: Contest) -> list[Model]:
 def _enter_lineages(contest: Contest) -> list[Model]:
     """Enter the ways for lineages to differ that the user leaves open, and return them."""
     base, lineages = contest.base, contest.given.lineages
-    shared = replace(base, form=GENERAL_MARKOV)
+    shared = base if base.form.has_table else replace(base, form=GENERAL_MARKOV)
     if lineages == "pooled":
         return enter_pooled(contest)
     if lineages == "free":
@@ -108,11 +87,15 @@ def _enter_lineages(contest: Contest) -> list[Model]:
         contest.enter(shared.with_edges(lineages))
         return [shared.with_edges(lineages)]
 
+    if base.form.has_table:
+        return [base, *enter_pooled(contest)]
     about_gtr, about_gmm = enter_pooled(contest)
     contest.enter(shared, source=base)
     models = [base, shared, about_gtr, about_gmm]
     if contest.ladder.data.n_partitions <= _FEW_PARTITIONS and not contest.given.linked:
         models += _enter_shifts(contest, shared, rival=contest.best(models))
+    if base.sites.has_profiles:
+        return models
     return models + _enter_free_if_hopeful(contest, about_gmm)
 
 

@@ -1,11 +1,14 @@
 """One start for the classes of sites, which every tree of an alignment shares.
 
-Classes that differ in composition can divide the sites among them in many ways. With linked
-partitions those optima lie tens of log units apart, and one rearranged edge can send the optimiser
-to another. A test of two trees would then test their luck. So the optimum is sought just once, on a
-neighbour-joining tree that depends on the alignment alone, and every tree's fit starts from it.
+Classes that differ in composition can divide the sites among them in many ways. With site profiles
+or linked partitions those optima lie tens of log units apart, and one rearranged edge can send the
+optimiser to another. A test of two trees would then test their luck. So the optimum is sought just
+once, on a neighbour-joining tree that depends on the alignment alone, and every tree's fit starts
+from it.
 """
 
+import hashlib
+import threading
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,12 +16,10 @@ import numpy as np
 from ..core.fitting.fit import Fit
 from ..core.fitting.ladder import Ladder, Plan
 from ..core.fitting.restarts import best_of_linked_starts
-from ..core.fitting.spreads import with_spreads
 from ..core.likelihood.data import Data, partitioned
 from ..core.machine.threads import Workers
 from ..core.models.model import Model
 from ..core.models.sites import SiteModel
-from ..core.models.terms import RATE
 from ..core.optimiser.lbfgs import Effort
 from ..core.search.constraint import Constraint
 from ..core.search.distances import mismatch, neighbour_joining, pair_tables
@@ -26,6 +27,8 @@ from ..core.search.distances import mismatch, neighbour_joining, pair_tables
 # A sample of the alignment shows the classes well enough for a start: at most so many taxa, since
 # neighbour joining takes cubic time, and about so many cells.
 _MOST_TAXA, _CELLS = 100, 2**19
+# Profiles cost more for each cell, and each partition needs matrices for all of them.
+_CELLS_TO_LEARN_FROM, _PARTITIONS_TO_LEARN_FROM = 2**18, 32
 
 
 def needs_common_start(model: Model) -> bool:
@@ -33,9 +36,14 @@ def needs_common_start(model: Model) -> bool:
     return model.linked and model.sites.class_composition
 
 
-def _sample(data: Data, workers: Workers) -> Data:
-    """The most complete taxa on their neighbour-joining tree, with evenly spaced columns of each
-    partition. It is the same whatever tree and order the taxa had.
+def _spacing(step: int) -> int:
+    """About this step, but no multiple of three, which would take one codon position alone."""
+    return step + 1 if step % 3 == 0 else step
+
+
+def _sample(data: Data, n_cells: int, n_partitions: int, workers: Workers) -> Data:
+    """The most complete taxa on their neighbour-joining tree, with evenly spaced columns of
+    evenly spaced partitions. It is the same whatever tree and order the taxa had.
     """
     patterns, taxa = data.patterns, data.tree.taxa
     n_bases = patterns.alphabet.is_plain(patterns.codes) @ patterns.weights
@@ -43,15 +51,41 @@ def _sample(data: Data, workers: Workers) -> Data:
     distances = mismatch(pair_tables(replace(patterns, codes=patterns.codes[rows])))
     tree = neighbour_joining(distances, [taxa[row] for row in rows], Constraint())
 
-    step = max(len(rows) * len(data.counts) // _CELLS, 1)
-    if step % 3 == 0:  # that would take one codon position of a gene
-        step += 1
-    by_partition = [data.columns(partition)[::step] for partition in range(data.n_partitions)]
+    partitions = range(0, data.n_partitions, _spacing(-(-data.n_partitions // n_partitions)))
+    by_partition = [data.columns(partition) for partition in partitions]
+    step = _spacing(len(rows) * sum(map(len, by_partition)) // n_cells)
+    by_partition = [own[::step] for own in by_partition]
     columns = np.concatenate(by_partition)
-    partition_of_column = np.repeat(np.arange(data.n_partitions), list(map(len, by_partition)))
+    partition_of_column = np.repeat(np.arange(len(partitions)), list(map(len, by_partition)))
     codes = patterns.codes[[taxa.index(taxon) for taxon in tree.taxa]][:, patterns.of_site[columns]]
     sample = partitioned(tree, codes, workers, partition_of_column, alphabet=patterns.alphabet)
     return sample.weighted(data.counts[columns])
+
+
+class Samples:
+    """The ladders on which a job learns: one for each way to part or to weight its columns."""
+
+    def __init__(self) -> None:
+        self._ladders: dict[str, Ladder] = {}
+        self._lock = threading.Lock()
+
+    def ladder_for(self, ladder: Ladder) -> Ladder:
+        """The ladder of the sample of this one's columns. Its tree plays no part."""
+        data = ladder.data
+        partition = np.searchsorted(data.patterns.starts, data.patterns.of_site, side="right")
+        key = hashlib.blake2b(
+            partition.tobytes() + data.counts.tobytes(), digest_size=12
+        ).hexdigest()
+        with self._lock:
+            if key not in self._ladders:
+                sample = _sample(
+                    data, _CELLS_TO_LEARN_FROM, _PARTITIONS_TO_LEARN_FROM, ladder.workers.serial()
+                )
+                plan, name = Plan([sample.tree], effort=ladder.rough), f"sample {key}"
+                self._ladders[key] = Ladder(
+                    sample, plan, ladder.workers, journal=ladder.journal, name=name
+                )
+            return self._ladders[key]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +99,7 @@ class CommonStart:
     @classmethod
     def of(cls, model: Model, ladder: Ladder, effort: Effort) -> "CommonStart":
         """The common start for `model` and the ladder's data. Its tree plays no part."""
-        data = _sample(ladder.data, ladder.workers)
+        data = _sample(ladder.data, _CELLS, ladder.data.n_partitions, ladder.workers)
         plan, name = Plan([data.tree], effort=effort), f"{ladder.name}, common start"
         own = Ladder(data, plan, ladder.workers, journal=ladder.journal, name=name)
         plain = own.fit(replace(model, sites=SiteModel(model.sites.gamma_classes)))
@@ -80,11 +114,4 @@ class CommonStart:
 
     def fit_on(self, ladder: Ladder, effort: Effort) -> Fit:
         """The fit on the ladder's tree, from these classes and that tree's own plain lengths."""
-        objective, plain = ladder.objective(self.best.model), ladder.fit(self.plain.model)
-        terms = self.best.tree_model.split(self.best.x)[1].copy()
-        largest_rate = terms[ladder.data.sizes.argmax(), RATE]  # the others are relative to it
-        terms[:, RATE] -= largest_rate
-        stretch = np.exp(largest_rate) * self.best.lengths.sum() / self.plain.lengths.sum()
-        edges = plain.tree_model.split(plain.x)[0] * np.sqrt(stretch)
-        x = plain.tree_model.joined(edges, terms)
-        return with_spreads(objective, x, effort, self.best.spreads)
+        return ladder.from_sample(self.best, self.plain, effort)

@@ -9,11 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core.alphabet import DNA, Alphabet
 from ..core.arrays import Integers
 from ..core.fitting.fit import Fit
 from ..core.fitting.ladder import Ladder
 from ..core.models.edges import edge_model
-from ..core.models.model import Model
+from ..core.models.model import Model, usual_form
+from ..core.models.sites import Profiles
 from .common_start import CommonStart, needs_common_start
 from .scores import Score, simplest
 
@@ -29,17 +31,22 @@ class Given:
     class_composition: bool | None = None
     linked: bool | None = None
     rate_classes: int = 4
+    profiles: Profiles | None = None
+    alphabet: Alphabet = DNA
+    drift_axis: tuple[float, ...] | None = None  # for a table
 
     def baseline(self, n_partitions: int) -> Model:
-        """GTR with the likeliest settings that are allowed. The other candidates follow it."""
+        """GTR or LG, with the likeliest settings that are allowed. The others start from it."""
         may_link = self.linked is not False and edge_model(self.lineages or "pooled").has_one_centre
         return Model.named(
-            "GTR",
+            usual_form(self.alphabet),
             self.rates or "gamma",
             self.rate_classes,
             lineages="shared",
             class_composition=bool(self.class_composition),
             linked=may_link and n_partitions > 1,
+            alphabet=self.alphabet,
+            drift_axis=self.drift_axis,
         )
 
 

@@ -20,7 +20,7 @@ from ..core.optimiser.lbfgs import Effort
 from ..core.search import distances
 from ..core.search.constraint import Constraint
 from ..core.search.local_search import LocalSearch
-from ..core.search.neighbourhood import Packing, Workspace
+from ..core.search.packing import Packing, Workspace
 from ..core.search.rooting import rooted_on
 from ..core.search.terraces import Terraces
 from ..core.search.tree_search import TreeSearch

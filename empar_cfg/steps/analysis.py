@@ -11,6 +11,7 @@ from .ancestral_gc import robust_values
 from .job import Job
 from .model_warnings import warn_of_lengths, warn_of_missing_loci, warn_of_the_model
 from .schemes import choose_scheme, codon_advice
+from .site_values import site_values
 
 
 def analyse(job: Job, started: float) -> xr.Dataset:
@@ -35,6 +36,7 @@ def analyse(job: Job, started: float) -> xr.Dataset:
 
     values, errors = measuring.estimates(job, fit)
     values |= of_given_trees
+    values |= site_values(job, fit)
     values |= fitting.choice_values(chosen)
     values |= fitting.start_values(chosen)
     values |= robust_values(chosen, fit, errors)

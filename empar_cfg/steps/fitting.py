@@ -11,14 +11,18 @@ from ..core.fitting.ladder import Ladder, Plan
 from ..core.likelihood.data import Data, partitioned
 from ..core.models.model import Model
 from ..core.models.process import Process
+from ..core.models.sites import Profiles
 from ..core.models.transfer import transfer
 from ..core.tree import Tree
 from ..dataset.assembly import Values
 from ..errors import counted
+from ..inputs.memory import check_memory
+from ..inputs.model import largest_model
 from ..inputs.parameters import Parameters
 from ..inputs.topology import Topology
-from ..stats.choice import STEPS, choose
+from ..stats.choice import STEPS, choose_lineages
 from ..stats.contest import Contest, Given
+from ..stats.site_choice import choose_sites
 from .job import Job, effort_of
 
 
@@ -52,6 +56,7 @@ def ladder_for(job: Job, topology: Topology, data: Data | None = None, stage: st
         spreads=None if spec["pooling"] == "auto" else np.array(spec["pooling"]),
         shift_level=spec["shift_level"],
         groups=job.inputs.groups.of_edge if job.inputs.groups else None,
+        sample_of=job.samples.ladder_for,
     )
     data = data.on(tree, job.workers) if data else data_of(job, tree)
     name = f"{tree.key} and {topology.rooted and topology.rooted.key} in {job.partition_names}"
@@ -69,20 +74,47 @@ def given_of(job: Job) -> Given:
         class_composition=spec["class_composition"],
         linked=spec["linked"],
         rate_classes=spec["rate_classes"],
+        profiles=job.inputs.profiles,
+        alphabet=job.inputs.alphabet,
+        drift_axis=job.inputs.drift_axis,
     )
 
 
-def contest_for(job: Job, ladder: Ladder) -> Contest:
-    """The contest of `model: auto`, with no candidate yet."""
-    return Contest(ladder, given_of(job), job.inputs.sites, job.progress("Choosing a model", STEPS))
+def check_memory_again(job: Job, ladder: Ladder, profiles: Profiles | None) -> None:
+    """Refuse the job if the partitions or the profiles that it has chosen will not fit."""
+    largest, data = largest_model(job.spec, job.inputs.alphabet, profiles), ladder.data
+    check_memory(job.spec, largest, data.tree, job.inputs.codes, data.n_partitions)
+
+
+def contest_with_sites(job: Job, ladder: Ladder) -> Contest:
+    """The contest of `model: auto`, once it has chosen how the sites differ."""
+    contest = Contest(
+        ladder, given_of(job), job.inputs.sites, job.progress("Choosing a model", STEPS)
+    )
+    choose_sites(contest)
+    if contest.base.sites.has_profiles:
+        check_memory_again(job, ladder, contest.base.sites.mixture)
+    return contest
 
 
 def choose_model(job: Job, ladder: Ladder) -> Chosen:
     """The spec's model, or else the winner of a contest."""
     if job.inputs.model:
         return Chosen(job, ladder, job.inputs.model)
-    contest = contest_for(job, ladder)
-    return Chosen(job, ladder, choose(contest), contest)
+    contest = contest_with_sites(job, ladder)
+    return Chosen(job, ladder, choose_lineages(contest), contest)
+
+
+def _gains(contest: Contest, model: Model) -> Values:
+    """What profiles and drift each add to the chosen model's estimated prediction."""
+    base, values = contest.base, {}
+    if model.sites.has_profiles:
+        without = [each for each, score in contest.scores.items() if score and not each.drifts]
+        rival = contest.best([each for each in without if each.sites == base.unlearnt.sites])
+        values["profile_gain"] = contest.gain(base, over=rival)[0]
+    if model.drifts:
+        values["drift_gain"] = contest.gain(model, over=base)[0]
+    return values
 
 
 def choice_values(chosen: Chosen) -> Values:
@@ -91,7 +123,7 @@ def choice_values(chosen: Chosen) -> Values:
         return {}
     table = chosen.contest.table(chosen.model)
     scores, errors = zip(*table.values(), strict=True)
-    return {
+    return _gains(chosen.contest, chosen.model) | {
         "candidate": [model.label for model in table],
         "candidate_score": scores,
         "candidate_score_se": errors,

@@ -1,6 +1,6 @@
 """What every step works with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..core.tree import Tree
 from ..inputs.gather import Inputs
 from ..progress import Progress
 from ..spec.resolved import Spec
+from ..stats.common_start import Samples
 from .tasks import TaskRunner, in_this_process
 
 
@@ -32,6 +33,7 @@ class Job:
     journal: Journal
     scheme: str = ""  # what `partitions: auto` chose, once it has
     run_tasks: TaskRunner = in_this_process  # for the searches of replicates
+    samples: Samples = field(default_factory=Samples)  # on which profiles are learnt
 
     @property
     def constant_sites(self) -> Floats | None:

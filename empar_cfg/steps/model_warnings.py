@@ -32,6 +32,8 @@ def warn_of_the_model(job: Job, fit: Fit) -> None:
                 f"{zeros.size:,} kinds of substitution were never seen on their edge. It will "
                 "predict badly, and may invent drift. Use `model: auto`."
             )
+    elif model.sites.has_profiles or model.form.has_table:
+        return
     elif model.drifts and job.spec["class_composition"] is False:
         from ..stats.class_test import calls_for_class_composition
 

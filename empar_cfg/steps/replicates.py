@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.journal import NOT_KEPT
 from ..core.machine.threads import working
-from ..core.search.neighbourhood import Packing
+from ..core.search.packing import Packing
 from ..dataset.trees import stored_text, stored_tree
 from ..stats.replicate_data import Resampling, Simulation
 from ..stats.replicate_search import Template, decided_tree, search_replicate
@@ -65,8 +65,7 @@ def replicate_trees(job: Job, replicates: Replicates, count: int, title: str) ->
                 trees[number] = tree
                 tick()
 
-    packing = Packing(fit)
-    bytes_each = _BYTES_PER_PARTIALS_BYTE * packing.widest * packing.chunk_bytes
+    bytes_each = _BYTES_PER_PARTIALS_BYTE * Packing(fit).expected_bytes
     try:
         for number, outcome in job.run_tasks(replicate_tree, tasks(), bytes_each=bytes_each):
             if worker_died(outcome):

@@ -1,23 +1,24 @@
 """`partitions: auto`: no partitions, codon positions or the loci, whichever predicts best.
 
 Codon positions within each locus often predict better still, but take several times as long. So
-they are a candidate only where pooling the loci would fake drift.
+they are a candidate only where pooling the loci would fake drift. So are the loci of proteins that
+may get profiles, where each locus would need a matrix for every edge, profile and rate.
 """
 
 from dataclasses import replace
 
 from ..core.alphabet import DNA
 from ..core.fitting.fit import Fit
-from ..core.fitting.ladder import Ladder
+from ..core.fitting.ladder import Ladder, stationary
 from ..dataset.assembly import Values
 from ..inputs.codons import codon_partitions, locus_codon_partitions
 from ..inputs.gather import Inputs
-from ..inputs.memory import check_memory
 from ..inputs.partitions import Partitioning
 from ..inputs.topology import Topology
 from ..stats.missing_loci import false_drift
 from ..stats.scores import Score, simplest
-from .fitting import Chosen, given_of, ladder_for
+from ..stats.site_choice import worthwhile_profiles
+from .fitting import Chosen, check_memory_again, given_of, ladder_for
 from .job import Job
 
 _CLEARLY = 3.0  # standard errors, by which codon positions must gain to be advised
@@ -62,9 +63,21 @@ def _fakes_drift(job: Job, ladder: Ladder) -> bool:
 
 
 def choose_scheme(job: Job, topology: Topology) -> tuple[Job, Ladder]:
-    """The job with its partitions settled, and its ladder on this tree."""
-    if job.spec["partitions"] != "auto":
-        return job, ladder_for(job, topology)
+    """The job with its partitions settled, and a named model's profiles; and its ladder."""
+    if job.spec["partitions"] == "auto":
+        job, ladder = _with_best_partitions(job, topology)
+    else:
+        ladder = ladder_for(job, topology)
+    if (model := job.inputs.model) and job.inputs.profiles is None:
+        profiles = worthwhile_profiles(ladder, stationary(model).unlearnt).sites.mixture
+        inputs = replace(job.inputs, model=model.with_profiles(profiles), profiles=len(profiles))
+        job = replace(job, inputs=inputs)
+        check_memory_again(job, ladder, profiles)
+    return job, ladder
+
+
+def _with_best_partitions(job: Job, topology: Topology) -> tuple[Job, Ladder]:
+    """The job in the scheme that predicts best, and its ladder on this tree."""
     inputs, options = job.inputs, []
     if not job.spec["linked"]:
         options.append(_in_scheme(job, "none", None))
@@ -74,12 +87,16 @@ def choose_scheme(job: Job, topology: Topology) -> tuple[Job, Ladder]:
         options.append(_in_scheme(job, "loci", inputs.loci))
     if not options:
         raise job.spec.error("linked", "there are no loci or codon positions to link; leave it out")
-    best, ladder = _best(options, [ladder_for(option, topology) for option in options])
+    ladders = [ladder_for(option, topology) for option in options]
+    are_loci_dear = inputs.alphabet is not DNA and inputs.profiles != 1
+    if are_loci_dear and not _fakes_drift(options[0], ladders[0]):
+        options, ladders = options[:1], ladders[:1]
+    best, ladder = _best(options, ladders)
     if best.scheme == "codon" and _fakes_drift(best, ladder):
         finer = locus_codon_partitions(inputs.codes, inputs.sites, inputs.loci)
         by_both = _in_scheme(job, "loci+codon", finer)
         best, ladder = _best([best, by_both], [ladder, ladder_for(by_both, topology)])
-    check_memory(job.spec, topology.tree, inputs.codes, ladder.data.n_partitions)
+    check_memory_again(job, ladder, inputs.profiles)
     return best, ladder
 
 

@@ -9,7 +9,7 @@ from ..core.models.model import Model
 from ..core.search import distances
 from ..core.search.constraint import Constraint
 from ..core.search.local_search import LocalSearch
-from ..core.search.neighbourhood import Packing, Workspace
+from ..core.search.packing import Packing, Workspace
 from ..core.search.rooting import in_order, midpoint, outgroup_stem, resolved, rooted_by, rooted_on
 from ..core.search.tree_search import TreeSearch
 from ..core.tree import Tree

@@ -1,6 +1,6 @@
 """Find the tree, and settle the partitions and the model on the way.
 
-1. The first search is under GTR, which is quick.
+1. The first search is under GTR or a published table, which is quick.
 2. The partitions are chosen on its tree, and under `auto` so is the site model.
 3. The main search goes on from there, under the named model or under pooled lineages.
 4. `auto` chooses the lineages on the tree found. If they are others, a last search adjusts it.
@@ -19,9 +19,9 @@ from ..core.tree import Tree
 from ..errors import listed, quoted
 from ..inputs.outgroups import spanned_groups, tie_text
 from ..inputs.topology import Topology
-from ..stats.choice import choose_lineages, choose_sites, enter_pooled
+from ..stats.choice import choose_lineages, enter_pooled
 from ..stats.contest import Contest
-from .fitting import Chosen, contest_for, data_of, given_of, ladder_for
+from .fitting import Chosen, contest_with_sites, data_of, given_of, ladder_for
 from .job import Job
 from .schemes import choose_scheme
 from .search_setup import new_search, rooted_tree, run_whole, starting_trees, topology_of
@@ -42,7 +42,8 @@ def find_tree(job: Job) -> Found:
     start, *other_starts = starting_trees(job, data)
     named, first_model = job.inputs.model, _first_model(job, data.n_partitions)
     search = new_search(job, first_model, start, data, stage="first search")
-    if named:
+    will_learn = named is None or named.n_learnt_parameters or job.inputs.profiles is None
+    if not will_learn:
         run_whole(job, search, other_starts)
     else:
         search.descend(other_starts)
@@ -51,8 +52,8 @@ def find_tree(job: Job) -> Found:
     first = search.best
     if not named:
         search, chosen = _under_auto(job, first, other_starts)
-    elif named != first_model or job.spec["partitions"] == "auto":
-        search, chosen = _under_named_model(job, named, first, other_starts)
+    elif will_learn or named != first_model or job.spec["partitions"] == "auto":
+        search, chosen = _under_named_model(job, first, other_starts)
     else:
         chosen = Chosen(job, ladder_for(job, topology_of(job, first), data), named)
 
@@ -63,12 +64,12 @@ def find_tree(job: Job) -> Found:
 
 
 def _first_model(job: Job, n_partitions: int) -> Model:
-    """The model of the first search: the named one if it has no drift, and otherwise GTR."""
+    """The model of the first search: the named one, without any drift or learnt terms."""
     model = job.inputs.model
     if model is None:
         return replace(given_of(job), class_composition=None).baseline(n_partitions)
     model = replace(model, linked=model.linked and n_partitions > 1)
-    return stationary(model.with_class_composition(False)) if model.drifts else model
+    return (stationary(model.with_class_composition(False)) if model.drifts else model).unlearnt
 
 
 def _searchable(model: Model) -> Model:
@@ -76,12 +77,11 @@ def _searchable(model: Model) -> Model:
     return model.with_edges(model.edges.stand_in or model.edges.name)
 
 
-def _under_named_model(
-    job: Job, model: Model, first: Fit, starts: list[Tree]
-) -> tuple[TreeSearch, Chosen]:
+def _under_named_model(job: Job, first: Fit, starts: list[Tree]) -> tuple[TreeSearch, Chosen]:
     """The main search under the user's model."""
     job, ladder = choose_scheme(job, topology_of(job, first))
-    tree, data = rooted_tree(job, first), ladder.data
+    model, tree, data = job.inputs.model, rooted_tree(job, first), ladder.data
+    assert model
     search = new_search(job, _searchable(model), tree, data, stage="main search")
     run_whole(job, search, starts)
     ladder = ladder_for(job, topology_of(job, search.best), data, stage="last tree")
@@ -91,8 +91,7 @@ def _under_named_model(
 def _under_auto(job: Job, first: Fit, starts: list[Tree]) -> tuple[TreeSearch, Chosen]:
     """Choose the site model, run the main search, and choose the lineages on the tree found."""
     job, ladder = choose_scheme(job, topology_of(job, first))
-    contest, data = contest_for(job, ladder), ladder.data
-    choose_sites(contest)
+    contest, data = contest_with_sites(job, ladder), ladder.data
     model = _model_to_search(contest)
     near = _fit_to_start_from(contest, model)
     search = new_search(job, model, rooted_tree(job, first), data, stage="main search", near=near)

@@ -4,7 +4,6 @@ import numpy as np
 
 from ..core.arrays import Integers
 from ..core.fitting.fit import Fit
-from ..core.models.model import Model
 from ..core.search.support import open_splits, support
 from ..core.search.tree_search import TreeSearch
 from ..core.tree import Tree
@@ -12,6 +11,7 @@ from ..dataset.assembly import Values
 from ..dataset.trees import stored_text
 from ..stats.replicate_data import Resampling
 from ..stats.replicate_search import Template
+from .fitting import given_of
 from .job import Job
 from .replicates import Replicates, replicate_trees, split_counts
 from .search_setup import constraint_of, new_search, search_from
@@ -64,15 +64,17 @@ def _bootstrap(job: Job, best: Fit) -> tuple[dict[int, float], list[str]]:
 
 
 def under_usual_model(found: Found) -> Fit | None:
-    """The best tree under GTR with gamma rates in the chosen partitions, as most programs would
-    seek it; None if the chosen model has no drift either.
+    """The best tree under GTR or LG, with gamma rates in the chosen partitions, as most programs
+    would seek it; None if the chosen model has neither drift nor profiles.
     """
     chosen, first, own_tree = found.chosen, found.first, found.search.best.data.tree
-    if not chosen.model.drifts:
+    if not (chosen.model.drifts or chosen.model.sites.has_profiles):
         return None
     job, data, stage = chosen.job, chosen.ladder.data, "usual search"
     n_classes, linked = job.spec["rate_classes"], data.n_partitions > 1
-    model = Model.named("GTR", "gamma", n_classes, lineages="shared", linked=linked)
+    model = chosen.model.usual(n_classes, linked=linked)
+    if chosen.contest:  # no table was named
+        model = given_of(job).baseline(data.n_partitions).usual(n_classes, linked=linked)
     if first.model == model and first.data.n_partitions == data.n_partitions:
         search = search_from(job, first, stage)
     else:

@@ -7,7 +7,7 @@ from ..core.alphabet import DNA
 from ..core.machine.threads import Workers
 from ..errors import InputError, counted
 from ..inputs.gather import gather
-from ..inputs.model import free_parameter_count
+from ..inputs.model import largest_model
 from ..outputs import check_outputs
 from ..progress import Progress
 from ..spec.patterns import is_pattern
@@ -43,7 +43,9 @@ def check_fit(spec: Spec) -> tuple[str, list[str]]:
     elif inputs.partitions:
         sizes.append(counted(len(inputs.partitions.names), "partition"))
     elif kind and spec["lineages"] == "free" and not spec["search"]:
-        n_parameters = free_parameter_count(spec, inputs.topology.tree.n_edges)
+        n_parameters = largest_model(spec, inputs.alphabet, inputs.profiles).n_free_parameters(
+            inputs.topology.tree.n_edges
+        )
         sizes.append(f"{n_parameters:,} free parameters")
     if inputs.given_trees:
         sizes.append(f"{len(inputs.given_trees):,} trees to compare")

@@ -114,7 +114,10 @@ class Fit:
 
     @property
     def estimated(self) -> Flags:
-        """(partitions, size): marks each parameter once. A common length is the first's."""
+        """(partitions, size): marks each parameter once, but for the learnt terms.
+
+        A common length is the first partition's.
+        """
         estimated = ~self.parametrisation.held(self.data.sizes)
         estimated[1:, self.parametrisation.lengths] = False
         return estimated
@@ -122,11 +125,11 @@ class Fit:
     @cached_property
     def effective_parameters(self) -> float:
         """The number of parameters that AIC and BIC count."""
-        return float(self.estimated.sum() + self.allowance)
+        return float(self.estimated.sum() + self.model.n_hidden_parameters + self.allowance)
 
-    def objective(self, data: Data, workers: Workers) -> Objective:
+    def objective(self, data: Data, workers: Workers, *, learns: bool = False) -> Objective:
         """The same model's objective, for these columns with other weights or on another tree."""
-        objective = Objective(data, self.parametrisation, workers)
+        objective = Objective(data, self.parametrisation, workers, learns=learns)
         objective.term_information = self.term_information
         return objective
 
@@ -163,7 +166,8 @@ def optimised(
     tree_model, spreads = objective.tree_model, spreads or Spreads.usual(len(x))
     penalty = tree_model.penalty(spreads)
     run = maximise(objective, x, penalty, effort, rival=rival)
-    last_penalty = float(objective.values.sum()) - run.trace[-1]
+    pattern_logs = objective.pattern_logs()
+    last_penalty = float(objective.data.patterns.weights @ pattern_logs) - run.trace[-1]
     at_boundary, lengths = np.zeros(x.shape, bool), tree_model.lengths
     substitutions = run.position[:, lengths] ** 2 * objective.data.counts.sum()
     at_boundary[:, lengths] = substitutions < _NO_SUBSTITUTION
@@ -173,7 +177,7 @@ def optimised(
         x=run.position,
         spreads=spreads,
         penalty=penalty,
-        pattern_logs=objective.pattern_logs(),
+        pattern_logs=pattern_logs,
         at_boundary=at_boundary,
         runs=[replace(run, trace=[value + last_penalty for value in run.trace])],
         converged=run.converged,
@@ -189,9 +193,11 @@ def extended(fit: Fit, model: Model, effort: Effort, workers: Workers) -> Fit:
     return optimised(Objective(fit.data, target, workers), x, effort, fit.spreads)
 
 
-def continued(fit: Fit, data: Data, effort: Effort, workers: Workers) -> Fit:
+def continued(
+    fit: Fit, data: Data, effort: Effort, workers: Workers, *, learns: bool = False
+) -> Fit:
     """The same model and spreads, fitted further, or to other weights of the columns."""
-    more = optimised(fit.objective(data, workers), fit.x, effort, fit.spreads)
+    more = optimised(fit.objective(data, workers, learns=learns), fit.x, effort, fit.spreads)
     if data is fit.data:
         best = max(fit.runs, key=lambda run: run.log_likelihood)
         longer = replace(more.runs[0], trace=best.trace + more.runs[0].trace[1:])

@@ -57,8 +57,8 @@ def _term_variances(objective: Objective, fit: Fit) -> Floats:
         preconditioner(objective, fit.x, fit.penalty, lengths_known=False, measure=True)
     assert objective.term_information is not None
     tree_model = fit.tree_model
-    precision = tree_model.split(fit.penalty.precision)[1]
-    held = tree_model.held(fit.data.sizes)[:, tree_model.local.size :]
+    precision = fit.penalty.precision[:, tree_model.own_terms]
+    held = tree_model.held(fit.data.sizes)[:, tree_model.own_terms]
     covariance = term_covariance(objective.term_information, precision, held)
     return np.asarray(np.einsum("ptt->pt", covariance))
 
@@ -71,7 +71,7 @@ def freedoms_used(objective: Objective, fit: Fit, information: Floats) -> Freedo
     is_counted[deviations] = True
     variances[:, deviations] = 1 / (information + penalty.precision)[:, deviations]
     if fit.model.linked:
-        variances[:, tree_model.local.size :] = _term_variances(objective, fit)
+        variances[:, tree_model.own_terms] = _term_variances(objective, fit)
     own = np.where(is_counted, np.maximum(1 - penalty.precision * variances, 0.0), 0.0)
 
     # A centre is estimated too. What it uses comes in part out of each partition's share.

@@ -35,6 +35,13 @@ def _gradient_falls(
     workers: Workers,
 ) -> Floats:
     """(n, size): how far one partition's gradient at `row` falls over each of `steps` (n, size)."""
+    if parametrisation.model.skips_pairs:  # all points must skip the same ones, so take turns
+        objective = Objective(data, parametrisation, workers, np.array([partition]))
+        at_row, falls = objective.gradient(row[None])[0], np.empty(steps.shape)
+        for fall, step in zip(falls, steps, strict=True):
+            fall[:] = at_row - objective.gradient((row + step)[None])[0]
+        return falls
+
     patterns, n_classes = data.patterns, parametrisation.model.sites.n_classes
     n_blocks = np.diff(patterns.repeats.first_block)[partition]
     of_theta = patterns.alphabet.n_states**2 * n_classes * data.tree.n_nodes

@@ -2,6 +2,9 @@
 
 From a neutral start a drifting process can stick far short of its maximum. So the models form a
 ladder: GTR, then the form's shared process, then the edge model that was asked for.
+
+A mixture of site profiles has many optima. So its first rung is learnt on a sample of the alignment
+that is the same for every tree, and the other rungs hold what was learnt. The final fit frees it.
 """
 
 import threading
@@ -16,7 +19,6 @@ from ..em.starts import fit_by_em
 from ..journal import Journal, NoJournal
 from ..likelihood.data import Data
 from ..machine.threads import Workers
-from ..models.forms import general_markov, general_reversible
 from ..models.model import Model
 from ..models.process import Process
 from ..models.starting_values import converted, matching_edges, neutral, on_tree
@@ -24,6 +26,7 @@ from ..models.tree_model import TreeModel
 from ..optimiser.lbfgs import Effort
 from ..tree import Tree
 from .fit import Fit, continued, extended, fit_of_em, optimised
+from .learning import from_sample, learnt
 from .objective import Objective
 from .records import kept_fit
 from .restarts import best_of_starts
@@ -42,6 +45,8 @@ class Plan:
     spreads: Floats | None = None  # if given: of composition, GC content included, and of exchanges
     shift_level: float = 0.05
     groups: Integers | None = None  # of the edges of `rooted`, or else of the first tree
+    #: Gives the ladder of the sample on which terms are learnt. With none, the tree itself serves.
+    sample_of: Callable[["Ladder"], "Ladder"] | None = None
 
 
 def tree_length(fit: Fit) -> float:
@@ -55,8 +60,8 @@ def is_stretched(fit: Fit, under_gtr: Fit) -> bool:
 
 
 def stationary(model: Model) -> Model:
-    """GTR, with the same site model and partitions."""
-    return replace(model, form=general_reversible(model.form.alphabet)).with_edges("shared")
+    """GTR or the model's own reversible form, with the same site model and partitions."""
+    return replace(model, form=model.form.with_trend(False)).with_edges("shared")
 
 
 class Ladder:
@@ -138,7 +143,8 @@ class Ladder:
             fit = self.fit(model)
             if model.edges.seeks_regimes:
                 fit = tested_shifts(fit, self.plan.shift_level, self.workers)
-            return continued(fit, fit.data, self.plan.effort, self.workers)
+            learns = model.n_learnt_parameters > 0
+            return continued(fit, fit.data, self.plan.effort, self.workers, learns=learns)
 
         return self.fit(model) if self.uses_em(model) else self.kept("final fit", model, polish)
 
@@ -176,7 +182,7 @@ class Ladder:
         self.sources[model] = best
         return fits[best]
 
-    def objective(self, model: Model) -> Objective:
+    def objective(self, model: Model, *, learns: bool = False) -> Objective:
         """The model on its tree, with the user's groups for its regimes if it takes them."""
         data, plan = self.data_on(self.trees_of(model)[0]), self.plan
         tree_model = TreeModel.of_one_regime(model, data.tree.n_edges)
@@ -184,7 +190,7 @@ class Ladder:
             matches = matching_edges(plan.rooted or plan.trees[0], data.tree)
             regime = plan.groups[[own[0] for own in matches]]
             tree_model = TreeModel(model, regime, int(plan.groups.max()) + 1)
-        return Objective(data, tree_model, self.workers)
+        return Objective(data, tree_model, self.workers, learns=learns)
 
     def start_from(self, fit: Fit, objective: Objective) -> Floats:
         """The nearest that the objective's model comes to `fit`, which may be on another tree."""
@@ -229,17 +235,39 @@ class Ladder:
 
     def _first_rung(self, model: Model) -> Fit:
         """One process for all edges: from the data alone, or else from GTR with plain classes."""
+        simpler = model.with_class_composition(False)
+        if model.form is model.form.with_trend(True):
+            simpler = stationary(simpler)
+        if model.n_learnt_parameters:  # a guide's would remember the columns that are held out
+            if simpler == model:
+                return self._with_learnt_terms(model)
+            return self.from_fit(self.fit(simpler), model, self.rough)
         if self.guide and model in self.guide.fits:
             return self.from_fit(self.guide.fits[model], model, self.rough)
-        objective, simpler = self.objective(model), model.with_class_composition(False)
-        if model.form is general_markov(model.form.alphabet):
-            simpler = stationary(simpler)
+        objective = self.objective(model)
         if simpler == model:
             x = neutral(TreeModel.of_one_regime(model, objective.data.tree.n_edges), objective.data)
         else:
             x = self.start_from(self.fit(simpler), objective)
         fit = best_of_starts(objective, x, self.rough)
         return with_spreads(objective, fit.x, self.rough, fit.spreads) if model.linked else fit
+
+    def _with_learnt_terms(self, model: Model) -> Fit:
+        """The first rung of a model that has learnt terms: profiles first, then exchange rates."""
+        if self.plan.sample_of:
+            sample, plain = self.plan.sample_of(self), model.unlearnt
+            return self.from_sample(sample.fit(model), sample.fit(plain), self.rough)
+        with_table = replace(model, form=model.form.unlearnt)
+        source = self.fit(model.unlearnt if with_table == model else with_table)
+        objective = self.objective(model, learns=True)
+        return learnt(objective, self.start_from(source, objective), source, self.rough)
+
+    def from_sample(self, best: Fit, plain: Fit, effort: Effort) -> Fit:
+        """The fit from the terms of the `best` fit to a sample, which has a `plain` one too."""
+        objective, plain_on_tree = self.objective(best.model), self.fit(plain.model)
+        x = from_sample(best, plain, plain_on_tree)
+        spreads = best.spreads if len(best.x) == len(x) else plain_on_tree.spreads
+        return with_spreads(objective, x, effort, spreads)
 
     def _detour(self, model: Model) -> Model | None:
         """Another fit to start from, if the shared one has stretched the tree.
@@ -254,6 +282,6 @@ class Ladder:
             return None
         if model != plain:
             return plain
-        if model.form is general_markov(model.form.alphabet) and not model.edges.seeks_regimes:
+        if model.form is model.form.with_trend(True) and not model.edges.seeks_regimes:
             return stationary(model)
         return None

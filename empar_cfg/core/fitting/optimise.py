@@ -9,6 +9,9 @@ and its deviations; and then the terms, which all edges share. Each iteration do
 3. The run ends if it is hopeless or has converged (optimiser/stopping.py). Before it ends as
    converged, it tries to lift the lengths that are stuck at zero (optimiser/zeros.py).
 4. The step is shortened until it gains, and L-BFGS learns from it.
+
+With site profiles the objective skips the classes that hardly matter to a site. It selects them
+anew once the run has moved far, and the trace so far then moves by the error that had built up.
 """
 
 from typing import NamedTuple
@@ -32,6 +35,8 @@ LONGEST_LENGTH_STEP, LONGEST_LOG_STEP = 0.3, 1.5
 _MEASURE_FROM, _MEASURE_EVERY = 10, 40
 # A gain of so many log units for each edge moves an edge by about a standard error.
 _GAIN_PER_EDGE = 0.5
+# Skipped classes are selected anew after a gain of so much for each site, or after so many steps.
+_STALE_GAIN, _STALE_STEPS = 0.01, 25
 
 
 class _Point(NamedTuple):
@@ -112,6 +117,11 @@ def _lifting_lengths(
     return step
 
 
+def _is_stale(trace: list[float], n_sites: float) -> bool:
+    """Whether a selection of classes is out of date, after this `trace` since it was made."""
+    return trace[-1] - trace[0] > _STALE_GAIN * n_sites or len(trace) > _STALE_STEPS
+
+
 def maximise(
     objective: Objective,
     x: Floats,
@@ -127,24 +137,32 @@ def maximise(
     `lengths_known` the lengths are held. The run's trace includes the penalty, and `objective` is
     left evaluated at its end.
     """
-    tree_model = objective.tree_model
+    tree_model, tolerance = objective.tree_model, max(effort.tolerance, objective.finest_tolerance)
     limits = np.full(tree_model.size, LONGEST_LOG_STEP)
     limits[tree_model.lengths] = LONGEST_LENGTH_STEP
     lbfgs = Lbfgs(x.shape)
     scaling = _Scaling(objective, penalty, lengths_known=lengths_known)
+    objective.refresh()
     here = _Point(x, *objective.evaluate(x, penalty))
-    trace, lifted_at = [here.value], -np.inf
+    trace, lifted_at, refreshed_at = [here.value], -np.inf, 0
     while len(trace) <= effort.max_iterations:
+        if objective.skips_pairs and _is_stale(trace[refreshed_at:], objective.data.counts.sum()):
+            objective.refresh()
+            here, refreshed_at = (
+                _Point(here.x, *objective.evaluate(here.x, penalty)),
+                len(trace) - 1,
+            )
+            trace = [value + here.value - trace[-1] for value in trace]
         inverse = scaling.at(here, iteration=len(trace))
         step, (predicted_gain,) = lbfgs.propose(here.gradient, inverse)
         if highest_hope(here.value, max(predicted_gain, recent_gain(trace))) < rival:
             break
 
-        if has_converged(trace, predicted_gain, effort.tolerance):
+        if has_converged(trace, predicted_gain, tolerance):
             # Lengths are lifted again only if the last lift led to a gain.
-            if lengths_known or here.value < lifted_at + effort.tolerance:
+            if lengths_known or here.value < lifted_at + tolerance:
                 return Run(here.x, trace, converged=True)
-            step = _lifting_lengths(tree_model, here, inverse, effort.tolerance)
+            step = _lifting_lengths(tree_model, here, inverse, tolerance)
             lifted_at = here.value
             if not step.any() or not (better := _uphill(objective, penalty, here, step)):
                 return Run(here.x, trace, converged=True)

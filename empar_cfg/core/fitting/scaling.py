@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Flags, Floats, Singles
 from ..models.expansion import Expansion
 from ..models.partitions import Penalty
-from ..models.terms import RATE
+from ..models.terms import ABSENT, RATE
 from ..models.tree_model import TreeModel
 from ..optimiser.preconditioner import Preconditioner, invert_in_place
 from .objective import STEP, Batch, Objective
@@ -26,7 +26,7 @@ class EdgeInformation(NamedTuple):
 
     lengths: Floats  # (edges, lengths): the information on their square roots
     deviations: Floats  # (edges, deviations, deviations): the inverse of that on these
-    counts: Floats  # (classes, edges, free entries): the substitutions that the rates predict
+    counts: Floats  # (rates, edges, free entries): the substitutions that the rates predict
 
 
 def multinomial(counts: Floats) -> Floats:
@@ -36,15 +36,19 @@ def multinomial(counts: Floats) -> Floats:
 
 
 def counts_per_length(tree_model: TreeModel, steps: Expansion) -> Floats:
-    """(partitions, classes, edges, free): the substitutions predicted for each unit of length.
+    """(partitions, rates, edges, free): the substitutions predicted for each unit of length.
 
     The gradient in a generator's diagonal is the expected time that sites spend in each state.
     """
-    form = tree_model.model.form
-    at_risk = np.einsum("pkeii->pkei", steps.by_generator) @ form.exits
-    at_risk *= steps.speeds[:, :, None, form.arrivals]
-    at_risk *= steps.unit[:, None]
-    return np.asarray(at_risk)
+    form, sites = tree_model.model.form, tree_model.model.sites
+    times, counts = np.einsum("pkeii->pkei", steps.by_generator), np.empty(0)
+    for first in range(0, sites.n_classes, sites.n_rates):
+        profile = slice(first, first + sites.n_rates)
+        at_risk = times[:, profile] @ form.exits
+        at_risk *= steps.speeds[:, profile, None, form.arrivals]
+        counts = counts + at_risk if first else at_risk
+    counts *= steps.unit[:, None]
+    return np.asarray(counts)
 
 
 def edge_information(
@@ -79,13 +83,13 @@ def _from_substitutions(
     Returns the information (partitions, terms, terms), and the deviations' `responses`.
     """
     terms, basis, arrivals = tree_model.terms, tree_model.deviations, tree_model.model.form.arrivals
-    (n_rows, n_classes, n_edges, n_free), n_terms = edges.counts.shape, len(terms.names)
+    (n_rows, n_classes, n_edges, n_free), n_terms = edges.counts.shape, terms.n_own
     information = np.zeros((n_rows, n_terms, n_terms))
     cross = np.empty((n_rows, n_edges, len(basis), n_terms))
     for regime, rates in enumerate(terms.rates):
         own = tree_model.regime == regime if tree_model.n_regimes > 1 else slice(None)
-        design = np.repeat((rates + terms.bias[:, arrivals])[None], n_rows, axis=0)
-        design[..., terms.groups["shape"]] = steps.shape_slopes[:, :, None, None]
+        design = np.repeat((rates + terms.bias[:n_classes, arrivals])[None], n_rows, axis=0)
+        design[..., terms.groups["shape"]] = steps.shape_slopes[:, :n_classes, None, None]
         design = design.reshape(n_rows, n_classes * n_free, n_terms)
         counts = edges.counts[:, :, own].swapaxes(1, 2).reshape(n_rows, -1, n_classes * n_free)
         totals = counts.sum(axis=2, keepdims=True) + 1e-300
@@ -113,14 +117,31 @@ def _from_root(tree_model: TreeModel, batch: Batch) -> Floats:
     counts = theta.roots * (n_sites / theta.roots.sum(axis=(1, 2)))[:, None, None]
     design = terms.root + terms.bias
     information = (design.swapaxes(1, 2) @ multinomial(counts) @ design).sum(axis=1)
-    if len(tree_model.model.sites.mixture) > 1:
-        information += terms.weights.T @ multinomial(counts.sum(axis=2)) @ terms.weights
     if tree_model.model.sites.invariant:
         counts, design = n_sites[:, None] * theta.invariant, terms.invariant_bases
         information += design.T @ multinomial(counts) @ design
         proportion = terms.groups["invariant"].start
         information[:, proportion, proportion] = counts.sum(axis=1)
     return np.asarray(information)
+
+
+def _on_learnt_terms(tree_model: TreeModel, batch: Batch) -> Floats:
+    """(learnt terms,): the information on each by itself, which is its expected number of events.
+
+    Those are a profile's sites, its arrivals at a state, or the substitutions between two states.
+    """
+    terms, form, steps = tree_model.terms, tree_model.model.form, batch.steps
+    times = np.einsum("pkeii->pkei", steps.by_generator)
+    by_cell = np.einsum("pkei,pkeij->kij", times, steps.generators) * (1 - np.eye(form.n_states))
+    at_root = (batch.likelihood.theta.roots * batch.likelihood.gradient.roots).sum(axis=0)
+    information = np.zeros(len(terms.names))
+    for places, events in [
+        (terms.learnt_weight, at_root.sum(axis=1)),
+        (terms.learnt_bias, at_root + by_cell.sum(axis=1)),
+        (terms.learnt_rate, form.parameters(by_cell.sum(axis=0))),
+    ]:
+        np.add.at(information, places[places != ABSENT], events[places != ABSENT])
+    return information[terms.n_own :]
 
 
 def _measured(objective: Objective, x: Floats, penalty: Penalty, responses: Singles) -> Floats:
@@ -136,7 +157,7 @@ def _measured(objective: Objective, x: Floats, penalty: Penalty, responses: Sing
         product = (base - objective.gradient(x + STEP * direction)) / STEP
         on_edges = product[:, :n_local] + (penalty.precision * direction)[:, :n_local]
         giving_way = responses @ on_edges[:, :, None].astype(np.float32)
-        information[:, term] = product[:, n_local:] - giving_way[:, :, 0]
+        information[:, term] = product[:, n_local : n_local + n_terms] - giving_way[:, :, 0]
     objective.gradient(x)
     values, vectors = np.linalg.eigh((information + information.swapaxes(1, 2)) / 2)
     return np.asarray((vectors * np.abs(values)[:, None]) @ vectors.swapaxes(1, 2))
@@ -174,20 +195,26 @@ def preconditioner(
     if objective.term_information is not None:
         information = objective.term_information
     held = np.zeros(x.shape, bool) if lengths_known else tree_model.held(objective.data.sizes)
-    precision, held = tree_model.split(penalty.precision)[1], held[:, tree_model.local.size :]
-    terms = term_covariance(information, precision, held)
+    own = tree_model.own_terms
+    terms = term_covariance(information, penalty.precision[:, own], held[:, own])
+    learnt = np.zeros(tree_model.size - own.stop)
+    if objective.learns:
+        events = sum(_on_learnt_terms(tree_model, batch) for batch in objective.batches)
+        learnt = 1 / (events + penalty.precision[:, tree_model.learnt_terms].sum(axis=0))
 
     centres = np.empty(0)
     if penalty.is_linked:
-        on_edges = np.zeros((len(x), *tree_model.local.shape))
-        on_edges[:, :, tree_model.n_lengths :] = np.einsum("peii->pei", deviations)
-        centres = penalty.centre_variances(tree_model.joined(on_edges, np.einsum("ptt->pt", terms)))
+        variances = np.zeros(x.shape)
+        variances[:, tree_model.deviation_columns] = np.einsum("peii->pei", deviations)
+        variances[:, own] = np.einsum("ptt->pt", terms)
+        centres = penalty.centre_variances(variances)
     inverse_lengths = np.zeros(lengths.shape[1:]) if lengths_known else 1 / lengths.sum(axis=0)
     return Preconditioner(
         lengths=inverse_lengths[None],
         deviations=deviations[None],
         responses=responses[None],
         terms=terms[None],
+        learnt=learnt[None],
         precision=penalty.precision,
         centres=centres[None],
     )

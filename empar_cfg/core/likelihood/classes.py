@@ -33,6 +33,13 @@ class Theta(NamedTuple):
             flat,
         )
 
+    def class_by_class(self) -> "Theta":
+        """A view in which each class is a row by itself, with no invariant sites."""
+        n_rows, n_states = self.roots.shape[0] * self.roots.shape[1], self.roots.shape[2]
+        roots = self.roots.reshape(n_rows, 1, n_states)
+        matrices = self.matrices.reshape(n_rows, 1, *self.matrices.shape[2:])
+        return Theta(roots, np.zeros((n_rows, n_states)), matrices, self.flat)
+
     def repeated(self, n_rows: int) -> "Theta":
         """So many copies of a single row."""
         new = Theta.empty(n_rows, *self.matrices.shape[1:4])

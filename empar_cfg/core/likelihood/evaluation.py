@@ -13,8 +13,9 @@ from .patterns import Patterns
 from .pruning import TASK, Columns, Scratch, prune
 
 #: Pruning fewer messages than this (one for each node, class and distinct pattern of its subtree)
-#: takes less time than a hand-over to a thread.
+#: takes less time than a hand-over to a thread. That is with four states.
 MESSAGES_FOR_THREADS = 60_000
+_SHARES_PER_THREAD = 4  # tasks differ in length, so with fewer one thread would wait for another
 
 
 def _new_scratch(
@@ -31,6 +32,7 @@ def _new_scratch(
         shifts=np.empty(n_slots, np.int64),
         invariant=np.empty(len(alphabet.members)),
         by_invariant=np.empty(len(alphabet.members)),
+        by_matrix=aligned((1, alphabet.n_states, alphabet.n_states), float),
     )
 
 
@@ -38,7 +40,8 @@ class Likelihood:
     """Set `theta`, call `evaluate`, then read `values`, `gradient` and `logs`.
 
     A row is a partition, unless `partitions` says which one each is of. `values` (rows,) are the
-    log-likelihoods, and `logs` those of each row's patterns, one row after another.
+    log-likelihoods, and `logs` those of each row's patterns, one row after another. The
+    patterns' `weights` are laid out likewise. With `logs_only`, nothing else is computed.
     """
 
     def __init__(
@@ -48,6 +51,9 @@ class Likelihood:
         has_invariant: bool,
         workers: Workers,
         partitions: Integers | None = None,
+        *,
+        theta: Theta | None = None,
+        logs_only: bool = False,
     ) -> None:
         repeats, n_nodes = patterns.repeats, patterns.tree.n_nodes
         if partitions is None:
@@ -55,7 +61,7 @@ class Likelihood:
         self.patterns, self.workers, alphabet = patterns, workers, patterns.alphabet
         self._states = tuple(range(alphabet.n_states))
         shape = n_classes, patterns.tree.n_edges, alphabet.n_states
-        self.theta = Theta.empty(len(partitions), *shape)
+        self.theta = theta or Theta.empty(len(partitions), *shape)
 
         # A task is one block of one row. A row's tasks are summed in order, whoever computed them.
         n_blocks = repeats.first_block[partitions + 1] - repeats.first_block[partitions]
@@ -69,17 +75,19 @@ class Likelihood:
         self.logs = np.empty(widths.sum())
         # With one block to a row, the tasks write straight into `values` and `gradient`.
         self.values = self._task_values = np.empty(len(row))
-        self.gradient = self._task_gradients = Theta.empty(len(row), *shape)
-        if len(row) > len(partitions):
+        self.gradient = self._task_gradients = Theta.empty(0 if logs_only else len(row), *shape)
+        if len(row) > len(partitions) and not logs_only:
             self.values = np.empty(len(partitions))
             self.gradient = Theta.empty(len(partitions), *shape)
+        self.weights = np.empty(0) if logs_only else patterns.weights[patterns.of_rows(partitions)]
         columns = Columns(
-            patterns.weights, patterns.constant, alphabet.members, has_invariant, self.logs
+            self.weights, patterns.constant, alphabet.members, has_invariant, self.logs
         )
         given = repeats, columns, self.theta, self._task_gradients
         self._given = tuple(map(tuple, given))
-        is_long = n_classes * repeats.work[partitions].sum() > MESSAGES_FOR_THREADS
-        self._shares = runs(len(row), 2 * workers.count if is_long and workers.count > 1 else 1)
+        work = n_classes * repeats.work[partitions].sum() * (alphabet.n_states / 4) ** 2
+        is_shared = work > MESSAGES_FOR_THREADS and workers.count > 1
+        self._shares = runs(len(row), _SHARES_PER_THREAD * workers.count if is_shared else 1)
         n_messages = int(repeats.blocks["n_messages"].max())
         # A slot holds the gradient in one message. At the root each class needs its own for each
         # pattern of a block, and one more set holds the patterns' shifts.

@@ -3,8 +3,8 @@
 They serve where only ratios matter and an exact fit has the last word: to score the moves of a
 search, and to approximate the information. A slot holds one partial for all patterns and classes,
 in chunks of eight patterns. Each pattern is rescaled by itself, and the scale is not kept.
-Invariant sites are a last class, whose matrices are the identity. tests/test_search.py compares
-what they give with exact pruning.
+Invariant sites are a last class, whose matrices are the identity. With site profiles, read "pair"
+for "pattern" (lanes.py). tests/test_search.py compares what they give with exact pruning.
 """
 
 from typing import Any, NamedTuple
@@ -16,8 +16,10 @@ from ..arrays import Codes, Floats, Integers, Singles, aligned
 from ..machine import simd_single as simd
 from ..machine.jit import inner_kernel, kernel
 from ..machine.llvm_vectors import States, unchecked, with_steps
+from ..machine.threads import Workers, runs
 from ..tree import Tree
 from .classes import Classes
+from .lanes import Lanes
 
 #: The first slots: a partial of ones, then the taxa. These are the same in every class.
 ONES, FIRST_TAXON = 0, 1
@@ -26,6 +28,8 @@ UPWARD, DOWNWARD = 0, 1
 # A slot sums to the first and has no entry below the second, so a product of four is a single.
 _TOP, _BOTTOM = 2.0**29, 2.0**-29
 _LEAST_ENTRY = 1e-12  # of a matrix, for the same reason
+_CHUNKS_IN_CACHE = 64
+_CELLS_FOR_THREADS = 2**22  # steps times chunks times classes times a matrix's entries
 
 
 class Store(NamedTuple):
@@ -60,11 +64,15 @@ def partial_in(store: Store, slot: int) -> Any:
 
 
 @inner_kernel
-def take_step(store: Store, matrices: Singles, step: Step) -> None:
-    """Take one step of pruning, and rescale each pattern. `matrices` are from `single_matrices`."""
+def take_step(store: Store, matrices: Singles, step: Step, start: int, end: int) -> None:
+    """Take one step of pruning for the chunks from `start` to `end`, and rescale each pattern.
+
+    `matrices` are from `single_matrices`.
+    """
     first, second = partial_in(store, step.first), partial_in(store, step.second)
     out = partial_in(store, step.out)
-    for chunk, partition in enumerate(store.partition):
+    for chunk in range(start, end):
+        partition = store.partition[chunk]
         first_matrix = unchecked(matrices)[partition, step.first_matrix]
         second_matrix = unchecked(matrices)[partition, step.second_matrix]
         size = simd.full(0.0)
@@ -84,10 +92,23 @@ def take_step(store: Store, matrices: Singles, step: Step) -> None:
 
 
 @kernel
-def run_steps(store: Store, matrices: Singles, steps: Integers) -> None:
-    """Take each of `steps`, a row of which has the fields of a `Step`."""
-    for row in steps:
-        take_step(store, matrices, Step(row[0], row[1], row[2], row[3], row[4], row[5]))
+def _run_steps(store: Store, matrices: Singles, steps: Integers, start: int, end: int) -> None:
+    """Take each of `steps`, a row of which has the fields of a `Step`, for a run of the chunks."""
+    for first in range(start, end, _CHUNKS_IN_CACHE):
+        last = first + _CHUNKS_IN_CACHE if first + _CHUNKS_IN_CACHE < end else end
+        for row in steps:
+            step = Step(row[0], row[1], row[2], row[3], row[4], row[5])
+            take_step(store, matrices, step, first, last)
+
+
+@kernel
+def _mark_states(codes: Codes, members: Singles, pool: Singles) -> None:
+    """Fill a block of `pool` for each row of `codes` (blocks, 8), from the alphabet's `members`."""
+    for block in range(len(codes)):
+        for lane in range(simd.WIDTH):
+            own = members[codes[block, lane]]
+            for state in range(len(own)):
+                pool[block, state, lane] = own[state]
 
 
 class BinaryTree(NamedTuple):
@@ -136,8 +157,13 @@ def binary_tree(tree: Tree, taxa: list[str]) -> BinaryTree:
     return BinaryTree(parent, pairs, sibling, below, above, steps)
 
 
-def single_matrices(matrices: Floats, has_invariant: bool) -> Singles:
-    """(partitions, n, classes, states, states), for the kernels, from (partitions, classes, n)."""
+def single_matrices(matrices: Floats, has_invariant: bool, *, by_pairs: bool = False) -> Singles:
+    """(partitions, n, classes, states, states), for the kernels, from (partitions, classes, n).
+
+    For lanes that are pairs, each class is a partition by itself.
+    """
+    if by_pairs:
+        matrices, has_invariant = matrices.reshape(-1, 1, *matrices.shape[2:]), False
     n_partitions, n_classes, n_matrices, n_states, _ = matrices.shape
     shape = n_partitions, n_matrices, n_classes + has_invariant, n_states, n_states
     singles = np.empty(shape, np.float32)
@@ -156,40 +182,53 @@ def node_matrices(tree: BinaryTree, classes: Classes) -> Floats:
     return matrices
 
 
-def root_partials(classes: Classes) -> Floats:
+def root_partials(classes: Classes, *, by_pairs: bool = False) -> Floats:
     """(partitions, classes + 1, states): P(class, state at the root); the invariant class last."""
+    if by_pairs:
+        return np.maximum(classes.roots.reshape(-1, 1, classes.roots.shape[-1]), _LEAST_ENTRY)
     variable = classes.weights[:, :, None] * classes.roots
     return np.maximum(np.concatenate([variable, classes.invariant[:, None]], axis=1), _LEAST_ENTRY)
 
 
+def first_spare_slot(n_taxa: int) -> int:
+    """The first slot past the taxa's, each node's `above` and each inner node's `below`."""
+    return FIRST_TAXON + n_taxa + 3 * n_taxa - 2
+
+
 class Partials:
-    """Room for the partials of a tree, and for `n_spare` more, on up to `n_chunks` chunks."""
+    """Room for the partials of a tree, and for `n_spare` more, on up to `most_chunks` chunks."""
 
     def __init__(
-        self, alphabet: Alphabet, n_taxa: int, n_classes: int, n_chunks: int, n_spare: int = 0
+        self, alphabet: Alphabet, n_taxa: int, n_classes: int, most_chunks: int, n_spare: int = 0
     ) -> None:
-        self.alphabet, n_classless = alphabet, FIRST_TAXON + n_taxa
-        #: The first of the spare slots, past each node's `above` and each inner node's `below`.
-        self.first_spare = n_classless + 3 * n_taxa - 2
-        n_blocks = (n_classless + (3 * n_taxa - 2 + n_spare) * n_classes) * n_chunks
+        self.alphabet, self.most_chunks, n_classless = alphabet, most_chunks, FIRST_TAXON + n_taxa
+        n_blocks = (n_classless + (3 * n_taxa - 2 + n_spare) * n_classes) * most_chunks
         states = tuple(range(alphabet.n_states))
         pool = aligned((n_blocks, len(states), simd.WIDTH), np.float32)
         self.store = Store(states, pool, np.empty(0, np.int64), n_classless, n_classes)
 
-    def observe(self, codes: Codes, partition: Integers) -> None:
-        """Take the taxa's codes (taxa, patterns), and the `partition` of each chunk of them."""
-        self.store = self.store._replace(partition=partition)
-        shape = self.store.n_classless, len(partition) * simd.WIDTH
+    def observe(self, lanes: Lanes) -> None:
+        """Take the taxa's codes. The last chunk need not be full."""
+        self.store = self.store._replace(partition=lanes.row)
+        shape = self.store.n_classless, len(lanes.row) * simd.WIDTH
         padded = np.full(shape, self.alphabet.unknown, np.uint8)
-        padded[FIRST_TAXON:, : codes.shape[1]] = codes
-        bits = self.alphabet.as_bits(padded).reshape(-1, simd.WIDTH)
-        for state in self.store.states:
-            self.store.pool[: len(bits), state] = (bits >> state) & 1
+        padded[FIRST_TAXON:, : lanes.codes.shape[1]] = lanes.codes
+        members = self.alphabet.members.astype(np.float32)
+        _mark_states(padded.reshape(-1, simd.WIDTH), members, self.store.pool)
 
-    def fill(self, tree: BinaryTree, matrices: Singles, roots: Floats) -> None:
+    def take_steps(self, matrices: Singles, steps: Integers, workers: Workers) -> None:
+        """Take these `steps` (steps, 6), with `single_matrices`."""
+        n_chunks = len(self.store.partition)
+        is_long = len(steps) * n_chunks * matrices[0, 0].size > _CELLS_FOR_THREADS
+        workers.map(
+            lambda run: _run_steps(self.store, matrices, steps, run.start, run.stop),
+            runs(n_chunks, workers.count if is_long else 1),
+        )
+
+    def fill(self, tree: BinaryTree, matrices: Singles, roots: Floats, workers: Workers) -> None:
         """Compute every node's two partials, from `single_matrices` and `root_partials`."""
         states, pool, partition, n_classless, n_classes = self.store
         by_block = roots[partition, :n_classes].reshape(-1, len(states), 1)
         first = n_classless * len(partition)  # the root's `above` is the next slot after the taxa's
         pool[first : first + len(by_block)] = by_block
-        run_steps(self.store, matrices, tree.steps)
+        self.take_steps(matrices, tree.steps, workers)

@@ -30,6 +30,12 @@ class Patterns:
         """Each partition's patterns."""
         return [slice(start, end) for start, end in pairwise(self.starts.tolist())]
 
+    def of_rows(self, partitions: Integers) -> Integers:
+        """The patterns of each of these `partitions`, one partition after another."""
+        sizes = self.starts[partitions + 1] - self.starts[partitions]
+        skipped = self.starts[partitions] - (sizes.cumsum() - sizes)
+        return np.arange(sizes.sum()) + skipped.repeat(sizes)
+
     def reweighted(self, weights: Floats) -> "Patterns":
         """The same patterns with other weights."""
         return replace(self, weights=weights)

@@ -20,7 +20,8 @@ import numpy as np
 from ..arrays import Codes, Fields, Floats, Integers, Table, record
 from ..machine import simd_double as simd
 from ..machine.jit import inner_kernel, kernel
-from ..machine.llvm_vectors import States, unchecked
+from ..machine.llvm_vectors import MOST_NARROW, States, unchecked
+from ..machine.wide_matrices import sum_outer_products
 from .classes import Theta
 from .repeats import FEW, Repeats
 
@@ -39,7 +40,7 @@ TASK = record("number", "row", "block", "first_log")
 class Columns(NamedTuple):
     """What the root needs to know of the patterns, and where their log-likelihoods go."""
 
-    weights: Floats  # (patterns,)
+    weights: Floats  # as `logs`; or empty, if no gradient is wanted
     constant: Codes  # (patterns,): the code of the states that every taxon could have
     members: Floats  # (codes, states): the alphabet's
     has_invariant: bool
@@ -61,6 +62,7 @@ class Scratch(NamedTuple):
     shifts: Integers  # (slots,)
     invariant: Floats  # (codes,): P(invariant, a column that has this `constant`)
     by_invariant: Floats  # (codes,): the gradient in that
+    by_matrix: Floats  # (1, states, states): the gradient in one wide matrix
 
 
 @inner_kernel
@@ -79,11 +81,11 @@ def _upward(states: States, repeats: Repeats, task: Any, theta: Theta, scratch: 
             n_rows, first = spans[node].n_rows, spans[node].first_row
             own, link = messages[first:], links[spans[node].first_link :]
             slot = nodes[node].slot + (0 if node else k * repeats.width)
-            matrix = matrices[k, node - 1] if node else simd.outer(ones, roots[k])
+            matrix = simd.prepared(matrices[k, node - 1] if node else simd.outer(ones, roots[k]))
             scaling = _TRUE
             if degree == 0:
                 for row in range(n_rows):
-                    own[row] = matrix @ leaf_partials[row]
+                    own[row] = simd.times(matrix, leaf_partials[row])
             elif degree <= FEW:
                 a, b = messages[spans[eldest].first_row :], messages[spans[eldest + 1].first_row :]
                 c, least = messages[spans[eldest + degree - 1].first_row :], ones
@@ -91,7 +93,7 @@ def _upward(states: States, repeats: Repeats, task: Any, theta: Theta, scratch: 
                     partial = a[link[degree * row]] * b[link[degree * row + 1]]
                     if degree == 3:
                         partial *= c[link[degree * row + 2]]
-                    own[row] = message = matrix @ partial
+                    own[row] = message = simd.times(matrix, partial)
                     least = simd.minimum(least, message)
                 if simd.smallest(least) < _SMALL:
                     scaling = _SCALED
@@ -104,7 +106,7 @@ def _upward(states: States, repeats: Repeats, task: Any, theta: Theta, scratch: 
                     partial, shift = ones, 0
                     for i in range(degree):
                         partial *= messages[spans[eldest + i].first_row + link[degree * row + i]]
-                    if simd.smallest(matrix @ partial) < _SMALL:
+                    if simd.smallest(simd.times(matrix, partial)) < _SMALL:
                         logs, scaling = simd.full(states, 0.0), _SHIFTED
                         for i in range(degree):
                             below = spans[eldest + i].first_row + link[degree * row + i]
@@ -112,7 +114,7 @@ def _upward(states: States, repeats: Repeats, task: Any, theta: Theta, scratch: 
                         shift = int(simd.largest(logs) / _LOG_2)
                         partial = simd.exp(logs - shift * _LOG_2)
                     shifts[slot + row] = shift
-                    own[row], own[n_rows + row] = matrix @ partial, partial
+                    own[row], own[n_rows + row] = simd.times(matrix, partial), partial
 
             for i in range(degree):  # the children's shifts add to the node's own
                 if scratch.scaling[k, eldest + i] != _TRUE:
@@ -133,7 +135,8 @@ def _mix_classes(
     Returns the log-likelihood of the block. The root has a row for every one of its patterns.
     """
     start, end = repeats.blocks[task.block].start, repeats.blocks[task.block].end
-    weights, constant, n = columns.weights[start:end], columns.constant[start:end], end - start
+    weights, constant = columns.weights[task.first_log :], columns.constant[start:end]
+    n, wants_gradient = end - start, len(columns.weights) > 0
     slot, first = repeats.nodes[0].slot, repeats.spans[task.block, 0].first_row
     n_classes, width, logs = theta.roots.shape[1], repeats.width, columns.logs[task.first_log :]
     shifts, pattern_shifts = scratch.shifts[slot:], scratch.shifts[slot + n_classes * width :]
@@ -162,20 +165,20 @@ def _mix_classes(
             factor = simd.two_to(shift[x] - pattern_shifts[x]) if is_shifted else 1.0
             likelihoods[x] += simd.head(own[x]) * factor
 
-    for x in range(n):
-        by_message[x] = simd.leading(states, weights[x] / likelihoods[x])
-    if columns.has_invariant:
+    if wants_gradient:
         for x in range(n):
-            scratch.by_invariant[constant[x]] += simd.head(by_message[x])
-    # The other classes copy class 0's gradient, so that is scaled last.
-    for k in range(n_classes - 1, -1 if is_shifted else 0, -1):
-        shift = shifts[k * width :]
-        for x in range(n):
-            factor = simd.two_to(shift[x] - pattern_shifts[x]) if is_shifted else 1.0
-            by_message[k * width + x] = by_message[x] * factor
+            by_message[x] = simd.leading(states, weights[x] / likelihoods[x])
+        if columns.has_invariant:
+            for x in range(n):
+                scratch.by_invariant[constant[x]] += simd.head(by_message[x])
+        # The other classes copy class 0's gradient, so that is scaled last.
+        for k in range(n_classes - 1, -1 if is_shifted else 0, -1):
+            shift = shifts[k * width :]
+            for x in range(n):
+                factor = simd.two_to(shift[x] - pattern_shifts[x]) if is_shifted else 1.0
+                by_message[k * width + x] = by_message[x] * factor
 
     # log(m 2^e) = e log 2 + 2 atanh((m - 1) / (m + 1)). Unlike the library's, this one vectorises.
-    total = 0.0
     for x in range(n):
         power = simd.exponent(likelihoods[x] * math.sqrt(2))
         m = likelihoods[x] * simd.two_to(-power)
@@ -183,6 +186,8 @@ def _mix_classes(
         for odd in range(19, 0, -2):
             series = series * (z * z) + 2 / odd
         logs[x] = np.int32(power + pattern_shifts[x]) * _LOG_2 + series * z
+    total = 0.0
+    for x in range(n if wants_gradient else 0):
         total += weights[x] * logs[x]
     return total
 
@@ -191,7 +196,12 @@ def _mix_classes(
 def _downward(
     states: States, repeats: Repeats, task: Any, theta: Theta, scratch: Scratch, gradient: Theta
 ) -> None:
-    """Carry the gradient down to the leaves, and fill in that of `roots` and `matrices`."""
+    """Carry the gradient down to the leaves, and fill in that of `roots` and `matrices`.
+
+    That of a matrix is a sum of outer products. A wide one's is taken after the node's other work,
+    from partials that have meanwhile replaced the node's messages.
+    """
+    is_wide = len(states) > MOST_NARROW
     nodes, spans, links = repeats.nodes, repeats.spans[task.block], unchecked(repeats.links)
     matrices = simd.matrices(states, theta.matrices)[task.row]
     roots = simd.vectors(states, theta.roots)[task.row]
@@ -204,15 +214,18 @@ def _downward(
             degree, eldest = nodes[node].degree, nodes[node].first_child
             n_rows, first = spans[node].n_rows, spans[node].first_row
             link = links[spans[node].first_link :]
-            by_own = by_message[nodes[node].slot + (0 if node else k * repeats.width) :]
+            slot = nodes[node].slot + (0 if node else k * repeats.width)
+            by_own = by_message[slot:]
             matrix = matrices[k, node - 1] if node else simd.outer(ones, roots[k])
             by_matrix = simd.on_diagonal(zeros)
             if scratch.scaling[k, node] == _SCALED:
                 for row in range(n_rows):
                     by_own[row] *= scratch.scales[k, first + row]
+            partials = messages[first + (0 if degree <= FEW else n_rows) :]
             if degree == 0:
-                for row in range(n_rows):
-                    by_matrix += simd.outer(by_own[row], leaf_partials[row])
+                partials = leaf_partials
+                for row in range(0 if is_wide else n_rows):
+                    by_matrix += simd.outer(by_own[row], partials[row])
                     by_own[row] = zeros
             elif degree <= FEW:
                 second, last = eldest + 1, eldest + degree - 1
@@ -228,22 +241,32 @@ def _downward(
                         third = c[m]
                         by_c[m] += by_partial * partial
                         partial, by_partial = partial * third, by_partial * third
-                    by_matrix += simd.outer(above, partial)
                     by_a[i] += by_partial * right
                     by_b[j] += by_partial * left
-                    by_own[row] = zeros
+                    if is_wide:
+                        partials[row] = partial
+                    else:
+                        by_matrix += simd.outer(above, partial)
+                        by_own[row] = zeros
             else:  # sum each child's posteriors, and then divide by its message
                 for row in range(n_rows):
-                    above, partial = by_own[row], messages[first + n_rows + row]
-                    by_matrix += simd.outer(above, partial)
+                    above, partial = by_own[row], partials[row]
                     posterior = partial * (above @ matrix)
                     for i in range(degree):
                         by_message[nodes[eldest + i].slot + link[degree * row + i]] += posterior
-                    by_own[row] = zeros
+                    if not is_wide:
+                        by_matrix += simd.outer(above, partial)
+                        by_own[row] = zeros
                 for child in range(eldest, eldest + degree):
                     sums = by_message[nodes[child].slot :]
                     for row in range(spans[child].n_rows):
                         sums[row] /= messages[spans[child].first_row + row]
+            if is_wide:
+                above_all = scratch.by_message[slot:]
+                sum_outer_products(states, above_all, partials, n_rows, scratch.by_matrix[0])
+                by_matrix = simd.matrices(states, scratch.by_matrix)[0]
+                for row in range(n_rows):
+                    by_own[row] = zeros
             if node:
                 simd.matrices(states, gradient.matrices)[task.number, k, node - 1] = by_matrix
             else:
@@ -268,6 +291,8 @@ def prune(states: States, tasks: Table, given: Fields, buffers: Fields, values: 
                 scratch.invariant[code] += members[code, state] * theta.invariant[task.row, state]
         _upward(states, repeats, task, theta, scratch)
         values[task.number] = _mix_classes(states, repeats, task, theta, scratch, columns)
+        if not len(columns.weights):
+            continue
         _downward(states, repeats, task, theta, scratch, gradient)
         for state in range(len(states)):
             by_state = 0.0

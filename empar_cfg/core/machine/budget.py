@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 from .cgroups import memory_quota
 
+#: With site profiles, a search keeps partials for about so many of a pattern's classes.
+USUAL_PAIRS = 16
 _ALL_AT_ONCE = 2**30
 # With several windows each pass fills them all again, so small ones cost no more time.
 _ONE_WINDOW = 2**28

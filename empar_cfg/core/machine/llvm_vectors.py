@@ -28,25 +28,39 @@ States = tuple[int, ...]
 #: The flag that lets LLVM fuse a multiplication and an addition into one instruction.
 FUSE = ("contract",)
 INDEX = ir.IntType(32)
+#: With more states than this a matrix is wide: it cannot stay in registers, and its products are
+#: compiled as loops. Written out in full they would take minutes to compile.
+MOST_NARROW = 8
 #: Makes a function for kernels to call, from one that gives its type and its code.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 
 class _Value(types.Type):
-    """A vector or a stack, as Numba's type inference sees it."""
+    """A vector or a stack, as Numba's type inference sees it. LLVM sees some `pieces`."""
 
-    machine_type: Any
     vector: "Vector"
-    count: int  # of its vectors
+    piece: Any  # LLVM's type of each
+    n_pieces: int
+
+    @property
+    def machine_type(self) -> Any:
+        """LLVM's type of the whole."""
+        return self.piece if self.n_pieces == 1 else ir.ArrayType(self.piece, self.n_pieces)
+
+
+def piece_width(width: int) -> int:
+    """The numbers in each piece of a vector. LLVM would take one of twenty apart into scalars."""
+    return 4 if width > MOST_NARROW and width % 4 == 0 else width
 
 
 class Vector(_Value):
     """`width` numbers of one floating-point type."""
 
     def __init__(self, number: Any, width: int) -> None:
-        self.number, self.width, self.vector, self.count = number, width, self, 1
+        self.number, self.width, self.vector = number, width, self
         element = ir.DoubleType() if number == types.float64 else ir.FloatType()
-        self.machine_type = ir.VectorType(element, width)
+        self.piece = ir.VectorType(element, piece_width(width))
+        self.n_pieces = width // self.piece.count
         super().__init__(name=f"vector_{width}_{number}")
 
 
@@ -54,8 +68,7 @@ class Stack(_Value):
     """`count` vectors."""
 
     def __init__(self, vector: Vector, count: int) -> None:
-        self.vector, self.count = vector, count
-        self.machine_type = ir.ArrayType(vector.machine_type, count)
+        self.vector, self.piece, self.n_pieces = vector, vector.piece, count * vector.n_pieces
         super().__init__(name=f"stack_{count}_{vector}")
 
 
@@ -78,7 +91,7 @@ class _InRegisters(models.PrimitiveModel):
         super().__init__(manager, numba_type, numba_type.machine_type)
 
 
-# What the operations are written with. Here a stack is a Python list of LLVM's vectors.
+# What the operations are written with. Here a vector or a stack is a Python list of its pieces.
 
 
 def shuffled(builder: Any, vector: Any, lanes: list[int], second: Any = None) -> Any:
@@ -112,13 +125,43 @@ def place(builder: Any, address: Any, machine_type: Any, number: int) -> Any:
     return builder.bitcast(first, machine_type.as_pointer())
 
 
+def from_memory(builder: Any, address: Any, kind: Any, n_pieces: int) -> list[Any]:
+    """The pieces of this `kind` that lie one after another at `address`."""
+    return [builder.load(place(builder, address, kind, i), align=4) for i in range(n_pieces)]
+
+
+def to_memory(builder: Any, address: Any, pieces: list[Any]) -> None:
+    """Lay the pieces one after another at `address`."""
+    for i, piece in enumerate(pieces):
+        builder.store(piece, place(builder, address, piece.type, i), align=4)
+
+
+def in_memory(builder: Any, pieces: list[Any]) -> Any:
+    """A pointer to the numbers of a copy of these pieces, which a loop can index."""
+    kind = pieces[0].type
+    room = cgutils.alloca_once(builder, ir.ArrayType(kind.element, len(pieces) * kind.count))
+    room.align = 64
+    to_memory(builder, room, pieces)
+    return builder.bitcast(room, kind.element.as_pointer())
+
+
+def advanced(builder: Any, address: Any, index: Any, step: int) -> Any:
+    """The pointer that is `index * step` numbers on, for a loop's `index`."""
+    return builder.gep(address, [builder.mul(index, index.type(step))])
+
+
 def _unpacked(builder: Any, kind: Any, value: Any) -> Any:
-    """A stack as a list of its vectors, a view as its address, and `states` as their number."""
-    if isinstance(kind, Stack):
-        return list(cgutils.unpack_tuple(builder, value, kind.count))
+    """A vector or a stack as a list of its pieces, a view as its address, `states` as a number."""
+    if isinstance(kind, _Value):
+        return [value] if kind.n_pieces == 1 else list(cgutils.unpack_tuple(builder, value))
     if isinstance(kind, View):
         return builder.extract_value(value, 0)
     return len(kind) if isinstance(kind, types.BaseTuple) else value
+
+
+def _packed(builder: Any, pieces: list[Any]) -> Any:
+    """The vector or the stack that has these pieces."""
+    return pieces[0] if len(pieces) == 1 else cgutils.pack_array(builder, pieces)
 
 
 def lowered(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -128,7 +171,7 @@ def lowered(emit: Callable[..., Any]) -> Callable[..., Any]:
         pairs = zip(signature.args, values, strict=True)
         value = emit(builder, *(_unpacked(builder, *pair) for pair in pairs))
         if isinstance(value, list):
-            return cgutils.pack_array(builder, value)
+            return _packed(builder, value)
         return context.get_dummy_value() if value is None else value
 
     return lower
@@ -172,20 +215,19 @@ def _arithmetic(symbol: Any, instruction: str) -> None:
         for kind, value in zip(signature.args, values, strict=True):
             if kind == types.float64:
                 value = context.cast(builder, value, kind, result.vector.number)
-                value = repeated_number(builder, value, result.vector.width)
-            is_stack = isinstance(kind, Stack)
-            sides.append(_unpacked(builder, kind, value) if is_stack else [value] * result.count)
-        rows = [
-            getattr(builder, instruction)(a, b, flags=FUSE) for a, b in zip(*sides, strict=True)
-        ]
-        return cgutils.pack_array(builder, rows) if isinstance(result, Stack) else rows[0]
+                pieces = [repeated_number(builder, value, result.piece.count)]
+            else:
+                pieces = _unpacked(builder, kind, value)
+            sides.append(pieces * (result.n_pieces // len(pieces)))
+        emit = getattr(builder, instruction)
+        return _packed(builder, [emit(a, b, flags=FUSE) for a, b in zip(*sides, strict=True)])
 
     type_callable(symbol)(lambda context: widest)
     for kinds in [(_Value, _Value), (_Value, types.Float), (types.Float, _Value)]:
         lower_builtin(symbol, *kinds)(lower)
 
 
-for _name in ("add", "iadd", "sub", "mul", "imul", "truediv", "itruediv"):
+for _name in ("add", "iadd", "sub", "isub", "mul", "imul", "truediv", "itruediv"):
     _arithmetic(getattr(operator, _name), "f" + _name[-3:])
 
 
@@ -199,7 +241,7 @@ def view_of(array: Any, item: Any, n_axes: int) -> Any:
         source = context.make_array(array)(context, builder, values[-1])
         size = array.dtype.bitwidth // 8
         if isinstance(item, _Value):
-            size *= item.count * item.vector.width
+            size *= item.n_pieces * item.piece.count
         strides = [
             *cgutils.unpack_tuple(builder, source.strides)[: n_axes - 1],
             cgutils.intp_t(size),
@@ -271,18 +313,14 @@ def _get(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return cgutils.make_anonymous_struct(builder, [address, *strides])
     if not isinstance(item, _Value):
         return builder.load(place(builder, address, context.get_value_type(item), 0))
-    places = [place(builder, address, item.vector.machine_type, i) for i in range(item.count)]
-    rows = [builder.load(each, align=4) for each in places]
-    return cgutils.pack_array(builder, rows) if isinstance(item, Stack) else rows[0]
+    return _packed(builder, from_memory(builder, address, item.piece, item.n_pieces))
 
 
 @lower_builtin(operator.setitem, View, types.Any, _Value)
 def _set(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """view[index] = value."""
     address, item = _moved(context, builder, signature.args, values)[0], signature.args[2]
-    rows = _unpacked(builder, item, values[2]) if isinstance(item, Stack) else [values[2]]
-    for i, row in enumerate(rows):
-        builder.store(row, place(builder, address, row.type, i), align=4)
+    to_memory(builder, address, _unpacked(builder, item, values[2]))
     return context.get_dummy_value()
 
 

@@ -9,12 +9,17 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 
 from .llvm_vectors import (
     FUSE,
     INDEX,
+    MOST_NARROW,
     Stack,
     Vector,
+    advanced,
+    from_memory,
+    in_memory,
     intrinsic,
     operation,
     place,
@@ -26,6 +31,7 @@ from .llvm_vectors import (
 )
 
 WIDTH = 8
+_ROWS_IN_REGISTERS = 10
 _CHUNK = Vector(types.float32, WIDTH)
 _IR, _BITS = _CHUNK.machine_type, ir.VectorType(INDEX, WIDTH)
 
@@ -50,8 +56,30 @@ def full(builder: Any, value: Any) -> Any:
     return repeated_number(builder, builder.fptrunc(value, _IR.element), WIDTH)
 
 
+def _multiplied_in_loops(
+    builder: Any, matrix: Any, block: list[Any], row_step: int, step: int
+) -> list[Any]:
+    """`_multiplied` for a wide matrix: as many rows at a time as the registers hold."""
+    n, stored, rows = len(block), in_memory(builder, block), []
+    entries = builder.bitcast(matrix, _IR.element.as_pointer())
+    for first in range(0, n, _ROWS_IN_REGISTERS):
+        states = range(first, min(first + _ROWS_IN_REGISTERS, n))
+        sums = [cgutils.alloca_once_value(builder, ir.Constant(_IR, None)) for _ in states]
+        with cgutils.for_range(builder, INDEX(n)) as loop:
+            (vector,) = from_memory(builder, advanced(builder, stored, loop.index, WIDTH), _IR, 1)
+            column = advanced(builder, entries, loop.index, step)
+            for i, own in zip(states, sums, strict=True):
+                entry = builder.load(builder.gep(column, [INDEX(i * row_step)]))
+                product = builder.fmul(repeated_number(builder, entry, WIDTH), vector, flags=FUSE)
+                builder.store(summed(builder, [product, builder.load(own)]), own)
+        rows += [builder.load(own) for own in sums]
+    return rows
+
+
 def _multiplied(builder: Any, matrix: Any, block: list[Any], row_step: int, step: int) -> list[Any]:
     """A block, multiplied by the matrix whose entry (i, j) has place i * row_step + j * step."""
+    if len(block) > MOST_NARROW:
+        return _multiplied_in_loops(builder, matrix, block, row_step, step)
     states, rows = range(len(block)), []
     for i in states:
         places = [place(builder, matrix, _IR.element, i * row_step + j * step) for j in states]
@@ -81,7 +109,7 @@ def total(builder: Any, block: Any) -> Any:
 @operation(types.float64)
 def across(builder: Any, vector: Any) -> Any:
     """The sum over the patterns, in double precision."""
-    wide = builder.fpext(vector, ir.VectorType(ir.DoubleType(), WIDTH))
+    wide = builder.fpext(vector[0], ir.VectorType(ir.DoubleType(), WIDTH))
     for half in (4, 2, 1):
         wide = builder.fadd(wide, shuffled(builder, wide, [lane ^ half for lane in range(WIDTH)]))
     return builder.extract_element(wide, INDEX(0))
@@ -97,7 +125,7 @@ def log(builder: Any, vector: Any) -> Any:
     def number(value: float) -> Any:
         return ir.Constant(_IR, [value] * WIDTH)
 
-    raw, root_half = builder.bitcast(vector, _BITS), bits(0x3F3504F3)
+    raw, root_half = builder.bitcast(vector[0], _BITS), bits(0x3F3504F3)
     exponent = builder.ashr(builder.sub(raw, root_half), bits(23))
     mantissa = builder.bitcast(builder.sub(raw, builder.shl(exponent, bits(23))), _IR)
     z = builder.fdiv(builder.fsub(mantissa, number(1)), builder.fadd(mantissa, number(1)))
@@ -111,14 +139,26 @@ def log(builder: Any, vector: Any) -> Any:
 @operation(types.void)
 def add_outer(builder: Any, sums: Any, left: Any, right: Any) -> None:
     """Add left[i] * right[j] to `sums`, a view of (states, states) chunks."""
-    for cell, (a, b) in enumerate((a, b) for a in left for b in right):
-        own, product = place(builder, sums, _IR, cell), builder.fmul(a, b, flags=FUSE)
-        builder.store(summed(builder, [product, builder.load(own, align=4)]), own, align=4)
+
+    def add_row(row: Any, a: Any) -> None:
+        for j, b in enumerate(right):
+            own, product = place(builder, row, _IR, j), builder.fmul(a, b, flags=FUSE)
+            builder.store(summed(builder, [product, builder.load(own, align=4)]), own, align=4)
+
+    n, cells = len(left), builder.bitcast(sums, _IR.element.as_pointer())
+    if n <= MOST_NARROW:
+        for i, a in enumerate(left):
+            add_row(place(builder, cells, _IR, i * n), a)
+        return
+    stored = in_memory(builder, left)
+    with cgutils.for_range(builder, INDEX(n)) as loop:
+        (a,) = from_memory(builder, advanced(builder, stored, loop.index, WIDTH), _IR, 1)
+        add_row(advanced(builder, cells, loop.index, n * WIDTH), a)
 
 
 @operation(types.void)
 def empty_outer(builder: Any, n_states: int, sums: Any, matrix: Any) -> None:
-    """Sum each cell of such `sums` over the patterns into a `matrix` of doubles, and zero it.
+    """Add each cell of such `sums`, over the patterns, to a `matrix` of doubles, and zero it.
 
     Four cells are summed at once, by adding neighbouring lanes in pairs.
     """
@@ -127,14 +167,21 @@ def empty_outer(builder: Any, n_states: int, sums: Any, matrix: Any) -> None:
         even = [0, 2, 8, 10, 4, 6, 12, 14]
         return builder.fadd(*(shuffled(builder, a, [i + odd for i in even], b) for odd in (0, 1)))
 
-    zeros, n_cells = ir.Constant(_IR, None), n_states**2
-    for first in range(0, n_cells, 4):
-        places = [place(builder, sums, _IR, cell) for cell in range(first, n_cells)[:4]]
-        a, b, c, d, *_ = [builder.load(each, align=4) for each in places] + [zeros] * 3
-        halves, lanes = paired(paired(a, b), paired(c, d)), range(len(places))
+    def empty_cells(first: Any, n_cells: int) -> None:
+        start, lanes = advanced(builder, cells, first, 4 * WIDTH), range(n_cells)
+        a, b, c, d, *_ = from_memory(builder, start, _IR, n_cells) + [zeros] * 3
+        halves = paired(paired(a, b), paired(c, d))
         low, high = (shuffled(builder, halves, [half + i for i in lanes]) for half in (0, 4))
-        doubles = builder.fpext(builder.fadd(low, high), ir.VectorType(ir.DoubleType(), len(lanes)))
-        out = place(builder, matrix, ir.DoubleType(), first)
-        builder.store(doubles, builder.bitcast(out, doubles.type.as_pointer()), align=8)
-        for each in places:
-            builder.store(zeros, each, align=4)
+        doubles = builder.fpext(builder.fadd(low, high), ir.VectorType(ir.DoubleType(), n_cells))
+        out = place(builder, advanced(builder, entries, first, 4), doubles.type, 0)
+        builder.store(builder.fadd(doubles, builder.load(out, align=8)), out, align=8)
+        for cell in lanes:
+            builder.store(zeros, place(builder, start, _IR, cell), align=4)
+
+    zeros, (n_fours, n_left) = ir.Constant(_IR, None), divmod(n_states**2, 4)
+    cells = builder.bitcast(sums, _IR.element.as_pointer())
+    entries = builder.bitcast(matrix, ir.DoubleType().as_pointer())
+    with cgutils.for_range(builder, INDEX(n_fours)) as loop:
+        empty_cells(loop.index, 4)
+    if n_left:
+        empty_cells(INDEX(n_fours), n_left)

@@ -1,4 +1,4 @@
-"""The compiled steps from a `TreeModel`'s parameters to matrices, and from a gradient back.
+"""The compiled steps from a `TreeModel`'s parameters to generators, and from a gradient back.
 
 `expand` and `carry_back`, at the end, each take all partitions and classes in one call. The formula
 and the layout of `x` (partitions, size) are in tree_model.py, and `plain_classes` in
@@ -8,38 +8,38 @@ tests/reference.py is a plain version that they are tested against.
 import math
 from typing import NamedTuple
 
-from ..arrays import FLOOR, Fields, Floats, Integers
+import numpy as np
+
+from ..arrays import FLOOR, Fields, Floats, Integers, Table
 from ..likelihood.classes import Theta
 from ..machine import simd_double as simd
 from ..machine.jit import inner_kernel, kernel
 from ..machine.llvm_vectors import States
-from .exponential import differentiate, exponentiate
 from .gamma import MAX_SHAPE, MIN_SHAPE, TABLE_STEP
-from .terms import RATE
+from .terms import ABSENT, RATE
 
 #: A log rate is kept within this, so that a wild step of the optimiser overflows nothing.
 LARGEST_LOG = 40.0
 _LARGEST_SHAPE_TERM = math.log(MAX_SHAPE)
-#: Where a model has no gamma shape or no invariant sites, this stands for that term's place.
-ABSENT = -1
+#: One part of a logarithm: a factor times the term in some place, or the factor alone if ABSENT.
+PART = np.dtype([("term", np.int64), ("factor", np.float64)])
 
 
 class Tables(NamedTuple):
     """A model on a tree, as the kernels read it.
 
-    A design gives logarithms that are linear in a partition's terms. Its last axis has a factor for
-    each term, and then a constant.
+    A design gives logarithms that are linear in a partition's terms. Its last axis has their parts.
     """
 
     states: States
     regime: Integers  # (edges,)
     n_lengths: int  # of each edge
     deviations: Floats  # (deviations, free)
-    weight_design: Floats  # (classes,)
-    root_design: Floats  # (classes, states)
-    bias_design: Floats  # (classes, states)
-    invariant_design: Floats  # (states,)
-    rate_design: Floats  # (regimes, free)
+    weight_design: Table  # (classes,)
+    root_design: Table  # (classes, states)
+    bias_design: Table  # (classes, states)
+    invariant_design: Table  # (states,)
+    rate_design: Table  # (regimes, free)
     entry_of_cell: Integers  # (states, states): each cell's free entry; ABSENT on the diagonal
     mean_exits: Floats  # (free,): how much each entry adds to a length
     gamma_table: Floats  # from `log_rate_table`, with a column for each class
@@ -59,6 +59,7 @@ class Expansion(NamedTuple):
     unit: Floats  # (edges, free): the rates of a generator of length 1
     generators: Floats  # (classes, edges, states, states)
     by_generator: Floats  # the same: the log-likelihood's gradient, once it has been carried back
+    spectra: Floats  # (profiles, edges or 1): from spectral.py, where that makes the matrices
 
 
 class Scratch(NamedTuple):
@@ -71,17 +72,18 @@ class Scratch(NamedTuple):
 
 
 @inner_kernel
-def _logs(design: Floats, terms: Floats, out: Floats) -> None:
+def _logs(design: Table, terms: Floats, out: Floats) -> None:
     """Fill `out` with the logarithms that a design gives."""
     for i in range(len(out)):
-        log = design[i, len(terms)]
-        for j in range(len(terms)):
-            log += design[i, j] * terms[j]
+        log = 0.0
+        for j in range(design.shape[1]):
+            part = design[i, j]
+            log += part.factor * (1.0 if part.term == ABSENT else terms[part.term])
         out[i] = log
 
 
 @inner_kernel
-def _frequencies(design: Floats, terms: Floats, out: Floats) -> None:
+def _frequencies(design: Table, terms: Floats, out: Floats) -> None:
     """Fill `out` with the frequencies whose logarithms a design gives, up to a constant."""
     _logs(design, terms, out)
     largest, total = -math.inf, 0.0
@@ -95,10 +97,11 @@ def _frequencies(design: Floats, terms: Floats, out: Floats) -> None:
 
 
 @inner_kernel
-def _add_slope(design: Floats, i: int, by_log: float, by_term: Floats) -> None:
+def _add_slope(design: Table, i: int, by_log: float, by_term: Floats) -> None:
     """Add to the gradient in the terms, from that in a design's logarithm number `i`."""
-    for j in range(len(by_term)):
-        by_term[j] += by_log * design[i, j]
+    for j in range(design.shape[1]):
+        if design[i, j].term != ABSENT:
+            by_term[design[i, j].term] += by_log * design[i, j].factor
 
 
 @inner_kernel
@@ -138,7 +141,7 @@ def _site_classes(tables: Tables, terms: Floats, p: int, out: Expansion, theta: 
 def _edge_generators(tables: Tables, x: Floats, p: int, out: Expansion) -> None:
     """Fill in partition `p`'s `unit` and `generators`, from its `log_rates` and `speeds`."""
     states, deviations, regime, unit = tables.states, tables.deviations, tables.regime, out.unit[p]
-    n_lengths, n_free, ones = tables.n_lengths, unit.shape[1], simd.full(states, 1.0)
+    n_lengths, n_free = tables.n_lengths, unit.shape[1]
     generators = simd.matrices(states, out.generators)[p]
     speeds = simd.vectors(states, out.speeds)[p]
     for e in range(len(regime)):
@@ -165,9 +168,11 @@ def _edge_generators(tables: Tables, x: Floats, p: int, out: Expansion) -> None:
                     rate = root * root * unit[e, f]
                 out.generators[p, 0, e, i, j] = rate
         rates = generators[0, e]
+        of_vectors = simd.prepared(rates)
         for k in range(out.speeds.shape[1]):
-            of_class = rates * speeds[k]
-            generators[k, e] = of_class - simd.on_diagonal(of_class @ ones)
+            generators[k, e] = rates * speeds[k] - simd.on_diagonal(
+                simd.times(of_vectors, speeds[k])
+            )
 
 
 @inner_kernel
@@ -262,7 +267,7 @@ def _term_gradient(
 
 @kernel
 def expand(of_tables: Fields, x: Floats, of_steps: Fields, of_theta: Fields) -> None:
-    """Fill an `Expansion` and a `Theta`, for each row of `x`."""
+    """Fill an `Expansion`, and a `Theta` but for its matrices, for each row of `x`."""
     tables, out, theta = Tables(*of_tables), Expansion(*of_steps), Theta(*of_theta)
     first_term = len(tables.regime) * (tables.n_lengths + len(tables.deviations))
     for p in range(len(x)):
@@ -271,22 +276,17 @@ def expand(of_tables: Fields, x: Floats, of_steps: Fields, of_theta: Fields) -> 
         for regime in range(len(tables.rate_design)):
             _logs(tables.rate_design[regime], terms, out.log_rates[p, regime])
         _edge_generators(tables, x, p, out)
-        for k in range(out.weights.shape[1]):
-            exponentiate(tables.states, out.generators[p, k], FLOOR, theta.matrices[p, k])
 
 
 @kernel
 def carry_back(of_tables: Fields, x: Floats, given: Fields, buffers: Fields, by_x: Floats) -> None:
     """Add to `by_x` the gradient in `x`.
 
-    `given` has the expansion and the theta that `expand` made, and the gradient in that theta.
+    `given` has the expansion with its `by_generator`, the theta, and the gradient in that theta.
     """
     tables, at, scratch = Tables(*of_tables), Expansion(*given[0]), Scratch(*buffers)
     theta, by_theta = Theta(*given[1]), Theta(*given[2])
     first_term = len(tables.regime) * (tables.n_lengths + len(tables.deviations))
     for p in range(len(x)):
-        for k in range(at.weights.shape[1]):
-            by_matrix = by_theta.matrices[p, k]
-            differentiate(tables.states, at.generators[p, k], by_matrix, at.by_generator[p, k])
         _edge_gradient(tables, x, p, at, scratch, by_x)
         _term_gradient(tables, p, at, theta, by_theta, scratch, by_x[p, first_term:])

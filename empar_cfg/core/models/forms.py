@@ -3,11 +3,22 @@
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import combinations, permutations
+from typing import ClassVar
 
 import numpy as np
 
 from ..alphabet import DNA, Alphabet
 from ..arrays import Floats, Integers
+
+
+def _orthonormal(vectors: Floats) -> Floats:
+    """Gram and Schmidt's basis for the rows of `vectors`, once their means are taken away."""
+    found = np.full((1, vectors.shape[1]), vectors.shape[1] ** -0.5)
+    for vector in vectors:
+        rest = vector - vector @ found.T @ found
+        if rest @ rest > 1e-9:
+            found = np.vstack([found, rest / np.linalg.norm(rest)])
+    return found[1:]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +34,9 @@ class Form:
     labels: Integers  # (states, states)
     root_labels: Integers  # (states,)
     exchanges: Integers | None = None
+
+    #: Whether the exchange rates rest on a published table, as in table_forms.py.
+    has_table: ClassVar[bool] = False
 
     @property
     def n_states(self) -> int:
@@ -106,22 +120,52 @@ class Form:
         return [f"log({name}/{last})" for name in others]
 
     @cached_property
+    def log_table(self) -> Floats:
+        """(free,): the fixed log exchange rates, to which the terms add."""
+        return np.zeros(len(self.free))
+
+    @property
+    def learnt_exchanges(self) -> Integers | None:
+        """(free,): which learnt term each entry adds to the table, if there are any."""
+        return None
+
+    @property
+    def unlearnt(self) -> "Form":
+        """The same form with no learnt terms."""
+        return self
+
+    @property
+    def drift_axis(self) -> Floats:
+        """(states,): the way in which log frequencies drift most: along the alphabet's contrast."""
+        high, low = self.alphabet.contrasted
+        return self.tie_root(high - low)
+
+    @cached_property
+    def biases(self) -> Floats:
+        """(free frequencies, free): orthonormal ways for log rates to favour arriving at some
+        state, with no change in their speed. The first is along the `drift_axis`.
+        """
+        arrivals = self.root_labels[self.arrivals]
+        towards_states = arrivals == np.arange(len(self.root_basis))[:, None]
+        return _orthonormal(np.vstack([self.drift_axis[self.arrivals], towards_states]))
+
+    @cached_property
     def deviations(self) -> Floats:
         """(free - 1, free): orthonormal ways for log rates to differ, other than in their speed.
 
-        The first `len(root_basis)` are composition biases, which favour arriving at some state.
-        The very first is along the alphabet's contrast, such as G and C against A and T. The rest
-        favour no state.
+        The `biases` come first, and the rest favour no state.
         """
-        (high, low), arrivals = self.alphabet.contrasted, self.root_labels[self.arrivals]
-        speed, along_contrast = np.ones(len(arrivals)), self.tie_root(high - low)[self.arrivals]
-        towards_states = arrivals == np.arange(len(self.root_basis))[:, None]
-        found = np.empty((0, len(arrivals)))
-        for vector in np.vstack([speed, along_contrast, towards_states, np.eye(len(arrivals))]):
-            rest = vector - vector @ found.T @ found  # Gram and Schmidt's step
-            if rest @ rest > 1e-9:
-                found = np.vstack([found, rest / np.linalg.norm(rest)])
-        return found[1:]
+        return _orthonormal(np.vstack([self.biases, np.eye(len(self.free))]))
+
+    def with_table(self, name: str) -> "Form":
+        """The same form with another table, if it has one."""
+        raise ValueError(f"{self.name} has no table")
+
+    def with_trend(self, has_trend: bool) -> "Form":
+        """The general form in which all lineages can drift one way, or else a stationary one."""
+        if has_trend:
+            return general_markov(self.alphabet)
+        return self if self.is_reversible else general_reversible(self.alphabet)
 
     @cached_property
     def symmetries(self) -> Integers:
@@ -192,6 +236,8 @@ def general_reversible(alphabet: Alphabet) -> Form:
 
 
 GENERAL_MARKOV, GENERAL_REVERSIBLE = general_markov(DNA), general_reversible(DNA)
+#: Hasegawa, Kishino and Yano (1985): GTR with one rate for transitions and one for transversions.
+HASEGAWA = replace(GENERAL_REVERSIBLE, name="HKY", exchanges=_labels("bab bba abb bab"))
 
 FORMS = {
     form.name: form
@@ -202,5 +248,6 @@ FORMS = {
         STRAND_SYMMETRIC,
         GENERAL_MARKOV,
         GENERAL_REVERSIBLE,
+        HASEGAWA,
     ]
 }

@@ -8,6 +8,7 @@ import numpy as np
 from ..alphabet import DNA
 from ..arrays import Flags, Floats, Integers
 from ..likelihood.classes import Classes, Theta
+from ..machine.threads import Workers
 from .exponential import exponential, generator_gradient
 from .gamma import gamma_rate_slopes
 from .model import Model
@@ -98,13 +99,20 @@ class FreeMatrices:
         """The classes of sites of each row of `x`."""
         return self.process(x).classes()
 
-    def expand(self, x: Floats, theta: Theta) -> Process:
+    def expand(self, x: Floats, theta: Theta, workers: Workers | None = None) -> Process:
         """Fill `theta` for each row of `x`."""
         process = self.process(x)
         process.classes().write_theta(theta)
         return process
 
-    def gradient(self, x: Floats, steps: Process, theta: Theta, by_theta: Theta) -> Floats:
+    def gradient(
+        self,
+        x: Floats,
+        steps: Process,
+        theta: Theta,
+        by_theta: Theta,
+        workers: Workers | None = None,
+    ) -> Floats:
         """(rows, size): the gradient in `x`, from that in `theta`."""
         form, sites = self.model.form, self.model.sites
         invariant = np.c_[steps.invariant_proportion]

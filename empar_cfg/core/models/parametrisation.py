@@ -4,6 +4,7 @@ from typing import Any, Protocol
 
 from ..arrays import Flags, Floats, Integers
 from ..likelihood.classes import Classes, Theta
+from ..machine.threads import Workers
 from .model import Model
 from .process import Process
 
@@ -29,10 +30,12 @@ class Parametrisation(Protocol):
     def held(self, sizes: Floats) -> Flags:
         """(partitions, size): the parameters that are not estimated, given each one's sites."""
 
-    def expand(self, x: Floats, theta: Theta) -> Any:
+    def expand(self, x: Floats, theta: Theta, workers: Workers | None = None) -> Any:
         """Fill `Likelihood.theta` for all rows of `x`. Returns the steps that `gradient` needs."""
 
-    def gradient(self, x: Floats, steps: Any, theta: Theta, by_theta: Theta) -> Floats:
+    def gradient(
+        self, x: Floats, steps: Any, theta: Theta, by_theta: Theta, workers: Workers | None = None
+    ) -> Floats:
         """The gradient in `x`, from `Likelihood.gradient` at the `theta` which `expand` made."""
 
     def classes(self, x: Floats) -> Classes:

@@ -1,8 +1,9 @@
 """What partitions have in common, and the Gaussian penalty on a model's parameters.
 
 Parameters are held as `x` (partitions, size), a row for each partition. All partitions have the
-same branch lengths, which stand in every row. Linked partitions also borrow from one another: each
-one's deviations, exchange rates and compositions are drawn towards a centre that they all share.
+same branch lengths and learnt terms, which stand in every row. Linked partitions also borrow from
+one another: each one's deviations, exchange rates and compositions are drawn towards a centre that
+they all share.
 """
 
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ WEAK = 1e-3
 #: few saturated or empty columns would swamp the means over sites.
 FIRM = 0.25
 #: The groups of terms that are firm where there are several partitions.
-FIRM_IN_PARTITIONS = ("rate", "root", "bias", "speed", "invariant_bases", "weight")
+FIRM_IN_PARTITIONS = ("rate", "root", "bias", "speed", "invariant_bases")
 #: The groups of terms that linked partitions draw together: all but the partition's own rate.
 LINKED_GROUPS = (
     "exchange",
@@ -29,8 +30,10 @@ LINKED_GROUPS = (
     "shape",
     "invariant",
     "invariant_bases",
-    "weight",
 )
+#: The standard deviation of each group of learnt terms. Without one, a profile of a few sites can
+#: become a pair of states that change back and forth endlessly, which stretches the tree.
+LEARNT_SPREADS = {"weight": 2.0, "profile": 0.7, "table": 1.0}
 #: Where the estimate of a spread starts, and what it falls back on where the data say nothing:
 #: that of a deviation, and that of a linked term. Real genes have about these.
 USUAL_SPREAD, USUAL_TERM_SPREAD = 0.2, 0.4

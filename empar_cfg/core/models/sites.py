@@ -15,12 +15,15 @@ STARTING_TERMS = {"shape": 0.0, "invariant": -1.5}
 MOVABLE_RANGES = {"shape": (np.log(5 * MIN_SHAPE), 4.0), "invariant": (-4.0, 4.0)}
 
 
+_LEAST_SHARE = 1e-8  # of a state in a given profile, beside its mean
+
+
 @dataclass(frozen=True)
 class SiteClass:
-    """One class of a mixture. Its weight is where a fit starts; its rate and profile are held.
+    """One profile of a mixture. Its weight and its rate are where a fit starts.
 
-    The `profile` (a positive number for each state) multiplies the composition that the partition's
-    classes have in common, at the root and in every substitution. None favours no state.
+    The `profile` (a number for each state) multiplies the composition that the partition's sites
+    have in common, at the root and in every substitution. None is a profile that is to be learnt.
     """
 
     weight: float = 1.0
@@ -28,12 +31,14 @@ class SiteClass:
     profile: tuple[float, ...] | None = None
 
 
+#: The spec's `profiles`: how many to learn, or the profiles themselves.
+Profiles = int | tuple[SiteClass, ...]
+
+
 @dataclass(frozen=True)
 class SiteModel:
-    """The classes of sites: each of the `mixture` at each gamma rate, and maybe invariant sites.
-
-    With `class_composition` each class has a fitted composition bias, which favours some states
-    both at the root and in every substitution.
+    """The classes of sites: each profile of the `mixture` at each gamma rate, and maybe invariant
+    sites. With `class_composition` each rate has a fitted composition bias instead.
     """
 
     gamma_classes: int = 0
@@ -43,11 +48,26 @@ class SiteModel:
 
     @classmethod
     def named(
-        cls, rates: str, rate_classes: int = 4, class_composition: bool = False
+        cls,
+        rates: str,
+        rate_classes: int = 4,
+        class_composition: bool = False,
+        profiles: Profiles = 1,
     ) -> "SiteModel":
         """The site model of a spec's keys."""
         gamma_classes = rate_classes if "gamma" in rates else 0
-        return cls(gamma_classes, "invariant" in rates, class_composition)
+        mixture = (SiteClass(),) * profiles if isinstance(profiles, int) else profiles
+        return cls(gamma_classes, "invariant" in rates, class_composition, mixture)
+
+    @property
+    def has_profiles(self) -> bool:
+        """Whether the sites are a mixture of several profiles."""
+        return len(self.mixture) > 1
+
+    @property
+    def learns_profiles(self) -> bool:
+        """Whether it has profiles whose compositions are not given."""
+        return self.has_profiles and self.mixture[0].profile is None
 
     @property
     def rates(self) -> str:
@@ -71,7 +91,6 @@ class SiteModel:
         names: dict[str, list[str]] = {
             group: [] for group in ("bias", "speed", "shape", "invariant", "invariant_bases")
         }
-        names["weight"] = [f"log_weight{number}" for number in range(1, len(self.mixture))]
         if self.class_composition:
             numbers = range(1, self.n_classes)
             names["bias"] = [f"class{k}_{odds}" for k in numbers for odds in form.odds_names]
@@ -92,12 +111,8 @@ class SiteModel:
         weights = np.array([each.weight for each in self.mixture])
         rates = np.array([[each.rate] for each in self.mixture])
         profiles = np.array([each.profile or (1.0,) * n_states for each in self.mixture])
-        biases = rates * profiles / profiles.mean(axis=1, keepdims=True)
+        biases = rates * np.maximum(profiles / profiles.mean(axis=1, keepdims=True), _LEAST_SHARE)
         return np.log(weights).repeat(self.n_rates), np.log(biases).repeat(self.n_rates, axis=0)
-
-    def weight_design(self, weight_terms: Floats) -> Floats:
-        """(classes, terms): what the terms add to each class's log weight; to the last's, none."""
-        return np.pad(weight_terms, [(0, 1), (0, 0)]).repeat(self.n_rates, axis=0)
 
     def bias_design(self, form: Form, bias_terms: Floats, speed_terms: Floats) -> Floats:
         """(classes, states, terms): each class's log bias towards each state.

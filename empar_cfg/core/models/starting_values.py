@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..likelihood.data import Data
 from ..tree import Tree, clades
+from .partitions import LEARNT_SPREADS
 from .sites import MOVABLE_RANGES, STARTING_TERMS
 from .terms import RATE
 from .tree_model import TreeModel
@@ -23,16 +24,22 @@ def _centred(design: Floats, logs: Floats) -> tuple[Floats, Floats]:
 def _nearest_terms(
     target: TreeModel, *, rates: Floats, root: Floats, bias: Floats, invariant_bases: Floats
 ) -> Floats:
-    """(partitions, terms): those whose designs come nearest to these logarithms."""
+    """(partitions, terms): the own terms whose designs come nearest to these logarithms.
+
+    The learnt terms are zero.
+    """
     terms = target.terms
     designs, logs = zip(
         _centred(terms.rates, rates),
         _centred(terms.root, root),
         _centred(terms.invariant_bases, invariant_bases),
-        (terms.bias.reshape(-1, len(terms.names)), bias.reshape(len(bias), -1)),
+        (terms.bias.reshape(-1, terms.n_own), bias.reshape(len(bias), -1)),
         strict=True,
     )
-    found = np.linalg.lstsq(np.vstack(designs), np.hstack(logs).T, rcond=1e-8)[0].T
+    found = np.zeros((len(root), len(terms.names)))
+    found[:, : terms.n_own] = np.linalg.lstsq(np.vstack(designs), np.hstack(logs).T, rcond=1e-8)[
+        0
+    ].T
     for group, value in STARTING_TERMS.items():
         found[:, terms.groups[group]] = value
     return np.asarray(found)
@@ -103,19 +110,21 @@ def converted(
     (edges, terms), old, new = source.split(x), source.terms, target.terms
     if origins is None:
         origins = np.zeros(target.n_regimes, np.int64)
-    bias = np.einsum("kbt,pt->pkb", old.bias, terms)
+    own = terms[:, : old.n_own]
+    bias = np.einsum("kbt,pt->pkb", old.bias, own)
     if len(old.bias) != len(new.bias):
         bias = np.zeros((len(x), *new.bias.shape[:2]))
     found = _nearest_terms(
         target,
-        rates=np.einsum("rft,pt->prf", old.rates[origins], terms),
-        root=terms @ old.root.T,
+        rates=np.einsum("rft,pt->prf", old.rates[origins], own),
+        root=own @ old.root.T,
         bias=bias,
-        invariant_bases=terms @ old.invariant_bases.T,
+        invariant_bases=own @ old.invariant_bases.T,
     )
     found[:, RATE] = terms[:, RATE]
-    if source.model.sites.mixture == target.model.sites.mixture:
-        found[:, new.groups["weight"]] = terms[:, old.groups["weight"]]
+    for group in LEARNT_SPREADS:
+        if old.names[old.groups[group]] == new.names[new.groups[group]]:
+            found[:, new.groups[group]] = terms[:, old.groups[group]]
     # Beside a composition bias, an extreme shape is only part of a class's speed.
     keeps_extremes = source.model == target.model or source.model.sites.class_composition
     for group, (low, high) in MOVABLE_RANGES.items():

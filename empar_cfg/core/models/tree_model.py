@@ -19,23 +19,39 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Integers
+from ..arrays import Flags, Floats, Integers, Table
 from ..likelihood.classes import Classes, Theta
-from . import expansion
-from .expansion import ABSENT, LARGEST_LOG, Expansion, Scratch, Tables
+from ..machine.threads import Workers
+from . import expansion, matrices
+from .expansion import LARGEST_LOG, PART, Expansion, Scratch, Tables
 from .exponential import exponential
 from .gamma import MAX_SHAPE, MIN_SHAPE, log_rate_table
 from .model import Model
-from .partitions import FIRM, FIRM_IN_PARTITIONS, LINKED_GROUPS, WEAK, Penalty, Spreads
+from .partitions import (
+    FIRM,
+    FIRM_IN_PARTITIONS,
+    LEARNT_SPREADS,
+    LINKED_GROUPS,
+    WEAK,
+    Penalty,
+    Spreads,
+)
 from .process import Process
-from .terms import RATE, Terms, terms_of
+from .terms import ABSENT, RATE, Terms, terms_of
 
 
-def _with_constant(design: Floats, constant: Floats | float = 0.0) -> Floats:
-    """A design (..., terms) as the kernels take it: with one more column, for a constant."""
-    wider = np.empty((*design.shape[:-1], design.shape[-1] + 1))
-    wider[..., :-1], wider[..., -1] = design, constant
-    return wider
+def _as_parts(
+    design: Floats, constant: Floats | float = 0.0, learnt: Integers | int = ABSENT
+) -> Table:
+    """A design (..., own terms) as the kernels take it, with a constant and a learnt term added."""
+    width = int(np.count_nonzero(design, axis=-1).max(initial=0))
+    used = np.argsort(design == 0, axis=-1, kind="stable")[..., :width]
+    parts = np.empty((*design.shape[:-1], width + 2), PART)
+    terms, factors = parts["term"], parts["factor"]
+    terms[..., :width], factors[..., :width] = used, np.take_along_axis(design, used, axis=-1)
+    terms[..., width], factors[..., width] = ABSENT, constant
+    terms[..., width + 1], factors[..., width + 1] = learnt, np.not_equal(learnt, ABSENT)
+    return parts
 
 
 @cache
@@ -49,11 +65,11 @@ def _tables(model: Model, n_regimes: int) -> Tables:
         regime=np.empty(0, np.int64),
         n_lengths=len(form.free) if model.edges.has_own_matrices else 1,
         deviations=np.array(model.edges.deviations(form), float, order="C"),
-        weight_design=_with_constant(terms.weights, given_weights),
-        root_design=_with_constant(terms.root + terms.bias, given_biases),
-        bias_design=_with_constant(terms.bias, given_biases),
-        invariant_design=_with_constant(terms.invariant_bases),
-        rate_design=_with_constant(terms.rates),
+        weight_design=_as_parts(np.empty((sites.n_classes, 0)), given_weights, terms.learnt_weight),
+        root_design=_as_parts(terms.root + terms.bias, given_biases, terms.learnt_bias),
+        bias_design=_as_parts(terms.bias, given_biases, terms.learnt_bias),
+        invariant_design=_as_parts(terms.invariant_bases),
+        rate_design=_as_parts(terms.rates, form.log_table, terms.learnt_rate),
         entry_of_cell=np.where(form.basis.max(axis=0) > 0, form.basis.argmax(axis=0), ABSENT),
         mean_exits=form.exits.mean(axis=0),
         gamma_table=np.tile(gamma_table, (1, len(sites.mixture), 1)),
@@ -117,6 +133,16 @@ class TreeModel:
         """The length of a row of `x`."""
         return self.local.size + len(self.terms.names)
 
+    @property
+    def own_terms(self) -> slice:
+        """The columns of `x` that hold a partition's own terms."""
+        return slice(self.local.size, self.local.size + self.terms.n_own)
+
+    @property
+    def learnt_terms(self) -> slice:
+        """The last columns of `x`, whose terms all partitions have in common."""
+        return slice(self.own_terms.stop, self.size)
+
     def split(self, x: Floats) -> tuple[Floats, Floats]:
         """Views of `x` (..., size): the edges' parameters (..., edges, width), and the terms."""
         n = self.local.size
@@ -127,11 +153,13 @@ class TreeModel:
         return np.concatenate([edges.reshape(*terms.shape[:-1], -1), terms], axis=-1)
 
     def held(self, sizes: Floats) -> Flags:
-        """(partitions, size): the parameters that stay at zero, given each partition's sites.
+        """(partitions, size): the parameters that a fit holds, given each partition's sites.
 
-        Rates are relative to the largest partition's. Under free edges, each kind of rate is.
+        Rates are relative to the largest partition's. Under free edges, each kind of rate is. The
+        learnt terms move only in the few fits that are asked to learn them.
         """
         held = np.zeros((len(sizes), self.size), bool)
+        held[:, self.learnt_terms] = True
         n_held = self.terms.groups["exchange"].stop if self.n_lengths > 1 else RATE + 1
         held[sizes.argmax(), self.local.size : self.local.size + n_held] = True
         return held
@@ -151,6 +179,8 @@ class TreeModel:
                 firm_groups.append("exchange")
         for group in firm_groups:
             on_terms[:, groups[group]] = FIRM
+        for group, spread in LEARNT_SPREADS.items():  # each row bears a part of their penalty
+            on_terms[:, groups[group]] = 1 / (spread**2 * n_partitions)
         if model.linked:  # a term's mild penalty moves to its centre
             edge_centres, term_centres = self.split(of_centre)
             edge_centres[:, self.n_lengths :] = 1 / (spreads.common**2 @ variances)
@@ -172,9 +202,10 @@ class TreeModel:
         model = self.model
         return Theta.empty(n_rows, model.sites.n_classes, len(self.regime), model.form.n_states)
 
-    def expand(self, x: Floats, theta: Theta) -> Expansion:
+    def expand(self, x: Floats, theta: Theta, workers: Workers | None = None) -> Expansion:
         """Fill `theta`, which is what `Likelihood` takes."""
         tables, by_state = self._tables, theta.roots.shape
+        edges_are_alike = self.n_regimes == 1 and not len(self.deviations)
         steps = Expansion(
             weights=np.empty(by_state[:2]),
             roots=np.empty(by_state),
@@ -185,11 +216,22 @@ class TreeModel:
             unit=np.empty((len(x), len(self.regime), len(tables.mean_exits))),
             generators=np.empty(theta.matrices.shape),
             by_generator=np.empty(theta.matrices.shape),
+            spectra=matrices.new_spectra(
+                self.model, len(x), 1 if edges_are_alike else len(self.regime)
+            ),
         )
         expansion.expand(tuple(tables), np.ascontiguousarray(x), tuple(steps), tuple(theta))
+        matrices.exponentiate(tables.states, steps, theta.matrices, workers)
         return steps
 
-    def gradient(self, x: Floats, steps: Expansion, theta: Theta, by_theta: Theta) -> Floats:
+    def gradient(
+        self,
+        x: Floats,
+        steps: Expansion,
+        theta: Theta,
+        by_theta: Theta,
+        workers: Workers | None = None,
+    ) -> Floats:
         """(partitions, size): the gradient in `x`, from that in the `theta` which `expand` made."""
         tables, x, by_x = self._tables, np.ascontiguousarray(x), np.zeros(x.shape)
         scratch = Scratch(
@@ -198,6 +240,7 @@ class TreeModel:
             by_cell=np.empty((1, *tables.entry_of_cell.shape)),
             by_entry=np.empty(len(tables.mean_exits)),
         )
+        matrices.differentiate(tables.states, steps, by_theta.matrices, workers)
         given = tuple(steps), tuple(theta), tuple(by_theta)
         expansion.carry_back(tuple(tables), x, given, tuple(scratch), by_x)
         return by_x
@@ -274,7 +317,7 @@ class TreeModel:
         """(regimes,): the GC content, or other contrast, that one partition would end with."""
         form, terms, edgeless = self.model.form, self.split(row)[1], self.on_edges(self.regime[:0])
         steps = edgeless.expand(terms[None], edgeless.new_theta(1))
-        biases = np.exp(self._tables.bias_design @ np.append(terms, 1.0))
+        biases = steps.speeds[0] / steps.speeds[0].mean(axis=1, keepdims=True)
         rates = np.exp(np.clip(steps.log_rates[0], -LARGEST_LOG, LARGEST_LOG))
         rates /= (rates @ self._tables.mean_exits)[:, None]
         generators = form.generators(rates * biases[:, None, form.arrivals])

@@ -1,7 +1,8 @@
 """An approximate inverse of the information, which turns a gradient into a step.
 
 It has the structure of a model's parameters (partitions, size). Each edge has lengths, which all
-partitions have in common, and then deviations. The terms come after all edges. Lengths are taken
+partitions have in common, and then deviations. The terms come after all edges, and last the
+learnt ones, which all partitions have in common too. Lengths are taken
 as orthogonal to the rest, and one edge as orthogonal to another. tests/test_optimiser.py compares
 the kernels with NumPy's dense inverse.
 """
@@ -22,6 +23,7 @@ class Preconditioner(NamedTuple):
     #: (partitions, terms, edges * width): by how much each deviation gives way to a term.
     responses: Singles
     terms: Floats  # (partitions, terms, terms): their inverse information, with that allowed for
+    learnt: Floats  # (learnt terms,): the inverse information of each; zero if they are held
     precision: Floats  # (partitions, size): of the penalty
     centres: Floats  # (size,): the variance of each linked parameter's centre; empty with none
 
@@ -34,6 +36,7 @@ class Preconditioner(NamedTuple):
             deviations=np.empty((1, 1, 1, 0, 0), np.float32),
             responses=np.empty((1, 1, 0, size), np.float32),
             terms=np.empty((1, 1, 0, 0)),
+            learnt=np.empty((1, 0)),
             precision=np.empty((1, 0)),
             centres=np.empty((1, 0)),
         )
@@ -43,8 +46,8 @@ class Preconditioner(NamedTuple):
 def solve(inverse: Preconditioner, problem: int, gradient: Floats, step: Floats) -> None:
     """Fill `step` from `gradient`, which is overwritten. Both are (partitions, size).
 
-    A length's step is that of the sum of its gradients. With linked parameters there is a second
-    pass, in which the centres have moved as the first pass asks (Woodbury's identity).
+    A common parameter's step is that of the sum of its gradients. With linked parameters there is
+    a second pass, in which the centres have moved as the first pass asks (Woodbury's identity).
     """
     lengths, blocks, centres = (
         inverse.lengths[problem],
@@ -54,6 +57,12 @@ def solve(inverse: Preconditioner, problem: int, gradient: Floats, step: Floats)
     (n_edges, n_lengths), n_deviations = lengths.shape, blocks.shape[2]
     width, n_terms = n_lengths + n_deviations, inverse.terms.shape[2]
     n_local = n_edges * width
+    for i in range(inverse.learnt.shape[1]):
+        column, total = n_local + n_terms + i, 0.0
+        for p in range(len(gradient)):
+            total += gradient[p, column]
+        for p in range(len(gradient)):
+            step[p, column] = total * inverse.learnt[problem, i]
     for passes_left in range(1 if len(centres) else 0, -1, -1):
         for p in range(len(gradient)):
             own, out = gradient[p], step[p]

@@ -12,10 +12,13 @@ tests compare these scores with the likelihood of the whole tree after the move.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..arrays import Floats, Integers, Singles
+from ..likelihood.lanes import Mixing, mix
 from ..likelihood.partials import Store, partial_in
 from ..machine import simd_single as simd
-from ..machine.jit import kernel
+from ..machine.jit import inner_kernel, kernel
 from ..machine.llvm_vectors import unchecked
 
 
@@ -28,12 +31,32 @@ class Places(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """The values for all packed patterns, of which a window's begin at `first_chunk`."""
+    """The values for the patterns and the lanes of all windows, and where this window's begin."""
 
-    weights: Singles
-    references: Singles  # (rows, patterns): the likelihoods to compare with
-    ratios: Singles  # (moves, patterns): takes each move's likelihoods over those
+    weights: Singles  # (packed patterns,)
+    ratios: Singles  # (moves, packed patterns): takes each move's likelihoods over the references
     first_chunk: int
+    references: Singles  # (rows, lanes): the likelihoods to compare with
+    first_lane_chunk: int
+    mixing: Mixing  # of this window
+    of_lanes: Singles  # (this window's lanes,): scratch, if they are pairs
+
+
+@inner_kernel
+def _mix_pairs(columns: Columns, move: int) -> float:
+    """From the ratios `of_lanes`, fill in the patterns', and return the move's gain.
+
+    Each lane is left with the derivative of that gain in its ratio.
+    """
+    mixing, first = columns.mixing, simd.WIDTH * columns.first_chunk
+    ratios, weights, gain = columns.ratios[move, first:], columns.weights[first:], simd.full(0.0)
+    mix(mixing, columns.of_lanes, ratios)
+    for chunk in range(len(mixing.unchanged) // simd.WIDTH):
+        gain += simd.chunks(weights)[chunk] * simd.log(simd.chunks(ratios)[chunk])
+    for lane in range(len(mixing.pattern)):
+        pattern = np.uint64(mixing.pattern[lane])
+        columns.of_lanes[lane] = mixing.share[lane] * weights[pattern] / ratios[pattern]
+    return float(simd.across(gain))
 
 
 @kernel
@@ -46,34 +69,48 @@ def local_likelihoods(
     gains: Floats,
     gradient: Floats,
 ) -> None:
-    """Add each move's log-likelihood ratio to `gains`, and fill in the `gradient` in its matrices.
+    """Add each move's log-likelihood ratio to `gains`, and that in its matrices to `gradient`.
 
     That is (partitions, classes, moves * edges, states, states), or has no classes if it is not
     wanted. The invariant class has none. `sums` (classes, edges, states, states * 8) is its
-    scratch, and is left at zero.
+    scratch, and is left at zero. Pairs take two passes, since they must be mixed in between.
     """
     partition, n_edges, n_moving = store.partition, places.matrices.shape[1], gradient.shape[1]
     is_nni, weights = n_edges == 5, simd.chunks(columns.weights)[columns.first_chunk :]
-    for move in range(len(gains)):
+    are_pairs, of_lanes = len(columns.of_lanes) > 0, simd.chunks(columns.of_lanes)
+    for turn in range(len(gains) * (2 if are_pairs else 1)):
+        move, is_second_pass = (turn // 2, turn % 2 == 1) if are_pairs else (turn, False)
         slots, numbers, gain = places.slots[move], places.matrices[move], simd.full(0.0)
         slot_0, slot_1 = partial_in(store, slots[0]), partial_in(store, slots[1])
         slot_2, slot_3 = partial_in(store, slots[2]), partial_in(store, slots[len(slots) - 1])
         reference = simd.chunks(columns.references)[places.reference_rows[move]]
+        reference = reference[columns.first_lane_chunk :]
+        if is_second_pass:
+            gains[move] += _mix_pairs(columns, move)
         for chunk in range(len(partition)):
-            own, column = unchecked(matrices)[partition[chunk]], columns.first_chunk + chunk
+            own = unchecked(matrices)[partition[chunk]]
             edge_0, edge_1, edge_2 = own[numbers[0]], own[numbers[1]], own[numbers[2]]
             edge_3, edge_4 = own[numbers[n_edges - 2]], own[numbers[n_edges - 1]]  # of an NNI
-            probability = simd.full(0.0)
-            for k in range(store.n_classes):
-                low = simd.up(slot_1[chunk, k], edge_1[k]) * simd.up(slot_2[chunk, k], edge_2[k])
-                if is_nni:
-                    low = simd.up(slot_3[chunk, k], edge_3[k]) * simd.up(low, edge_4[k])
-                probability += simd.total(simd.down(slot_0[chunk, k], edge_0[k]) * low)
-            simd.chunks(columns.ratios)[move, column] = ratio = probability / reference[column]
-            gain += weights[chunk] * simd.log(ratio)
+            if is_second_pass:
+                factor = of_lanes[chunk] / reference[chunk]
+            else:
+                probability = simd.full(0.0)
+                for k in range(store.n_classes):
+                    low = simd.up(slot_1[chunk, k], edge_1[k]) * simd.up(
+                        slot_2[chunk, k], edge_2[k]
+                    )
+                    if is_nni:
+                        low = simd.up(slot_3[chunk, k], edge_3[k]) * simd.up(low, edge_4[k])
+                    probability += simd.total(simd.down(slot_0[chunk, k], edge_0[k]) * low)
+                ratio = probability / reference[chunk]
+                if are_pairs:
+                    of_lanes[chunk] = ratio
+                    continue
+                simd.chunks(columns.ratios)[move, columns.first_chunk + chunk] = ratio
+                gain += weights[chunk] * simd.log(ratio)
+                factor = weights[chunk] / probability
 
             # The gradient in a matrix is the outer product of what lies above its edge and below.
-            factor = weights[chunk] / probability
             for k in range(n_moving):
                 by_edge, above = simd.chunks(sums)[k], slot_0[chunk, k] * factor
                 below_1, below_2 = slot_1[chunk, k], slot_2[chunk, k]

@@ -15,8 +15,9 @@ from ..tree import Tree, build_tree, clades
 from .constraint import Constraint
 from .fusion import hybrids
 from .moves import Move, compatible, moved, moved_tree
-from .neighbourhood import Neighbourhood, Workspace
+from .neighbourhood import Neighbourhood
 from .nni import score_nnis
+from .packing import Workspace
 from .rooting import rooted_on
 from .spr import score_sprs
 
@@ -86,9 +87,11 @@ class LocalSearch:
         """The exact fit of another tree or rooting, from the parameters of `fit`."""
         return self.fit(tree, on_tree(fit.tree_model, fit.x, fit.data.tree, tree)[1], rival)
 
-    def around(self, fit: Fit) -> Neighbourhood:
+    def around(
+        self, fit: Fit, fewest_sites: float = tuning.FEWEST_SITES_FOR_MOVES
+    ) -> Neighbourhood:
         """The neighbourhood of a fit, which lasts until the next is asked for."""
-        return Neighbourhood(fit, self.workspace, self.workers)
+        return Neighbourhood(fit, self.workspace, self.workers, fewest_sites)
 
     def admits(self, tree: Tree, moves: list[Move]) -> bool:
         """Whether the tree after these moves meets the constraint."""

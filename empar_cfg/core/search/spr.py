@@ -19,12 +19,12 @@ from ..likelihood.partials import (
     Step,
     Store,
     node_matrices,
-    single_matrices,
 )
 from .local_objective import LocalObjectives
 from .local_refit import refit
 from .moves import Move
-from .neighbourhood import SPARE_SLOTS, Neighbourhood, Window
+from .neighbourhood import Neighbourhood
+from .packing import SPARE_SLOTS, Window
 from .spr_scan import HALF, JOINED, SCAN_SLOTS, Scratch, scan
 
 
@@ -44,7 +44,7 @@ def _scan_matrices(around: Neighbourhood) -> Singles:
     halved[:, fit.tree_model.lengths] *= np.sqrt(0.5)
     halves = node_matrices(around.tree, fit.tree_model.classes(halved))
     joined = whole[:, :, around.tree.parent] @ whole
-    others = [single_matrices(each, fit.model.sites.invariant) for each in (halves, joined)]
+    others = [around.as_singles(each) for each in (halves, joined)]
     return np.concatenate([around.singles, *others], axis=1)
 
 
@@ -53,17 +53,16 @@ def _best_targets(
 ) -> tuple[Integers, Floats]:
     """Each subtree's best edge beyond those that an NNI reaches, and its rough gain there."""
     tree, sibling = around.tree, around.tree.sibling
-    first_spare = around.workspace.partials.first_spare
     n_threads = min(around.workers.count, SPARE_SLOTS // SCAN_SLOTS, len(subtrees))
     gains = np.zeros((len(subtrees), len(tree.parent)))
 
     def scan_window(window: Window, store: Store) -> None:
-        weights, own_matrices = around.weights[window.patterns], matrices[window.partitions]
+        weights, own_matrices = around.weights[window.patterns], matrices[around.rows(window)]
         own_cutoff = cutoff * float(weights.sum() / around.weights.sum())
 
         def scan_share(thread: int) -> None:
             around.workers.check()
-            scratch = Scratch.new(first_spare + thread * SCAN_SLOTS, n_patterns=len(weights))
+            scratch = Scratch.new(around.first_spare + thread * SCAN_SLOTS, window.lanes)
             own = subtrees[thread::n_threads].copy()
             found = np.full((len(own), len(tree.parent)), -np.inf)
             scan(store, own_matrices, tree, own, weights, own_cutoff, scratch, found)
@@ -133,7 +132,7 @@ def _regrafted(
     tree, n_lengths = around.tree, around.fit.tree_model.n_lengths
     joints, siblings = tree.parent[subtrees], around.tree.sibling[subtrees]
     pairs = enumerate(zip(subtrees.tolist(), targets.tolist(), strict=True))
-    first_spare = around.workspace.partials.first_spare
+    first_spare = around.first_spare
     paths = [_path(around, subtree, target, first_spare + i) for i, (subtree, target) in pairs]
     extra = matrices, np.array([step for path in paths for step in path.steps], np.int64)
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from .. import tuning
 from ..arrays import Floats, Integers, Singles, Table, record
+from ..likelihood.lanes import Lanes, Mixing, mix
 from ..likelihood.partials import (
     DOWNWARD,
     ONES,
@@ -44,14 +45,19 @@ class Scratch(NamedTuple):
     """One thread's buffers."""
 
     first_slot: int  # of its `SCAN_SLOTS` spare ones
-    at_origin: Singles  # (patterns,): the likelihood without the subtree, over that with it
+    at_origin: Singles  # (lanes,): the likelihood without the subtree, over that with it
+    mixing: Mixing
+    of_lanes: Singles  # if those are pairs: their ratios of likelihoods, and then the patterns'
+    of_patterns: Singles
     waiting: Table  # a stack of visits
 
     @classmethod
-    def new(cls, first_slot: int, n_patterns: int) -> "Scratch":
-        """Buffers for a window of so many patterns."""
+    def new(cls, first_slot: int, lanes: Lanes) -> "Scratch":
+        """Buffers for a window that has these lanes."""
+        at_origin, mixing = np.empty(lanes.codes.shape[1], np.float32), lanes.mixing
+        of_lanes, of_patterns = np.empty_like(mixing.share), np.empty_like(mixing.unchanged)
         waiting = np.empty(2 * tuning.SPR_RADIUS + 4, _VISIT)
-        return cls(first_slot, np.empty(n_patterns, np.float32), waiting)
+        return cls(first_slot, at_origin, mixing, of_lanes, of_patterns, waiting)
 
 
 class _Place(NamedTuple):
@@ -86,8 +92,14 @@ def _gain(
             hung += simd.total(here * subtree[chunk, k])
         if place.is_origin:
             at_origin[chunk] = without / hung
+        elif len(scratch.of_lanes):
+            simd.chunks(scratch.of_lanes)[chunk] = hung / without * at_origin[chunk]
         else:
             gain += simd.chunks(weights)[chunk] * simd.log(hung / without * at_origin[chunk])
+    if len(scratch.of_lanes) and not place.is_origin:
+        mix(scratch.mixing, scratch.of_lanes, scratch.of_patterns)
+        for chunk in range(len(weights) // simd.WIDTH):
+            gain += simd.chunks(weights)[chunk] * simd.log(simd.chunks(scratch.of_patterns)[chunk])
     return float(simd.across(gain))
 
 
@@ -142,11 +154,11 @@ def scan(
 
     A path ends where it has lost `cutoff` log units, and is still losing.
     """
-    n_nodes, waiting = len(tree.parent), scratch.waiting
+    n_nodes, waiting, all_chunks = len(tree.parent), scratch.waiting, range(len(store.partition))
     for number, subtree in enumerate(subtrees):
         gains, joint, sibling = all_gains[number], tree.parent[subtree], tree.sibling[subtree]
         message = Step(scratch.first_slot, tree.below[subtree], subtree, ONES, 0, UPWARD)
-        take_step(store, matrices, message)
+        take_step(store, matrices, message, all_chunks.start, all_chunks.stop)
         above, below = tree.above[joint], tree.below[sibling]
         _gain(store, matrices, _Place(above, joint, below, sibling, True), weights, scratch)
         gains[sibling] = gains[joint] = 0.0
@@ -160,7 +172,9 @@ def scan(
             visit = waiting[n_waiting]
             node, distance, last = visit.node, visit.distance, visit.last
             behind, rises = scratch.first_slot + distance, node == tree.parent[last]
-            take_step(store, matrices, _step_to(tree, visit, behind))
+            take_step(
+                store, matrices, _step_to(tree, visit, behind), all_chunks.start, all_chunks.stop
+            )
             above, below = (tree.above[node], behind) if rises else (behind, tree.below[node])
             half = HALF * n_nodes + node
             gain = _gain(store, matrices, _Place(above, half, below, half, False), weights, scratch)

@@ -15,7 +15,7 @@ from ..journal import Journal
 from ..optimiser.lbfgs import Effort
 from ..tree import Tree
 from .local_search import LocalSearch, same_tree
-from .neighbourhood import Workspace
+from .packing import Workspace
 from .rooting import midpoint, rooted_like, rooted_on
 
 _STREAM = 2**35  # keeps a search's random numbers apart from all others
@@ -220,7 +220,7 @@ class TreeSearch:
         if len(packing.taxa) <= 4:  # NNIs have reached every tree
             return
         workspaces = [self.local.workspace]
-        if packing.widest * packing.chunk_bytes < _SMALL_WORKSPACE_BYTES:
+        if packing.expected_bytes < _SMALL_WORKSPACE_BYTES:
             workspaces += [
                 Workspace(packing) for _ in range(min(workers.count, self.effort.starts) - 1)
             ]

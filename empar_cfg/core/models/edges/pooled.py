@@ -18,10 +18,11 @@ class Pooled(EdgeModel):
         return form.deviations
 
     def deviation_variances(self, form: Form) -> Floats:
-        """(deviations, 3). Most real drift is along the contrast, which has a spread of its own."""
+        """(deviations, 3). Most real drift is along one axis, which has a spread of its own."""
         n_arriving = form.n_states - 1.0  # the entries that share a bias towards one state
         number = np.arange(len(form.deviations))
         is_bias = number < len(form.root_basis)
         composition = n_arriving * (is_bias & (number > 0))
         gc = n_arriving * (is_bias & (number == 0))
-        return np.column_stack([composition, np.ones(len(number)), gc])
+        exchange = np.full(len(number), 0.0 if form.has_table else 1.0)  # a table's are held
+        return np.column_stack([composition, exchange, gc])
