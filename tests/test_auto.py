@@ -33,7 +33,7 @@ def test_the_robust_interval_holds_the_root_whichever_centre_is_wrong(design):
     n_covered, worst_errors = 0, []
     for seed in range(4):
         data = design(seed)
-        root = fit(data.tree, data.alignment).sel(node="root")
+        root = fit(data.tree, data.alignment, profiles=1).sel(node="root")
         truth = data.gc_content["root"]
         n_covered += root["gc_content_robust_lower"] < truth < root["gc_content_robust_upper"]
         readings = root["gc_content_with_trend"], root["gc_content_without_trend"]
