@@ -146,7 +146,7 @@ def test_few_partitions_on_many_edges(lineages, kind, within, as_if_large, monke
     assert_allclose(near.parameters, exact.parameters, rtol=within)
     if fit.model.linked:
         assert_allclose(near.departures, exact.departures, rtol=0.02)
-        quick = gc_errors(fit, Workers())
+        quick = gc_errors(fit, Workers())["derived"][0]
         assert_allclose(quick[GC_CONTENT], exact.derived[0, GC_CONTENT], rtol=0.1)
 
 

@@ -12,7 +12,7 @@ from statistics import NormalDist
 import numpy as np
 
 from ..core.arrays import Flags, Floats
-from ..core.models.derived import GC_CHANGE, GC_CONTENT
+from ..core.models.derived import GC_CHANGE
 
 _LEVEL = 0.05
 _LEAST_CHANGE = 0.0005  # any less would be shown as 0.0 points
@@ -20,35 +20,27 @@ _LEAST_CHANGE = 0.0005  # any less would be shown as 0.0 points
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """One fit's `derived_values` over all sites, and their standard errors. Both are (5, nodes)."""
+    """One fit's `derived_values` in some sites, and their standard errors. Both are (5, nodes)."""
 
     values: Floats
     errors: Floats
 
 
-def robust_interval(readings: list[Reading], estimate: Floats) -> tuple[Floats, Floats]:
-    """(nodes,) each: the ends of the least interval that holds each reading's 95% interval of GC
-    content, and the chosen model's `estimate`.
-    """
-    values = np.array([reading.values[GC_CONTENT] for reading in readings])
-    errors = np.array([reading.errors[GC_CONTENT] for reading in readings])
-    reach = NormalDist().inv_cdf(1 - _LEVEL / 2) * errors
-    lower = np.minimum((values - reach).min(axis=0), estimate)
-    upper = np.maximum((values + reach).max(axis=0), estimate)
-    return np.maximum(lower, 0.0), np.minimum(upper, 1.0)
-
-
 def robust_changes(
-    readings: list[Reading], *, excess_variances: Floats | float = 0.0, false: Floats | float = 0.0
+    readings: list[Reading],
+    *,
+    excess_variances: Floats | float = 0.0,
+    false: Floats | float = 0.0,
+    n_partitions: int = 1,
 ) -> Flags:
     """(edges,): where every reading's change in GC content exceeds its error, in one direction.
 
-    The test allows for the number of edges, by Bonferroni's rule. The errors are widened by
-    `excess_variances`, and a change must hold both with and without its `false` part.
+    The test allows for the number of edges and of partitions, by Bonferroni's rule. The errors are
+    widened by `excess_variances`, and a change must hold both with and without its `false` part.
     """
     changes = np.array([reading.values[GC_CHANGE, 1:] for reading in readings])
     changes = np.array([changes, changes - false])
     errors = np.array([reading.errors[GC_CHANGE, 1:] for reading in readings])
-    reach = NormalDist().inv_cdf(1 - _LEVEL / 2 / errors.shape[1])
+    reach = NormalDist().inv_cdf(1 - _LEVEL / 2 / errors.shape[1] / n_partitions)
     least = np.maximum(reach * np.sqrt(errors**2 + excess_variances), _LEAST_CHANGE)
     return np.asarray((changes > least).all(axis=(0, 1)) | (changes < -least).all(axis=(0, 1)))

@@ -4,18 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..core.arrays import Floats
 from ..core.fitting.fit import Fit
 from ..core.fitting.ladder import Ladder
-from ..core.models.derived import GC_CHANGE, GC_CONTENT, SUBSTITUTIONS
+from ..core.models.derived import GC_CHANGE, SUBSTITUTIONS
 from ..core.models.model import Model
+from ..core.models.tendency import GC_STAR
 from ..dataset.assembly import Values
 from ..stats.among_loci import LocusContrasts
 from ..stats.choice import pooled_pair
 from ..stats.errors import Errors, gc_errors
 from ..stats.missing_loci import false_drift
-from ..stats.robust import Reading, robust_changes, robust_interval
+from ..stats.robust import Reading, robust_changes
 from .fitting import Chosen
 from .job import Job
+from .tendencies import Figures, robust_intervals, with_mean
 
 
 def _pooled_fit(chosen: Chosen, fit: Fit, model: Model) -> Fit:
@@ -57,6 +60,15 @@ def _changes(job: Job, fit: Fit, readings: list[Reading]) -> Values:
     }
 
 
+def _with_errors_of_lengths(own: Fit, tendency_errors: Floats, fit: Fit, errors: Errors) -> Floats:
+    """`gc_errors` takes lengths as known, so its counts get the chosen `fit`'s error of those."""
+    lengths = with_mean(fit, fit.derived)[:, SUBSTITUTIONS, 1:]
+    relative = errors.derived[:, SUBSTITUTIONS, 1:] / np.where(lengths > 0, lengths, np.nan)
+    of_lengths = with_mean(own, own.tendencies) * relative[:, None]
+    of_lengths[:, GC_STAR] = 0
+    return np.asarray(np.hypot(tendency_errors, of_lengths))
+
+
 def robust_values(chosen: Chosen, fit: Fit, errors: Errors) -> Values:
     """The variables of pooled lineages about both centres. `errors` are those of `fit`."""
     if not chosen.contest:
@@ -67,21 +79,20 @@ def robust_values(chosen: Chosen, fit: Fit, errors: Errors) -> Values:
         unknown = {f"gc_content_{name}": np.full(tree.n_nodes, np.nan) for name in names}
         return unknown | {"gc_change_robust": np.zeros(tree.n_edges)}
 
-    def reading(model: Model) -> Reading:
-        own, own_errors = fit, errors.derived[0]
-        if model != fit.model:
-            own = _pooled_fit(chosen, fit, model)
-            name = f"errors of GC content under {model.label} on {tree.key}"
-            own_errors = job.journal.step(name, lambda: gc_errors(own, job.workers))
-        return Reading(np.tensordot(own.data.shares, own.derived, 1), own_errors)
+    def figures(model: Model) -> Figures:
+        if model == fit.model:
+            return of_chosen
+        own = _pooled_fit(chosen, fit, model)
+        name = f"errors of composition under {model.label} on {tree.key}"
+        found = job.journal.step(name, lambda: gc_errors(own, job.workers))
+        tendency_errors = found["tendencies"]
+        if len(own.x) > 1:
+            tendency_errors = _with_errors_of_lengths(own, tendency_errors, fit, errors)
+        return Figures.of(own, found["derived"], tendency_errors)
 
     tick = job.progress("Robust intervals", 1)
-    without_trend, with_trend = readings = job.workers.map(reading, pooled_pair(fit.model))
+    of_chosen = Figures.of(fit, errors.derived, errors.tendencies)
+    pair = job.workers.map(figures, pooled_pair(fit.model))
     tick()
-    lower, upper = robust_interval(readings, fit.data.shares @ fit.derived[:, GC_CONTENT])
-    return {
-        "gc_content_with_trend": with_trend.values[GC_CONTENT],
-        "gc_content_without_trend": without_trend.values[GC_CONTENT],
-        "gc_content_robust_lower": lower,
-        "gc_content_robust_upper": upper,
-    } | _changes(job, fit, readings)
+    intervals = robust_intervals(pair, of_chosen, has_partitions=bool(job.inputs.partitions))
+    return intervals | _changes(job, fit, [each.readings[0] for each in pair])

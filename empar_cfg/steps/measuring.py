@@ -27,6 +27,7 @@ from ..stats.held_out import SCORING, Folds, fold_shares
 from .fitting import given_of
 from .job import Job, effort_of
 from .stop_codons import ancestral_stops
+from .tendencies import tendency_values
 
 
 def estimates(job: Job, fit: Fit) -> tuple[Values, Errors]:
@@ -51,6 +52,7 @@ def estimates(job: Job, fit: Fit) -> tuple[Values, Errors]:
         values[name][~informed] = np.nan
     values |= fit_values(fit, codes, job.constant_sites) | error_values(fit, values, errors)
     values |= {"informed": informed, "site": inputs.sites + 1}
+    values |= tendency_values(fit, errors, values)
     values["enough_data"] = enough_data(tree, codes, job.spec["constant_sites"], inputs.alphabet)
     if inputs.given_support:
         values["given_support"] = [inputs.given_support.get(split, "") for split in tree.splits]

@@ -16,6 +16,7 @@ from ..models.model import Model
 from ..models.parametrisation import Parametrisation
 from ..models.partitions import Penalty, Spreads
 from ..models.starting_values import converted
+from ..models.tendency import Tendency
 from ..models.tree_model import TreeModel
 from ..optimiser.lbfgs import Effort, Run
 from .objective import Objective
@@ -106,6 +107,12 @@ class Fit:
     def derived(self) -> Floats:
         """(partitions, 5, nodes): the `derived_values` of each, such as GC content."""
         return derived_values(self.parametrisation, self.data.tree, self.x)
+
+    @cached_property
+    def tendencies(self) -> Floats:
+        """(partitions, 3, edges): the `Tendency.values` of each, such as GC*."""
+        tree = self.data.tree
+        return np.array([Tendency(self.parametrisation, tree, row).values for row in self.x])
 
     @property
     def substitutions(self) -> Floats:
