@@ -56,7 +56,7 @@ def random_row(tree_model, seed=1):
         ),
         pytest.param(
             PROTEIN,
-            lambda: Model.named("LG", "gamma", 2, lineages="pooled"),
+            lambda: Model.named("LG", "gamma", 2, lineages="pooled", alphabet=PROTEIN, profiles=2),
             marks=pytest.mark.slow,
         ),
     ],

@@ -9,7 +9,7 @@ from ..alphabet import DNA
 from ..arrays import Flags, Floats, Integers
 from ..likelihood.classes import Classes, Theta
 from ..machine.threads import Workers
-from .exponential import exponential, generator_gradient
+from .exponential import exponential, generator_gradient, logarithm
 from .gamma import gamma_rate_slopes
 from .model import Model
 from .partitions import Penalty, Spreads
@@ -98,6 +98,13 @@ class FreeMatrices:
     def classes(self, x: Floats) -> Classes:
         """The classes of sites of each row of `x`."""
         return self.process(x).classes()
+
+    def rates(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """The classes' weights, invariant sites and generators, for each row of `x`."""
+        classes = self.classes(x)
+        if classes.generators is None:
+            return classes.weights, classes.invariant, logarithm(classes.matrices)
+        return classes.weights, classes.invariant, classes.generators
 
     def expand(self, x: Floats, theta: Theta, workers: Workers | None = None) -> Process:
         """Fill `theta` for each row of `x`."""

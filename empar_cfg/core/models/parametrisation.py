@@ -41,6 +41,12 @@ class Parametrisation(Protocol):
     def classes(self, x: Floats) -> Classes:
         """The classes of sites of each row of `x`."""
 
+    def rates(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """The `weights`, `invariant` and `generators` of those classes, with no exponential made.
+
+        A matrix that has no real logarithm has a generator of NaN.
+        """
+
     def process(self, row: Floats) -> Process:
         """What a site of rate 1 goes through in one partition, as a matrix for each edge."""
 

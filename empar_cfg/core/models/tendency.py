@@ -1,8 +1,8 @@
 """What each edge's process tends to, and the substitutions by which it gets there.
 
 GC* is the GC content at the equilibrium of an edge's generator (Sueoka 1962), over all classes of
-sites. Gains and losses are the expected numbers of AT>GC and GC>AT substitutions per site (Minin
-and Suchard 2008). For another alphabet, its contrast's high and low states take the place of GC
+sites. Gains and losses are the expected numbers of AT>GC and GC>AT substitutions per site
+(counts.py). For another alphabet, its contrast's high and low states take the place of GC
 and AT. tests/test_tendency.py has plain versions.
 
 The derivatives in the generators are exact, so a parameter costs only the generators that it makes,
@@ -18,7 +18,8 @@ from scipy.sparse import csr_array
 
 from ..arrays import Flags, Floats
 from ..tree import Tree
-from .exponential import generator_gradient, logarithm
+from .counts import count_gradient, times_in_states
+from .derived import moves
 from .lengths import compositions
 from .parametrisation import Parametrisation
 
@@ -31,21 +32,6 @@ _CHUNK_CELLS = 2**20  # the size of the working arrays
 _ILL_CONDITIONED = 1e8
 
 
-def _rates(parametrisation: Parametrisation, x: Floats) -> tuple[Floats, Floats, Floats]:
-    """The classes' weights, the invariant sites and the generators, for each row of `x`."""
-    classes = parametrisation.classes(x)
-    generators = logarithm(classes.matrices) if classes.generators is None else classes.generators
-    return classes.weights, classes.invariant, generators
-
-
-def _times_in_states(starts: Floats, generators: Floats) -> Floats:
-    """(..., states, states): the expected time in each row's state, the same in every column.
-
-    That is the gradient of start exp(Q) 1 in Q, for `starts` (..., states).
-    """
-    return generator_gradient(generators, np.repeat(starts[..., None], starts.shape[-1], axis=-1))
-
-
 @dataclass(frozen=True, eq=False)
 class Tendency:
     """The tendencies of one partition, whose parameters are `row`."""
@@ -56,8 +42,8 @@ class Tendency:
 
     @cached_property
     def _at_fit(self) -> tuple[Floats, Floats, Floats]:
-        """This partition's `_rates`. A matrix with no real logarithm has a generator of NaN."""
-        weights, invariant, generators = _rates(self.parametrisation, self.row[None])
+        """This partition's weights of the classes, invariant sites and generators."""
+        weights, invariant, generators = self.parametrisation.rates(self.row[None])
         return weights[0], invariant[0], generators[0]
 
     @cached_property
@@ -103,8 +89,8 @@ class Tendency:
 
     @cached_property
     def _times(self) -> Floats:
-        """The `_times_in_states` along each edge."""
-        return _times_in_states(self._starts, self._generators)
+        """The `times_in_states` along each edge."""
+        return times_in_states(self._starts, self._generators)
 
     @cached_property
     def _counts(self) -> Floats:
@@ -120,7 +106,7 @@ class Tendency:
         return np.vstack([gc_star.clip(0, 1), np.maximum(self._at_fit[0] @ self._counts, 0)])
 
     def _gradients(self) -> tuple[Floats, Floats, Floats]:
-        """The gradients of the `values` in the `_rates`: in the weights (edges, 3, classes), the
+        """The gradients of the `values` in the weights (edges, 3, classes), the
         invariant sites (edges, 3, states) and the generators (edges, 3, classes, states, states).
         """
         alphabet, weights = self.parametrisation.model.form.alphabet, self._at_fit[0]
@@ -132,9 +118,10 @@ class Tendency:
         # An equilibrium p moves by -p dQ times the inverse.
         pulls = np.einsum("keij,ej->kei", inverses, by_state) / speeds[..., None]
         by_generator = [-by_class[..., None] * pulls[..., None, :]]
-        for counted in self._counted:  # a count is the slope of start exp(Q) 1 in its own rates
-            moved = _times_in_states(self._starts, self._generators * (1 + _STEP * counted))
-            by_generator.append(counted * self._times + (moved - self._times) / _STEP)
+        for counted in self._counted:
+            by_generator.append(
+                count_gradient(self._starts, self._generators, self._times, counted)
+            )
         by_weight = np.array([np.einsum("kei,ei->ke", by_class, by_state), *self._counts])
         by_invariant = np.array([by_state, 0 * by_state, 0 * by_state])
         by_rate = np.array(by_generator) * weights[:, None, None, None]
@@ -147,7 +134,7 @@ class Tendency:
         alphabet, (weights, invariant, _) = self.parametrisation.model.form.alphabet, self._at_fit
         tilt = np.subtract(*alphabet.contrasted)
         moves = self._starts * (tilt - (self._starts @ tilt)[..., None])
-        flows = self._generators * _times_in_states(moves, self._generators)
+        flows = self._generators * times_in_states(moves, self._generators)
         counts = np.einsum("k,cij,keij->ce", weights, self._counted, flows, optimize=True)
         before = np.tensordot(weights, self._starts, 1) + invariant
         after = before + _STEP * np.tensordot(weights, moves, 1)
@@ -158,19 +145,13 @@ class Tendency:
         """(3 x edges, size): the derivatives of the flattened `values` in the `moving` parameters,
         with the composition at each edge's start held. One that does not exist is 0.
         """
-        local, row = self.parametrisation.local, self.row
-        (n_edges, width), terms = local.shape, local.size + np.flatnonzero(moving[local.size :])
-        # A move is of one term, or of the same parameter of every edge at once.
-        steps = _STEP * np.append(np.ones(width), np.maximum(np.abs(row[terms]), 1.0))
-        moved = np.tile(row, (len(steps), 1))
-        moved[np.arange(width), local] += _STEP * moving[local]
-        moved[width + np.arange(len(terms)), terms] += steps[width:]
-
+        local, n_edges = self.parametrisation.local, self.tree.n_edges
+        moved, steps, terms = moves(self.parametrisation, self.row, moving)
         by_weight, by_invariant, by_generator = self._gradients()
         by_generator = by_generator.reshape(n_edges, N_TENDENCIES, -1)
         changes, n_at_once = [], _CHUNK_CELLS // self._generators.size + 1
         for start in range(0, len(moved), n_at_once):
-            rates = _rates(self.parametrisation, moved[start : start + n_at_once])
+            rates = self.parametrisation.rates(moved[start : start + n_at_once])
             weights, invariant, generators = map(np.subtract, rates, self._at_fit)
             by_edge = np.moveaxis(generators, 2, 0).reshape(n_edges, len(weights), -1)
             of_sites = by_weight @ weights.T + by_invariant @ invariant.T
@@ -179,4 +160,4 @@ class Tendency:
         columns = np.hstack([local, np.tile(terms, (n_edges, 1))])
         ends = len(steps) * np.arange(N_TENDENCIES * n_edges + 1)
         sparse = entries.ravel(), np.tile(columns.ravel(), N_TENDENCIES), ends
-        return csr_array(sparse, (N_TENDENCIES * n_edges, len(row)))
+        return csr_array(sparse, (N_TENDENCIES * n_edges, len(self.row)))

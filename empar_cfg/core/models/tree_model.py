@@ -204,6 +204,12 @@ class TreeModel:
 
     def expand(self, x: Floats, theta: Theta, workers: Workers | None = None) -> Expansion:
         """Fill `theta`, which is what `Likelihood` takes."""
+        steps = self._to_generators(x, theta)
+        matrices.exponentiate(self._tables.states, steps, theta.matrices, workers)
+        return steps
+
+    def _to_generators(self, x: Floats, theta: Theta) -> Expansion:
+        """Take the steps of `expand` up to the generators."""
         tables, by_state = self._tables, theta.roots.shape
         edges_are_alike = self.n_regimes == 1 and not len(self.deviations)
         steps = Expansion(
@@ -221,7 +227,6 @@ class TreeModel:
             ),
         )
         expansion.expand(tuple(tables), np.ascontiguousarray(x), tuple(steps), tuple(theta))
-        matrices.exponentiate(tables.states, steps, theta.matrices, workers)
         return steps
 
     def gradient(
@@ -258,6 +263,12 @@ class TreeModel:
             invariant=invariant[:, None] * steps.invariant,
             generators=steps.generators,
         )
+
+    def rates(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """The classes' weights, invariant sites and generators, for each row of `x`."""
+        steps = self._to_generators(x, self.new_theta(len(x)))
+        invariant = self.invariant_proportion(self.split(x)[1])[:, None]
+        return (1 - invariant) * steps.weights, invariant * steps.invariant, steps.generators
 
     def gamma_shape(self, terms: Floats) -> float:
         """The gamma shape of one partition's `terms`; infinite for uniform rates."""

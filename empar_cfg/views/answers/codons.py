@@ -36,8 +36,9 @@ def third_equilibrium(dataset: xr.Dataset, edge: str) -> str:
     """What follows a regime's target over all sites: that of third positions, if they are one."""
     if len(thirds := third_partitions(dataset)) != 1:
         return ""
-    own = dataset[["partition_equilibrium_gc", "partition_equilibrium_gc_se"]]
-    value, error = map(float, own.sel(partition=thirds[0], edge=edge).values())
+    own = dataset.sel(partition=thirds[0], edge=edge)
+    value = float(own["partition_equilibrium_gc"])
+    error = float(own.get("partition_equilibrium_gc_se", np.nan))
     return f" over all sites, and {percent(value, error)} at third positions"
 
 
