@@ -167,6 +167,8 @@ def test_a_search_leaves_only_its_outputs_and_runs_again(job, locus, tmp_path, m
     call = {"alignment": locus[1], "settings|model": "GTR", "settings|starts": 1}
     assert job(call)[0] == 0
     assert yaml.safe_load(empar.load("result.nc").spec)["support"] == 1000
+    assert job(call | {"settings|topology|support_method": "bootstrap"})[0] == 0
+    assert len(Path("bootstrap-trees.nwk").read_text().splitlines()) == 100
     extras = sorted(options(fields()["extras"]))
     more = {"settings|inference|ancestral": True, "settings|topology|support": 0}
     more |= {"alignment": None, "settings|study|gene_trees": True, "extras": extras}

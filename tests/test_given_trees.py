@@ -137,3 +137,22 @@ def test_auto_finds_the_drift_in_whichever_order_the_trees_come():
     likelihoods = one["given_tree_log_likelihood"].values
     assert_allclose(likelihoods, other["given_tree_log_likelihood"].values[::-1], atol=0.01)
     assert one["given_tree_p_au"][0] < 0.01
+
+
+@pytest.mark.slow
+def test_fits_with_profiles_get_no_ratio_test_and_meet_only_their_own_number():
+    keys = QUICK | {"covariance": "none"}
+    fits = {
+        f"{n} on {t}": empar.fit(TREES[t], LOCI, **keys, profiles=n)
+        for n, t in [(1, 0), (2, 0), (3, 0), (3, 1)]
+    }
+    table = empar.compare(fits, replicates=100).set_index("name")
+    assert table["lrt_p_value"].isna().all()
+    assert set(table.index[table["p_au"].notna()]) == {"3 on 0", "3 on 1"}
+
+
+def test_hky_lies_between_k80_and_gtr():
+    keys = {"lineages": "shared", "starts": 1, "covariance": "none"}
+    fits = {name: empar.fit(TREES[0], LOCI["one"], name, **keys) for name in ("K80", "HKY", "GTR")}
+    table = empar.compare(fits).set_index("name").loc[["HKY", "GTR"]]
+    assert table["lrt_against"].tolist() == ["K80", "HKY"] and table["lrt_df"].tolist() == [3, 4]

@@ -201,6 +201,9 @@ def test_an_attraction_by_composition_is_called_an_artefact():
 
 def test_nothing_is_simulated_unless_the_usual_model_finds_another_tree():
     rows = sim.simulate(sim.random_tree(5, seed=1, inner=(0.2, 0.3)), 500, seed=1).alignment
-    for keys, cause in [({}, "has no split that this one lacks"), ({"model": "K80"}, "no drift")]:
+    for keys, cause in [
+        ({}, "has no split that this one lacks"),
+        ({"model": "K80"}, "neither drift"),
+    ]:
         found = empar.search(rows, **DRIFTING | keys, artefact_test=20)
         assert np.isnan(found["artefact_share"]) and cause in said(found)

@@ -67,9 +67,17 @@ class _Entry:
         return tuple(pd.factorize(self.dataset["site_partition"].values)[0].tolist())
 
     @property
-    def has_profiles(self) -> bool:
-        """Whether sites have profiles. Those have a penalty, and chi-square fails for mixtures."""
-        return self.dataset.sizes.get("profile", 1) > 1
+    def profiles(self) -> tuple[int, str]:
+        """The number of site profiles, and the checksum of their file if they were given."""
+        checksums = json.loads(self.dataset.attrs["provenance"])["checksums"]
+        return self.dataset.sizes.get("profile", 1), checksums.get("profiles", "")
+
+    @property
+    def has_learnt_terms(self) -> bool:
+        """Whether it has profiles or a protein's GTR. Both have a penalty, and chi-square does not
+        hold between numbers of a mixture's classes either.
+        """
+        return self.profiles[0] > 1 or self.model.n_learnt_parameters > 0
 
     def by_column(self, prefix: str, name: str) -> tuple[Floats, Floats]:
         """A log-likelihood of each kind of column, and how many there are of it."""
@@ -143,7 +151,8 @@ def _is_nested(small: _Entry, large: _Entry) -> bool:
     a, b = small.model, large.model
     return (
         small.splits == large.splits
-        and not (small.has_profiles or large.has_profiles)
+        and not (small.has_learnt_terms or large.has_learnt_terms)
+        and (a.form.is_reversible or not b.form.has_table or not b.form.is_reversible)  # a trend
         and small.n_parameters < large.n_parameters
         and b.form.name in (a.form.name, *_WITHIN.get(a.form.name, ()))
         and not (a.linked or b.linked)
@@ -189,9 +198,9 @@ def _ratio_test(large: _Entry, entries: list[_Entry]) -> dict[str, Any]:
 
 def _contests(entries: list[_Entry]) -> list[list[_Entry]]:
     """For each model that was fitted on several trees, the best fit of each."""
-    groups: dict[tuple[Model, tuple[int, ...]], dict[frozenset[int], _Entry]] = defaultdict(dict)
+    groups: dict[tuple[Any, ...], dict[frozenset[int], _Entry]] = defaultdict(dict)
     for entry in sorted(entries, key=lambda each: -each.log_likelihood):
-        groups[entry.model, entry.partitions].setdefault(entry.splits, entry)
+        groups[entry.model, entry.profiles, entry.partitions].setdefault(entry.splits, entry)
     return [list(group.values()) for group in groups.values() if len(group) > 1]
 
 

@@ -59,7 +59,7 @@ def artefact_answer(dataset: xr.Dataset) -> Iterator[Answer]:
     if "usual_split_share" not in dataset:
         cause = "the usual model's tree has no split that this one lacks"
         if "usual_newick" not in dataset.attrs:
-            cause = "this model has no drift, so no tree was sought under the usual model"
+            cause = "this model has neither drift nor profiles, so no second tree was sought"
         yield Answer("Artefact", f"Nothing was simulated: {cause}.")
         return
     shares, taxa = dataset["usual_split_share"].values, dataset["taxon"].values
