@@ -490,6 +490,72 @@ empar galaxy-job fit '$form' --loci '$named_loci' --threads "\${GALAXY_SLOTS:-1}
                 <has_text text="spec:2: initial: in Galaxy every file comes from the form"/>
             </assert_stderr>
         </test>
+        <!-- Proteins, from examples/make_proteins.py, with learnt profiles and drift -->
+        <test expect_num_outputs="7">
+            <param name="alignment" value="proteins.fasta"/>
+            <conditional name="settings">
+                <param name="source" value="form"/>
+                <param name="model" value="LG"/>
+                <param name="starts" value="1"/>
+                <section name="branches">
+                    <param name="lineages" value="pooled"/>
+                </section>
+                <section name="data">
+                    <param name="outgroup" value="Sea_1&#10;Sea_2"/>
+                </section>
+                <section name="variation">
+                    <param name="rates" value="gamma"/>
+                    <param name="profiles" value="2"/>
+                </section>
+                <section name="inference">
+                    <param name="ancestral" value="true"/>
+                </section>
+            </conditional>
+            <param name="extras" value="nodes"/>
+            <output name="result" ftype="netcdf">
+                <assert_contents>
+                    <has_h5_keys keys="garp_content,profile_composition,support"/>
+                </assert_contents>
+            </output>
+            <output name="summary">
+                <assert_contents>
+                    <has_text text="LG with 2 site profiles"/>
+                    <not_has_text text="GC content"/>
+                </assert_contents>
+            </output>
+            <output name="nodes">
+                <assert_contents>
+                    <has_text text="garp_content_se"/>
+                </assert_contents>
+            </output>
+            <output name="ancestors">
+                <assert_contents>
+                    <has_line_matching expression="[ARNDCQEGHILKMFPSTWYV]{400}" n="5"/>
+                </assert_contents>
+            </output>
+        </test>
+        <!-- A file of profiles -->
+        <test expect_num_outputs="5">
+            <param name="alignment" value="locus1.fasta"/>
+            <param name="tree" value="tree.nwk"/>
+            <conditional name="settings">
+                <param name="source" value="form"/>
+                <param name="model" value="HKY"/>
+                <section name="variation">
+                    <param name="profile_file" value="profiles.nex"/>
+                </section>
+            </conditional>
+            <output name="result" ftype="netcdf">
+                <assert_contents>
+                    <has_h5_keys keys="gc_content,profile_weight,site_profile"/>
+                </assert_contents>
+            </output>
+            <output name="summary">
+                <assert_contents>
+                    <has_text text="HKY with 2 site profiles"/>
+                </assert_contents>
+            </output>
+        </test>
         <!-- Bad input -->
         <test expect_failure="true" expect_exit_code="2">
             <param name="alignment" value="unaligned.fasta"/>

@@ -156,11 +156,12 @@ def test_after_compile_no_job_compiles_anything(python, tmp_path):
         assert done.returncode == 0, done.stderr
         return done.stdout
 
-    assert str(tmp_path / "cache") in empar("compile")
+    assert str(tmp_path / "cache") in empar("compile --alphabet DNA")
     compiled = cached(tmp_path, "*.nbc")
     assert len(compiled) == len(signatures.listed_calls())
     empar("search examples/loci --starts 1 --partitions loci --ancestral")
     fit = "fit examples/true.nwk examples/drift.fasta --starts 1"
     empar(f"{fit} SSM --rates invariant+gamma --partitions codon")
     empar(f"{fit} GMM --lineages shifts --rates gamma --class-composition")
+    empar(f"{fit} HKY --lineages pooled --profiles 2")
     assert cached(tmp_path, "*.nbc") == compiled

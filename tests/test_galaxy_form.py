@@ -231,6 +231,16 @@ def test_taxon_names_are_a_pattern_or_a_dataset_and_never_a_path(job, locus):
     assert status == 2 and "has no group" in err
 
 
+def test_profiles_are_a_number_or_a_dataset_and_never_a_path(job, locus):
+    call = {"tree": locus[0], "alignment": locus[1], "settings|model": "HKY", "settings|starts": 1}
+    text, file = "settings|variation|profiles", "settings|variation|profile_file"
+    for given, n_profiles in [({text: " 3"}, 3), ({file: DATA / "profiles.nex"}, 2)]:
+        assert job(call | given)[0] == 0
+        assert empar.load("result.nc").sizes["profile"] == n_profiles
+    assert "a whole number or auto" in job(call | {text: DATA / "profiles.nex"})[2]
+    assert "keep one of the two" in job(call | {text: "2", file: DATA / "profiles.nex"})[2]
+
+
 def test_an_uploaded_nexus_file_opens_no_other(job, locus):
     Path("upload").write_text(f"#nexus\nbegin sets; charset a = {locus[1]}: *; end;")
     status, _, err = job({"alignment": "upload"})

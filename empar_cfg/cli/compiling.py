@@ -6,8 +6,14 @@ from . import options
 
 
 @click.command("compile")
+@click.option(
+    "--alphabet",
+    type=click.Choice(["DNA", "protein"], case_sensitive=False),
+    metavar="DNA|protein",
+    help="Compile for this kind of data alone. [default: both]",
+)
 @options.threads
-def compile_command(threads: int | None) -> None:
+def compile_command(alphabet: str | None, threads: int | None) -> None:
     """Compile the numerical code now, and not in the first job.
 
     This is for a container or a server. The code goes in NUMBA_CACHE_DIR if that is set, and
@@ -16,4 +22,4 @@ def compile_command(threads: int | None) -> None:
     """
     from ..workflows.compiling import compile_kernels
 
-    click.echo(f"The compiled kernels are in {compile_kernels(threads)}")
+    click.echo(f"The compiled kernels are in {compile_kernels(threads, alphabet)}")

@@ -33,7 +33,7 @@ def _gc_target(text: str) -> tuple[str, float]:
 
 @click.command()
 @click.argument("tree")
-@click.option("--model", help="JC69, K80, K81, SSM or GMM. Not for a result.")
+@click.option("--model", help="As for `empar fit`, except auto. Not for a result.")
 @click.option("--length", default=1000, show_default=True, help="The number of sites.")
 @click.option("--seed", default=0, show_default=True, help="Seeds the matrices and the sites.")
 @click.option(

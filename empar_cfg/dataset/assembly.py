@@ -42,6 +42,8 @@ def assemble(model: Model, values: Values, spec: str, provenance: dict[str, Any]
         "rates": model.sites.rates,
         "lineages": model.edges.name,
         "class_composition": np.int32(model.sites.class_composition),
+        "profiles": np.int32(len(model.sites.mixture)),
+        "trend": np.int32(model.form.has_composition and not model.form.is_reversible),
         "linked": np.int32(model.linked),
         "contrast": alphabet.contrast.name,
         "contrast_states": f"{alphabet.contrast.high} {alphabet.contrast.low}",

@@ -52,7 +52,8 @@ def can_drift(dataset: xr.Dataset) -> bool:
     """Whether the model lets GC content change. Edges that differ do so even about GTR or LG."""
     model = dataset.attrs["model"]
     edges_differ = dataset.attrs.get("lineages", "shared") != "shared"
-    return model in ("SSM", "GMM") or (edges_differ and model not in ("JC69", "K80", "K81"))
+    has_trend = model in ("SSM", "GMM") or bool(dataset.attrs.get("trend"))
+    return has_trend or (edges_differ and model not in ("JC69", "K80", "K81"))
 
 
 def has_robust_gc(dataset: xr.Dataset) -> bool:

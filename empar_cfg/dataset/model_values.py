@@ -41,7 +41,7 @@ def _parameters(
             ("parameter", "parameter_other"),
             np.where(owners == "", entries, owners + ":" + entries),
         ),
-        "n_parameters": len(owners),
+        "n_parameters": len(owners) + parametrisation.model.n_hidden_parameters,
         "parameter_edge": owners,
         "parameter_entry": entries,
     }
@@ -83,7 +83,7 @@ def model_values(
         "taxon": tree.taxa,
         "inner_node": [tree.names[node] for node in tree.inner_nodes],
         **dict.fromkeys(("state", "parent_state", "child_state"), list(model.form.alphabet.states)),
-        "rate_class": 1 + np.arange(model.sites.n_classes),
+        "rate_class": 1 + np.arange(model.sites.n_rates),
         "edge_parent": [tree.names[parent] for parent in tree.parent[1:]],
         "transition_matrix": process.matrices,
         "root_distribution": process.root,
@@ -101,7 +101,12 @@ def model_values(
     }
     if classes.generators is not None:
         values["rate_matrix"] = process.generators
-    if model.sites.gamma_classes or partitions:
+    if model.sites.has_profiles or model.form.has_table:
+        values |= _compact_classes(classes, processes, is_parted=bool(partitions))
+        values["n_hidden_parameters"] = model.n_hidden_parameters
+        if model.form.has_table and model.edges.has_deviations:
+            values["drift_axis"] = model.form.drift_axis
+    elif model.sites.gamma_classes or partitions:
         which = slice(None) if partitions else 0
         values["class_transition_matrix"] = np.ascontiguousarray(classes.matrices[which])
         values["class_root_distribution"] = np.ascontiguousarray(classes.roots[which])
@@ -124,10 +129,35 @@ def model_values(
     return values
 
 
+def _compact_classes(classes: Classes, processes: list[Process], is_parted: bool) -> Values:
+    """The classes of all partitions without their matrices, which could take gigabytes.
+
+    A class's generators are its partition's mean ones, with the rates to each state times a factor.
+    """
+    assert classes.generators is not None
+    means, off_diagonal = (
+        [each.generators for each in processes],
+        1 - np.eye(len(processes[0].root)),
+    )
+    own_rates = np.einsum("pkeij,ij->pkj", classes.generators, off_diagonal)
+    mean_rates = np.einsum("peij,ij->pj", means, off_diagonal)[:, None]
+    factors = np.divide(own_rates, mean_rates, out=np.ones_like(own_rates), where=mean_rates > 0)
+    which = slice(None) if is_parted else 0
+    values: Values = {
+        "site_class": 1 + np.arange(classes.weights.shape[1]),
+        "site_class_weight": classes.weights[which],
+        "site_class_root": classes.roots[which],
+        "site_class_factor": factors[which],
+    }
+    return values | ({"partition_rate_matrix": means} if is_parted else {})
+
+
 def _class_rates(process: Process, classes: Classes) -> Floats:
-    """(classes,): each class's rate of substitution, with a mean of 1."""
+    """(gamma classes,): each one's rate of substitution, over all profiles, with a mean of 1."""
     assert classes.generators is not None
     traces = -np.einsum("keii->k", classes.generators)
+    if process.model.sites.has_profiles:
+        traces = (classes.weights * traces).reshape(-1, process.model.sites.n_rates).sum(axis=0)
     return traces / traces.mean() if traces.any() else gamma_rates(process.shape, len(traces))
 
 

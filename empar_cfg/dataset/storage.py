@@ -108,7 +108,8 @@ def _check_whole(dataset: xr.Dataset, name: str) -> None:
     if not wrong:
         if dataset["edge"].values.tolist() != dataset["node"].values.tolist()[1:]:
             wrong.append("edge")
-        if dataset.sizes["parameter"] != dataset["n_parameters"]:
+        n_listed = dataset["n_parameters"] - dataset.get("n_hidden_parameters", 0)
+        if dataset.sizes["parameter"] != n_listed:
             wrong.append("parameter")
         states = ("state", "parent_state", "child_state")
         wrong += [

@@ -47,6 +47,7 @@ GROUPS = {
         ("start(start)", "int32", "starting point, from 1"),
         ("iteration(iteration)", "int32", "iteration; 0 is the starting point"),
         ("rate_class(rate_class)", "int32", "gamma rate class, from 1"),
+        ("site_class(site_class)", "int32", "class of sites: each profile at each rate, from 1"),
         ("partition(partition)", "str", "partition of the columns"),
         ("locus(locus)", "str", "locus: a file of the folder, or a charset"),
         ("given_tree(given_tree)", "str", "tree of a file of several, by its name or position"),
@@ -139,6 +140,14 @@ GROUPS = {
         ("profile_rate(profile)", "float64", "its relative rate of substitution"),
         ("profile_composition(profile, state)", "float64", "its composition at the root"),
         ("site_profile(site)", "int32", "the site's most probable profile"),
+    ),
+    "With `profiles` or proteins, in place of the `class_` matrices and roots": _declare(
+        ("site_class_weight(site_class)", "float64", "the class's share of all sites"),
+        ("site_class_root(site_class, state)", "float64", "its composition at the root"),
+        ("site_class_factor(site_class, state)", "float64", "multiplies the rates to the state"),
+        (f"partition_rate_matrix(partition, {_MATRIX})", "float64", "the partition's generator"),
+        ("n_hidden_parameters", "int32", "those of `n_parameters` that `parameter` does not list"),
+        ("drift_axis(state)", "float64", "proteins: the way in which log frequencies drift most"),
     ),
     "With `class_composition`": _declare(
         ("start_gap", "float64", "log units from the best start to the nearest; NaN if only one"),
@@ -299,6 +308,9 @@ GROUPS = {
 BY_PARTITION = (
     "class_transition_matrix",
     "class_root_distribution",
+    "site_class_weight",
+    "site_class_root",
+    "site_class_factor",
     "composition_spread",
     "exchange_spread",
     "gc_spread",
@@ -334,5 +346,7 @@ PROCESS_VARIABLES = [
     *("substitutions", "gc_content", "gc_change", "edge_group", "equilibrium_gc", "shift"),
     *("partition_rate", "partition_gamma_shape", "partition_invariant"),
     *("partition_substitutions", "partition_gc_content", "partition_gc_change"),
-    "partition_equilibrium_gc",
+    *("partition_equilibrium_gc", "partition_rate_matrix", "n_hidden_parameters", "drift_axis"),
+    *("site_class_weight", "site_class_root", "site_class_factor"),
+    *("profile", "profile_weight", "profile_rate", "profile_composition"),
 ]

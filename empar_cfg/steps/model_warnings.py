@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..core.alphabet import DNA
 from ..core.fitting.fit import Fit
 from ..core.fitting.ladder import is_stretched, stationary, tree_length
 from ..errors import counted, listed, quoted
@@ -50,11 +51,22 @@ def warn_of_missing_loci(job: Job, fit: Fit) -> None:
     if not (job.inputs.loci and fit.model.drifts):
         return
     if len(edges := np.flatnonzero(false_drift(fit, job.inputs.loci.of_column).is_misleading)):
-        job.warnings.append(
-            f"The change in GC content on {listed([fit.data.tree.names[e + 1] for e in edges])} "
-            "may be false: the taxa there lack loci whose GC content differs from the rest, and "
-            "these partitions pool the loci. Set `partitions: loci+codon`."
+        alphabet, names = job.inputs.alphabet, [fit.data.tree.names[edge + 1] for edge in edges]
+        content, finer = (
+            f"{alphabet.contrast.name} content",
+            "loci+codon" if alphabet is DNA else "loci",
         )
+        job.warnings.append(
+            f"The change in {content} on {listed(names)} may be false: the taxa there lack loci "
+            f"whose {content} differs from the rest, and these partitions pool the loci. "
+            f"Set `partitions: {finer}`."
+        )
+
+
+def _name_of(stationary_fit: Fit) -> str:
+    """What a warning calls the fit with no drift: GTR, or such as `LG with no drift`."""
+    form = stationary_fit.model.form
+    return f"{form.name} with no drift" if form.has_table else form.name
 
 
 def _stretching(fit: Fit, under_gtr: Fit) -> Iterator[str]:
@@ -62,8 +74,9 @@ def _stretching(fit: Fit, under_gtr: Fit) -> Iterator[str]:
     if is_stretched(fit, under_gtr):
         yield (
             f"The tree is {tree_length(fit) / tree_length(under_gtr):.1f} times as long as under "
-            "GTR. Its long edges probably stand in for something that the model lacks, so do not "
-            "trust their lengths, or the changes of GC content on them."
+            f"{_name_of(under_gtr)}. Its long edges probably stand in for something that the model "
+            "lacks, so do not trust their lengths, or the changes of "
+            f"{fit.model.form.alphabet.contrast.name} content on them."
         )
 
 
@@ -78,17 +91,18 @@ def _length_by_split(fit: Fit) -> dict[int, float]:
 def _collapses(fit: Fit, under_gtr: Fit) -> Iterator[str]:
     """The warning of inner edges that are clearly there under GTR, and all but gone in the fit."""
     tree, own, of_gtr = fit.data.tree, _length_by_split(fit), _length_by_split(under_gtr)
+    name, contrast = _name_of(under_gtr), fit.model.form.alphabet.contrast.name
     least, lost = _MANY_SUBSTITUTIONS / fit.data.counts.sum(), {}
     for node in tree.inner_nodes[1:]:
         split = tree.splits[node - 1]
         if of_gtr[split] > least and own[split] < _ALL_BUT_GONE * of_gtr[split]:
-            lost[split] = f"{quoted(tree.names[node])} ({of_gtr[split]:.2g} under GTR)"
+            lost[split] = f"{quoted(tree.names[node])} ({of_gtr[split]:.2g} under {name})"
     if lost:
         yield (
-            f"This model gives next to no length to {counted(len(lost), 'inner edge')} that GTR "
+            f"This model gives next to no length to {counted(len(lost), 'inner edge')} that {name} "
             f"finds clearly: {', '.join(lost.values())}. Either drift made such a group look real, "
             "or the model mistakes differences among sites for drift. Do not take that as evidence "
-            "against the group, and do not trust the lengths and GC contents near it."
+            f"against the group, and do not trust the lengths and {contrast} contents near it."
         )
 
 
@@ -108,7 +122,8 @@ def warn_of_lengths(chosen: Chosen, fit: Fit) -> None:
         advice = " Try `model: auto`."
     else:
         under_gtr = chosen.contest.fit(chosen.contest.base)
-        if chosen.job.spec["partitions"] not in ("auto", "codon", "loci+codon"):
+        has_tried_codons = chosen.job.spec["partitions"] in ("auto", "codon", "loci+codon")
+        if chosen.job.inputs.alphabet is DNA and not has_tried_codons:
             advice = " If the data are coding, try `partitions: auto`."
     for warning in (*_stretching(fit, under_gtr), *_collapses(fit, under_gtr)):
         chosen.job.warnings.append(warning + advice)

@@ -2,15 +2,17 @@
 
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..core.alphabet import DNA, PROTEIN
 from ..core.arrays import Floats, Integers
 from ..core.likelihood.classes import Classes
+from ..core.models.amino_acid_tables import TABLES
 from ..core.models.gamma import MAX_SHAPE, MIN_SHAPE
 from ..core.models.model import Model
 from ..core.models.simulation import MAX_LENGTH, draw_alignment, random_process
@@ -19,6 +21,7 @@ from ..core.tree import Tree
 from ..dataset.assembly import Values, assemble
 from ..dataset.diagnostics import has_free_edges
 from ..dataset.model_values import model_values, process_values
+from ..dataset.naming import with_own_names
 from ..dataset.process import model_of, process_of, stored_classes, tree_of
 from ..dataset.provenance import provenance
 from ..dataset.storage import as_dataset, paths_behind, save
@@ -47,7 +50,10 @@ def _check_range(name: str, value: Any, low: float, high: float, whole: bool = F
 def _model(name: Any, shape: Any, proportion: Any, rate_classes: Any) -> Model:
     """Checked by the spec's own rules."""
     if name in (None, "auto"):
-        raise InputError("simulating from a tree needs a model: JC69, K80, K81, SSM, GMM or GTR")
+        raise InputError(
+            "simulating from a tree needs a model: JC69, K80, K81, SSM, GMM, HKY or GTR for DNA, "
+            "or a table for proteins, such as LG"
+        )
     if shape is not None:
         _check_range("gamma_shape", shape, MIN_SHAPE, MAX_SHAPE)
     elif rate_classes is not None:
@@ -59,7 +65,11 @@ def _model(name: Any, shape: Any, proportion: Any, rate_classes: Any) -> Model:
     values = {"tree": "-", "alignment": "-", "model": name, "rates": rates or "uniform"}
     spec = resolve(Draft(values | ({} if rate_classes is None else {"rate_classes": rate_classes})))
     return Model.named(
-        spec["model"], spec["rates"], spec["rate_classes"], lineages=spec["lineages"]
+        spec["model"],
+        spec["rates"],
+        spec["rate_classes"],
+        lineages=spec["lineages"],
+        alphabet=PROTEIN if spec["model"] in TABLES else DNA,
     )
 
 
@@ -79,8 +89,12 @@ def _gc_targets(tree: Tree, model: Model, gc: Mapping[str, float]) -> Floats:
     """(edges,): the GC content that each edge drifts towards."""
     if not isinstance(gc, Mapping):
         raise InputError(f"gc maps the names of edges to GC contents; it is not {quoted(gc)}")
+    if gc and model.form.has_table:
+        raise InputError("`gc` is for DNA; for proteins that drift, simulate from a fit of some")
     if gc and model.form.is_reversible:
-        raise InputError("`gc` needs SSM or GMM: under GTR, GC content does not drift")
+        raise InputError(
+            f"`gc` needs SSM or GMM: under {model.form.name}, GC content does not drift"
+        )
     if gc and not model.form.has_composition:
         raise InputError(f"`gc` needs SSM or GMM: {model.form.name} keeps GC content at one half")
     edges = tree.names[1:]
@@ -99,11 +113,16 @@ def _random_terms(
     shape: Any,
     invariant: float,
 ) -> tuple[Values, Classes]:
-    """One random process for all edges: its variables, and its classes of sites."""
+    """One random process for all edges: its variables, and its classes of sites.
+
+    A published table keeps its own exchange rates and frequencies.
+    """
     tree_model = TreeModel.of_one_regime(model, tree.n_edges)
     terms, groups = np.zeros(len(tree_model.terms.names)), tree_model.terms.groups
     for group, spread in [("exchange", 0.7), ("root", 0.3)]:  # about as uneven as real genes
         terms[groups[group]] = random.normal(0, spread, len(terms[groups[group]]))
+    if table := TABLES.get(model.form.name):
+        terms[groups["root"]] = np.log(table.frequencies[:-1] / table.frequencies[-1])
     terms[groups["shape"]] = np.log((shape or 1) - MIN_SHAPE + 1e-12)
     terms[groups["invariant"]] = np.log(invariant / (1 - invariant) + 1e-300)
     x, whole = tree_model.joined(np.sqrt(lengths / (1 - invariant)), terms)[None], np.ones(1)
@@ -138,9 +157,10 @@ def simulate(
     """Return a simulated alignment (name to sequence) and the true parameters.
 
     `tree` is a tree with branch lengths (a path or Newick text), for which random matrices of
-    `model` are drawn; `gc` maps edges to the GC content that they drift towards. Or it is a
-    result (a dataset or its path), whose own parameters are used. `output` takes the alignment
-    as FASTA, and `parameters` the truth as netCDF.
+    `model` are drawn; `gc` maps edges to the GC content that they drift towards. A table such as
+    LG gives proteins, with its own frequencies. Or `tree` is a result (a dataset or its path),
+    whose own parameters are used, with any profiles. `output` takes the alignment as FASTA, and
+    `parameters` the truth as netCDF.
     """
     _check_range("length", length, 1, 10**9, whole=True)
     _check_range("seed", seed, 0, 2**32 - 1, whole=True)
@@ -175,7 +195,7 @@ def simulate(
             values, one = process_values(shape, process), process.classes()
         else:
             values, one = _random_terms(simulated, shape, lengths, random, gamma_shape, share)
-        classes = [one]
+        classes: Iterator[Classes] = iter([one])
     else:
         if extra := [name for name, value in options.items() if value is not None]:
             source = tree.name if isinstance(tree, File) else "the given result"
@@ -188,16 +208,16 @@ def simulate(
     check_dimensions("length", len(shape.leaves), length)
     refuse_beyond_memory({"simulate fewer sites": (5 * len(shape.leaves) + 40) * length})
 
-    if len(classes) == 1:
-        codes = draw_alignment(shape, classes[0], length, random)
+    alphabet = simulated.form.alphabet
+    if result is None or result.sizes.get("partition", 1) == 1:
+        codes = draw_alignment(shape, next(classes), length, random, alphabet)
     else:
-        assert result is not None
         codes, layout = np.empty((len(shape.leaves), length), np.uint8), _layout(result, length)
-        for number in np.unique(layout):
-            own = np.flatnonzero(layout == number)
-            codes[:, own] = draw_alignment(shape, classes[number], len(own), random)
+        for number, own_classes in enumerate(classes):
+            if len(own := np.flatnonzero(layout == number)):
+                codes[:, own] = draw_alignment(shape, own_classes, len(own), random, alphabet)
         values |= {"site": 1 + np.arange(length), "site_partition": values["partition"][layout]}
-    letters = simulated.form.alphabet.letters.encode().ljust(256)
+    letters = alphabet.letters.encode().ljust(256)
     alignment = {
         name: row.tobytes().translate(letters).decode()
         for name, row in zip(shape.taxa, codes, strict=True)
@@ -205,7 +225,7 @@ def simulate(
     settings = {"model": simulated.form.name, "length": int(length), "seed": int(seed)}
     if gc:
         settings["gc"] = {name: float(target) for name, target in gc.items()}
-    truth = assemble(simulated, values, dump(settings), provenance())
+    truth = with_own_names(assemble(simulated, values, dump(settings), provenance()))
     if output:
         write_file(output, fasta_text(alignment.items()))
     if parameters:

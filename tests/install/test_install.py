@@ -46,8 +46,12 @@ def test_a_read_only_installation_fits_and_searches(source, environment, tmp_pat
     for name in ("locus1.fasta", "locus2.fasta"):
         shutil.copy(ROOT / "test-data" / name, tmp_path / "loci")
     study = "search loci/ --support 1000 --gene-trees --threads 2 -o study.nc"
+    jobs = ["run run.yaml", "export run.nc -f html -o run.html", search, study]
+    if source == "wheel":  # with nowhere to cache them, each job compiles its kernels
+        shutil.copy(ROOT / "examples/proteins.fasta", tmp_path)
+        jobs.append("search proteins.fasta --support 1000 -o proteins.nc")
     try:
-        for arguments in ("run run.yaml", "export run.nc -f html -o run.html", search, study):
+        for arguments in jobs:
             command = [*OBEYING_MODES, environment / "bin/empar", *arguments.split()]
             subprocess.run(
                 command, cwd=tmp_path, env={"HOME": home, "PATH": os.defpath}, check=True
@@ -58,6 +62,9 @@ def test_a_read_only_installation_fits_and_searches(source, environment, tmp_pat
     assert empar.load(tmp_path / "run.nc")["covariance"].shape == (n_parameters, n_parameters)
     assert re.search(r"\(Dog:[^,]+,Eel:[^)]+\)100:", empar.export(tmp_path / "found.nc", "newick"))
     assert empar.export(tmp_path / "study.nc", "gene-trees").count(";\n") == 2
+    if source == "wheel":
+        garp = empar.load(tmp_path / "proteins.nc")["garp_content"]
+        assert garp.sel(node="Symbiont_1") < garp.sel(node="Soil") - 0.05
 
 
 @pytest.mark.parametrize("end", ["oldest", "newest"])
@@ -73,11 +80,13 @@ def test_the_ends_of_the_range_of_numba_give_the_same_search(end, environment, t
     alignment, cache = ROOT / "examples/drift.fasta", tmp_path / "cache"
     variables = {"NUMBA_CACHE_DIR": cache, "HOME": tmp_path, "PATH": os.defpath}
     stored = []
-    for arguments in (["compile"], ["search", alignment, "--support", "100", "-o", "found.nc"]):
+    search = ["search", "--support", "100", "-o"]
+    of_proteins = [*search, "proteins.nc", ROOT / "test-data/proteins.fasta"]
+    for arguments in (["compile"], [*search, "found.nc", alignment], of_proteins):
         command = [environment / "bin/empar", *arguments]
         subprocess.run(command, cwd=tmp_path, env=variables, check=True)
         stored.append({path: path.stat().st_mtime_ns for path in cache.rglob("*.nbc")})
-    assert stored[0] and stored[1] == stored[0]
+    assert stored[0] and stored[2] == stored[1] == stored[0]
     assert not list(cache.rglob("*.nbi")), "it fell back on Numba's plain cache"
     found, expected = empar.load(tmp_path / "found.nc"), empar.search(alignment, support=100)
     assert f'"numba": "{version}.' in found.attrs["provenance"]

@@ -37,5 +37,5 @@ def relabel(tree: Tree, process: Process) -> tuple[Process, list[int]]:
 
 def diagonal_largest(matrices: Floats) -> Flags:
     """Chang's condition for a unique labelling: each column's largest entry is on the diagonal."""
-    others = np.where(np.eye(4, dtype=bool), -1.0, matrices).max(axis=-2)
+    others = np.where(np.eye(matrices.shape[-1], dtype=bool), -1.0, matrices).max(axis=-2)
     return np.asarray((np.einsum("...ii->...i", matrices) > others).all(axis=-1))
