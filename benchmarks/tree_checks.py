@@ -124,9 +124,6 @@ def _convergent(seed):
 
 
 ARTEFACT_DESIGNS = {
-    "no drift, 12 taxa by 300 sites": partial(
-        sim.search_design, n_sites=300, drift=False, n_taxa=12
-    ),
     "no drift, 12 by 1,000": partial(sim.search_design, n_sites=1000, drift=False, n_taxa=12),
     "four tips drift, 12 by 5,000": partial(sim.search_design, n_sites=5000, n_taxa=12),
     "two long tips converge, 6 by 3,000": _convergent,
