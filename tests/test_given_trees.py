@@ -41,6 +41,7 @@ def test_compare_lists_the_splits_that_differ(fits):
     assert len(table) == 4 and not table["tree_3"].any()
 
 
+@pytest.mark.slow
 def test_compare_says_which_loci_favour_which_tree(fits, cli):
     table = empar.compare(fits, table="loci", replicates=100)
     own = table[table["name"] == "1"].set_index("locus")

@@ -23,6 +23,7 @@ from empar_cfg.core.machine.threads import Workers
 from empar_cfg.core.models.model import Model
 from empar_cfg.core.search.constraint import Constraint
 from empar_cfg.dataset.trees import stored_text, stored_tree
+from empar_cfg.spec import conflicts
 from empar_cfg.stats.replicate_data import Resampling, Simulation
 from empar_cfg.stats.replicate_search import Template, decided_tree, search_replicate
 from empar_cfg.steps import checkpoint, replicates
@@ -117,6 +118,7 @@ def test_replicates_keep_the_constraint():
     assert splits == {frozenset("bd")} and found["support"].isnull().all()
 
 
+@pytest.mark.slow
 def test_a_bootstrap_that_lost_a_worker_goes_on_from_there(bootstrapped, cli, monkeypatch):
     searched, replicate_tree = [], replicates.replicate_tree
 
@@ -180,6 +182,7 @@ def test_a_simulation_has_the_datas_gaps_and_each_partitions_own_process():
 DRIFTING = {"model": "GMM", "lineages": "pooled", "starts": 1, "covariance": "none", "threads": 1}
 
 
+@pytest.mark.slow
 def test_an_attraction_by_composition_is_called_an_artefact():
     found = empar.search(EXAMPLES / "drift.fasta", **DRIFTING, artefact_test=20)
     true = sim.splits((EXAMPLES / "true.nwk").read_text())
@@ -207,3 +210,12 @@ def test_nothing_is_simulated_unless_the_usual_model_finds_another_tree():
     ]:
         found = empar.search(rows, **DRIFTING | keys, artefact_test=20)
         assert np.isnan(found["artefact_share"]) and cause in said(found)
+
+
+@pytest.mark.slow
+def test_replicates_of_proteins_with_profiles_find_the_clear_split(monkeypatch):
+    monkeypatch.setattr(conflicts, "_of_one_value", lambda values: [])  # allows few replicates
+    keys = BOOTSTRAP | {"model": "LG", "profiles": 3, "support": 5, "sites": "1-800"}
+    found = empar.search(EXAMPLES / "proteins.fasta", **keys)
+    seas = frozenset(["Sea_1", "Sea_2"])
+    assert by_split(found, "support")[seas] >= 80 and by_split(found, "site_concordance")[seas] > 40
