@@ -231,6 +231,7 @@ def test_taxon_names_are_a_pattern_or_a_dataset_and_never_a_path(job, locus):
     assert status == 2 and "has no group" in err
 
 
+@pytest.mark.slow
 def test_profiles_are_a_number_or_a_dataset_and_never_a_path(job, locus):
     call = {"tree": locus[0], "alignment": locus[1], "settings|model": "HKY", "settings|starts": 1}
     text, file = "settings|variation|profiles", "settings|variation|profile_file"

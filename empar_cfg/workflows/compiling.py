@@ -43,11 +43,11 @@ def compile_kernels(threads: int | None, alphabet: str | None = None) -> str:
         raise OSError(
             "no folder for the compiled kernels can be written; name one in NUMBA_CACHE_DIR"
         )
-    with compiling_on(threads or available_cores()):
-        if alphabet != "protein":
+    if alphabet != "protein":
+        with compiling_on(threads or available_cores()):
             _run_tiny_jobs()
-        if alphabet != "DNA":
-            _run_tiny_protein_job()
+    if alphabet != "DNA":  # helpers know only the kernels of DNA
+        _run_tiny_protein_job()
     return folder
 
 
