@@ -50,6 +50,7 @@ validate: .venv/ready
 	.venv/bin/python benchmarks/symmetry_level.py
 	.venv/bin/python benchmarks/public_sets.py
 	.venv/bin/python benchmarks/ancestral_gc.py
+	.venv/bin/python benchmarks/gc_star.py
 	.venv/bin/python benchmarks/shifts.py
 	.venv/bin/python benchmarks/partitions.py
 	.venv/bin/python benchmarks/large_errors.py

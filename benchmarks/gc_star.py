@@ -26,6 +26,11 @@ def _two_shifts(seed):
     return shifted.tree, [sim.Process(0.45, targets, sim.gamma(1.0))]
 
 
+def _one_tip(seed):
+    tree = sim.random_tree(N_TAXA, seed)
+    return tree, [sim.Process(0.45, {"t1": 0.25}, sim.gamma(1.0))]
+
+
 def _third_positions(seed):
     tree, [shifted] = _two_shifts(seed)
     first, second = sim.Process(0.55, {}, sim.gamma(0.7), 0.5), sim.Process(0.4, {}, rate=0.25)
@@ -36,6 +41,8 @@ def _third_positions(seed):
 DESIGNS = {
     "no drift; pooled": (_no_drift, POOLED),
     "each edge has its own GC*, 30% to 70%; pooled": (_every_edge, POOLED),
+    "one tip alone shifts to 25%; pooled": (_one_tip, POOLED),
+    "the same tip; auto, robust": (_one_tip, AUTO),
     "a clade shifts to 70%, and a tip to 25%; pooled": (_two_shifts, POOLED),
     "the same; free": (_two_shifts, POOLED | {"lineages": "free", "starts": 1}),
     "the same; auto, robust intervals": (_two_shifts, AUTO),
@@ -82,13 +89,10 @@ def _one_alignment(task):
     )
 
 
-def coverage(options):
+def _study(designs, options):
     rows = []
-    for design in DESIGNS:
-        share = 0.5 if "auto" in design else 1
-        star, drifted, width, counts, *ratios = replicated(
-            _one_alignment, [design], options, share
-        ).T
+    for design in designs:
+        star, drifted, width, counts, *ratios = replicated(_one_alignment, [design], options).T
         drifted = drifted[np.isfinite(drifted)]
         rows.append([design, len(star), percent(star), percent(drifted) if len(drifted) else "-"])
         rows[-1] += [f"{np.median(width):.0f}", percent(counts)]
@@ -100,5 +104,13 @@ def coverage(options):
     show(title, header, rows)
 
 
+def named(options):
+    _study([design for design in DESIGNS if "auto" not in design], options)
+
+
+def robust(options):
+    _study([design for design in DESIGNS if "auto" in design], options)
+
+
 if __name__ == "__main__":
-    run(__doc__, [coverage], replicates=100)
+    run(__doc__, [named, robust], replicates=100)

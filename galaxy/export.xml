@@ -85,7 +85,7 @@ empar galaxy-job export '$form'
             <param name="format" type="select" label="Export">
                 <option value="edges" selected="true">Edge table</option>
                 <option value="nodes">Node table: ancestral GC content</option>
-                <option value="composition">Composition by lineage: GC content, GC* and counts of changes</option>
+                <option value="composition">Composition by lineage: GC or GARP content, what it tends to, and counts</option>
                 <option value="sites">Site table: rates, profiles and ancestral posteriors</option>
                 <option value="partitions">Partition table</option>
                 <option value="loci">Table of loci</option>

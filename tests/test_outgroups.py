@@ -83,6 +83,7 @@ def test_an_outgroup_in_doubt_is_refused(rows, outgroup, message):
         empar.fit(UNROOTED, rows, outgroup=outgroup, **QUICK)
 
 
+@pytest.mark.slow
 def test_a_search_roots_on_the_clade_that_it_finds(rows):
     result = empar.search(rows, outgroup="d+f", **QUICK | {"model": "GMM"})
     nodes = empar.table(result, "nodes")

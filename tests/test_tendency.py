@@ -80,6 +80,7 @@ def test_values_and_slopes_match_plain_ones(alphabet, model):
         assert_allclose(slopes[rows, :, column], expected[rows], atol=2e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"lineages": "pooled", "rates": "gamma"}, {"starts": 1}])
 def test_errors_match_the_delta_method_by_finite_differences(keys, monkeypatch):
     fits, estimates = [], measuring.estimates
@@ -111,6 +112,7 @@ def test_the_estimates_are_near_what_a_simulator_counted():
     assert_allclose(table["gc_gains"] - table["gc_losses"], 20000 * table["gc_change"], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_regimes_edges_tend_to_its_equilibrium():
     result = fitted("shifts")
     has_length = result["substitutions"] > 1e-4
@@ -126,6 +128,7 @@ def test_a_free_edge_with_no_losses_has_no_interval():
     assert table.set_index("edge")["gc_gains"]["d"] == pytest.approx(10.5, rel=0.05)
 
 
+@pytest.mark.slow
 def test_third_positions_stand_apart():
     result = fitted("codons")
     table = empar.table(result, "composition").set_index(["partition", "edge"])

@@ -66,14 +66,17 @@ def tendency_values(fit: Fit, errors: Errors, known: Values) -> Values:
 def robust_intervals(pair: list[Figures], chosen: Figures, has_partitions: bool) -> Values:
     """The robust variables of composition, from the `pair` of fits without and with a trend.
 
-    Each interval is the least that holds both fits' 95% intervals and the `chosen` estimate.
+    Each interval is the least that holds both fits' 95% intervals and the `chosen` estimate. Both
+    fits draw an edge towards the rest, and far too much if it alone drifts. So the figures of an
+    edge take in the chosen model's whole interval, which may be that of a shift.
     """
     rows = {}
     for name, interval in INTERVALS.items():
-        estimate = chosen.by_name[name][0]
-        lowers, uppers = zip(*(interval(*each.by_name[name]) for each in pair), strict=True)
-        rows[f"{name}_robust_lower"] = np.min([*lowers, estimate], axis=0)
-        rows[f"{name}_robust_upper"] = np.max([*uppers, estimate], axis=0)
+        estimate, error = chosen.by_name[name]
+        own = interval(estimate, error * (name != "gc_content"))
+        ends = np.array([interval(*each.by_name[name]) for each in pair])
+        rows[f"{name}_robust_lower"] = np.minimum(ends[:, 0].min(axis=0), np.fmin(own[0], estimate))
+        rows[f"{name}_robust_upper"] = np.maximum(ends[:, 1].max(axis=0), np.fmax(own[1], estimate))
     for kind, figures in zip(("without", "with"), pair, strict=True):
         rows[f"gc_content_{kind}_trend"] = figures.by_name["gc_content"][0]
     values = _named(rows, has_partitions)

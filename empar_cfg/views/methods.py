@@ -13,7 +13,7 @@ from ..errors import counted
 from ..references import REFERENCES
 from .answers.tree import usual_model_name
 from .answers.wording import joined, some_names
-from .specs import settings_of
+from .specs import has_given_profiles, settings_of
 
 _FORMS = {
     "JC69": "the JC69 model",
@@ -111,7 +111,7 @@ class _Paragraph:
         if dataset.attrs.get("class_composition"):
             traits.append("a composition for each rate class")
         if (n_profiles := dataset.sizes.get("profile", 1)) > 1:
-            is_given = isinstance(self.settings.get("profiles"), str)
+            is_given = has_given_profiles(self.settings)
             source = "given beforehand" if is_given else "learnt from the data"
             traits.append(
                 f"a mixture of {n_profiles} site profiles{self.cite('profiles')} {source}"
@@ -128,7 +128,7 @@ class _Paragraph:
                 "estimated likelihood on held-out sites, taking the simplest within about one "
                 "standard error of the best."
             )
-            opening = "It had" if alphabet_name(dataset) == "protein" else "It was"
+            opening = "The choice was"
         yield f"{opening} {self._form()}, with {joined(self._sites())}."
         n_groups = len(set(dataset["edge_group"].values)) if "edge_group" in dataset else 1
         yield _LINEAGES.get(lineages, f"The lineages were {lineages}.").format(
@@ -137,7 +137,8 @@ class _Paragraph:
             level=100 * self.settings.get("shift_level", 0),
         )
         if can_drift(dataset):
-            yield f"So {state_noun(dataset)} composition could change across the tree."
+            axis = ", mainly along one axis learnt from the data" if "drift_axis" in dataset else ""
+            yield f"So {state_noun(dataset)} composition could change across the tree{axis}."
 
     def tree(self) -> Iterator[str]:
         """Where the tree and its root came from."""
@@ -211,7 +212,8 @@ class _Paragraph:
             source = f"the {method} information"
             if method == "neighbours":
                 source = "an approximation to the observed information"
-            yield f"Standard errors are by the delta method from {source}, with the tree as known."
+            known = "the tree and the profiles" if "profile" in dataset.dims else "the tree"
+            yield f"Standard errors are by the delta method from {source}, with {known} as known."
         if has_robust_gc(dataset):
             yield (
                 "A robust 95% interval covers the intervals of two fits with a process for each "

@@ -20,6 +20,11 @@ def settings_of(dataset: xr.Dataset) -> dict[str, Any]:
     return dict(yaml.safe_load(dataset.attrs["spec"]))
 
 
+def has_given_profiles(settings: dict[str, Any]) -> bool:
+    """Whether the spec names a file of profiles, and not their number."""
+    return isinstance(settings.get("profiles"), str) and settings["profiles"] != "auto"
+
+
 def _chosen_partitions(dataset: xr.Dataset, settings: dict[str, Any]) -> str:
     """The value of `partitions` that gives the scheme which `auto` chose.
 
@@ -44,8 +49,9 @@ def _chosen_settings(dataset: xr.Dataset) -> dict[str, str]:
         chosen |= {key: attributes[key] for key in ("model", "rates", "lineages")}
         for key in ("class_composition", "linked"):
             chosen[key] = "true" if attributes[key] else "false"
-        if "profile" in dataset.dims and not isinstance(settings.get("profiles"), str):
-            chosen["profiles"] = str(dataset.sizes["profile"])
+    are_learnt = "profile" in dataset.dims and not has_given_profiles(settings)
+    if are_learnt or settings.get("profiles") == "auto":
+        chosen["profiles"] = str(dataset.sizes.get("profile", 1))
     if "partition_scheme" in attributes:
         chosen["partitions"] = _chosen_partitions(dataset, settings)
     if "resampled" in attributes:  # whose default follows `model: auto`

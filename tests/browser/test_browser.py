@@ -207,12 +207,24 @@ def test_the_widget_shows_shifts_and_support_and_switches_partitions(page, lab):
     expect(page.locator(".empar-label.split")).to_have_text("94†")
     page.locator('.empar-branch[data-edge="a"]').click()
     gc = result["partition_gc_content"].sel(node="a").to_series()
+    expect(page.locator(".empar-detail")).to_contain_text("Expected gains of GC")
     page.get_by_label("Partition").select_option("codon3")
     expect(page.locator(".empar-detail")).to_contain_text(f"→ {gc['codon3']:.1%}")
     page.locator(".empar").screenshot(path=SHOTS / "widget-partitions.png")
     page.locator(".empar-partitions td", has_text="codon1").click()
     expect(page.locator(".empar-detail")).to_contain_text(f"→ {gc['codon1']:.1%}")
     expect(page.get_by_label("Partition")).to_have_value("codon1")
+
+
+def test_the_widget_of_proteins_shows_amino_acids_and_profiles(page, lab):
+    folder, run = lab
+    run(page, notebook_for(empar.load(ROOT / "tests/stored/format-2.nc"), folder, "proteins"))
+    page.locator('.empar-branch[data-edge="Symbiont_2"]').click()
+    expect(page.locator(".empar-state-changes rect")).to_have_count(20)
+    expect(page.locator(".empar-detail")).to_contain_text("Fitted GARP content")
+    expect(page.get_by_alt_text("Site profiles")).to_be_attached()
+    assert not re.search(r"\bGC\b|\bbases?\b", page.locator(".empar").inner_text())
+    page.locator(".empar").screenshot(path=SHOTS / "widget-proteins.png")
 
 
 def test_the_report_switches_partitions(page, tmp_path):

@@ -107,5 +107,7 @@ def third_positions_answer(dataset: xr.Dataset) -> Iterator[Answer]:
         text += " of the joined loci, though one locus can carry a change." if is_joined else "."
     if clear["star_lower"].notna().any():
         kind = "robust 95%" if "partition_gc_star_robust_lower" in dataset else "95%"
-        text += f" GC3* is the content that an edge tends to, as a {kind} interval."
+        text += f" GC3* is the content that an edge tends to, as a {kind} interval"
+        is_pooled = dataset.attrs["lineages"] == "pooled"
+        text += "; pooling draws it towards the other edges'." if is_pooled else "."
     yield Answer("Third positions", text, lines)

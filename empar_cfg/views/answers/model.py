@@ -1,5 +1,6 @@
 """Which model, and which partitions, did `auto` choose?"""
 
+import re
 from collections.abc import Iterator
 
 import xarray as xr
@@ -20,7 +21,7 @@ _SCHEMES = {
 
 def _is_stationary(candidate: str) -> bool:
     """Whether a candidate's label names a reversible form, with no pooled lineages to drift."""
-    return not candidate.startswith(("SSM", "GMM")) and "pooled" not in candidate
+    return not candidate.startswith(("SSM", "GMM")) and not re.search("pooled|trend", candidate)
 
 
 def model_answer(dataset: xr.Dataset) -> Iterator[Answer]:

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...dataset.diagnostics import can_drift
+from ...dataset.diagnostics import can_drift, site_count
 from ...dataset.naming import contrast_name, contrast_states, state_noun
 from ..clades import described_nodes
 from ..robust import chosen_model_misses_drift
 from ..states import exchange_text, has_neutral_states, state_changes
+from ..tables import LEVEL
 from .wording import Answer, joined
 
 #: An edge is listed if it moves at least this share of the composition to other states.
-_NOTABLE_SHARE = 0.02
+_NOTABLE_SHARE = 0.01
 
 
 def contrast_answer(dataset: xr.Dataset) -> Iterator[Answer]:
@@ -41,12 +42,28 @@ def directions(dataset: xr.Dataset, table: pd.DataFrame) -> dict[str, str]:
     }
 
 
+def _exceeds_chance(dataset: xr.Dataset, changes: xr.DataArray) -> np.ndarray:
+    """(edges,): whether the changes are larger than so many substitutions would make by chance.
+
+    A state's gains and losses are taken as Poisson counts in proportion to its share. That is
+    too rough for a test, but keeps the noise of a short alignment out of the list.
+    """
+    from scipy.special import chdtri  # slow to import
+
+    shares = dataset["node_composition"].values[1:]
+    changed = -np.expm1(-dataset["substitutions"].values)[:, None]  # the share of the sites
+    variances = 2 * changed * shares / site_count(dataset) + 1e-12
+    statistics = (changes.values**2 / variances).sum(axis=1)
+    return np.asarray(statistics > chdtri(shares.shape[1] - 1, LEVEL / len(statistics)))
+
+
 def other_states_answer(dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[Answer]:
     """List the large fitted changes of composition that the contrast does not show."""
     if not (has_neutral_states(dataset) and can_drift(dataset)):
         return
     changes = state_changes(dataset)
-    moved = (abs(changes).sum("state") / 2).to_series()[~table["gc_beyond"].to_numpy()]
+    moved = (abs(changes).sum("state") / 2).to_series()
+    moved = moved[_exceeds_chance(dataset, changes) & ~table["gc_beyond"].to_numpy()]
     names, noun = described_nodes(dataset), state_noun(dataset)
     lines = [
         f"{names[str(edge)]}: {100 * share:.1f} points in all; {exchange_text(changes.loc[edge])}"
