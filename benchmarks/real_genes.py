@@ -73,12 +73,13 @@ def scored(newick):
     return counts
 
 
-def iqtree(path, options):
+def iqtree(path, options, timeout=None):
     """The tree, and CPU seconds."""
     with tempfile.TemporaryDirectory() as scratch:
         before = resource.getrusage(resource.RUSAGE_CHILDREN)
         command = ["iqtree2", "-s", path, "-nt", "1", "-seed", "1", "-pre", f"{scratch}/a"]
-        subprocess.run([*command, "-keep-ident", *options], check=True, capture_output=True)
+        command += ["-keep-ident", *options]
+        subprocess.run(command, check=True, capture_output=True, timeout=timeout)
         after = resource.getrusage(resource.RUSAGE_CHILDREN)
         seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
         return Path(scratch, "a.treefile").read_text(), seconds

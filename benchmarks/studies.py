@@ -15,11 +15,12 @@ from empar_cfg.workflows.parallel import outcomes
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import known_values  # noqa: E402
+import profile_designs  # noqa: E402
 import simulator as sim  # noqa: E402
 import study_designs as designs  # noqa: E402
 from readings import by_split, chosen_model  # noqa: E402
 
-__all__ = ["by_split", "chosen_model", "designs", "known_values", "sim"]
+__all__ = ["by_split", "chosen_model", "designs", "known_values", "profile_designs", "sim"]
 
 warnings.simplefilter("ignore", empar.EmparWarning)
 

@@ -49,11 +49,11 @@ PROFILE_START_EVENED = 0.3
 #: second. Their steps go on gaining a little for hundreds of iterations, and change no answer.
 FINEST_WITH_PROFILES, FINEST_WHILE_LEARNING = 0.01, 0.3
 #: `auto` tries to learn profiles or exchange rates only from so many substitutions.
-FEWEST_SUBSTITUTIONS_TO_LEARN = 2000
+FEWEST_SUBSTITUTIONS_TO_LEARN = 4000
 #: It tries at least so many profiles, or one for every four states, and at most so many.
 FEWEST_PROFILES, MOST_PROFILES = 4, 20
-#: The first must gain so much over the best model without, since all that follows is then slower.
-LEAST_GAIN_OF_PROFILES = 50.0
+#: The first must gain so much, since all that follows is then several times slower.
+LEAST_GAIN_OF_PROFILES = 200.0
 #: Twice as many must add this share to their gain.
 WORTH_DOUBLING = 0.15
 
@@ -74,6 +74,8 @@ MOST_ROUGH_SHIFTS = 12
 
 #: A smaller gain is none.
 LEAST_GAIN = 0.04
+#: The same with site profiles, whose fits creep on for longer.
+LEAST_GAIN_WITH_PROFILES = 0.3
 #: The same on resampled columns.
 LEAST_RESAMPLED_GAIN = 0.4
 #: An SPR is refitted if its rough score loses less. A move that loses more is not looked at again

@@ -16,16 +16,20 @@ from .scores import Score
 
 
 def choose_sites(contest: Contest) -> None:
-    """Choose the contest's base."""
+    """Choose the contest's base.
+
+    Profiles that are worth learning win unless they are clearly beaten. Class composition can
+    predict as well, but then mistakes what it lacks for drift.
+    """
     contest.enter(contest.base)
     plain = _best_table(contest) if contest.base.form.has_table else contest.base
     leader = _best_rates(contest, plain)
     if leader.sites.rates == "uniform":
         plain = leader
-    if (learnt := _with_learnt_terms(contest, plain, rival=leader)) != plain:
+    if (learnt := _with_learnt_terms(contest, plain)) != plain:
         contest.enter(learnt)
         are_given = contest.given.profiles not in (None, 1)
-        leader = learnt if are_given else contest.simplest([leader, learnt])
+        leader = learnt if are_given or not contest.beats(leader, learnt) else leader
     contest.set_base(leader)
 
 
@@ -74,14 +78,14 @@ def _sample_to_learn_on(ladder: Ladder, plain: Model) -> Ladder | None:
     return ladder.plan.sample_of(ladder) if ladder.plan.sample_of else ladder
 
 
-def _with_learnt_terms(contest: Contest, plain: Model, rival: Model) -> Model:
+def _with_learnt_terms(contest: Contest, plain: Model) -> Model:
     """The `plain` model with the profiles and the exchange rates that are worth learning.
 
     They are chosen on the sample that they are learnt on, so the tree plays no part.
     """
     given, model = contest.given, plain.with_profiles(contest.given.profiles or 1)
     if given.profiles is None and not given.class_composition and given.lineages != "free":
-        model = worthwhile_profiles(contest.ladder, plain, contest.gain(rival, over=plain)[0])
+        model = worthwhile_profiles(contest.ladder, plain)
     if model.form.has_table and (sample := _sample_to_learn_on(contest.ladder, plain)):
         with_exchanges = replace(model, form=model.form.with_table("GTR"))
         own, of_table = Score.of(sample.fit(with_exchanges)), Score.of(sample.fit(model))
@@ -90,18 +94,15 @@ def _with_learnt_terms(contest: Contest, plain: Model, rival: Model) -> Model:
     return model
 
 
-def worthwhile_profiles(ladder: Ladder, plain: Model, rival_gain: float = 0.0) -> Model:
+def worthwhile_profiles(ladder: Ladder, plain: Model) -> Model:
     """The `plain` model with as many profiles as are worth their time, which may be none.
 
-    The first few must gain clearly more than some rival does. Their number is then doubled, until
-    that adds little to their gain.
+    The first few must gain much. Their number is then doubled, until that adds little.
     """
     if not (sample := _sample_to_learn_on(ladder, plain)):
         return plain
     counts, best, total = sample.data.counts, plain, 0.0
-    least_gain = (
-        (rival_gain + tuning.LEAST_GAIN_OF_PROFILES) * counts.sum() / ladder.data.counts.sum()
-    )
+    least_gain = tuning.LEAST_GAIN_OF_PROFILES * counts.sum() / ladder.data.counts.sum()
     n_profiles = max(tuning.FEWEST_PROFILES, plain.form.n_states // 4)
     while n_profiles <= tuning.MOST_PROFILES:
         model = plain.with_profiles(n_profiles)

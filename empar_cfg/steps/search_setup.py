@@ -13,7 +13,7 @@ from ..core.search.packing import Packing, Workspace
 from ..core.search.rooting import in_order, midpoint, outgroup_stem, resolved, rooted_by, rooted_on
 from ..core.search.tree_search import TreeSearch
 from ..core.tree import Tree
-from ..core.tuning import ROUNDS_PER_START
+from ..core.tuning import LEAST_GAIN, LEAST_GAIN_WITH_PROFILES, ROUNDS_PER_START
 from ..inputs.topology import Topology, prepare, written_form
 from .fitting import ladder_for
 from .job import Job, effort_of
@@ -78,6 +78,7 @@ def search_from(job: Job, first: Fit, stage: str) -> TreeSearch:
         workers=job.workers,
         root_taxon=job.inputs.outgroup[0] if job.inputs.outgroup else None,
         constraint=constraint_of(job),
+        least_gain=LEAST_GAIN_WITH_PROFILES if first.model.sites.has_profiles else LEAST_GAIN,
     )
     return TreeSearch(local, effort_of(job.spec), job.journal, stage)
 

@@ -21,7 +21,8 @@ from ..machine.wide_matrices import multiply
 EXTRA_ROWS = 2
 #: The square matrices that a kernel needs as scratch.
 SCRATCH_MATRICES = 4
-_NEGLIGIBLE = 1e-18  # beside a trace of -1
+# Rounding, beside a trace of -1. With less, the sweeps would stall at equal eigenvalues.
+_NEGLIGIBLE = 2e-16
 _NO_LENGTH = 1e-150
 _MOST_SWEEPS = 30  # for each eigenvalue; two are usual
 _SAME_EXPONENT = 1e-5  # nearer ones would lose digits in a quotient of differences

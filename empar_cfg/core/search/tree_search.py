@@ -205,7 +205,8 @@ class TreeSearch:
         `losses` has how far each round's tree fell short of the best. The further they fall, the
         more rugged the surface is, and the likelier it is to hide a better tree.
         """
-        ruggedness = float(np.mean(losses)) if losses else 0.0
+        is_dear = self.best.model.form.has_table  # with twenty states, the least patience must do
+        ruggedness = float(np.mean(losses)) if losses and not is_dear else 0.0
         per_start = tuning.LEAST_PATIENCE + tuning.PATIENCE_PER_RUGGEDNESS * ruggedness**2
         per_start = min(per_start, tuning.MOST_PATIENCE)
         return round(self.effort.starts * per_start - 1e-9)  # a half rounds down
