@@ -13,6 +13,7 @@ from matplotlib.text import Text
 import empar_cfg as empar
 from empar_cfg.dataset.diagnostics import FLAGS, fit_warnings
 from empar_cfg.dataset.storage import as_dataset
+from empar_cfg.references import REFERENCES
 from empar_cfg.views import plots
 from empar_cfg.views.formats import PLOTS, TEXT_FORMATS
 from empar_cfg.views.summary import summary
@@ -120,7 +121,10 @@ def test_no_view_speaks_of_dna(result):
     json.dumps(explorer._contents, allow_nan=False)
     assert list(explorer._pictures) == ["Drift by amino acid", "Site profiles"]
     texts += words_in([explorer._contents, explorer._study]) + list(explorer._contents["columns"])
-    assert not [found[0] for text in texts for found in OF_DNA.finditer(text)]
+    text = " ".join(texts)
+    for reference in REFERENCES.values():  # whose titles are their authors'
+        text = text.replace(reference.full, "")
+    assert not OF_DNA.findall(text)
 
 
 def test_no_warning_or_answer_is_written_for_dna_alone():
