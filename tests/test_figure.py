@@ -98,6 +98,7 @@ def test_options_that_cannot_apply_are_refused(found, kind, choice, message):
         empar.export(found, kind, **choice)
 
 
+@pytest.mark.slow
 def test_a_named_clade_has_that_name_in_every_view(found, cli):
     clades = {"<Warm, 1>": ["b", "a"]}
     warned = found.assign_attrs(warnings="[\"Edge 'hot': odd.\"]")

@@ -50,7 +50,7 @@ def _tree_height(n_taxa: int, text: float) -> float:
     if n_taxa > MOST_NAMED:
         return 130 * text
     line = 1.44 if n_taxa <= LARGE_TREE else 1.11
-    return text * min(max(line * n_taxa, min(3.27 * n_taxa, 39)), 520)
+    return text * min(max(line * n_taxa, min(3.27 * n_taxa, 52)), 520)
 
 
 @dataclass(frozen=True)

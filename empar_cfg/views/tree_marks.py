@@ -202,7 +202,9 @@ class Marks:
             if not row.tip:
                 continue
             has_tag = "regimes" in kinds and (row.shift == 1 or row.rival_of)
-            name, gap = shortened(row.edge), (1.1 if has_tag else 0.45) * self.largest_text
+            has_dot = "changes" in kinds and row.gc_clear  # which can overhang a short branch
+            name = shortened(row.edge)
+            gap = (1.1 if has_tag else 0.65 if has_dot else 0.45) * self.largest_text
             content = _content_text(row) if "contents" in kinds else ""
             if italic:
                 name = name.replace("_", " ")
