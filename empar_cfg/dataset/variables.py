@@ -115,8 +115,8 @@ GROUPS = {
             "float64",
             "GC*: the GC content at the equilibrium of the edge's process",
         ),
-        ("gc_gains(edge)", "float64", "expected substitutions that raise GC content, in all sites"),
-        ("gc_losses(edge)", "float64", "those that lower it"),
+        ("gc_gains(edge)", "float64", "expected changes into GC from the contrast's other side"),
+        ("gc_losses(edge)", "float64", "expected changes the other way; both are over all sites"),
     ),
     "With a root of degree 2, or a `search` with no `outgroup`": _declare(
         ("root_placed", "int8", "1 if the data say where the root lies"),

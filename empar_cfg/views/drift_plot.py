@@ -16,22 +16,18 @@ _LEAST_SCALE = 1.0  # points, so that noise stays pale
 
 
 def plot_drift(dataset: Any) -> Figure:
-    """Which states each taxon has gained (red) and lost (blue) since the root, by the fitted model.
+    """Which states each taxon has more (red) and less (blue) of than the median taxon.
 
-    Where the model has no drift, a cell is a taxon's observed share less the mean of all taxa.
+    Shares are the fitted ones, or the observed if the model has no drift. The root's would be a
+    worse baseline, since the data seldom place it.
     """
     dataset = as_dataset(dataset)
     taxa, states, noun = dataset["taxon"].values, state_order(dataset), state_noun(dataset)
-    if can_drift(dataset) or "observed_composition" not in dataset:
-        fitted = dataset["node_composition"].sel(state=states)
-        gaps, meaning = (
-            fitted.sel(node=taxa).values - fitted.values[0],
-            "Fitted change since the root",
-        )
-    else:
-        observed = dataset["observed_composition"].sel(state=states)
-        gaps = (observed - observed.mean("taxon")).values
-        meaning = "Observed, less the mean of the taxa"
+    shares, kind = dataset["node_composition"].sel(node=taxa), "Fitted"
+    if not can_drift(dataset) and "observed_composition" in dataset:
+        shares, kind = dataset["observed_composition"], "Observed"
+    shares = shares.sel(state=states)
+    gaps = (shares - shares.median(shares.dims[0])).values
     row_height = 0.24 if len(taxa) <= 30 else 0.14
     height = 1.7 + row_height * min(len(taxa), _MOST_NAMED)
     figure = new_figure(max(0.27 * len(states), 2.6) + 3.2, height)
@@ -48,6 +44,6 @@ def plot_drift(dataset: Any) -> Figure:
     axes.set_xticks(range(len(states)), states)
     axes.tick_params(top=True, labeltop=len(taxa) > 30)
     axes.set_xlabel(noun.capitalize())
-    axes.set_title(f"Each {noun}'s share in each taxon\n{meaning}", fontsize=11)
+    axes.set_title(f"{kind} share of each {noun},\nless the median of the taxa", fontsize=11)
     figure.colorbar(image, ax=axes, label="Points", shrink=min(1, 3 / height), anchor=(0, 1))
     return figure

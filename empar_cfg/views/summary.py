@@ -14,6 +14,7 @@ from ..dataset.diagnostics import (
     starts_at_best,
     stored_warnings,
 )
+from ..dataset.naming import alphabet_name
 from ..errors import counted
 from ..files import printable
 from .answers import answers
@@ -40,6 +41,8 @@ def title(dataset: xr.Dataset) -> str:
     lineages, name, traits = dataset.attrs.get("lineages", "free"), model, []
     if model in ("JC69", "K80", "K81") and lineages == "free":
         name += "*"
+    if model == "GTR" and alphabet_name(dataset) == "protein":
+        name = "Protein GTR"
     if rates != "uniform":
         traits.append(f"{rates} rates")
     if lineages == "shifts":

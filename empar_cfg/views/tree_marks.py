@@ -39,7 +39,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "shift": {"weight": "bold", "color": "white", "bbox": _TAG | {"facecolor": "black"}},
     "rival": {"weight": "bold", "bbox": _TAG | {"facecolor": "white"}},
     "split": {"bbox": _BACKING},
-    "change": {"weight": "bold", "bbox": _BACKING | {"alpha": 0.95}},
+    "change": {"weight": "bold", "bbox": _BACKING | {"alpha": 1, "pad": 1}},
     "flagged": {"color": "#444444", "bbox": _BACKING | _TAG | {"edgecolor": VERMILION}},
     "name": {"color": "#666666", "style": "italic", "bbox": _BACKING},
 }

@@ -12,6 +12,7 @@ import xarray as xr
 from matplotlib.colors import to_hex
 
 from ..dataset.diagnostics import FLAGS, contrast_name, has_free_edges
+from ..dataset.naming import contrast_states
 from ..dataset.storage import as_dataset
 from ..errors import InputError, counted, did_you_mean, quoted
 from .clade_names import Clades, with_clade_names
@@ -108,6 +109,7 @@ def _contents(dataset: xr.Dataset) -> dict[str, Any]:
         "blocks": regime_blocks(dataset, table),
         "bars": regime_bars(table),
         "drifts": drifts,
+        "low_states": contrast_states(dataset)[1],
         "columns": columns,
         "notes": column_notes(columns, contrast_name(dataset)),
         "unit": length.unit,

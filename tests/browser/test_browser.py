@@ -207,7 +207,7 @@ def test_the_widget_shows_shifts_and_support_and_switches_partitions(page, lab):
     expect(page.locator(".empar-label.split")).to_have_text("94†")
     page.locator('.empar-branch[data-edge="a"]').click()
     gc = result["partition_gc_content"].sel(node="a").to_series()
-    expect(page.locator(".empar-detail")).to_contain_text("Expected gains of GC")
+    expect(page.locator(".empar-detail")).to_contain_text("Expected AT>GC changes")
     page.get_by_label("Partition").select_option("codon3")
     expect(page.locator(".empar-detail")).to_contain_text(f"→ {gc['codon3']:.1%}")
     page.locator(".empar").screenshot(path=SHOTS / "widget-partitions.png")

@@ -65,7 +65,7 @@ function describeTendency(data, b) {
   const interval = lower === null ? "" : ` (${name}: ${percent(lower)} to ${percent(upper)})`;
   return [
     b.equilibrium_gc === null ? html("p", {}, `Tends to ${percent(b.gc_star)} ${data.contrast}${interval}`) : "",
-    html("p", {}, `Expected gains of ${data.contrast}: ${significant(b.gc_gains)}; losses: ${significant(b.gc_losses)}`),
+    html("p", {}, `Expected ${data.low_states}>${data.contrast} changes: ${significant(b.gc_gains)}; the reverse: ${significant(b.gc_losses)}`),
   ];
 }
 
