@@ -1,5 +1,6 @@
 """Progress, warnings and errors on standard error."""
 
+import math
 import os
 import sys
 import warnings
@@ -56,7 +57,7 @@ def say(text: str) -> None:
 
 @contextmanager
 def progress_bars(quiet: bool) -> Iterator[Callable[[str, int], Callable[[], None]]]:
-    """One bar for each stage, if standard error is a terminal."""
+    """One bar for each stage, with its time so far and an estimate of the rest, if standard error is a terminal."""
     if quiet or not sys.stderr.isatty():
         yield lambda stage, steps: lambda: None
         return
@@ -64,10 +65,26 @@ def progress_bars(quiet: bool) -> Iterator[Callable[[str, int], Callable[[], Non
     from rich.console import Console
 
     columns = rich.TextColumn("{task.description}"), rich.BarColumn(), rich.MofNCompleteColumn()
+    times = rich.TimeElapsedColumn(), rich.TextColumn("left:"), rich.TimeRemainingColumn()
     with rich.Progress(
-        *columns, rich.TimeElapsedColumn(), console=Console(stderr=True), transient=True
+        *columns,
+        *times,
+        console=Console(stderr=True),
+        transient=True,
+        speed_estimate_period=math.inf,
     ) as bars:
-        yield lambda stage, steps: partial(bars.advance, bars.add_task(stage, total=steps))
+
+        def start(stage: str, steps: int) -> Callable[[], None]:
+            task = bars.add_task(stage, total=steps)
+            bars.advance(task, 0)  # the pace is measured from here
+
+            def tick() -> None:
+                done = next(each.completed for each in bars.tasks if each.id == task) + 1
+                bars.update(task, total=max(steps, done), advance=1)  # a search may take longer
+
+            return tick
+
+        yield start
 
 
 @contextmanager

@@ -85,6 +85,8 @@ NEAR_LOSS = 8.0
 HELD_BACK_BY_REFIT = 2.0
 #: With site profiles, moves are scored on the pairs of pattern and class that hold so many sites.
 FEWEST_SITES_FOR_MOVES = 0.02
+#: The same for the rivals behind the support.
+FEWEST_SITES_FOR_SUPPORT = 0.003
 #: So many of the best moves are tried one by one, when they fail together.
 SINGLE_TRIES = 3
 #: The most edges that a subtree travels.
@@ -93,6 +95,14 @@ SPR_RADIUS = 12
 SPR_ALWAYS_VISITED = 2
 #: Further on, its path ends where it has lost so much, and is still losing.
 SPR_CUTOFF = 20.0
+
+# Far moves (search/far_moves.py)
+
+#: For each site, a far move's local refit falls about so much short of its exact fit. Its rough
+#: score falls as much short again.
+FAR_MOVE_UNDERSTATED = 0.004
+#: At most so many get exact fits at a time.
+FAR_TRIES = 4
 
 # The ratchet and the root (search/tree_search.py)
 
@@ -104,6 +114,9 @@ LEAST_PATIENCE = 0.35
 PATIENCE_PER_RUGGEDNESS = 0.3
 #: And the most that it comes to.
 MOST_PATIENCE = 4.0
+#: With twenty states a round is so dear that this must do, on any surface. With profiles too, far
+#: moves take the place of the first round.
+PATIENCE_WITH_TABLES = 0.1
 #: A smaller gain earns no further rounds.
 WORTHWHILE_GAIN = 0.3
 #: Every edge is tried as the root, if there are at most so many.

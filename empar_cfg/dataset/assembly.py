@@ -35,8 +35,9 @@ def assemble(model: Model, values: Values, spec: str, provenance: dict[str, Any]
     data = [name for name in VARIABLES if name in values and VARIABLES[name].dims != (name,)]
     used = {"taxon"}.union(*(VARIABLES[name].dims for name in data))
     alphabet = model.form.alphabet
+    is_new = model.sites.has_profiles or model.form.name == "HKY"
     attributes = {
-        "format_version": np.int32(FORMAT_VERSIONS[alphabet.name]),
+        "format_version": np.int32(2 if is_new else FORMAT_VERSIONS[alphabet.name]),
         "alphabet": alphabet.name,
         "model": model.form.name,
         "rates": model.sites.rates,

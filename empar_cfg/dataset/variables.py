@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-#: The format of each alphabet's results. Releases that knew only DNA refuse any but the first.
+#: The format of each alphabet's results. Releases that knew only DNA refuse any but the first. So
+#: that they misread none, a result with profiles or under HKY has the second too.
 FORMAT_VERSIONS = {"DNA": 1, "protein": 2}
 #: The `edge_group` of the edges that are in no group.
 BACKGROUND = "background"

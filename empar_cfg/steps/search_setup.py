@@ -13,7 +13,7 @@ from ..core.search.packing import Packing, Workspace
 from ..core.search.rooting import in_order, midpoint, outgroup_stem, resolved, rooted_by, rooted_on
 from ..core.search.tree_search import TreeSearch
 from ..core.tree import Tree
-from ..core.tuning import LEAST_GAIN, LEAST_GAIN_WITH_PROFILES, ROUNDS_PER_START
+from ..core.tuning import LEAST_GAIN, LEAST_GAIN_WITH_PROFILES
 from ..inputs.topology import Topology, prepare, written_form
 from .fitting import ladder_for
 from .job import Job, effort_of
@@ -97,6 +97,9 @@ def new_search(
 
 def run_whole(job: Job, search: TreeSearch, starts: list[Tree]) -> None:
     """Run a whole search, with its progress shown, and free its memory."""
-    n_rounds = ROUNDS_PER_START * job.spec["starts"]
-    search.run(starts, job.progress(f"Searching under {search.best.model.label}", n_rounds))
+    if search.best.model.skips_pairs:  # the first search has had the neighbour-joining trees
+        starts = starts[1:]
+    search.run(
+        starts, job.progress(f"Searching under {search.best.model.label}", search.expected_steps)
+    )
     search.free_memory()

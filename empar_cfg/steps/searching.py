@@ -133,6 +133,7 @@ def _last_search(job: Job, contest: Contest, winner: Model, found: Fit) -> TreeS
     search = new_search(job, model, tree, data, stage="last search", near=near)
     search.descend(starts=[])
     search.place_root()
+    search.take_far_moves()
     search.free_memory()
     return search
 

@@ -15,7 +15,7 @@ from ..optimiser.stopping import highest_hope
 from .local_objective import LocalObjectives
 
 _MOST_STEPS, _MEMORY = 16, 6  # of L-BFGS
-_TOLERANCE = 0.005  # log units
+_TOLERANCE, _TOLERANCE_WITH_PROFILES = 0.005, 0.05  # log units
 _FEWEST_SUBSTITUTIONS = 1.0  # on an edge at the start of a refit, since zero is a saddle
 
 
@@ -37,6 +37,8 @@ def refit(objectives: LocalObjectives, edges: Floats, wanted: Floats) -> Refitte
     x = np.where(is_length, np.maximum(np.abs(edges), shortest), edges)  # lengths are square roots
     x, going = x.reshape(*edges.shape[:2], -1), np.arange(len(edges))
 
+    has_profiles = objectives.tree_model.model.sites.has_profiles
+    tolerance = _TOLERANCE_WITH_PROFILES if has_profiles else _TOLERANCE
     best = objectives.evaluate(going, x, with_information=True)
     lbfgs, inverse = Lbfgs(x.shape[1:], _MEMORY, len(x)), objectives.preconditioner(best)
     trust = np.ones(len(x))  # the share of its proposed step that a move takes; a failure halves it
@@ -45,7 +47,7 @@ def refit(objectives: LocalObjectives, edges: Floats, wanted: Floats) -> Refitte
         steps, expected_gains = lbfgs.propose(best.gradient[going], inverse, going)
         expected_gains = np.maximum(expected_gains, last_gains[going] / 2)
         is_hopeful = highest_hope(best.values[going], expected_gains, is_local=True) > wanted[going]
-        goes_on = is_hopeful & (expected_gains > _TOLERANCE)
+        goes_on = is_hopeful & (expected_gains > tolerance)
         going, steps = going[goes_on], steps[goes_on]
         if not len(going):
             break

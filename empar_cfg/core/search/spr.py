@@ -16,6 +16,7 @@ from ..likelihood.partials import (
     DOWNWARD,
     ONES,
     UPWARD,
+    BinaryTree,
     Step,
     Store,
     node_matrices,
@@ -48,11 +49,11 @@ def _scan_matrices(around: Neighbourhood) -> Singles:
     return np.concatenate([around.singles, *others], axis=1)
 
 
-def _best_targets(
+def _rough_gains(
     around: Neighbourhood, matrices: Singles, subtrees: Integers, cutoff: float
-) -> tuple[Integers, Floats]:
-    """Each subtree's best edge beyond those that an NNI reaches, and its rough gain there."""
-    tree, sibling = around.tree, around.tree.sibling
+) -> Floats:
+    """(subtrees, nodes): each subtree's rough gain on each edge; minus infinity if not reached."""
+    tree = around.tree
     n_threads = min(around.workers.count, SPARE_SLOTS // SCAN_SLOTS, len(subtrees))
     gains = np.zeros((len(subtrees), len(tree.parent)))
 
@@ -72,11 +73,17 @@ def _best_targets(
 
     for window, store in around.windows():
         scan_window(window, store)
+    return gains
+
+
+def _beyond_nnis(tree: BinaryTree, subtrees: Integers, gains: Floats) -> Floats:
+    """The `gains`, with minus infinity on the edges that an NNI takes each subtree to."""
+    gains, sibling = gains.copy(), tree.sibling
     joints, siblings = tree.parent[subtrees], sibling[subtrees]
     nephews = np.maximum(tree.children[siblings], 0)
     near = np.column_stack([siblings, joints, tree.parent[joints], sibling[joints], nephews])
     np.put_along_axis(gains, near, -np.inf, axis=1)
-    return gains.argmax(axis=1), gains.max(axis=1)
+    return gains
 
 
 def _path(around: Neighbourhood, subtree: int, target: int, spare: int) -> _Path:
@@ -185,8 +192,30 @@ def score_sprs(
     A move is refitted no further once it is unlikely to gain `wanted`.
     """
     matrices = _scan_matrices(around)
-    targets, gains = _best_targets(around, matrices, subtrees, cutoff)
-    subtrees, targets = subtrees[gains > least], targets[gains > least]
+    gains = _beyond_nnis(around.tree, subtrees, _rough_gains(around, matrices, subtrees, cutoff))
+    is_hopeful = gains.max(axis=1) > least
+    targets = gains.argmax(axis=1)
+    return _refitted(around, matrices, subtrees[is_hopeful], targets[is_hopeful], wanted)
+
+
+def score_far_sprs(around: Neighbourhood, subtrees: Integers, *, least: float) -> Iterator[Move]:
+    """Score the SPRs of `subtrees` to each edge where they gain at least about `least`, and more
+    than on any edge that touches it. No loss on the way ends a subtree's path.
+    """
+    if not len(subtrees):
+        return iter([])
+    tree, matrices = around.tree, _scan_matrices(around)
+    gains = _rough_gains(around, matrices, subtrees, cutoff=np.inf)
+    touching = np.maximum(np.column_stack([tree.parent, tree.sibling, tree.children]), 0)
+    is_peak = gains >= gains[:, touching].max(axis=2)
+    rows, targets = np.nonzero(is_peak & (_beyond_nnis(tree, subtrees, gains) > least))
+    return _refitted(around, matrices, subtrees[rows], targets, wanted=least)
+
+
+def _refitted(
+    around: Neighbourhood, matrices: Singles, subtrees: Integers, targets: Integers, wanted: float
+) -> Iterator[Move]:
+    """The moves of `subtrees` to `targets`, as many at a time as the memory takes."""
     n_at_once = min(SPARE_SLOTS, around.most_moves(n_edges=3))
     for start in range(0, len(subtrees), n_at_once):
         run = slice(start, start + n_at_once)

@@ -15,7 +15,6 @@ from .. import tuning
 from ..arrays import Floats, Integers, Singles
 from ..fitting.fit import Fit
 from ..likelihood.data import Data
-from ..likelihood.mixture import FEWEST_SITES
 from ..tree import Tree
 from .local_search import nni_keys, spr_keys
 from .moves import moved_tree
@@ -48,7 +47,7 @@ def _visited(search: TreeSearch, visit: Visit) -> _Rival:
 def _nearby(search: TreeSearch) -> Iterator[tuple[_Rival, Callable[[], Tree]]]:
     """Both NNIs of each edge and the best SPR of each subtree, each with what makes its tree."""
     best, local, tree = search.best, search.local, search.best.data.tree
-    around, splits = local.around(best, FEWEST_SITES), set(tree.splits)
+    around, splits = local.around(best, tuning.FEWEST_SITES_FOR_SUPPORT), set(tree.splits)
     far = tuning.FAR_LOSS
     for move in score_nnis(around, np.array(list(nni_keys(tree)), np.int64), wanted=-far):
         if local.admits(tree, [move]):

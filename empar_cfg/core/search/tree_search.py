@@ -14,6 +14,7 @@ from ..fitting.records import fit_from, record_of
 from ..journal import Journal
 from ..optimiser.lbfgs import Effort
 from ..tree import Tree
+from .far_moves import far_fits
 from .local_search import LocalSearch, same_tree
 from .packing import Workspace
 from .rooting import midpoint, rooted_like, rooted_on
@@ -81,6 +82,14 @@ def _ratchet(local: LocalSearch, best: Fit, random: np.random.Generator) -> list
     """The `Step` that finds another local optimum, and takes from it what is better."""
     found = local.ratcheted(best, random)
     return [found, local.fused(best, found)]
+
+
+def _far_moves(local: LocalSearch, best: Fit, _: np.random.Generator) -> list[Fit]:
+    """The `Step` that tries long branches in far places, and goes on from one that gains."""
+    fits = far_fits(local, best)
+    if fits and fits[-1].value > best.value + local.least_gain:
+        return [*fits, local.by_nni(fits[-1])]
+    return [*fits, best]
 
 
 def _rootings(far: bool, local: LocalSearch, best: Fit, _: np.random.Generator) -> list[Fit]:
@@ -199,14 +208,26 @@ class TreeSearch:
             last = self.best.value
             self._take(lambda local, best, random: [local.by_spr(best, random)])
 
+    def take_far_moves(self) -> None:
+        """Make far moves until none gains, with site profiles. The simpler models that were
+        released without them must keep their trees.
+        """
+        while self.best.model.sites.has_profiles:
+            before = self.best
+            self._take(_far_moves)
+            if same_tree(self.best, before):
+                break
+
     def _patience(self, losses: list[float]) -> float:
         """The rounds of the ratchet with no gain after which it ends.
 
         `losses` has how far each round's tree fell short of the best. The further they fall, the
         more rugged the surface is, and the likelier it is to hide a better tree.
         """
-        is_dear = self.best.model.form.has_table  # with twenty states, the least patience must do
-        ruggedness = float(np.mean(losses)) if losses and not is_dear else 0.0
+        if self.best.model.form.has_table:
+            n_rounds = round(self.effort.starts * tuning.PATIENCE_WITH_TABLES)
+            return n_rounds - self.best.model.sites.has_profiles
+        ruggedness = float(np.mean(losses)) if losses else 0.0
         per_start = tuning.LEAST_PATIENCE + tuning.PATIENCE_PER_RUGGEDNESS * ruggedness**2
         per_start = min(per_start, tuning.MOST_PATIENCE)
         return round(self.effort.starts * per_start - 1e-9)  # a half rounds down
@@ -248,10 +269,16 @@ class TreeSearch:
             tick()
 
     def place_root(self, far: bool = True) -> None:
-        """Move the root to the best edge that is tried, if the model has one and none is given."""
-        if self.best.model.has_root and not self.local.root_taxon:
-            rival, best = self._take(partial(_rootings, far))
-            self.root_placed = _lead(best, rival) > 0
+        """Move the root to the best edge that is tried, if the model has one and none is given.
+
+        Under a table the root is sought only once, near the midpoint, and never counts as placed.
+        Those fits are dear, and on real proteins they prefer a long branch to the true root.
+        """
+        model = self.best.model
+        if not model.has_root or self.local.root_taxon or (model.form.has_table and self._n_steps):
+            return
+        rival, best = self._take(partial(_rootings, far))
+        self.root_placed = _lead(best, rival) > 0 and not model.form.has_table
 
     def settle(self) -> None:
         """Score every move afresh, since far changes have shifted the lengths."""
@@ -260,6 +287,7 @@ class TreeSearch:
             before = self.best
             self.place_root(far=number == 0)
             self._descend_by_spr()
+            self.take_far_moves()
             if same_tree(self.best, before):
                 break
 
@@ -267,9 +295,17 @@ class TreeSearch:
         """Drop the partial likelihoods, which are most of the memory. A later step remakes them."""
         self.local.workspace = Workspace(self.local.workspace.packing)
 
+    @property
+    def expected_steps(self) -> int:
+        """How often `run` ticks if the ratchet finds nothing. It ticks more if it does."""
+        return 3 + max(int(self._patience([])), 0)
+
     def run(self, starts: list[Tree], tick: Callable[[], None]) -> None:
-        """The whole search. `tick` is called after each round of the ratchet."""
+        """The whole search. `tick` is called after each stage, and each round of the ratchet."""
         self.place_root(far=False)
+        tick()
         self.descend(starts)
+        tick()
         self.ratchet(tick)
         self.settle()
+        tick()
