@@ -1,5 +1,6 @@
 """Site profiles together with drift, for DNA: true splits, errors, the turtles, and time."""
 
+import re
 import subprocess
 import time
 
@@ -142,7 +143,7 @@ def turtles_by_gene(options):
         kept = "-"
         if "turtle16" in name:
             (tree := options.output / "turtles.nwk").parent.mkdir(parents=True, exist_ok=True)
-            tree.write_text(empar.export(gtr, "newick", length="substitutions", labels="none"))
+            tree.write_text(re.sub(r"\)[^:;]+", ")", of_gtr))
             model = ["-p", folder / genes, "-m", "GTR+F+G4", "-te", tree, "-alrt", "1000"]
             labels = _unrooted(iqtree(folder / name, model)[0])[1]
             firm = [split for split, label in labels.items() if label >= 95]

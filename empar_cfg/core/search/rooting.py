@@ -56,6 +56,14 @@ def midpoint(tree: Tree, lengths: Floats) -> int:
     return 1 + int(reach.argmin())
 
 
+def centre(tree: Tree) -> int:
+    """The node of the edge that parts the taxa most evenly."""
+    n_taxa = np.array([not children for children in tree.children], int)
+    for node in range(tree.n_edges, 0, -1):
+        n_taxa[tree.parent[node]] += n_taxa[node]
+    return 1 + int(np.abs(2 * n_taxa[1:] - n_taxa[0]).argmin())
+
+
 def in_order(tree: Tree, taxa: list[str]) -> Tree:
     """The tree with smaller clades first, then as in `taxa`, so equal trees are written alike."""
     keys, rows = [(1, 0)] * tree.n_nodes, {name: row for row, name in enumerate(taxa)}

@@ -17,7 +17,7 @@ from ..tree import Tree
 from .far_moves import far_fits
 from .local_search import LocalSearch, same_tree
 from .packing import Workspace
-from .rooting import midpoint, rooted_like, rooted_on
+from .rooting import centre, midpoint, rooted_like, rooted_on
 
 _STREAM = 2**35  # keeps a search's random numbers apart from all others
 # Rounds run side by side only where each one's partials take less memory than this.
@@ -90,6 +90,16 @@ def _far_moves(local: LocalSearch, best: Fit, _: np.random.Generator) -> list[Fi
     if fits and fits[-1].value > best.value + local.least_gain:
         return [*fits, local.by_nni(fits[-1])]
     return [*fits, best]
+
+
+def _central_root(local: LocalSearch, best: Fit, _: np.random.Generator) -> list[Fit]:
+    """The `Step` that roots the tree at its centre, unless the present root is clearly better.
+
+    The midpoint tends to lie among long branches. A root there makes their convergent drift look
+    like one ancestral state, which holds them together.
+    """
+    central = local.carried(best, rooted_on(best.data.tree, centre(best.data.tree)))
+    return [best if _lead(best, central) > 0 else central]
 
 
 def _rootings(far: bool, local: LocalSearch, best: Fit, _: np.random.Generator) -> list[Fit]:
@@ -271,14 +281,18 @@ class TreeSearch:
     def place_root(self, far: bool = True) -> None:
         """Move the root to the best edge that is tried, if the model has one and none is given.
 
-        Under a table the root is sought only once, near the midpoint, and never counts as placed.
-        Those fits are dear, and on real proteins they prefer a long branch to the true root.
+        Under a table the root is chosen only at the start, and never counts as placed. Those fits
+        are dear, and on real proteins they prefer a long branch to the true root.
         """
         model = self.best.model
-        if not model.has_root or self.local.root_taxon or (model.form.has_table and self._n_steps):
+        if not model.has_root or self.local.root_taxon:
             return
-        rival, best = self._take(partial(_rootings, far))
-        self.root_placed = _lead(best, rival) > 0 and not model.form.has_table
+        if not model.form.has_table:
+            rival, best = self._take(partial(_rootings, far))
+            self.root_placed = _lead(best, rival) > 0
+        elif not self._n_steps:
+            self.visits.clear()  # another rooting of the first tree is no rival
+            self._take(_central_root)
 
     def settle(self) -> None:
         """Score every move afresh, since far changes have shifted the lengths."""
