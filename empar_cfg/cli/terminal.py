@@ -57,7 +57,7 @@ def say(text: str) -> None:
 
 @contextmanager
 def progress_bars(quiet: bool) -> Iterator[Callable[[str, int], Callable[[], None]]]:
-    """One bar for each stage, with an estimate of its time left, if standard error is a terminal."""
+    """One bar for each stage, with about the time that is left, if standard error is a terminal."""
     if quiet or not sys.stderr.isatty():
         yield lambda stage, steps: lambda: None
         return

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ..core.fitting.fit import Fit
+from ..core.fitting.fit import Fit, continued
 from ..core.fitting.ladder import Ladder
 from ..core.likelihood.data import Data
 from ..core.models.model import Model
@@ -90,7 +90,11 @@ def new_search(
     ladder = _ladder_on(job, tree, data, stage)
 
     def first_fit() -> Fit:
-        return ladder.carried(near, model) if near else ladder.by_generators(model)
+        fit = ladder.carried(near, model) if near else ladder.by_generators(model)
+        if model.drifts and model.n_learnt_parameters:
+            # Profiles that were learnt with no drift mimic it, and so favour trees that hide it.
+            return continued(fit, fit.data, ladder.rough, job.workers, learns=True)
+        return fit
 
     return search_from(job, ladder.kept("first fit", model, first_fit), stage)
 
