@@ -39,6 +39,16 @@ def test_the_summary_describes_the_study(study):
     assert re.match(r"1 of the 3 loci departs .*: codon3 on hot .* p = 0.001$", found["Departures"])
 
 
+def test_a_partitions_picture_says_where_the_loci_disagree(study):
+    def key(disputed):
+        edges = ("edge", (study["edge"].values == disputed).astype("int8"))
+        figure = empar.plot_tree(study.assign(gc_change_disputed=edges), partition="codon3")
+        return " ".join(text.get_text() for text in figure.axes[0].get_legend().get_texts())
+
+    assert "the loci disagree on 1 of" in key("a")
+    assert "beyond its error" in key("f") and "disagree" not in key("f")
+
+
 def test_resampling_loci_is_advised_only_where_there_are_many(study):
     assert said(study)["Support"] == "It comes from resampling sites."
     many = study.isel(locus=[0] * 12).assign_coords(locus=list("ABCDEFGHIJKL"))

@@ -36,12 +36,20 @@ def _symbol(marker: str, face: str = "black", size: float = 6) -> Line2D:
     return Line2D([], [], marker=marker, color="black", mfc=face, mew=rim, ms=size, linestyle="")
 
 
-def tree_key(table: pd.DataFrame, kinds: set[str], contrast: str) -> dict[str, Any]:
-    """The meaning and the symbol of each mark that these `layout.branches` get."""
+def tree_key(
+    table: pd.DataFrame, kinds: set[str], contrast: str, disputed: set[str]
+) -> dict[str, Any]:
+    """The meaning and the symbol of each mark that these `layout.branches` get.
+
+    On the `disputed` edges the loci disagree, which puts a partition's change in doubt.
+    """
     key: dict[str, Any] = {}
     if "changes" in kinds and table["gc_clear"].any():
         key[f"{contrast} rises beyond its error"] = _symbol("o", "black")
         key[f"{contrast} falls beyond its error"] = _symbol("o", "white")
+        marked = table["edge"][table["gc_clear"]]
+        if n_disputed := marked.isin(disputed).sum():
+            key[f"the loci disagree on {n_disputed} of {len(marked)} changes"] = _symbol("")
     if "regimes" in kinds and table["regime"].any():
         kind = "shift" if table["shift"].notna().any() else "group"
         ground = tint(regime_colours(table)[table["regime"][table["regime"] > 0].iloc[0]])

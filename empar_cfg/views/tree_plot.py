@@ -187,7 +187,9 @@ def plot_tree(
     if "intervals" not in kinds:
         table = table.assign(reach=table["x1"])
     contrast = contrast_name(dataset)
-    heading, key = _heading(dataset, collapse) if title else [], tree_key(table, kinds, contrast)
+    disputed = set(dataset["edge"].values[np.flatnonzero(dataset.get("loci_disagree", 0))])
+    heading = _heading(dataset, collapse) if title else []
+    key = tree_key(table, kinds, contrast, disputed)
     page = Page.new(size, n_taxa, heading, key, drifts) if ax is None else Page.on(ax, heading, key)
 
     spacing = page.height / (n_taxa - 1 + 2 * _SPARE_ROWS)
