@@ -22,8 +22,8 @@ _MOST_ROUNDS = 7
 _ROUND_TOLERANCE = 0.1  # log units: that of the fit in each round
 # In the logarithm of a spread: the longest step, and a step so short that the spreads have settled.
 _LONGEST_STEP, _SETTLED = 1.5, 0.1
-# Linked partitions can be very many, so their information is measured again only once the log
-# spreads have moved so far.
+# Linked partitions and profiles can be very many, so their information is measured again only once
+# the log spreads have moved so far.
 _STALE = 0.7
 
 
@@ -46,7 +46,8 @@ def _in_rounds(
     for round_number in range(_MOST_ROUNDS):
         fit = optimised(objective, x, effort, spreads)
         is_stale = np.abs(np.log(spreads.own / measured_at.own)).mean() > _STALE
-        if round_number == 0 or is_stale or not fit.model.linked:
+        is_dear = fit.model.linked or fit.model.sites.has_profiles
+        if round_number == 0 or is_stale or not is_dear:
             information, measured_at = deviation_information(fit, objective.workers), spreads
         freedoms = freedoms_used(objective, fit, information)
 

@@ -18,7 +18,8 @@ from .evaluation import Likelihood
 from .patterns import Patterns
 from .repeats import find_repeats
 
-#: A pair is selected if it is expected to hold at least so many sites.
+#: A pair is selected if it is expected to hold at least so many sites. With 80 classes on 41 taxa,
+#: this keeps three pairs in ten and costs a fit 0.2 log units; ten times as much would cost 4.
 FEWEST_SITES = 1e-3
 _LARGEST_LOG = 600.0  # keeps finite the ratio of likelihoods after a wild step
 
