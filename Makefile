@@ -61,6 +61,8 @@ validate: .venv/ready
 	.venv/bin/python benchmarks/real_genes.py
 	.venv/bin/python benchmarks/real_studies.py
 	.venv/bin/python benchmarks/heuristics.py
+	.venv/bin/python benchmarks/profiles.py
+	.venv/bin/python benchmarks/proteins.py
 
 clean:
 	rm -rf .venv .venv-* build examples/*.nc examples/*.html examples/results

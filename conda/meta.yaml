@@ -1,6 +1,6 @@
 package:
   name: empar-cfg
-  version: "1.2.0"
+  version: "1.3.0"
 
 source:
   path: ..

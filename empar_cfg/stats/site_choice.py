@@ -16,11 +16,7 @@ from .scores import Score
 
 
 def choose_sites(contest: Contest) -> None:
-    """Choose the contest's base.
-
-    Profiles that are worth learning win unless they are clearly beaten. Class composition can
-    predict as well, but then mistakes what it lacks for drift.
-    """
+    """Choose the contest's base."""
     contest.enter(contest.base)
     plain = _best_table(contest) if contest.base.form.has_table else contest.base
     leader = _best_rates(contest, plain)
@@ -29,8 +25,19 @@ def choose_sites(contest: Contest) -> None:
     if (learnt := _with_learnt_terms(contest, plain)) != plain:
         contest.enter(learnt)
         are_given = contest.given.profiles not in (None, 1)
-        leader = learnt if are_given or not contest.beats(leader, learnt) else leader
+        if are_given or not _outdoes(contest, leader, learnt=learnt, plain=plain):
+            leader = learnt
     contest.set_base(leader)
+
+
+def _outdoes(contest: Contest, rival: Model, *, learnt: Model, plain: Model) -> bool:
+    """Whether a `rival` beats the `learnt` model by more than further profiles might add.
+
+    Their number was kept down to save time, which must not count against them. Class composition
+    can predict as well as they do, but then mistakes what it lacks for drift.
+    """
+    forgone = tuning.WORTH_DOUBLING * contest.gain(learnt, over=plain)[0]
+    return contest.beats(rival, learnt) and contest.gain(rival, over=learnt)[0] > forgone
 
 
 def _best_table(contest: Contest) -> Model:

@@ -37,7 +37,7 @@ steps:
       settings: {source: form, model: GMM}
   gather:
     tool_id: __BUILD_LIST__
-    tool_version: 1.2.0
+    tool_version: 1.3.0
     state:
       datasets:
         - input: {$link: JC69/result}

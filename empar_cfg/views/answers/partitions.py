@@ -39,6 +39,8 @@ def partitions_answer(dataset: xr.Dataset) -> Iterator[Answer]:
     contrast = contrast_name(dataset)
     text = f"{contrast} content {'may drift' if doubts and all(doubts) else 'drifts'} in "
     text += f"{len(drifting) or 'none'} of {every} (allowing for their number)."
+    if len(drifting) and dataset.sizes.get("locus", 0) > 1 and not partitions_are_loci(dataset):
+        text += " That takes sites as independent, so a few loci could account for it."
     if table["drift_p_value"].isna().all():
         text = f"This fit of {every} does not test them for drift."
     failed = table["partition"].map(unlike_partitions(dataset).to_series())
