@@ -12,7 +12,16 @@ from pathlib import Path
 import numpy as np
 from real_genes import clades_of, iqtree
 from reporting import show
-from studies import by_split, chosen_model, profile_designs, public_data, replicated, run, sim
+from studies import (
+    PROTEIN_SETS,
+    by_split,
+    chosen_model,
+    profile_designs,
+    public_data,
+    replicated,
+    run,
+    sim,
+)
 
 import empar_cfg as empar
 
@@ -156,7 +165,7 @@ def _timed(function, *arguments, **keys):
 def real_trees(options):
     """The default search, on all cores. The accepted trees of the long sets are fully resolved."""
     rows = []
-    for name in options.sets or ["symbionts41", "microsporidia40", "nematodes37"]:
+    for name in options.sets or PROTEIN_SETS:
         folder = public_data() / name
         result, cpu, clock = _timed(empar.search, folder / "alignment.fasta", support=1000)
         accepted = (folder / ("accepted.nwk" if name == "symbionts41" else "tree.nwk")).read_text()

@@ -8,6 +8,7 @@ from studies import (
     FREE,
     GTR,
     POOLED,
+    PROTEIN_SETS,
     chosen_model,
     fit_public,
     known_values,
@@ -44,7 +45,8 @@ def _gain(logs, baseline):
 
 
 def _every_set():
-    return sorted(path.parent.name for path in public_data().glob("*/tree.nwk"))
+    """The sets of DNA that have a tree."""
+    return sorted({path.parent.name for path in public_data().glob("*/tree.nwk")} - {*PROTEIN_SETS})
 
 
 def held_out(options):

@@ -30,6 +30,7 @@ POOLED = FREE | {"lineages": "pooled"}
 SHIFTS = FREE | {"lineages": "shifts"}
 AUTO = {"model": "auto"}
 CLASSES = {"class_composition": True}
+PROTEIN_SETS = ["symbionts41", "microsporidia40", "nematodes37"]
 
 
 def fit(tree, alignment, **keys):

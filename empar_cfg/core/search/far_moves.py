@@ -14,7 +14,7 @@ from ..fitting.fit import Fit
 from ..tree import clades
 from .local_search import LocalSearch, spr_keys
 from .moves import Move, moved
-from .rooting import rooted_on
+from .rooting import rooted_like, rooted_on
 from .spr import score_far_sprs
 
 
@@ -56,7 +56,12 @@ def far_fits(local: LocalSearch, fit: Fit) -> list[Fit]:
     fits = []
     for _, error, start, move in sorted(close, key=lambda each: each[0])[: tuning.FAR_TRIES]:
         least = fit.value - tuning.CLOSE_RIVAL_ERRORS * error
-        if (other := local.fit(*moved(start, [move]), rival=least)).value > least:
+        other = local.fit(*moved(start, [move]), rival=least)
+        if start is not fit and start.value < other.value < fit.value:
+            # The move gains, and only the root's shift has cost. So the root follows its subtree.
+            rooted_back = local.carried(fit, rooted_like(other.data.tree, fit.data.tree))
+            other = max(other, rooted_back, key=lambda each: each.value)
+        if other.value > least:
             fits.append(other)
         if other.value > fit.value + local.least_gain:
             break  # the other moves are better tried from there
