@@ -216,7 +216,7 @@ empar galaxy-job fit '$form' --loci '$named_loci' --threads "\${GALAXY_SLOTS:-1}
                 </assert_contents>
             </output>
             <output name="nodes">
-                <metadata name="column_names" value="node,parent,taxa,first_taxon,last_taxon,gc_content,gc_content_se,gc_content_lower,gc_content_upper,observed_gc,adequacy_p_value,gc_content_robust_lower,gc_content_robust_upper,gc_content_with_trend,gc_content_without_trend"/>
+                <metadata name="column_names" value="node,parent,taxa,first_taxon,last_taxon,gc_content,gc_content_se,gc_content_lower,gc_content_upper,observed_gc,adequacy_p_value,gc_content_robust_lower,gc_content_robust_upper,gc_content_with_trend,gc_content_without_trend,clade"/>
                 <assert_contents>
                     <has_text_matching expression="\t1\tEel\tEel\t0\.5[2-5]"/>
                 </assert_contents>

@@ -56,7 +56,7 @@ ${json.dumps({"results": $pairs, "criterion": str($criterion), "replicates": int
             </output>
             <output name="table">
                 <assert_contents>
-                    <has_text_matching expression="delta_held_out_se\nrich\tGMM\tuniform\t1\t-2670\.048.*\tsimple\t223\.01\d+\t80\t"/>
+                    <has_text_matching expression="delta_held_out_se\tstart_gap\nrich\tGMM\tuniform\t1\t-2670\.048.*\tsimple\t223\.01\d+\t80\t"/>
                 </assert_contents>
             </output>
             <output name="best" file="jc69.nc" compare="diff"/>

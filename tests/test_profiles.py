@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -27,10 +28,12 @@ from empar_cfg.core.machine.threads import Workers, working
 from empar_cfg.core.models.model import Model
 from empar_cfg.core.models.simulation import draw_alignment
 from empar_cfg.core.models.sites import SiteClass
+from empar_cfg.core.models.starting_values import on_tree
 from empar_cfg.core.models.table_forms import main_axis_of_drift
 from empar_cfg.core.models.tree_model import TreeModel
 from empar_cfg.core.optimiser.lbfgs import Effort
 from empar_cfg.core.search import packing
+from empar_cfg.core.search.far_moves import far_fits
 from empar_cfg.core.search.local_search import LocalSearch, nni_keys, spr_keys
 from empar_cfg.core.search.moves import moved
 from empar_cfg.core.search.nni import score_nnis
@@ -158,6 +161,26 @@ def test_a_move_scored_on_pairs_has_the_whole_trees_likelihood(model, monkeypatc
     for move in swaps + ([] if model.drifts else grafts):
         whole = local.fit(*moved(fit, [move]), iterations=0)
         assert_allclose(whole.value - fit.value, move.gain, atol=0.05)
+
+
+def test_a_far_move_carries_a_long_outgroup_across_the_tree():
+    objective, x, _ = random_case(model_of("GMM"))
+    ladder = [[1, 2], [], [3, 4], [], [5, 6], [], [7, 8], [], [9, 10], [], [11, 12], [], []]
+    true = tree_from(ladder)
+    # With the ingroup's taxa in reverse, the outgroup t1 joins it at the wrong end.
+    ingroup = true.taxa[1:]
+    swapped = dict(zip(ingroup, reversed(ingroup), strict=True))
+    wrong = replace(true, names=tuple(swapped.get(name, name) for name in true.names))
+    tree_model, x = on_tree(objective.tree_model, x, TREE, true)
+    edges, terms = tree_model.split(x)
+    edges = np.zeros_like(edges)
+    edges[:, :, 0], edges[:, :2, 0] = 0.3, 0.5  # the square roots of the lengths
+    x = tree_model.joined(edges, terms)
+    codes = draw_alignment(true, tree_model.classes(x)[0], 5000, np.random.default_rng(1), DNA)
+    data = partitioned(true, codes, Workers()).on(wrong, Workers())
+    fit = optimised(Objective(data, tree_model, Workers()), x, Effort(tolerance=0.1))
+    local = LocalSearch(fit, packing.Workspace(packing.Packing(fit)), Workers())
+    assert set(far_fits(local, fit)[-1].data.tree.splits) == set(true.splits)
 
 
 def test_an_edges_information_from_pairs_is_that_of_the_gradient():
