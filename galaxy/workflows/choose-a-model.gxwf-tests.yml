@@ -6,7 +6,7 @@
     comparison:
       asserts:
         has_n_lines: {n: 6}
-        has_text: {text: "delta_held_out_se\nSSM\tSSM\tuniform\t1\t-2701.54"}
+        has_text: {text: "delta_held_out_se\tstart_gap\nSSM\tSSM\tuniform\t1\t-2701.54"}
     best_picture:
       asserts:
         has_text: {text: SSM fitted to 5 taxa and 600 sites}
