@@ -15,6 +15,7 @@ _TREE = "((a:0.1,b:0.2):0.1,(c:0.1,d:0.2):0.1,(e:0.1,f:0.2):0.1);"
 _JOBS = (
     {"tree": _TREE, "model": "GMM"},
     {"search": True, "model": "auto", "support": 100},
+    {"search": True, "model": "GTR", "lineages": "pooled", "profiles": 2, "support": 100},
 )
 _PROTEIN_JOB = {"search": True, "model": "auto", "profiles": 2, "support": 100}
 
