@@ -70,15 +70,33 @@ def test_the_small_study(real_data):
     assert "ENSG00000121742" in results[0]["gc_change_locus"]
 
 
-@pytest.mark.parametrize(("name", "start"), [("turtle16", "attract"), ("beetles38", "tree")])
-def test_public_sets_by_charset(real_data, name, start):
+@pytest.mark.parametrize(
+    ("name", "start", "keys"),
+    [
+        ("turtle16", "attract", {}),
+        # With profiles, the two searches of the beetles end on different trees.
+        ("beetles38", "tree", {"profiles": 1}),
+    ],
+)
+def test_public_sets_by_charset(real_data, name, start, keys):
     folder = real_data / name
-    results = three_routes(
-        folder / "alignment.fasta", folder / f"{start}.nwk", partitions=folder / "charsets.nex"
-    )
-    assert spread(results) < 1
-    if name == "turtle16":
-        assert "that GTR finds clearly" in results[0].attrs["warnings"]
+    keys = keys | {"partitions": folder / "charsets.nex", "covariance": "none"}
+    assert spread(three_routes(folder / "alignment.fasta", folder / f"{start}.nwk", **keys)) < 1
+
+
+def test_with_profiles_a_fit_of_the_beetles_tree_agrees_with_its_search(real_data):
+    folder = real_data / "beetles38"
+    keys = {"partitions": folder / "charsets.nex", "covariance": "none"}
+    found = empar.search(folder / "alignment.fasta", **keys)
+    assert "profile" in found.dims
+    assert spread([found, empar.fit(found.newick, folder / "alignment.fasta", **keys)]) < 1
+
+
+def test_without_profiles_the_turtles_lose_an_edge_and_are_warned_of(real_data):
+    folder = real_data / "turtle16"
+    keys = {"partitions": folder / "charsets.nex", "covariance": "none", "profiles": 1}
+    result = empar.search(folder / "alignment.fasta", **keys)
+    assert "that GTR finds clearly" in result.attrs["warnings"]
 
 
 def test_the_usual_model_gets_thermus6_wrong(real_data):
