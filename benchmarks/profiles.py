@@ -2,7 +2,6 @@
 
 import re
 import subprocess
-import time
 
 import numpy as np
 from real_genes import clades_of, iqtree
@@ -21,6 +20,7 @@ from studies import (
     run,
     search,
     sim,
+    timed,
 )
 
 import empar_cfg as empar
@@ -73,18 +73,13 @@ def errors(options):
     )
 
 
-def _timed_search(path, **keys):
-    """The result, and the seconds of CPU and of the clock."""
-    cpu, clock = time.process_time(), time.perf_counter()
-    result = empar.search(path, support=1000, **keys)
-    return result, time.process_time() - cpu, time.perf_counter() - clock
-
-
 def turtle248(options):
     """IQ-TREE's default search is stopped once it has taken twice as long as Empar's."""
     path = public_data() / "turtle248/supermatrix.fasta"
     empar.search(profile_designs.dna(0, 5, 3000)[1], support=100)  # loads the kernels
-    (result, cpu, one), (_, _, two) = (_timed_search(path, threads=n) for n in (1, 2))
+    (result, cpu, one), (_, _, two) = (
+        timed(empar.search, path, support=1000, threads=n) for n in (1, 2)
+    )
     supports = by_split(result, "support")
     archosaurs = [
         v for k, v in supports.items() if BIRDS_AND_CROCODILES in (k, {*result["taxon"].values} - k)

@@ -6,7 +6,6 @@ The simulations need INDELible (Fletcher and Yang 2009), which Debian packages a
 import re
 import subprocess
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +20,7 @@ from studies import (
     replicated,
     run,
     sim,
+    timed,
 )
 
 import empar_cfg as empar
@@ -156,18 +156,12 @@ def against(newick, accepted):
     return found, len(wanted), sorted(conflicts)
 
 
-def _timed(function, *arguments, **keys):
-    """The result, and the seconds of CPU and of the clock."""
-    cpu, clock = time.process_time(), time.perf_counter()
-    return function(*arguments, **keys), time.process_time() - cpu, time.perf_counter() - clock
-
-
 def real_trees(options):
     """The default search, on all cores. The accepted trees of the long sets are fully resolved."""
     rows = []
     for name in options.sets or PROTEIN_SETS:
         folder = public_data() / name
-        result, cpu, clock = _timed(empar.search, folder / "alignment.fasta", support=1000)
+        result, cpu, clock = timed(empar.search, folder / "alignment.fasta", support=1000)
         accepted = (folder / ("accepted.nwk" if name == "symbionts41" else "tree.nwk")).read_text()
         found, n_accepted, conflicts = against(empar.export(result, "newick"), accepted)
         artefacts = sim.splits((folder / "attract.nwk").read_text()) - sim.splits(
@@ -205,16 +199,16 @@ def speed(options):
         iqtree(path, LG_FAST),
         iqtree(path, ["-m", "LG+C20+G4", "-te", tree])[1],
     )
-    _, cpu, clock = _timed(empar.search, path, support=1000, threads=1)
+    _, cpu, clock = timed(empar.search, path, support=1000, threads=1)
     jobs = [
         (
             "search under LG",
-            _timed(empar.search, path, model="LG", rates="gamma", threads=1)[1],
+            timed(empar.search, path, model="LG", rates="gamma", threads=1)[1],
             lg_seconds,
         ),
         (
             "fit with 20 profiles and drift",
-            _timed(empar.fit, tree, path, "LG", **both)[1],
+            timed(empar.fit, tree, path, "LG", **both)[1],
             c20_seconds,
         ),
         ("default search", cpu, c20_seconds),
@@ -224,7 +218,7 @@ def speed(options):
     ]
     show("symbionts41, CPU seconds", ["job", "Empar", "IQ-TREE", "ratio"], rows)
     print(f"\nIQ-TREE under LG+G4 finds {against(lg_tree, accepted)[0]} accepted splits.")
-    on_two = _timed(empar.search, path, support=1000, threads=2)[2]
+    on_two = timed(empar.search, path, support=1000, threads=2)[2]
     print(f"Two threads gain {clock / on_two:.2f} times.")
 
 

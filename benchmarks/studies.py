@@ -52,6 +52,12 @@ def fit_public(name, **keys):
     return known_values.fit_set(public_data(), name, threads=1, **keys)
 
 
+def timed(function, *arguments, **keys):
+    """The result, and the seconds of CPU and of the clock."""
+    cpu, clock = time.process_time(), time.perf_counter()
+    return function(*arguments, **keys), time.process_time() - cpu, time.perf_counter() - clock
+
+
 def _cost(data, keys):
     fit_simulated(sim.shifts_design(0, 6, 100), **keys | {"partitions": None})  # loads the kernels
     started = time.process_time()

@@ -103,7 +103,9 @@ def check_repeated_loci(joined: Alignment, files: dict[str, str], refuse: bool) 
     def described(pairs: Iterator[tuple[int, int]]) -> str:
         shown = [by_length(pair) for pair in islice(pairs, _MOST_SHOWN + 1)]
         words = [f"{quoted(files[names[a]])} in {quoted(files[names[b]])}" for a, b in shown]
-        return "; ".join(words[:_MOST_SHOWN] + ["and more"] * (len(shown) > _MOST_SHOWN))
+        if len(words) > _MOST_SHOWN:
+            words = [*words[:_MOST_SHOWN], "and more"]
+        return "; ".join(words)
 
     effect = "That makes standard errors too small and support too high"
     advice = "Remove the copies, or give a pattern such as 'loci/*.fasta' that leaves them out"
